@@ -1,0 +1,58 @@
+"""Options and output that commands share."""
+
+import os
+from datetime import date, datetime
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+if TYPE_CHECKING:
+    from warehouse.home import Home
+
+
+class Day(click.ParamType):
+    name = "date"
+
+    def convert(
+        self, value: object, param: click.Parameter | None, ctx: click.Context | None
+    ) -> date:
+        try:
+            day = datetime.strptime(f"{value} +0000", "%Y-%m-%d %z").date()
+        except ValueError:
+            self.fail(f"{value!r} is not a date like 2026-01-31.", param, ctx)
+        if not 2000 <= day.year < 2100:
+            self.fail(f"{value} is not between 2000 and 2099.", param, ctx)
+        return day
+
+
+def _named_home(ctx: click.Context, _: click.Parameter, value: str | None) -> Path | None:
+    named = value or ctx.find_root().params.get("home") or os.environ.get("SETTLE_HOME")
+    return Path(named) if named else None
+
+
+home_option = click.option(
+    "--home",
+    "home_path",
+    type=click.Path(file_okay=False),
+    callback=_named_home,
+    help="The home folder. Default: SETTLE_HOME, else the current folder.",
+)
+
+
+def open_home(path: Path | None) -> "Home":
+    from warehouse.home import Home
+
+    return Home.open(path or Path())
+
+
+def optional_home(path: Path | None) -> "Home | None":
+    """For commands that need no home, but use its settings and cards where there is one."""
+    from warehouse.home import SETTINGS_FILE
+
+    return open_home(path) if ((path or Path()) / SETTINGS_FILE).is_file() else None
+
+
+def say(message: str) -> None:
+    """Messages go to standard error; standard output is for data."""
+    click.echo(message, err=True)

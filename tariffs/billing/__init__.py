@@ -1,0 +1,1 @@
+"""From facts to charges due, and from charges due to documents."""

@@ -1,0 +1,140 @@
+"""The facts that readers deliver, whatever layout they came in."""
+
+import polars as pl
+
+from tariffs.tables import Table
+from tariffs.units import EUR, INSTANT, KWH, MARKET_PRICE, WEIGHT
+
+REGISTERS = ("single", "day", "night", "exclusive_night", "eco", "medium", "pic")
+DIRECTIONS = ("offtake", "injection", "shared")
+REGISTER = pl.Enum(REGISTERS)
+DIRECTION = pl.Enum(DIRECTIONS)
+
+CONTRACT_CHOICES = {
+    "language": ("nl", "fr"),
+    "customer_class": ("household", "business"),
+    "commodity": ("electricity", "gas"),
+    "meter": ("digital", "classic"),
+    "registers": ("single", "dual", "impact", "exclusive_night"),
+    "pricing": ("variable", "dynamic"),
+    "billing": ("advance", "monthly"),
+    "day_hours": ("07-22", "06-21"),
+    "gas_tier": ("t1", "t2", "t3"),
+    "voltage": ("low", "medium", "high"),
+}
+REQUIRED_CONTRACT_COLUMNS = (
+    *("customer_id", "name", "language", "customer_class", "ean", "commodity", "operator"),
+    *("card", "start", "meter", "registers", "pricing", "billing"),
+)
+
+CONTRACTS = Table(
+    "contracts",
+    "One row per connection and stretch of time over which its facts hold.",
+    {
+        "customer_id": (pl.String, "The supplier's own key of the customer"),
+        "name": (pl.String, "Name on the bill"),
+        "language": (pl.String, "nl or fr"),
+        "customer_class": (pl.String, "household or business"),
+        "ean": (pl.String, "The connection's 18 digits"),
+        "commodity": (pl.String, "electricity or gas"),
+        "operator": (pl.String, "Network area, as the rates name it"),
+        "card": (pl.String, "Id of the tariff card"),
+        "start": (pl.Date, "First day"),
+        "end": (pl.Date, "Day after the last; empty while open"),
+        "meter": (pl.String, "digital or classic"),
+        "registers": (pl.String, "single, dual, impact or exclusive_night"),
+        "pricing": (pl.String, "variable or dynamic"),
+        "billing": (pl.String, "advance or monthly"),
+        "advance_eur": (EUR, "Agreed monthly advance, VAT included; estimated when empty"),
+        "address": (pl.String, "Street and number, postcode and town"),
+        "email": (pl.String, "The customer's e-mail address"),
+        "vat_number": (pl.String, "A business's VAT number"),
+        "iban": (pl.String, "Account for refunds and direct debits"),
+        "mandate_id": (pl.String, "SEPA direct debit mandate"),
+        "mandate_signed_on": (pl.Date, "Day the mandate was signed"),
+        "domiciled": (pl.Boolean, "Someone is domiciled here; default: true for households"),
+        "inverter_kva": (KWH, "Inverter power of the solar panels"),
+        "netting": (pl.Boolean, "Injection is netted against offtake; default false"),
+        "connection_kva": (KWH, "Size of the connection, for Brussels"),
+        "gas_m3h": (KWH, "Size of the gas meter, for Brussels"),
+        "gas_tier": (pl.String, "t1, t2 or t3 as stated by the operator; else from the volume"),
+        "day_hours": (pl.String, "07-22 (default) or 06-21, the weekday hours of the day register"),
+        "yearly_kwh": (KWH, "Expected offtake a year, for the first advances"),
+        "signed_on": (pl.Date, "Day of signing, for discounts; default: the start on this card"),
+        "discount": (pl.Boolean, "False forgoes the card's discount"),
+        "share_held": (pl.Boolean, "False bills this row on the card's fallback card"),
+        "self_billing": (pl.Boolean, "A business's injection goes on a self-billed invoice"),
+        "vat_exempt": (pl.Boolean, "Small-business exemption: no VAT on injection"),
+        "voltage": (pl.String, "low (default), medium or high; only low is billed"),
+        "social_tariff": (pl.Boolean, "True holds the bills: the state sets that price"),
+    },
+)
+
+CONTRACT_PROBLEMS = Table(
+    "contract_problems",
+    "One row per contract row that could not be read. It holds that connection's bills.",
+    {
+        "ean": (pl.String, "As written in the row, valid or not"),
+        "customer_id": (pl.String, "As written in the row"),
+        "reason": (pl.String, "File, row and fault"),
+        "remedy": (pl.String, "What to do"),
+    },
+)
+
+READS = Table(
+    "reads",
+    "One row per connection, register, direction and interval. No row means no value.",
+    {
+        "ean": (pl.String, "The connection's 18 digits"),
+        "start": (INSTANT, "Start; a plain date is midnight in Brussels"),
+        "end": (INSTANT, "End, exclusive"),
+        "register": (REGISTER, "As the meter labels it"),
+        "direction": (DIRECTION, "offtake, injection, or shared: received by energy sharing"),
+        "wh": (pl.Int64, "Energy, never negative"),
+        "estimated": (pl.Boolean, "The operator did not measure it"),
+    },
+)
+
+PEAKS = Table(
+    "peaks",
+    "One row per connection and month: the peak as the operator states it.",
+    {
+        "ean": (pl.String, "The connection's 18 digits"),
+        "month": (pl.Date, "First day of the month"),
+        "watts": (pl.Int64, "Highest quarter-hour offtake, as power"),
+    },
+)
+
+PRICES = Table(
+    "prices",
+    "One row per market and slot: a quarter-hour or hour of Epex, a gas day of TTF.",
+    {
+        "market": (pl.String, "epex_be or ttf"),
+        "start": (INSTANT, "Start; a gas day starts at 06:00 in Brussels"),
+        "end": (INSTANT, "End, exclusive"),
+        "eur_per_mwh": (MARKET_PRICE, "Day-ahead price"),
+    },
+)
+
+PROFILES = Table(
+    "profiles",
+    "One row per profile, area and slot: a quarter-hour, or a gas day.",
+    {
+        "profile": (pl.String, "rlp, spp, rlp_gas or s21"),
+        "area": (pl.String, "flanders, wallonia, brussels or belgium"),
+        "start": (INSTANT, "Start"),
+        "end": (INSTANT, "End, exclusive"),
+        "weight": (WEIGHT, "The slot's share, never negative"),
+    },
+)
+
+PUBLISHED_INDICES = Table(
+    "published_indices",
+    "One row per index, quarter and register, as the supplier published it.",
+    {
+        "index": (pl.String, "belpex_rlp, belpex_spp, belpex_s21 or ttf_mean"),
+        "quarter": (pl.String, "As 2025-Q4"),
+        "register": (pl.String, "single, day, night, eco, medium or pic"),
+        "eur_per_mwh": (MARKET_PRICE, "The published value"),
+    },
+)

@@ -1,0 +1,144 @@
+"""What billing produces: documents, their lines and volumes, indices and held bills."""
+
+import polars as pl
+
+from tariffs.tables import Table
+from tariffs.units import EUR, KWH, QUANTITY, UNIT_PRICE, VAT_RATE
+
+# Components in the order a bill lists them, by who the money is for.
+SECTIONS = {
+    "energy": (
+        *("energy", "energy_sharing", "subscription", "green_certificates", "chp_certificates"),
+        "discount",
+    ),
+    "injection": ("injection", "injection_bonus"),
+    "network": (
+        *("distribution", "capacity", "capacity_fixed", "maximum_tariff", "prosumer"),
+        *("transport", "fixed_term", "power_term", "metering", "public_service"),
+    ),
+    "levies": (
+        *("excise", "energy_contribution", "federal_contribution", "energy_fund"),
+        "connection_fee",
+    ),
+    "advance": ("advance",),
+}
+COMPONENTS = tuple(component for section in SECTIONS.values() for component in section)
+
+BILLS = Table(
+    "bills",
+    "One row per issued document, with the parties as they were at issue.",
+    {
+        "number": (pl.String, "B00000001 onwards; self-billed invoices SB00000001 onwards"),
+        "kind": (pl.String, "advance, monthly, regularisation, final, correction or self_billing"),
+        "customer_id": (pl.String, "The supplier's own key of the customer"),
+        "ean": (pl.String, "The connection"),
+        "period_start": (pl.Date, "First day"),
+        "period_end": (pl.Date, "Day after the last"),
+        "issued_on": (pl.Date, "Date of the document"),
+        "net_eur": (EUR, "Sum of the lines; negative when the customer gets money"),
+        "vat_eur": (EUR, "VAT, rounded once per rate"),
+        "total_eur": (EUR, "Net plus VAT"),
+        "corrects": (pl.String, "Number of the original that this document corrects"),
+        "due_on": (pl.Date, "Last day to pay or refund"),
+        "reference": (pl.String, "Structured payment reference, as +++123/4567/89002+++"),
+        "late": (pl.Boolean, "A correction that reaches back more than two years"),
+        "name": (pl.String, "Customer's name"),
+        "address": (pl.String, "Customer's address"),
+        "email": (pl.String, "Customer's e-mail address"),
+        "language": (pl.String, "nl or fr"),
+        "customer_class": (pl.String, "household or business"),
+        "vat_number": (pl.String, "Customer's VAT number"),
+        "iban": (pl.String, "Customer's account"),
+        "mandate_id": (pl.String, "Direct debit mandate"),
+        "mandate_signed_on": (pl.Date, "Day the mandate was signed"),
+        "commodity": (pl.String, "electricity or gas"),
+        "operator": (pl.String, "Network area on the period's last day"),
+        "region": (pl.String, "flanders, wallonia or brussels"),
+        "card": (pl.String, "Tariff card on the period's last day"),
+        "product": (pl.String, "That card's name"),
+        "meter": (pl.String, "digital or classic"),
+        "pricing": (pl.String, "variable or dynamic"),
+        "supply_start": (pl.Date, "First day of this customer on this connection"),
+        "supplier": (pl.String, "The [supplier] settings, as JSON"),
+        "last_file": (pl.Int32, "The last loaded file that the calculation knew"),
+        "tariff_set": (pl.String, "Fingerprint of the cards, rates and rules used"),
+        "run_id": (pl.String, "The Dagster run that issued it"),
+        "batch": (pl.Int32, "The ledger transaction that issued it"),
+    },
+)
+
+LINES = Table(
+    "lines",
+    "One row per line of a document: a charge, or the reversal of a line billed before.",
+    {
+        "number": (pl.String, "The document"),
+        "ean": (pl.String, "The connection"),
+        "component": (pl.String, "What is charged"),
+        "start": (pl.Date, "First day"),
+        "end": (pl.Date, "Day after the last"),
+        "register": (pl.String, "Empty where the charge is the same for all registers"),
+        "quantity": (QUANTITY, "Negative for a credit, such as injection, and for a reversal"),
+        "unit": (pl.String, "kWh, month, year, kW-year or each"),
+        "unit_price_eur": (UNIT_PRICE, "Ex VAT; on a dynamic line, the mean"),
+        "amount_eur": (EUR, "Ex VAT, credits negative"),
+        "vat_rate": (VAT_RATE, "As 0.06; 0 outside VAT"),
+        "source": (pl.String, "Where the price comes from"),
+        "working": (pl.String, "Arithmetic (+ - * / and brackets) that rounds to the amount"),
+        "variant": (pl.String, "Variant of the rate; on energy and injection, variable or dynamic"),
+        "area": (pl.String, "Operator or government whose rate it is"),
+        "index": (pl.String, "The index that priced the line"),
+        "index_eur_per_mwh": (EUR, "Its value; on a dynamic line, the customer's own mean price"),
+        "provisional": (pl.Boolean, "Priced on an open quarter; a later document trues it up"),
+        "estimated": (pl.Boolean, "Some of the kWh were not measured"),
+        "position": (pl.Int32, "Place on the document, from 1"),
+        "reverses": (pl.String, "The document whose line this one deducts"),
+        "reverses_position": (pl.Int32, "The place of that line"),
+        "customer_id": (pl.String, "The customer"),
+        "account": (pl.String, "Kind of period the line settles: advance, month or closing"),
+        "account_start": (pl.Date, "First day of that period"),
+        "account_end": (pl.Date, "Day after its last"),
+    },
+)
+
+VOLUMES = Table(
+    "volumes",
+    "One row per document, month, direction and register: gross energy as known at issue.",
+    {
+        "number": (pl.String, "The document"),
+        "ean": (pl.String, "The connection"),
+        "month": (pl.Date, "First day of the month"),
+        "direction": (pl.String, "offtake, injection or shared"),
+        "register": (pl.String, "The contract's register"),
+        "kwh": (KWH, "Energy within the document's period"),
+        "estimated_kwh": (KWH, "Of which estimated"),
+        "spread_kwh": (KWH, "Of which spread from a longer reading by profile"),
+    },
+)
+
+HELD = Table(
+    "held",
+    "One row per bill that is due but cannot be issued yet.",
+    {
+        "ean": (pl.String, "The connection"),
+        "period_start": (pl.Date, "First day"),
+        "period_end": (pl.Date, "Day after the last"),
+        "reason": (pl.String, "What is missing or wrong"),
+        "remedy": (pl.String, "What frees the bill"),
+        "customer_id": (pl.String, "The customer"),
+        "kind": (pl.String, "The kind of document that is waiting"),
+        "total_eur": (EUR, "For an implausible bill, the amount that awaits release"),
+    },
+)
+
+INDICES = Table(
+    "indices",
+    "One row per index, quarter and register.",
+    {
+        "index": (pl.String, "belpex_rlp, belpex_spp, belpex_s21 or ttf_mean"),
+        "quarter": (pl.String, "As 2025-Q4"),
+        "register": (pl.String, "single, day, night, or an Impact band"),
+        "eur_per_mwh": (EUR, "Our value"),
+        "published_eur_per_mwh": (EUR, "The loaded published value, which replaces ours"),
+        "status": (pl.String, "final, or provisional while days of the quarter are missing"),
+    },
+)

@@ -1,0 +1,32 @@
+"""Billing rules that the cards and the law leave open: the `[billing]` settings."""
+
+from decimal import Decimal
+from typing import Literal
+
+from pydantic import Field
+
+from tariffs.validation import Strict
+
+
+class ProfileAreas(Strict):
+    """The one curve per profile that weighs indices and spreads readings in every region."""
+
+    rlp: str = "wallonia"
+    spp: str = "belgium"
+    rlp_gas: str = "belgium"
+    s21: str = "belgium"
+
+
+class Rules(Strict):
+    profile_areas: ProfileAreas = ProfileAreas()
+    max_gap_hours: int = Field(2, ge=0, le=12)
+    peak_minimum_on: Literal["each_month", "mean"] = "each_month"
+    default_connection_kva: Decimal = Field(Decimal("9.2"), gt=0, decimal_places=3)
+    default_electricity_kwh: int = Field(3500, gt=0)
+    default_gas_kwh: int = Field(17000, gt=0)
+    injection_on_monthly_bills: bool = True
+    payment_term_days: int = Field(15, ge=0)
+    min_correction_eur: Decimal = Field(Decimal(0), ge=0, decimal_places=2)
+    correction_months: int = Field(60, ge=0, le=1200)
+    plausible_household_eur_per_day: int = Field(100, gt=0)
+    plausible_business_eur_per_day: int = Field(1500, gt=0)

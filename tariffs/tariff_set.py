@@ -1,0 +1,42 @@
+"""Cards, rates and rules together: all that prices a bill besides the loaded data."""
+
+import hashlib
+from functools import cached_property
+
+import polars as pl
+
+from tariffs.cards import Card, shipped_cards
+from tariffs.rates import Rate, operator_regions, rate_table, shipped_rates
+from tariffs.rules import Rules
+from tariffs.validation import Strict
+
+
+class TariffSet(Strict):
+    cards: dict[str, Card]
+    rates: tuple[Rate, ...]
+    rules: Rules = Rules()
+
+    @classmethod
+    def shipped(cls) -> "TariffSet":
+        return cls(cards=shipped_cards(), rates=shipped_rates())
+
+    def changed(self, **parts: object) -> "TariffSet":
+        """A copy with other `cards`, `rates` or `rules`; `model_copy` would keep the caches."""
+        own = {"cards": self.cards, "rates": self.rates, "rules": self.rules}
+        return TariffSet.model_validate(own | parts)
+
+    @cached_property
+    def snapshot(self) -> str:
+        return self.model_dump_json(by_alias=True)
+
+    @cached_property
+    def fingerprint(self) -> str:
+        return hashlib.sha256(self.snapshot.encode()).hexdigest()[:16]
+
+    @cached_property
+    def rate_table(self) -> pl.DataFrame:
+        return rate_table(self.rates)
+
+    @cached_property
+    def regions(self) -> dict[str, str]:
+        return operator_regions(self.rates)

@@ -1,0 +1,1 @@
+"""Everything that touches a file: readers, storage, the ledger and documents."""

@@ -1,0 +1,38 @@
+"""The supplier as bills name it: the `[supplier]` settings."""
+
+from pydantic import field_validator
+from stdnum import iban as iban_numbers
+from stdnum.be import vat as belgian_vat
+
+from tariffs.validation import Strict
+
+
+class Supplier(Strict):
+    name: str = "Example Energy"
+    street: str = "Voorbeeldstraat 1"
+    postcode: str = "1000"
+    city: str = "Brussel"
+    vat_number: str = "BE0999999922"
+    iban: str = "BE68539007547034"
+    bic: str = ""
+    creditor_id: str = ""
+    email: str = "billing@example.com"
+    phone: str = ""
+    website: str = ""
+    fuel_mix: str = ""
+    # A path from the home. At issue it becomes the path of a kept copy, named by its hash.
+    logo: str = ""
+
+    @field_validator("vat_number")
+    @classmethod
+    def _is_vat_number(cls, number: str) -> str:
+        if not belgian_vat.is_valid(number):
+            raise ValueError("not a valid Belgian VAT number")
+        return f"BE{belgian_vat.compact(number)}"
+
+    @field_validator("iban")
+    @classmethod
+    def _is_iban(cls, number: str) -> str:
+        if not iban_numbers.is_valid(number, check_country=False):
+            raise ValueError("not a valid IBAN")
+        return str(iban_numbers.compact(number))

@@ -1,0 +1,67 @@
+"""The home's own cards and rates, laid over the shipped ones, and snapshots of the result."""
+
+import csv
+import io
+from pathlib import Path
+
+from tariffs.cards import Card, parse_card, shipped_cards
+from tariffs.errors import SettleError
+from tariffs.rates import Placed, Rate, overlay, parse_rates, shipped_rates, without_overlaps
+from tariffs.rules import Rules
+from tariffs.tariff_set import TariffSet
+from tariffs.validation import validated
+from warehouse.atomic import write_bytes
+from warehouse.home import Home, read_text
+
+
+def load_tariffs(home: Home) -> TariffSet:
+    own_rates = [rate for path in _files(home, "rates", ".toml", ".csv") for rate in _rates(path)]
+    return TariffSet(
+        cards=shipped_cards() | _own_cards(home),
+        rates=tuple(overlay(shipped_rates(), without_overlaps(own_rates))),
+        rules=home.section("billing", Rules),
+    )
+
+
+def keep_snapshot(home: Home, tariffs: TariffSet) -> None:
+    """Bills name this snapshot, so that they can be explained after a rate has changed."""
+    path = snapshot_path(home, tariffs.fingerprint)
+    if not path.exists():
+        write_bytes(path, tariffs.snapshot.encode())
+
+
+def load_snapshot(home: Home, fingerprint: str) -> TariffSet:
+    return TariffSet.model_validate_json(snapshot_path(home, fingerprint).read_bytes())
+
+
+def snapshot_path(home: Home, fingerprint: str) -> Path:
+    return home.warehouse / "tariff_sets" / f"{fingerprint}.json"
+
+
+def _files(home: Home, folder: str, *suffixes: str) -> list[Path]:
+    paths = sorted((home.root / folder).glob("[!.]*"))
+    return [path for path in paths if path.suffix.lower() in suffixes]
+
+
+def _own_cards(home: Home) -> dict[str, Card]:
+    cards: dict[str, Card] = {}
+    for path in _files(home, "cards", ".toml"):
+        place = f"cards/{path.name}"
+        card = parse_card(read_text(path), place)
+        if card.id in cards:
+            raise SettleError(f"a second card {card.id}.", "Keep one of the two.", place=place)
+        cards[card.id] = card
+    return cards
+
+
+def _rates(path: Path) -> list[Placed]:
+    text, place = read_text(path), f"rates/{path.name}"
+    if path.suffix.lower() == ".toml":
+        return parse_rates(text, place)
+    rows = csv.DictReader(io.StringIO(text), delimiter=";" if ";" in text.split("\n")[0] else ",")
+    placed = []
+    for row in rows:
+        where = f"{place}, row {rows.line_num}"
+        if filled := {column: cell for column, cell in row.items() if cell}:
+            placed.append((validated(Rate, filled, where), where))
+    return placed
