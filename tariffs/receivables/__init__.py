@@ -1,0 +1,1 @@
+"""Who owes what: bank statements, their matching to bills, and SEPA orders."""

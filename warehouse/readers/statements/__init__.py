@@ -1,0 +1,29 @@
+"""Bank statements: CODA and CAMT.053."""
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from tariffs.receivables.tables import PAYMENTS, STATEMENTS
+from tariffs.tables import Table
+from warehouse.readers.parsed import Parsed
+from warehouse.readers.statements import camt, coda
+from warehouse.readers.statements.statement import frames
+
+__all__ = ["PAYMENTS", "STATEMENTS", "read", "recognises"]
+
+
+def recognises(head: bytes) -> bool:
+    return coda.recognises(head) or camt.recognises(head)
+
+
+def read(content: bytes, name: str) -> Parsed:
+    reader = coda if coda.recognises(content[:4096]) else camt
+    warnings: list[str] = []
+
+    def chunks() -> Iterator[tuple[Table, pl.DataFrame]]:
+        statements, payments = frames(reader.read(content, name, warnings), reader.LAYOUT, name)
+        yield STATEMENTS, statements
+        yield PAYMENTS, payments
+
+    return Parsed("payments", reader.LAYOUT, chunks(), warnings)

@@ -1,0 +1,147 @@
+"""ISO 20022 CAMT.053, the bank-to-customer statement, from version 2 on."""
+
+import re
+from dataclasses import replace
+from datetime import date, timedelta
+from decimal import Decimal
+from xml.etree.ElementTree import Element, ParseError
+
+from defusedxml import DefusedXmlException, ElementTree
+
+from tariffs.errors import SettleError
+from warehouse.readers.statements.statement import (
+    DOWNLOAD_AGAIN,
+    NO_REASON,
+    Movement,
+    Statement,
+    decoded,
+    itemised,
+)
+
+LAYOUT = "camt.053"
+_SIGNS = {"CRDT": 1, "DBIT": -1}
+
+
+def recognises(head: bytes) -> bool:
+    text = decoded(head).lstrip()
+    return text.startswith("<") and ("xsd:camt.053" in text or "BkToCstmrStmt" in text)
+
+
+def read(content: bytes, name: str, warnings: list[str]) -> list[Statement]:
+    statements = []
+    for number, element in enumerate(_parse(content, name).iter("Stmt"), 1):
+        if others := {amount.get("Ccy", "EUR") for amount in element.findall("Bal/Amt")} - {"EUR"}:
+            warnings.append(f"Statement {number} is in {min(others)} and is left out.")
+            continue
+        try:
+            statements.append(_statement(element, warnings))
+        except (ValueError, OverflowError) as error:
+            place = f"{name}, statement {number}"
+            raise SettleError(f"{error}.", DOWNLOAD_AGAIN, place=place) from None
+    return statements
+
+
+def _parse(content: bytes, name: str) -> Element:
+    try:
+        root = ElementTree.fromstring(decoded(content).lstrip(), forbid_dtd=True)
+    except DefusedXmlException:
+        problem = "it declares a document type or entities, which no statement does."
+        raise SettleError(problem, DOWNLOAD_AGAIN, place=name) from None
+    except ParseError as error:
+        raise SettleError(f"not whole XML: {error}.", DOWNLOAD_AGAIN, place=name) from None
+    for element in root.iter():
+        element.tag = element.tag.rpartition("}")[2]
+    return root
+
+
+def _statement(element: Element, warnings: list[str]) -> Statement:
+    balances = {_text(one, "Tp/CdOrPrtry/Cd"): one for one in element.findall("Bal")}
+    opening, closing = balances.get("OPBD", balances.get("PRCD")), balances.get("CLBD")
+    if opening is None or closing is None:
+        raise ValueError("the opening or closing booked balance is missing")
+    movements = []
+    for number, entry in enumerate(element.findall("Ntry"), 1):
+        try:
+            if _text(entry, "Sts/Cd", "Sts") not in ("PDNG", "INFO", "FUTR"):
+                movements += _movements(entry, warnings)
+        except ValueError as error:
+            raise ValueError(f"in entry {number}, {error}") from None
+    sequence = _text(element, "ElctrncSeqNb")
+    return Statement(
+        account=_text(element, "Acct/Id/IBAN", "Acct/Id/Othr/Id"),
+        sequence=int(sequence) if re.fullmatch(r"[0-9]{1,18}", sequence) else None,
+        first_day=_day(opening, "Dt") + timedelta(days=0 if "OPBD" in balances else 1),
+        last_day=_day(closing, "Dt"),
+        opening=_amount(opening, "Amt") * _sign(opening),
+        closing=_amount(closing, "Amt") * _sign(closing),
+        movements=movements,
+    )
+
+
+def _movements(entry: Element, warnings: list[str]) -> list[Movement]:
+    booking = Movement(
+        booked_on=_day(entry, "BookgDt"),
+        amount=_amount(entry, "Amt") * _sign(entry),
+        message=_text(entry, "AddtlNtryInf"),
+        end_to_end_id=_text(entry, "NtryDtls/Btch/PmtInfId", "NtryDtls/TxDtls/Refs/PmtInfId"),
+        return_reason=NO_REASON if _text(entry, "RvslInd") in ("true", "1") else "",
+    )
+    details = entry.findall("NtryDtls/TxDtls")
+    if len(details) == 1 and _text(entry, "NtryDtls/Btch/NbOfTxs") in ("", "1"):
+        # The detail's own amount may be before costs, or in another currency.
+        return [_described(booking, details[0])]
+    parts = []
+    for detail in details:
+        if _text(detail, *(paths := ("Amt", "AmtDtls/TxAmt/Amt", "AmtDtls/InstdAmt/Amt"))):
+            sign = _sign(detail if _text(detail, "CdtDbtInd") else entry)
+            parts.append(
+                _described(replace(booking, amount=_amount(detail, *paths) * sign), detail)
+            )
+    return itemised(booking, parts, warnings)
+
+
+def _described(movement: Movement, detail: Element) -> Movement:
+    returned = NO_REASON if detail.find("RtrInf") is not None else movement.return_reason
+    # A return keeps the roles of the payment that it undoes.
+    sides = ("Dbtr", "Cdtr") if (movement.amount > 0) != bool(returned) else ("Cdtr", "Dbtr")
+    named = [side for side in sides if detail.find(f"RltdPties/{side}") is not None]
+    party = f"RltdPties/{named[0] if named and returned else sides[0]}"
+    return replace(
+        movement,
+        structured=_all_text(detail, "RmtInf/Strd/CdtrRefInf/Ref", ", "),
+        message=_all_text(detail, "RmtInf/Ustrd", " ") or movement.message,
+        counterparty=_text(detail, f"{party}/Nm", f"{party}/Pty/Nm"),
+        counterparty_account=_text(detail, f"{party}Acct/Id/IBAN", f"{party}Acct/Id/Othr/Id"),
+        end_to_end_id=_text(detail, "Refs/EndToEndId") or movement.end_to_end_id,
+        return_reason=_text(detail, "RtrInf/Rsn/Cd", "RtrInf/Rsn/Prtry") or returned,
+    )
+
+
+def _text(element: Element, *paths: str) -> str:
+    """The first of these that is filled in."""
+    return next(filter(None, (element.findtext(path, "").strip() for path in paths)), "")
+
+
+def _all_text(element: Element, path: str, separator: str) -> str:
+    return separator.join(found.text for found in element.findall(path) if found.text)
+
+
+def _amount(element: Element, *paths: str) -> Decimal:
+    text = _text(element, *paths)
+    if not re.fullmatch(r"[0-9]{1,18}(\.[0-9]{0,9})?|\.[0-9]{1,9}", text):
+        raise ValueError(f"the amount {text[:40]!r} is not a number like 1234.56")
+    return Decimal(text)
+
+
+def _sign(element: Element) -> int:
+    if (side := _text(element, "CdtDbtInd")) not in _SIGNS:
+        raise ValueError(f"CdtDbtInd is {side[:40]!r}, not CRDT or DBIT")
+    return _SIGNS[side]
+
+
+def _day(element: Element, tag: str) -> date:
+    text = _text(element, f"{tag}/Dt", f"{tag}/DtTm")
+    try:
+        return date.fromisoformat(text[:10])
+    except ValueError:
+        raise ValueError(f"{tag} is {text[:40]!r}, not a date like 2026-01-31") from None
