@@ -1,6 +1,8 @@
 """The supplier as bills name it: the `[supplier]` settings."""
 
-from pydantic import field_validator
+from typing import Literal
+
+from pydantic import Field, field_validator
 from stdnum import iban as iban_numbers
 from stdnum.be import vat as belgian_vat
 
@@ -8,7 +10,7 @@ from tariffs.validation import Strict
 
 
 class Supplier(Strict):
-    name: str = "Example Energy"
+    name: str = Field("Example Energy", pattern=r"\S")
     street: str = "Voorbeeldstraat 1"
     postcode: str = "1000"
     city: str = "Brussel"
@@ -19,7 +21,14 @@ class Supplier(Strict):
     email: str = "billing@example.com"
     phone: str = ""
     website: str = ""
-    fuel_mix: str = ""
+    # The company register and court, as "RPR Brussel".
+    legal_register: str = ""
+    # One text, or one per language.
+    fuel_mix: str | dict[Literal["nl", "fr"], str] = ""
+    contract_terms: str | dict[Literal["nl", "fr"], str] = ""
+    # By network area ("ores_namur") or operator ("resa"), over the numbers that are shipped.
+    outage_phones: dict[str, str] = {}
+    colour: str = Field("#0b6b62", pattern=r"^#[0-9a-fA-F]{6}$")
     # A path from the home. At issue it becomes the path of a kept copy, named by its hash.
     logo: str = ""
 

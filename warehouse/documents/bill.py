@@ -1,0 +1,94 @@
+"""Everything that a bill's PDF says, as text for templates/bill.typ to place."""
+
+from typing import Any
+
+from warehouse.documents import contacts, labels, parties
+from warehouse.documents.chart import chart
+from warehouse.documents.document import Document
+from warehouse.documents.language import Language, one_line, short_day
+from warehouse.documents.payment import payment_box
+from warehouse.documents.summary import summary
+from warehouse.documents.tables import Tables
+
+
+def content(document: Document) -> dict[str, Any]:
+    bill, say = document.bill, Language(document.bill.language)
+    is_advance, self_billed = bill.kind == "advance", document.is_self_billed
+    tables = Tables(document, say)
+    every_table = (tables.charges(), tables.changes(), tables.deductions(), tables.totals())
+    return {
+        "language": say.code,
+        "number": bill.number,
+        "page": say("head.page"),
+        "title": say(f"kind.{bill.kind}"),
+        "subtitle": (
+            f"{say(f'head.{bill.commodity}')} {say.period(bill.period_start, bill.period_end)}"
+        ),
+        "supplier": parties.letterhead(document.supplier, say),
+        "customer": parties.addressee(bill.name, bill.address, bill.vat_number, say),
+        "roles": [say("head.buyer"), say("head.seller")] if self_billed else None,
+        "facts": _identity(document, say),
+        "payment": payment_box(document, say),
+        "notices": _notices(document, say),
+        "summary": None if is_advance else summary(document, say),
+        "contract": _contract(document, say),
+        "chart": chart(document, say),
+        "ask": contacts.whom_to_ask(document, say),
+        "advice": [] if is_advance or self_billed else contacts.advice(document, say),
+        "tables": [table for table in every_table if table["rows"]],
+        "glossary": [] if is_advance else _glossary(document, say),
+    }
+
+
+def _identity(document: Document, say: Language) -> list[tuple[str, str]]:
+    bill = document.bill
+    facts = [
+        (say("head.credit_note" if document.is_credit_note else "head.invoice"), bill.number),
+        (say("head.date"), short_day(bill.issued_on)),
+        (say("head.customer"), one_line(bill.customer_id)),
+    ]
+    if bill.corrects:
+        day = short_day(document.earlier[bill.corrects].issued_on)
+        facts.append((say("head.corrects"), say("head.dated", number=bill.corrects, day=day)))
+    return facts
+
+
+def _notices(document: Document, say: Language) -> list[str]:
+    bill = document.bill
+    billed_now = [line for line in document.lines if not line.reverses]
+    applies = {
+        "advance": bill.kind == "advance",
+        "final": bill.kind == "final",
+        "self_billing": document.is_self_billed,
+        "correction": bill.corrects,
+        "late": bill.late,
+        "provisional": any(line.provisional for line in billed_now),
+        "estimated": any(line.estimated for line in billed_now),
+    }
+    return [say(f"notice.{name}", number=bill.corrects) for name, due in applies.items() if due]
+
+
+def _contract(document: Document, say: Language) -> dict[str, Any]:
+    bill, supplier = document.bill, document.supplier
+    facts = {
+        "product": one_line(bill.product),
+        "price": say(f"contract.{bill.pricing}"),
+        "since": short_day(bill.supply_start) if bill.supply_start else "",
+        "ean": bill.ean,
+        "meter": say(f"contract.{bill.meter}"),
+        "operator": contacts.operator_name(bill.operator),
+    }
+    notes = [say.choose(supplier.contract_terms)]
+    if bill.commodity == "electricity" and (mix := say.choose(supplier.fuel_mix)):
+        notes.append(say("contract.fuel_mix", mix=mix))
+    return {
+        "title": say("contract.title"),
+        "facts": [(say(f"contract.{name}"), value) for name, value in facts.items() if value],
+        "notes": [note for note in notes if note],
+    }
+
+
+def _glossary(document: Document, say: Language) -> list[str]:
+    printed = [*document.charges, *document.changes]
+    terms = dict.fromkeys(f"glossary.{labels.index_of(ln) or ln.component}" for ln in printed)
+    return [*(say(term) for term in terms if say.knows(term)), say("detail.rounded")]

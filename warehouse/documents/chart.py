@@ -1,0 +1,99 @@
+"""The chart of energy per month: this document's period, after what came before it."""
+
+from collections import defaultdict
+from datetime import date
+from decimal import Decimal
+from typing import Any
+
+from warehouse.documents.document import Document, Volume
+from warehouse.documents.language import NO_BREAK, Language, last_day
+
+MOST_MONTHS = 25
+
+
+def own_kwh(document: Document, direction: str) -> Decimal:
+    own = (each for each in document.volumes if each.number == document.bill.number)
+    return sum((each.kwh for each in own if each.direction == direction), Decimal(0))
+
+
+def _serial(day: date) -> int:
+    return day.year * 12 + day.month - 1
+
+
+def _first_day(serial: int) -> date:
+    return date(serial // 12, serial % 12 + 1, 1)
+
+
+def _standing(document: Document, direction: str) -> dict[int, list[Volume]]:
+    """Per month, the volumes to add up: where documents overlap, the newest counts."""
+    bill = document.bill
+    months: dict[int, list[Volume]] = defaultdict(list)
+    usable = [
+        each
+        for each in document.volumes
+        if each.direction == direction
+        and (each.number == bill.number or each.period_end <= bill.period_start)
+    ]
+    for volume in sorted(usable, key=lambda each: each.number, reverse=True):
+        kept = months[_serial(volume.month)]
+        if not any(
+            volume.period_start < other.period_end and other.period_start < volume.period_end
+            for other in kept
+        ):
+            kept.append(volume)
+    return months
+
+
+def chart(document: Document, say: Language) -> dict[str, Any] | None:
+    bill = document.bill
+    own = [each for each in document.volumes if each.number == bill.number]
+    drawn = ("injection",) if document.is_self_billed else ("offtake", "injection")
+    series = {direction: _standing(document, direction) for direction in drawn}
+    series = {
+        direction: months
+        for direction, months in series.items()
+        if any(each.kwh for volumes in months.values() for each in volumes)
+    }
+    if not own or not series:
+        return None
+    last = _serial(last_day(bill.period_end))
+    first = max(min(min(months) for months in series.values()), last - MOST_MONTHS + 1)
+    shown = range(first, last + 1)
+    bars = {
+        serial: [_bar(bill.number, way, months.get(serial), say) for way, months in series.items()]
+        for serial in shown
+    }
+    legend = [
+        (way, say(f"chart.{way}"), f"{say.number(own_kwh(document, way), 0)}{NO_BREAK}kWh")
+        for way in series
+    ]
+    if any(bar["earlier"] for month in bars.values() for bar in month):
+        legend.append(("earlier", say("chart.earlier"), ""))
+    return {
+        "title": say("chart.title_injection" if document.is_self_billed else "chart.title"),
+        "unit": say("chart.unit"),
+        "legend": legend,
+        "note": say("chart.spread") if any(each.spread_kwh for each in own) else "",
+        "months": [
+            {
+                "name": say.month(_first_day(serial), short=True),
+                "year": str(serial // 12) if serial % 12 == 0 or serial == shown[0] else "",
+                "bars": bars[serial],
+            }
+            for serial in shown
+        ],
+    }
+
+
+def _bar(
+    number: str, direction: str, volumes: list[Volume] | None, say: Language
+) -> dict[str, Any]:
+    """A month without volumes gets no figure: unknown is not zero."""
+    total = sum((each.kwh for each in volumes or ()), Decimal(0))
+    earlier = sum((each.kwh for each in volumes or () if each.number != number), Decimal(0))
+    return {
+        "direction": direction,
+        "kwh": float(total),
+        "earlier": float(earlier),
+        "label": say.number(total, 0) if volumes else "",
+    }

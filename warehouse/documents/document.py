@@ -1,0 +1,205 @@
+"""One issued document, arranged as its reader meets it. PDF and UBL both print this."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from datetime import date
+from decimal import Decimal
+from functools import cached_property
+from typing import NamedTuple
+
+from tariffs.errors import SettleError
+from tariffs.units import scaled
+from warehouse.supplier import Supplier
+
+
+@dataclass(frozen=True, slots=True)
+class Line:
+    """The columns of `lines` that are printed."""
+
+    component: str
+    start: date
+    end: date
+    register: str | None
+    quantity: Decimal
+    unit: str
+    unit_price_eur: Decimal
+    amount_eur: Decimal
+    vat_rate: Decimal
+    variant: str | None
+    index: str | None
+    index_eur_per_mwh: Decimal | None
+    provisional: bool | None
+    estimated: bool | None
+    reverses: str | None
+
+    def negated(self) -> "Line":
+        return replace(self, quantity=-self.quantity, amount_eur=-self.amount_eur)
+
+
+@dataclass(frozen=True, slots=True)
+class Bill:
+    """The columns of `bills` that are printed."""
+
+    number: str
+    kind: str
+    customer_id: str
+    ean: str
+    period_start: date
+    period_end: date
+    issued_on: date
+    net_eur: Decimal
+    vat_eur: Decimal
+    total_eur: Decimal
+    corrects: str | None
+    due_on: date
+    reference: str
+    late: bool | None
+    name: str
+    address: str | None
+    language: str
+    customer_class: str
+    vat_number: str | None
+    iban: str | None
+    mandate_id: str | None
+    commodity: str
+    operator: str
+    region: str
+    product: str
+    meter: str
+    pricing: str
+    supply_start: date | None
+    supplier: str
+
+
+class Earlier(NamedTuple):
+    """A document that another one deducts or corrects."""
+
+    number: str
+    kind: str
+    period_start: date
+    period_end: date
+    issued_on: date
+    net_eur: Decimal
+    corrects: str | None
+
+
+class Volume(NamedTuple):
+    """A month's energy in one direction, as one document of the same supply states it."""
+
+    number: str
+    period_start: date
+    period_end: date
+    month: date
+    direction: str
+    kwh: Decimal
+    estimated_kwh: Decimal
+    spread_kwh: Decimal
+
+
+class VatTotal(NamedTuple):
+    rate: Decimal
+    base_eur: Decimal
+    vat_eur: Decimal
+
+
+class Deduction(NamedTuple):
+    """What one earlier document already billed of this period."""
+
+    of: Earlier
+    lines: list[Line]
+
+    @property
+    def is_whole(self) -> bool:
+        return net(self.lines) == -self.of.net_eur
+
+
+def net(lines: Iterable[Line]) -> Decimal:
+    return sum((line.amount_eur for line in lines), Decimal("0.00"))
+
+
+def vat_totals(lines: Iterable[Line]) -> list[VatTotal]:
+    """Base and VAT per rate, highest rate first."""
+    bases: dict[Decimal, Decimal] = defaultdict(Decimal)
+    for line in lines:
+        bases[line.vat_rate] += line.amount_eur
+    return [
+        VatTotal(rate, base, Decimal(scaled(base * rate, 2)).scaleb(-2))
+        for rate, base in sorted(bases.items(), reverse=True)
+    ]
+
+
+def vat(lines: Iterable[Line]) -> Decimal:
+    return sum((total.vat_eur for total in vat_totals(lines)), Decimal("0.00"))
+
+
+@dataclass(frozen=True)
+class Document:
+    """Amounts are in the ledger's sign: positive when the customer owes."""
+
+    bill: Bill
+    lines: list[Line]
+    earlier: Mapping[str, Earlier]
+    volumes: list[Volume]
+
+    @cached_property
+    def supplier(self) -> Supplier:
+        return Supplier.model_validate_json(self.bill.supplier)
+
+    @property
+    def is_self_billed(self) -> bool:
+        return self.bill.kind == "self_billing"
+
+    @property
+    def seller_sign(self) -> int:
+        """Turns a ledger amount into the seller's: on a self-billed invoice the customer sells."""
+        return -1 if self.is_self_billed else 1
+
+    @property
+    def is_credit_note(self) -> bool:
+        return self.bill.total_eur * self.seller_sign < 0
+
+    @cached_property
+    def deductions(self) -> list[Deduction]:
+        by_number = defaultdict(list)
+        for line in self.lines:
+            if line.reverses and self._is_in_period(line):
+                by_number[line.reverses].append(line)
+        found = [Deduction(self.earlier[number], lines) for number, lines in by_number.items()]
+        if self.bill.corrects:
+            # What a correction takes back from the original, or from an earlier
+            # correction, is a change. Only other documents, taken whole, are deducted.
+            found = [
+                each
+                for each in found
+                if each.is_whole and not each.of.corrects and each.of.number != self.bill.corrects
+            ]
+        return sorted(found, key=lambda each: (each.of.period_start, each.of.number))
+
+    @cached_property
+    def charges(self) -> list[Line]:
+        """What the period costs. A correction has none: all its lines are changes."""
+        return [line for line in self.lines if self._is_charge(line)]
+
+    @cached_property
+    def changes(self) -> list[Line]:
+        """Lines billed before, taken back, and the lines that take their place."""
+        deducted = {id(line) for each in self.deductions for line in each.lines}
+        return [line for line in self.lines if not (self._is_charge(line) or id(line) in deducted)]
+
+    def _is_in_period(self, line: Line) -> bool:
+        return line.start < self.bill.period_end and line.end > self.bill.period_start
+
+    def _is_charge(self, line: Line) -> bool:
+        return not (self.bill.corrects or line.reverses) and self._is_in_period(line)
+
+    def check(self) -> None:
+        """No file may state a total that its own lines do not give."""
+        bill = self.bill
+        base, tax = net(self.lines), vat(self.lines)
+        if (base, tax, base + tax) != (bill.net_eur, bill.vat_eur, bill.total_eur):
+            raise SettleError(
+                f"its lines give {base} net and {tax} VAT, but the ledger has "
+                f"{bill.net_eur} net, {bill.vat_eur} VAT and {bill.total_eur} in all.",
+                "Run `settle verify`.",
+            )

@@ -1,0 +1,87 @@
+"""Dutch and French: the words of a bill, and Belgian numbers and dates."""
+
+import re
+import tomllib
+import unicodedata
+from dataclasses import dataclass
+from datetime import date, timedelta
+from decimal import ROUND_HALF_UP, Decimal
+from functools import cache
+from importlib.resources import files
+from typing import Any
+
+NO_BREAK = "\u00a0"
+MINUS = "−"
+_LANGUAGES = ("nl", "fr")
+# Controls and non-characters are illegal in XML; direction overrides reorder what is printed.
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ufffe\uffff]")
+
+
+def one_line(text: str | None) -> str:
+    """A user's text, safe to print."""
+    return " ".join(_UNPRINTABLE.sub(" ", unicodedata.normalize("NFC", text or "")).split())
+
+
+def last_day(end: date) -> date:
+    """Stored periods end the day after; printed ones include their last day."""
+    return end - timedelta(days=1)
+
+
+def rounded(value: Decimal, decimals: int) -> Decimal:
+    return value.quantize(Decimal(1).scaleb(-decimals), ROUND_HALF_UP)
+
+
+@cache
+def _words() -> dict[str, Any]:
+    return tomllib.loads((files(__package__) / "words.toml").read_text("utf-8"))
+
+
+@dataclass(frozen=True)
+class Language:
+    code: str
+
+    def __call__(self, key: str, **values: object) -> str:
+        """The text under `table.name` in words.toml."""
+        table, name = key.split(".", 1)
+        return _words()[table][name][_LANGUAGES.index(self.code)].format(**values)
+
+    def knows(self, key: str) -> bool:
+        table, name = key.split(".", 1)
+        return name in _words()[table]
+
+    def choose(self, text: str | dict[Any, str]) -> str:
+        """A setting that is either one text or one per language."""
+        return one_line(text if isinstance(text, str) else text.get(self.code))
+
+    def number(self, value: Decimal, decimals: int = 2, *, at_most: int = 0) -> str:
+        """With `decimals` decimals, and up to `at_most` where the value has more."""
+        shown = rounded(value, max(decimals, at_most))
+        whole, _, fraction = f"{abs(shown):,f}".partition(".")
+        fraction = fraction.rstrip("0").ljust(decimals, "0")
+        whole = whole.replace(",", "." if self.code == "nl" else NO_BREAK)
+        return f"{MINUS if shown < 0 else ''}{whole}{',' if fraction else ''}{fraction}"
+
+    def euros(self, value: Decimal) -> str:
+        figure = self.number(value)
+        return f"€{NO_BREAK}{figure}" if self.code == "nl" else f"{figure}{NO_BREAK}€"
+
+    def percent(self, rate: Decimal) -> str:
+        return f"{self.number(rate * 100, 0, at_most=2)}{NO_BREAK}%"
+
+    def month(self, day: date, *, short: bool = False) -> str:
+        return self("calendar.short" if short else "calendar.months").split()[day.month - 1]
+
+    def day(self, day: date) -> str:
+        ordinal = "1er" if day.day == 1 and self.code == "fr" else day.day
+        return f"{ordinal}{NO_BREAK}{self.month(day)} {day.year}"
+
+    def period(self, start: date, end: date) -> str:
+        return self("calendar.period", first=self.day(start), last=self.day(last_day(end)))
+
+
+def short_day(day: date) -> str:
+    return f"{day:%d/%m/%Y}"
+
+
+def short_period(start: date, end: date) -> str:
+    return f"{short_day(start)} – {short_day(last_day(end))}"

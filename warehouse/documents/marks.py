@@ -1,0 +1,41 @@
+"""How far each series is rendered. The outbox cannot tell: users move sent files away."""
+
+from pathlib import Path
+
+from pydantic import BaseModel, ValidationError
+
+from tariffs.errors import SettleError
+from warehouse.atomic import write_bytes
+from warehouse.home import Home
+
+
+class Mark(BaseModel):
+    """All before `batch` was tried, and the first `done` documents of that batch."""
+
+    batch: int = 1
+    done: int = 0
+    # Number and batch of the documents that failed for a reason that may pass.
+    retry: dict[str, int] = {}
+
+
+def folder(home: Home) -> Path:
+    return home.warehouse / "rendered"
+
+
+def read(home: Home, series: str) -> Mark:
+    path = folder(home) / f"{series}.json"
+    try:
+        return Mark.model_validate_json(path.read_bytes())
+    except FileNotFoundError:
+        return Mark()
+    except ValidationError:
+        remedy = "Restore it, or delete it to render every document again."
+        raise SettleError("this file cannot be read.", remedy, place=str(path)) from None
+
+
+def write(home: Home, series: str, mark: Mark) -> None:
+    write_bytes(folder(home) / f"{series}.json", mark.model_dump_json().encode())
+
+
+def keep_refusal(home: Home, number: str, reason: str) -> None:
+    write_bytes(folder(home) / "refused" / f"{number}.txt", f"{reason}\n".encode())

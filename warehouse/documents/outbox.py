@@ -1,0 +1,168 @@
+"""Writing issued documents to the outbox, each once, whatever is killed and when."""
+
+import os
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor, ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from filelock import FileLock, Timeout
+
+from tariffs.errors import SettleError
+from warehouse.atomic import PARTIAL_SUFFIX, write_bytes
+from warehouse.documents import marks, stored
+from warehouse.documents.marks import Mark
+from warehouse.documents.series import BillPdfs, EInvoices, Letters, Series
+from warehouse.documents.settings import Documents
+from warehouse.documents.ubl import NotAddressableError
+from warehouse.home import Home
+
+# Documents in memory at once. Each load also reads their connections' history.
+LOAD_SIZE = 1000
+# At most about this many files are written again after a kill.
+MARK_EVERY = 25
+
+
+class Failure(NamedTuple):
+    number: str
+    file: str
+    reason: str
+    # False when the fault lies in what was stored at issue, which no later run can mend.
+    retried: bool
+
+    def __str__(self) -> str:
+        return f"{self.file}: {self.reason}"
+
+
+@dataclass
+class Rendered:
+    """What one call wrote. Letters count as PDFs."""
+
+    pdfs: int = 0
+    pages: int = 0
+    ubl_files: int = 0
+    failures: list[Failure] = field(default_factory=list)
+
+    def count(self, series: Series, outcome: int | Failure) -> None:
+        if isinstance(outcome, Failure):
+            self.failures.append(outcome)
+        elif series.suffix == "pdf":
+            self.pdfs += 1
+            self.pages += outcome
+        else:
+            self.ubl_files += 1
+
+
+def render_pending(home: Home, on_progress: Callable[[int, int], None] | None = None) -> Rendered:
+    """Write the files that no earlier call wrote. `on_progress` gets files done and to do."""
+    settings = home.section("documents", Documents)
+    wanted: list[Series] = [EInvoices(home)] if settings.ubl else []
+    if settings.pdf:
+        wanted += [BillPdfs(home), Letters(home)]
+    rendered, done = Rendered(), 0
+    workers = settings.workers or min(os.cpu_count() or 1, 8)
+    with _only_renderer(home), ThreadPoolExecutor(workers) as pool:
+        marked = [(series, marks.read(home, series.name)) for series in wanted]
+        total = sum(_pending(series, mark) for series, mark in marked)
+        try:
+            for series, mark in marked:
+                for outcome in _catch_up(home, series, mark, pool):
+                    rendered.count(series, outcome)
+                    done += 1
+                    if on_progress:
+                        on_progress(done, max(done, total))
+        finally:
+            pool.shutdown(cancel_futures=True)
+    return rendered
+
+
+def render_one(home: Home, number: str) -> Rendered:
+    """Write one document's files, whether or not they were written before or are switched off."""
+    batch = stored.batch_of(home, number)
+    candidates: list[Series] = [BillPdfs(home), EInvoices(home)] if batch else [Letters(home)]
+    having = [series for series in candidates if number in series.numbers(batch or 1)]
+    if not having:
+        raise SettleError(f"There is no document {number!r}.", "`settle export bills` lists them.")
+    rendered = Rendered()
+    for series in having:
+        for _, document in series.load(batch or 1, [number]):
+            rendered.count(series, _write(home, series, number, document))
+    return rendered
+
+
+@contextmanager
+def _only_renderer(home: Home) -> Iterator[None]:
+    """A lock of its own, not the writer's: rendering must never keep issuing waiting."""
+    busy = marks.folder(home) / "busy"
+    busy.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        held = FileLock(busy.with_name("lock")).acquire(timeout=home.engine.wait_seconds)
+    except Timeout:
+        remedy = "Try again when it has ended, or raise [engine] wait_seconds."
+        raise SettleError("Another command is rendering in this home.", remedy) from None
+    with held:
+        # Only after a kill: listing a large outbox every night would be slow.
+        if busy.exists():
+            for leftover in home.outbox.glob(f".*{PARTIAL_SUFFIX}"):
+                leftover.unlink(missing_ok=True)
+        busy.touch()
+        yield
+        busy.unlink()
+
+
+def _pending(series: Series, mark: Mark) -> int:
+    batches = range(mark.batch, series.last_batch() + 1)
+    return len(mark.retry) + sum(series.numbers(batch).len() for batch in batches) - mark.done
+
+
+def _catch_up(home: Home, series: Series, mark: Mark, pool: Executor) -> Iterator[int | Failure]:
+    def attempt(batch: int, numbers: Sequence[str], *, new: bool) -> Iterator[int | Failure]:
+        for count, (number, outcome) in enumerate(
+            _write_all(home, series, batch, numbers, pool), 1
+        ):
+            mark.done += new
+            mark.retry.pop(number, None)
+            if isinstance(outcome, Failure) and outcome.retried:
+                mark.retry[number] = batch
+            # Failures alone do not save the mark: it would grow, and be written, with each one.
+            if count == len(numbers) or (count % MARK_EVERY == 0 and number not in mark.retry):
+                marks.write(home, series.name, mark)
+            yield outcome
+
+    failed = defaultdict(list)
+    for number, batch in mark.retry.items():
+        failed[batch].append(number)
+    for batch, numbers in failed.items():
+        yield from attempt(batch, numbers, new=False)
+    for batch in range(mark.batch, series.last_batch() + 1):
+        if batch > mark.batch:
+            mark.batch, mark.done = batch, 0
+            marks.write(home, series.name, mark)
+        yield from attempt(batch, series.numbers(batch).slice(mark.done).to_list(), new=True)
+
+
+def _write_all(
+    home: Home, series: Series, batch: int, numbers: Sequence[str], pool: Executor
+) -> Iterator[tuple[str, int | Failure]]:
+    """Outcomes come in the order of the numbers, so that a count says which are done."""
+    for first in range(0, len(numbers), LOAD_SIZE):
+        loaded = series.load(batch, numbers[first : first + LOAD_SIZE])
+        yield from pool.map(lambda each: (each[0], _write(home, series, *each)), loaded)
+
+
+def _write(home: Home, series: Series, number: str, document: Any) -> int | Failure:
+    """The pages written, or why not. No fault in one document may stop the others."""
+    file = f"{number}.{series.suffix}"
+    try:
+        content, pages = series.render(document)
+        write_bytes(home.outbox / file, content)
+    except NotAddressableError as error:
+        marks.keep_refusal(home, number, str(error))
+        return Failure(number, file, str(error), retried=False)
+    except (SettleError, OSError) as error:
+        return Failure(number, file, str(error), retried=True)
+    except Exception as error:
+        return Failure(number, file, f"it cannot be rendered: {error!r}", retried=True)
+    return pages

@@ -1,0 +1,94 @@
+"""The three series of files: bills as PDF, bills as UBL, and letters as PDF."""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import Any, Protocol
+
+import polars as pl
+
+from warehouse.documents import bill, letter, stored, ubl
+from warehouse.documents.document import Document
+from warehouse.documents.pdf import Typesetter
+from warehouse.home import Home
+from warehouse.ledger import published
+from warehouse.receivables import store
+from warehouse.supplier import Supplier
+
+
+class Series(Protocol):
+    """Documents in batches. Only the last batch may still grow, and only at its end."""
+
+    name: str
+    suffix: str
+
+    def last_batch(self) -> int: ...
+
+    def numbers(self, batch: int) -> pl.Series: ...
+
+    def load(self, batch: int, numbers: Sequence[str]) -> Iterator[tuple[str, Any]]: ...
+
+    def render(self, document: Any) -> tuple[bytes, int]:
+        """The file's content and its number of pages."""
+
+
+class _Bills:
+    def __init__(self, home: Home) -> None:
+        self.home = home
+
+    def last_batch(self) -> int:
+        return published.last_batch(self.home)
+
+    def load(self, batch: int, numbers: Sequence[str]) -> Iterator[tuple[str, Document]]:
+        return ((each.bill.number, each) for each in stored.load(self.home, batch, numbers))
+
+
+class BillPdfs(_Bills):
+    name, suffix = "pdf", "pdf"
+
+    def __init__(self, home: Home) -> None:
+        super().__init__(home)
+        self._typesetter = Typesetter(home.root)
+
+    def numbers(self, batch: int) -> pl.Series:
+        return stored.numbers_in(self.home, batch)
+
+    def render(self, document: Document) -> tuple[bytes, int]:
+        document.check()
+        return self._typesetter.typeset("bill", bill.content(document), document.supplier.logo)
+
+
+class EInvoices(_Bills):
+    name, suffix = "ubl", "xml"
+
+    def numbers(self, batch: int) -> pl.Series:
+        return stored.numbers_in(self.home, batch, pl.col("customer_class") == "business")
+
+    def render(self, document: Document) -> tuple[bytes, int]:
+        document.check()
+        return ubl.e_invoice(document), 0
+
+
+class Letters:
+    name, suffix = "letters", "pdf"
+
+    def __init__(self, home: Home) -> None:
+        self.home = home
+        self._typesetter = Typesetter(home.root)
+
+    @cached_property
+    def _issued(self) -> pl.DataFrame:
+        return store.reminders(self.home)
+
+    def last_batch(self) -> int:
+        return 1
+
+    def numbers(self, batch: int) -> pl.Series:
+        return self._issued["number"].sort()
+
+    def load(self, batch: int, numbers: Sequence[str]) -> Iterator[tuple[str, letter.Letter]]:
+        chosen = self._issued.filter(pl.col("number").is_in(list(numbers))).sort("number")
+        return ((each["number"], each) for each in chosen.iter_rows(named=True))
+
+    def render(self, document: letter.Letter) -> tuple[bytes, int]:
+        supplier = Supplier.model_validate_json(document["supplier"])
+        return self._typesetter.typeset("letter", letter.content(document, supplier), supplier.logo)

@@ -1,0 +1,72 @@
+"""Documents read back from the ledger, with what they cite of earlier ones."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import fields
+
+import polars as pl
+
+from tariffs.outputs import BILLS, LINES, VOLUMES
+from warehouse.documents.document import Bill, Document, Earlier, Line, Volume
+from warehouse.home import Home
+from warehouse.ledger import published
+
+_BILL = [field.name for field in fields(Bill)]
+_LINE = [field.name for field in fields(Line)]
+_SUPPLY = ["ean", "customer_id"]
+
+
+def numbers_in(home: Home, batch: int, only: pl.Expr | bool = True) -> pl.Series:
+    bills = published.scan(home, BILLS, batches=[batch]).filter(only)
+    return bills.select("number").collect()["number"].sort()
+
+
+def batch_of(home: Home, number: str) -> int | None:
+    found = published.scan(home, BILLS).filter(pl.col("number") == number).select("batch").collect()
+    return found.item() if found.height else None
+
+
+def load(home: Home, batch: int, numbers: Sequence[str]) -> list[Document]:
+    """These documents of one batch. Later batches are not read, so they cannot alter one."""
+    chosen = pl.col("number").is_in(list(numbers))
+    bills = published.scan(home, BILLS, batches=[batch]).filter(chosen).select(_BILL).collect()
+    lines = published.scan(home, LINES, batches=[batch]).filter(chosen).collect()
+    so_far = list(range(1, batch + 1))
+    history = (
+        published.scan(home, BILLS, batches=so_far)
+        .filter(pl.col("ean").is_in(bills["ean"].unique().to_list()))
+        .select(*Earlier._fields, *_SUPPLY)
+        .collect()
+    )
+    cited = pl.concat([lines["reverses"], bills["corrects"]]).drop_nulls().unique().to_list()
+    rows = history.filter(pl.col("number").is_in(cited)).select(Earlier._fields).iter_rows()
+    earlier = {row[0]: Earlier(*row) for row in rows}
+    lines_of = defaultdict(list)
+    for number, *row in lines.sort("position").select("number", *_LINE).iter_rows():
+        lines_of[number].append(Line(*row))
+    volumes = _volumes(home, so_far, history, bills.filter(pl.col("kind") != "advance"))
+    return [
+        Document(bill, lines_of[bill.number], earlier, volumes[bill.ean, bill.customer_id])
+        for bill in (Bill(*row) for row in bills.sort("number").iter_rows())
+    ]
+
+
+def _volumes(
+    home: Home, batches: list[int], history: pl.DataFrame, bills: pl.DataFrame
+) -> dict[tuple[str, str], list[Volume]]:
+    """Per connection and customer: a new occupant must not see the last one's use."""
+    found: dict[tuple[str, str], list[Volume]] = defaultdict(list)
+    if bills.is_empty():
+        return found
+    rows = (
+        published.scan(home, VOLUMES, batches=batches)
+        .filter(pl.col("ean").is_in(bills["ean"].unique().to_list()))
+        .group_by("number", "month", "direction")
+        .agg(pl.col("kwh", "estimated_kwh", "spread_kwh").sum())
+        .join(history.lazy(), on="number")
+        .select(*_SUPPLY, *Volume._fields)
+        .collect()
+    )
+    for ean, customer_id, *row in rows.iter_rows():
+        found[ean, customer_id].append(Volume(*row))
+    return found

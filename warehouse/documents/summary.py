@@ -1,0 +1,55 @@
+"""Page one's account of the total, in a few rows that add up to it."""
+
+from decimal import Decimal
+from typing import Any
+
+from warehouse.documents.document import Document, Line, net, vat
+from warehouse.documents.language import Language
+from warehouse.documents.tables import Row, by_section, row
+
+
+def summary(document: Document, say: Language) -> dict[str, Any]:
+    bill, sign = document.bill, document.seller_sign
+
+    def entry(style: str, label: str, *amounts: Decimal) -> Row:
+        return row(style, label, *(say.euros(amount * sign) for amount in amounts))
+
+    def old_and_new(lines: list[Line]) -> tuple[Decimal, ...]:
+        before = -net(line for line in lines if line.reverses)
+        return (before, before + net(lines), net(lines)) if bill.corrects else (net(lines),)
+
+    main = document.changes if bill.corrects else document.charges
+    rows = [
+        entry("plain", say(f"section.{section}"), *old_and_new(lines))
+        for section, lines in by_section(main).items()
+    ]
+    rows.append(entry("plain", say("summary.vat"), vat(main)))
+    cost = net(main) + vat(main)
+    others = _beside_the_cost(document, say)
+    # VAT is rounded once for the whole document, and was rounded on each earlier one too.
+    if rounding := bill.total_eur - cost - sum(others.values()):
+        others[say("summary.rounding")] = rounding
+    if others and not bill.corrects:
+        rows.append(entry("subtotal", say("summary.cost"), cost))
+    rows += [entry("plain", label, amount) for label, amount in others.items()]
+    total = "balance" if others or bill.corrects else "total"
+    head = ("changed", "before", "now", "difference") if bill.corrects else ()
+    return {
+        "shape": "old_and_new" if bill.corrects else "summary",
+        "title": say("summary.title"),
+        "head": [say(f"summary.{name}") for name in head],
+        "rows": [*rows, entry("total", say(f"summary.{total}"), bill.total_eur)],
+        "notes": [],
+    }
+
+
+def _beside_the_cost(document: Document, say: Language) -> dict[str, Decimal]:
+    """VAT included, so that the advances are the amounts that the customer remembers."""
+    found = {}
+    if deductions := document.deductions:
+        advances = all(each.of.kind == "advance" for each in deductions)
+        label = say("summary.advances" if advances else "summary.billed", count=len(deductions))
+        found[label] = sum((net(each.lines) + vat(each.lines) for each in deductions), Decimal(0))
+    if document.changes and not document.bill.corrects:
+        found[say("summary.changes")] = net(document.changes) + vat(document.changes)
+    return found

@@ -1,0 +1,169 @@
+"""The tables of a PDF, as rows of text. Each row has a style that the template knows."""
+
+from calendar import isleap
+from collections import defaultdict
+from collections.abc import Iterable
+from decimal import Decimal
+from typing import Any
+
+from tariffs.outputs import COMPONENTS, SECTIONS
+from warehouse.documents import labels
+from warehouse.documents.document import Deduction, Document, Line, net, vat, vat_totals
+from warehouse.documents.language import MINUS, Language, last_day, rounded, short_period
+
+Row = dict[str, Any]
+HALF_CENT = Decimal("0.005")
+_LINE_COLUMNS = ("what", "period", "quantity", None, "price", "vat", "amount")
+
+
+def row(style: str, *cells: str, remark: str = "") -> Row:
+    return {"style": style, "cells": cells, "remark": remark}
+
+
+def by_section(lines: Iterable[Line]) -> dict[str, list[Line]]:
+    ordered = sorted(lines, key=lambda line: COMPONENTS.index(line.component))
+    found = {
+        section: [line for line in ordered if line.component in components]
+        for section, components in SECTIONS.items()
+    }
+    return {section: lines for section, lines in found.items() if lines}
+
+
+def _days_of_year(line: Line) -> tuple[int, int] | None:
+    if line.start.year != last_day(line.end).year:
+        return None
+    return (line.end - line.start).days, 365 + isleap(line.start.year)
+
+
+class Tables:
+    """Amounts come out in the seller's sign."""
+
+    def __init__(self, document: Document, say: Language) -> None:
+        self.document, self.say, self.sign = document, say, document.seller_sign
+
+    def money(self, *amounts: Decimal) -> list[str]:
+        return [self.say.number(amount * self.sign) for amount in amounts]
+
+    def charges(self) -> dict[str, Any]:
+        rows = []
+        sections = by_section(self.document.charges)
+        for section, lines in sections.items():
+            if len(sections) > 1:
+                rows.append(row("group", self.say(f"section.{section}"), *self.money(net(lines))))
+            rows += [self._line("plain", labels.name(line, self.say), line) for line in lines]
+        return self._of_lines("detail.title", rows)
+
+    def changes(self) -> dict[str, Any]:
+        """Per charge: the lines as they were billed, as they are now, and the difference."""
+        say, rows = self.say, []
+        groups = defaultdict(list)
+        for lines in by_section(self.document.changes).values():
+            for line in lines:
+                groups[labels.name(line, say)].append(line)
+        for name, lines in groups.items():
+            rows.append(row("group", name, *self.money(net(lines))))
+            for line in sorted(lines, key=lambda line: (line.start, not line.reverses)):
+                if line.reverses:
+                    before = say("detail.before", number=line.reverses)
+                    rows.append(self._line("old", before, line.negated()))
+                else:
+                    rows.append(self._line("plain", say("detail.now"), line))
+            if all(line.reverses for line in lines):
+                rows.append(row("plain", say("detail.lapsed"), *self.money(Decimal(0))))
+        return self._of_lines("detail.changes", rows)
+
+    def deductions(self) -> dict[str, Any]:
+        say, deductions = self.say, self.document.deductions
+        rows = [each for deduction in deductions for each in self._deduction(deduction)]
+        base = sum((net(each.lines) for each in deductions), Decimal(0))
+        tax = sum((vat(each.lines) for each in deductions), Decimal(0))
+        if len(rows) > 1:
+            rows.append(row("total", say("deducted.total"), *self.money(base, tax, base + tax)))
+        head = ("deducted.document", "detail.period", "detail.vat", "detail.amount")
+        return {
+            "shape": "deductions",
+            "title": say("deducted.title"),
+            "head": [say(key) for key in (*head, "deducted.vat", "deducted.gross")],
+            "rows": rows,
+            "notes": [] if self.document.is_self_billed else [say("deducted.unpaid")],
+        }
+
+    def totals(self) -> dict[str, Any]:
+        say, bill = self.say, self.document.bill
+        rows = [
+            row(
+                "plain",
+                say.percent(rate) if rate else say("vat.outside"),
+                *self.money(base, tax, base + tax),
+            )
+            for rate, base, tax in vat_totals(self.document.lines)
+        ]
+        amounts = self.money(bill.net_eur, bill.vat_eur, bill.total_eur)
+        head = ("vat.rate", "detail.amount", "deducted.vat", "deducted.gross")
+        notes = labels.reasons_for_no_vat(self.document, say)
+        return {
+            "shape": "totals",
+            "title": say("vat.title"),
+            "head": [say(key) for key in head],
+            "rows": [*rows, row("total", say("deducted.total"), *amounts)],
+            "notes": notes + labels.legal_mentions(self.document, say),
+        }
+
+    def _of_lines(self, title: str, rows: list[Row]) -> dict[str, Any]:
+        head = [self.say(f"detail.{name}") if name else "" for name in _LINE_COLUMNS]
+        return {"shape": "lines", "title": self.say(title), "head": head, "rows": rows, "notes": []}
+
+    def _deduction(self, deduction: Deduction) -> list[Row]:
+        earlier = deduction.of
+        name = f"{self.say(f'kind.{earlier.kind}')} {earlier.number}"
+        if not deduction.is_whole:
+            name += f" ({self.say('deducted.part')})"
+        about = [name, short_period(earlier.period_start, earlier.period_end)]
+        totals = vat_totals(deduction.lines)
+        return [
+            row(
+                "plain",
+                *(["", ""] if place else about),
+                self._rate(rate),
+                *self.money(base, tax, base + tax),
+            )
+            for place, (rate, base, tax) in enumerate(totals)
+        ]
+
+    def _rate(self, rate: Decimal) -> str:
+        return self.say.percent(rate) if rate else self.say("vat.none")
+
+    def _line(self, style: str, name: str, line: Line) -> Row:
+        remarks = labels.remarks(line, self.say)
+        if line.component == "capacity" and (share := _days_of_year(line)):
+            kw = abs(line.quantity) * share[1] / share[0]
+            remarks.insert(0, self.say("detail.peak", kw=self.say.number(kw)))
+        return row(
+            style,
+            name,
+            short_period(line.start, line.end),
+            self._quantity(line),
+            self.say(f"unit.{line.unit}"),
+            self._price(line),
+            self._rate(line.vat_rate),
+            *self.money(line.amount_eur),
+            remark=" · ".join(remarks),
+        )
+
+    def _quantity(self, line: Line) -> str:
+        quantity = line.quantity * self.sign
+        if line.unit == "kWh":
+            return self.say.number(quantity, 0, at_most=3)
+        share = _days_of_year(line)
+        if line.unit == "year" and share:
+            days, year = share
+            if rounded(Decimal(days) / year, 6) == abs(quantity):
+                return f"{MINUS if quantity < 0 else ''}{days}/{year}"
+        return self.say.number(quantity, 0, at_most=4)
+
+    def _price(self, line: Line) -> str:
+        """With enough decimals that a reader who multiplies finds the amount."""
+        price, decimals = line.unit_price_eur, 6 if line.unit == "kWh" else 4
+        while decimals < 12 and abs((rounded(price, decimals) - price) * line.quantity) > HALF_CENT:
+            decimals += 1
+        return self.say.number(price, 6 if line.unit == "kWh" else 2, at_most=decimals)
