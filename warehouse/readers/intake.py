@@ -1,0 +1,247 @@
+"""The last checks on reads, whatever their layout, and what becomes of faulty rows."""
+
+from decimal import Decimal
+
+import polars as pl
+
+from tariffs.errors import SettleError
+from tariffs.inputs import READS, REGISTERS
+from tariffs.units import INSTANT, divide
+from warehouse.readers import limits
+from warehouse.readers.options import KWH_PER_M3_RANGE
+from warehouse.readers.parsed import Chunks
+from warehouse.readers.reading import Reading, counted
+from warehouse.readers.tables.grid import ROW
+from warehouse.readers.tables.rows import Rows
+from warehouse.readers.tables.stamps import QUARTER_HOUR
+
+# Readers count in millionths of a Wh, so that rounding happens once, here.
+FINE = pl.Decimal(18, 9)
+PER_WH = 1_000_000
+SERIES = ["ean", "direction", "register"]
+SLOT = [*SERIES, "start", "end"]
+GAS_FACTOR_REMEDY = (
+    "Take the kWh per m3 from the network operator's statement, and give it as kwh_per_m3 "
+    "under [readers] in settle.toml, or with `settle inspect --kwh-per-m3`."
+)
+
+
+def amounts(rows: Rows, columns: list[str], unit: str = "kwh") -> list[pl.Series]:
+    """Columns that cannot be negative, in billionths of their unit."""
+    values = [each.to_physical().cast(pl.Int64) for each in rows.numbers(columns, FINE, unit)]
+    for column, each in zip(columns, values, strict=True):
+        remedy = "Correct the value. Injection is a positive amount in its own direction."
+        rows.flag(each < 0, column, "which is negative.", remedy)
+    return values
+
+
+def times(amount: pl.Series, factor: pl.Series | int, per: pl.Series | int) -> pl.Series:
+    """`amount` x `factor` / `per`, held to what 64 bits can count."""
+    frame = amount.to_frame("amount").with_columns(factor=factor, per=per)
+    exact = divide(pl.col("amount").cast(pl.Int128) * pl.col("factor"), "per")
+    return frame.select(exact.clip(-(10**18), 10**18).cast(pl.Int64)).to_series()
+
+
+def gas_energy(volume: pl.Series, reading: Reading) -> pl.Series:
+    factor = reading.options.kwh_per_m3
+    if factor is None:
+        raise reading.error("the gas is in m3 only, and bills need kWh.", GAS_FACTOR_REMEDY)
+    reading.warn(f"Gas is converted at {factor} kWh per m3, as you gave it.")
+    return times(volume, int(factor * 10**9), 10**9)
+
+
+def gas_factors(rows: Rows, column: str) -> pl.Series:
+    factors = rows.number(column, FINE)
+    low, high = KWH_PER_M3_RANGE
+    unlikely = ~factors.is_between(Decimal(low), Decimal(high))
+    rows.flag(unlikely, column, f"not between {low} and {high}.", "Correct the factor.")
+    return factors.to_physical().cast(pl.Int64)
+
+
+class Intake:
+    """Takes frames of `ROW`, `SLOT` in microseconds, `amount` and `estimated`."""
+
+    def __init__(self, reading: Reading) -> None:
+        self.reading = reading
+        self._connections: set[str] = set()
+        self._errors: list[SettleError] = []
+        self._faulty = self._kept = self._empty = self._repeats = 0
+
+    def sound(self, rows: Rows, frame: pl.DataFrame) -> pl.DataFrame:
+        """`frame`, which runs parallel to `rows`, without the faulty ones."""
+        self._see(frame)
+        if not rows.faults:
+            return frame
+        faulty = rows.faulty()
+        for index, error in rows.errors(limits.MESSAGES) if frame["ean"].has_nulls() else ():
+            if frame["ean"][index] is None:
+                raise error
+        if (frame["ean"].is_null() & faulty).any():
+            rows.refuse_faults()
+        self._errors += [error for _, error in rows.errors(self._room)]
+        return self._without(frame, faulty)
+
+    @property
+    def _room(self) -> int:
+        return max(0, limits.MESSAGES - len(self._errors))
+
+    def _see(self, frame: pl.DataFrame) -> None:
+        if len(self._connections) < 2 and frame.height:
+            eans = frame["ean"]
+            self._connections |= {eans[0], *eans.filter(eans != eans[0]).head(1)} - {None}
+
+    def _without(self, frame: pl.DataFrame, faulty: pl.Series) -> pl.DataFrame:
+        """The other registers of a faulty interval go too: alone, they would pass for all of it."""
+        self._faulty += int(faulty.sum())
+        bad, frame = frame.filter(faulty), frame.filter(~faulty)
+        for edge in {"start", "end", "month"}.intersection(frame.columns):
+            frame = frame.join(bad, on=["ean", edge], how="anti", maintain_order="left")
+        return frame
+
+    def reject(
+        self, frame: pl.DataFrame, faulty: pl.Series, problem: str, remedy: str
+    ) -> pl.DataFrame:
+        if not faulty.any():
+            return frame
+        self._see(frame)
+        for row in frame.filter(faulty).head(self._room).iter_rows(named=True):
+            self._errors.append(self.reading.error(problem.format(**row), remedy, row[ROW]))
+        return self._without(frame, faulty)
+
+    def reads(self, frame: pl.DataFrame) -> Chunks:
+        self._see(frame)
+        frame = self._with_values(self._on_the_grid(frame))
+        if not _plainly_distinct(frame):
+            frame = self._without_repeats(frame)
+        if frame.height:
+            self._kept += frame.height
+            frame = self._in_wh(frame)
+            yield READS, pl.DataFrame([frame[n].cast(dtype) for n, dtype in READS.schema.items()])
+
+    def peaks(self, frame: pl.DataFrame) -> pl.DataFrame:
+        """Takes `ROW`, `ean`, `month` and `amount`, in billionths of a kW."""
+        frame = frame.drop_nulls("amount").unique(["ean", "month", "amount"], keep="first")
+        frame = frame.sort(ROW).with_columns(other=pl.col(ROW).first().over("ean", "month"))
+        problem = "the peak of {ean} for {month:%Y-%m} differs from the one in row {other}."
+        frame = self.reject(frame, frame[ROW] != frame["other"], problem, "Keep the right one.")
+        self._kept += frame.height
+        return frame.select("ean", "month", watts=divide("amount", PER_WH).cast(pl.Int64))
+
+    def _on_the_grid(self, frame: pl.DataFrame) -> pl.DataFrame:
+        remedy = "The end is exclusive: a read of 31 January ends on 1 February."
+        backwards = frame["end"] <= frame["start"]
+        frame = self.reject(frame, backwards, "the end is not after the start.", remedy)
+        uneven = (frame["start"] % QUARTER_HOUR != 0) | (frame["end"] % QUARTER_HOUR != 0)
+        if uneven.any():
+            frame = _to_quarter_hours(frame, uneven, self.reading)
+            uneven = (frame["start"] % QUARTER_HOUR != 0) | (frame["end"] % QUARTER_HOUR != 0)
+        problem = "the read does not start and end on a quarter-hour."
+        return self.reject(frame, uneven, problem, "Give whole quarter-hours, or dates.")
+
+    def _with_values(self, frame: pl.DataFrame) -> pl.DataFrame:
+        if not frame["amount"].has_nulls():
+            return frame
+        empty = frame.filter(pl.col("amount").is_null())
+        self._empty += empty.height
+        span = empty.select(pl.col("start").min().cast(INSTANT), pl.col("end").max().cast(INSTANT))
+        self.reading.empty_spans.append(span.row(0))
+        return frame.drop_nulls("amount")
+
+    def _without_repeats(self, frame: pl.DataFrame) -> pl.DataFrame:
+        interval = ["ean", "direction", "start", "end"]
+        if frame.select(pl.struct(SLOT).hash().n_unique()).item() < frame.height:
+            height = frame.height
+            # Of two equal values, the measured one stays.
+            frame = frame.sort("estimated", ROW).unique([*SLOT, "amount"], keep="first").sort(ROW)
+            self._repeats += height - frame.height
+            frame = frame.with_columns(other=pl.col(ROW).first().over(SLOT))
+            problem = "the {register} {direction} of {ean} has another value in row {other}."
+            remedy = "Keep the right one. A correction goes in a file of its own."
+            frame = self.reject(frame, frame[ROW] != frame["other"], problem, remedy)
+        single = pl.col("register") == "single"
+        banded = ~single & (pl.col("register") != "exclusive_night")
+        if frame.select(single.any() & banded.any()).item():
+            twice = frame.select(single & banded.any().over(interval)).to_series()
+            problem = "the {direction} of {ean} is given both as single and by time of use."
+            frame = self.reject(frame, twice, problem, "Keep one of the two, or it counts twice.")
+        return frame
+
+    def _in_wh(self, frame: pl.DataFrame) -> pl.DataFrame:
+        whole = frame["amount"] // PER_WH
+        if (whole * PER_WH == frame["amount"]).all():
+            return frame.with_columns(wh=whole)
+        self.reading.warn(
+            "Some values are finer than a Wh. They are rounded so that each register's "
+            "running total stays within half a Wh."
+        )
+        total = divide(pl.col("amount").cast(pl.Int128).cum_sum(), PER_WH)
+        return frame.with_columns(
+            wh=(total - total.shift(fill_value=0)).over(SERIES, order_by="start")
+        )
+
+    def close(self) -> None:
+        """Refuse the file, unless the faults leave other connections to be billed."""
+        reading = self.reading
+        if self._errors and (len(self._connections) < 2 or not self._kept):
+            raise self._errors[0]
+        if not self._kept:
+            raise reading.error("it holds no value to bill.", "Export a period that was read.")
+        reading.rejected += [str(error) for error in self._errors]
+        if more := self._faulty - len(self._errors):
+            reading.rejected.append(f"{reading.name}: and {counted(more, 'more faulty row')}.")
+        if self._empty:
+            reading.warn(f"No value in {counted(self._empty, 'row')}: missing, not zero.")
+        if self._repeats:
+            reading.warn(f"{counted(self._repeats, 'repeated row')} counted once.")
+
+
+def _plainly_distinct(frame: pl.DataFrame) -> bool:
+    """Whether row order alone proves that no interval comes twice, as in a sorted export."""
+    if frame.height < 2:
+        return True
+    ean, start = frame["ean"], frame["start"]
+    new = ean[1:] != ean[:-1]
+    register = frame["register"].to_physical().cast(pl.Int16)
+    kind = frame["direction"].to_physical().cast(pl.Int16)
+    # Day and night rows share their interval, which is safe where there is no single.
+    if (register != REGISTERS.index("single")).all():
+        kind = register * 3 + kind
+    same_kind, later = kind[1:] == kind[:-1], start[1:] > start[:-1]
+    next_kind = kind[1:] > kind[:-1]
+    by_time = new | later | ((start[1:] == start[:-1]) & next_kind)
+    by_kind = new | next_kind | (same_kind & later)
+    if not (by_time.all() or by_kind.all() or _each_kind_advances(new, kind, start)):
+        return False
+    firsts = pl.concat([ean[:1], ean[1:].filter(new)])
+    return firsts.n_unique() == len(firsts)
+
+
+def _each_kind_advances(new: pl.Series, kind: pl.Series, start: pl.Series) -> bool:
+    run = pl.concat([pl.Series([False]), new]).cum_sum()
+    for each in kind.unique():
+        chosen = kind == each
+        starts, runs = start.filter(chosen), run.filter(chosen)
+        if not ((starts[1:] > starts[:-1]) | (runs[1:] != runs[:-1])).all():
+            return False
+    return True
+
+
+def _to_quarter_hours(frame: pl.DataFrame, uneven: pl.Series, reading: Reading) -> pl.DataFrame:
+    """Add up finer rows. A quarter-hour that they do not fill exactly has no value."""
+    quarter = pl.col("start") // QUARTER_HOUR * QUARTER_HOUR
+    finer = uneven & frame.select(pl.col("end") <= quarter + QUARTER_HOUR).to_series()
+    if not finer.any():
+        return frame
+    reading.warn("Rows shorter than a quarter-hour are added up to quarter-hours.")
+    parts = frame.filter(finer).unique([*SLOT, "amount"]).sort("start")
+    joined = (pl.col("start") == pl.col("end").shift()).all() & pl.col("amount").is_not_null().all()
+    filled = joined & ((pl.col("end") - pl.col("start")).sum() == QUARTER_HOUR)
+    quarters = parts.group_by(*SERIES, quarter.alias("quarter")).agg(
+        pl.col(ROW).min(),
+        pl.col("estimated").any(),
+        amount=pl.when(filled).then(pl.col("amount").sum()),
+    )
+    quarters = quarters.with_columns(start="quarter", end=pl.col("quarter") + QUARTER_HOUR)
+    return pl.concat(
+        [frame.filter(~finer).select(quarters.drop("quarter").columns), quarters.drop("quarter")]
+    ).sort(ROW)

@@ -1,0 +1,1 @@
+"""Known tables, one module per publisher or family."""

@@ -1,0 +1,124 @@
+"""The contracts file. A bad row holds its own connection only."""
+
+from collections.abc import Callable
+from datetime import date
+
+import polars as pl
+from stdnum import iban
+from stdnum.eu import vat
+
+from tariffs.inputs import CONTRACT_CHOICES, CONTRACT_PROBLEMS, CONTRACTS, REQUIRED_CONTRACT_COLUMNS
+from warehouse.readers import limits
+from warehouse.readers.layouts.plain import warn_of_unknown_columns
+from warehouse.readers.parsed import Chunks
+from warehouse.readers.reading import shown
+from warehouse.readers.tables.grid import ROW
+from warehouse.readers.tables.rows import EURO, Rows
+from warehouse.readers.tables.sheet import Layout, Sheet, exactly
+from warehouse.readers.tables.stamps import calendar_days, read_stamps
+
+_YES = ("true", "yes", "1", "y", "ja", "waar", "oui", "vrai")
+_NO = ("false", "no", "0", "n", "nee", "onwaar", "non", "faux")
+_BOOLEANS = {word: word in _YES for pair in zip(_YES, _NO, strict=True) for word in pair}
+_FINE = pl.Decimal(18, 6)
+
+
+def _contracts(sheet: Sheet) -> Chunks:
+    warn_of_unknown_columns(sheet)
+    rows = sheet.whole()
+    frame = CONTRACTS.conform(pl.DataFrame(_columns(rows)))
+    for name in REQUIRED_CONTRACT_COLUMNS:
+        rows.flag(frame[name].is_null(), name, "but a contract needs it.", "Fill it in.")
+    remedy = "The end is the day after the last one; leave it empty while the contract runs."
+    rows.flag(frame["end"] < frame["start"], "end", "before the start.", remedy)
+    repeated = ~frame.select(pl.struct(pl.all()).is_first_distinct()).to_series()
+    _flag_overlaps(rows, frame, repeated)
+    faulty = rows.faulty()
+    if frame["ean"].is_null().all() or (faulty.all() and _no_valid_ean(rows)):
+        rows.refuse_faults()
+    frame = _without_invalid(rows, frame, "iban", iban.is_valid)
+    frame = _without_invalid(rows, frame, "vat_number", _is_vat_number)
+    yield CONTRACTS, frame.filter(~faulty & ~repeated)
+    if faulty.any():
+        yield CONTRACT_PROBLEMS, _problems(rows, frame)
+
+
+def _no_valid_ean(rows: Rows) -> bool:
+    """Then there is no connection to hold, and the fault would go unseen."""
+    wheres = [fault.where for fault in rows.faults if fault.column == "ean"]
+    return bool(wheres) and bool(pl.select(pl.any_horizontal(wheres).all()).item())
+
+
+def _columns(rows: Rows) -> dict[str, pl.Series]:
+    types = {name: dtype for name, dtype in CONTRACTS.schema.items() if name in rows}
+    columns = {"ean": rows.ean("ean")}
+    days = [name for name, dtype in types.items() if dtype == pl.Date]
+    for stamps in read_stamps(rows, *([name] for name in days), optional=set(days) - {"start"}):
+        columns[stamps.column] = calendar_days(rows, stamps)
+    numeric = [name for name, dtype in types.items() if dtype.is_decimal()]
+    for name, values in zip(numeric, rows.numbers(numeric, _FINE, EURO), strict=True):
+        rows.flag(values < 0, name, "which is negative.", "Correct it.")
+        columns[name] = values.cast(types[name])
+        if name == "advance_eur":
+            remedy = "Write the amount in euros and cents, without a thousands mark."
+            rows.flag(columns[name] != values, name, "finer than a cent.", remedy)
+    for name, dtype in types.items():
+        if name in CONTRACT_CHOICES:
+            labels = {label: label for label in CONTRACT_CHOICES[name]}
+            columns[name] = rows.choice(name, {**labels, "": None}, pl.String())
+        elif dtype == pl.Boolean:
+            columns[name] = rows.choice(name, {**_BOOLEANS, "": None}, pl.Boolean())
+        elif name not in columns:
+            columns[name] = rows.text(name).str.replace(r'^="(.*)"$', "${1}")
+    return columns
+
+
+def _flag_overlaps(rows: Rows, frame: pl.DataFrame, repeated: pl.Series) -> None:
+    """Both rows are at fault: nothing says which is right. A withdrawal covers no day."""
+    start, end = pl.col("start"), pl.col("end").fill_null(date.max)
+    spans = frame.select("ean", start, end).with_row_index()
+    spans = spans.filter(~repeated & ~rows.faulty(), end > start).sort("ean", "start")
+    overlaps = (start < end.cum_max().shift()) | (end > start.shift(-1))
+    clashing = spans.filter(overlaps.over("ean"))["index"]
+    rows.flag(
+        pl.int_range(frame.height, dtype=pl.UInt32, eager=True).is_in(clashing.implode()),
+        "ean",
+        "and another row of that EAN covers some of the same days.",
+        "End the earlier row on the day that the later one starts.",
+    )
+
+
+def _is_vat_number(number: str) -> bool:
+    return vat.is_valid(number) or vat.is_valid(f"BE{number}")
+
+
+def _without_invalid(
+    rows: Rows, frame: pl.DataFrame, name: str, is_valid: Callable[[str], bool]
+) -> pl.DataFrame:
+    """A mistyped number must not reach a payment or an invoice, and need not stop the bill."""
+    invalid = [number for number in frame[name].drop_nulls().unique() if not is_valid(number)]
+    where = frame[name].is_in(pl.Series(invalid, dtype=pl.String).implode()).fill_null(False)
+    for index in where.arg_true().head(limits.MESSAGES):
+        rows.reading.warn(
+            f"Row {rows.frame[ROW][index]}: {name} {shown(frame[name][index])} is not valid "
+            "and is left empty. Look for a typing error."
+        )
+    return frame.with_columns(pl.when(~where).then(name))
+
+
+def _problems(rows: Rows, frame: pl.DataFrame) -> pl.DataFrame:
+    eans, customers = frame["ean"].to_list(), frame["customer_id"].to_list()
+    problems = [
+        (eans[index], customers[index], f"{error.place}: {error.problem}", error.remedy)
+        for index, error in rows.errors()
+    ]
+    return pl.DataFrame(problems, schema=CONTRACT_PROBLEMS.schema, orient="row")
+
+
+LAYOUT = Layout(
+    "contracts",
+    "contracts",
+    _contracts,
+    exactly(*REQUIRED_CONTRACT_COLUMNS),
+    exactly(*(name for name in CONTRACTS.columns if name not in REQUIRED_CONTRACT_COLUMNS)),
+)

@@ -1,0 +1,172 @@
+"""Exports from the Fluvius portal, in Dutch and English."""
+
+import polars as pl
+
+from tariffs.inputs import DIRECTION, PEAKS, REGISTER
+from warehouse.readers.intake import SERIES, Intake, amounts, gas_energy
+from warehouse.readers.parsed import Chunks
+from warehouse.readers.reading import Reading, counted
+from warehouse.readers.tables.clock import both_instants, winter_rows
+from warehouse.readers.tables.distinct import key
+from warehouse.readers.tables.grid import ROW
+from warehouse.readers.tables.rows import Rows
+from warehouse.readers.tables.sheet import Layout, Sheet, check_size
+from warehouse.readers.tables.stamps import DAY, HOUR, read_stamps, to_clock, to_utc
+
+UNIT = pl.Enum(["kWh", "m3", "kW", "kVArh"])
+STATUS = pl.Enum(["measured", "estimated", "incomplete", "empty"])
+# "mÂ³" is what a spreadsheet makes of m³ when it takes UTF-8 for Windows-1252.
+_UNITS = {"kWh": "kWh", "m³": "m3", "kW": "kW", "kVArh": "kVArh", "mÂ³": "m3"}
+_STATUSES = {
+    **dict.fromkeys(("Uitgelezen", "Gevalideerd", "Read", "Validated"), "measured"),
+    **dict.fromkeys(("Geschat", "Estimated"), "estimated"),
+    **dict.fromkeys(("Onvolledig", "Incomplete"), "incomplete"),
+    **dict.fromkeys(("Geen verbruik", "Geen gegevens", "No consumption", "No data"), "empty"),
+}
+_DIRECTIONS = {"Afname": "offtake", "Injectie": "injection"} | {
+    "Offtake": "offtake",
+    "Injection": "injection",
+}
+_BANDS = {"Dag": "day", "Nacht": "night", "": "single", "Day": "day", "Night": "night"} | {
+    "Exclusief Nacht": "exclusive_night",
+    "Exclusive Night": "exclusive_night",
+}
+_REACTIVE = ("Reactief", "Capacitief", "Inductief", "Reactive", "Capacitive", "Inductive")
+_ENERGY = {
+    " ".join(filter(None, (side, active, band))): (direction, register)
+    for active in ("", "Actief", "Active")
+    for side, direction in _DIRECTIONS.items()
+    for band, register in _BANDS.items()
+}
+# Each label's direction, register and unit; gas has its energy in m3 as well.
+_LABELS = {
+    **{key(label): (*meaning, "kWh") for label, meaning in _ENERGY.items()},
+    **{key(s + r): (d, "single", "kVArh") for s, d in _DIRECTIONS.items() for r in _REACTIVE},
+    **dict.fromkeys(("piekvermogen", "peakpower"), ("offtake", "single", "kW")),
+}
+
+
+def _export(sheet: Sheet) -> Chunks:
+    reading, intake = sheet.reading, Intake(sheet.reading)
+    batches = []
+    for rows in sheet.batches():
+        batches.append(intake.sound(rows, _parse(rows)))
+        check_size(sum(map(len, batches)), 0, reading)
+    frame = _across_clock_changes(pl.concat(batches), reading)
+    if (frame["unit"] != "kWh").any():
+        peaks = frame.filter(unit="kW")
+        if peaks.height:
+            month = (to_clock(peaks["start"]) // DAY).cast(pl.Date).dt.month_start()
+            yield PEAKS, intake.peaks(peaks.select(ROW, "ean", "amount", month=month))
+        frame = _energy_rows(frame, reading)
+    if incomplete := int((frame["status"] == "incomplete").sum()):
+        reading.warn(
+            f"Fluvius marks {counted(incomplete, 'row')} as incomplete: they hold only a part "
+            "of their period, and count as estimated."
+        )
+    yield from intake.reads(frame.with_columns(estimated=frame["status"] != "measured"))
+    intake.close()
+
+
+def _parse(rows: Rows) -> pl.DataFrame:
+    ean = rows.ean("EAN")
+    start, end = read_stamps(rows, ["from date", "from time"], ["until date", "until time"])
+    early, repeated = both_instants(rows, start)
+    unit = rows.choice("unit", _UNITS, UNIT)
+    direction, register = _meaning(rows, unit)
+    (amount,) = amounts(rows, ["volume"], "")
+    status = _status(rows)
+    if (unread := status == "empty").any():
+        # A spreadsheet can fill the empty cell with a zero, which nobody measured.
+        amount = amount.set(unread & (amount == 0).fill_null(False), None)
+    return pl.DataFrame(
+        {
+            ROW: rows.frame[ROW],
+            "ean": ean,
+            "start": early,
+            "repeated": repeated,
+            "length": end.clock - start.clock,
+            "direction": direction,
+            "register": register,
+            "unit": unit,
+            "amount": amount,
+            "status": status,
+        }
+    )
+
+
+def _status(rows: Rows) -> pl.Series:
+    if "status" not in rows:
+        return pl.repeat("measured", rows.frame.height, dtype=STATUS, eager=True)
+    return rows.choice("status", _STATUSES, STATUS)
+
+
+def _meaning(rows: Rows, unit: pl.Series) -> tuple[pl.Series, pl.Series]:
+    labels = rows.distinct("register")
+    meanings = [_LABELS.get(key(label), (None,) * 3) for label in labels.values.to_list()]
+    direction, register, expected = (
+        pl.Series(column, dtype=dtype)
+        for column, dtype in zip(
+            zip(*meanings, strict=True), (DIRECTION, REGISTER, UNIT), strict=True
+        )
+    )
+    remedy = "Use an export in Dutch or English, or write the values as plain reads."
+    rows.flag_values("register", direction.is_null(), "which is not a known register.", remedy)
+    expected = labels.spread(expected)
+    if (other := expected != unit).any():
+        wrong = other & ~((expected == "kWh") & (unit == "m3"))
+        rows.flag(wrong, "unit", "which does not fit the row's register.", "Export it again.")
+    return labels.spread(direction), labels.spread(register)
+
+
+def _across_clock_changes(frame: pl.DataFrame, reading: Reading) -> pl.DataFrame:
+    """End labels mislead when the clocks change, so they only tell a row's length."""
+    start, length = frame["start"], frame["length"]
+    winter = winter_rows(frame, [*SERIES, "unit"], "amount", reading)
+    start += winter.cast(pl.Int64) * HOUR
+    # 02:45 to 02:00 in October is a quarter-hour.
+    length += (frame["repeated"] & (length <= 0)).cast(pl.Int64) * HOUR
+    end = start + length
+    if len(long := (length > HOUR).arg_true()):
+        end = end.scatter(long, _long_ends(start.gather(long), length.gather(long)))
+    return frame.with_columns(start=start, end=end)
+
+
+def _long_ends(start: pl.Series, length: pl.Series) -> pl.Series:
+    days = (length + DAY // 2) // DAY * DAY
+    # A day of 23 or 25 hours is labelled as ending 24 hours after its start.
+    whole_days = (days > 0) & ((length - days).abs() <= HOUR)
+    clock = to_clock(start) + days.zip_with(whole_days, length)
+    return to_utc(clock).fill_null(start + length)
+
+
+def _energy_rows(frame: pl.DataFrame, reading: Reading) -> pl.DataFrame:
+    """Gas comes in m3 and again in kWh; only a connection without any kWh needs its m3."""
+    if reactive := int((frame["unit"] == "kVArh").sum()):
+        reading.warn(f"{counted(reactive, 'row')} of reactive energy (kVArh) not counted.")
+    energy, volume = frame.filter(unit="kWh"), frame.filter(unit="m3")
+    volume = volume.filter(~pl.col("ean").is_in(energy["ean"].unique().implode()))
+    if volume.is_empty():
+        return energy
+    return pl.concat([energy, volume.with_columns(amount=gas_energy(volume["amount"], reading))])
+
+
+LAYOUT = Layout(
+    "a Fluvius export",
+    "reads",
+    _export,
+    {
+        "from date": "vandatum|fromdate",
+        "from time": "vantijdstip|fromtime",
+        "until date": "totdatum|untildate",
+        "until time": "tottijdstip|untiltime",
+        "EAN": "ean|eancode",
+        "register": "register",
+        "volume": "volume",
+        "unit": "eenheid|unit",
+    },
+    {"status": "validatiestatus|validationstatus"},
+    decimal_mark=",",
+    date_order="dmy",
+    free_text=("omschrijving", "description"),
+)

@@ -1,0 +1,175 @@
+"""Settle's own files of reads, peaks, prices, profiles and published indices."""
+
+import re
+
+import polars as pl
+
+from tariffs.inputs import DIRECTION, DIRECTIONS, PEAKS, PUBLISHED_INDICES, REGISTER, REGISTERS
+from tariffs.units import MARKET_PRICE, WEIGHT
+from warehouse.readers import series
+from warehouse.readers.intake import Intake, amounts, gas_energy, gas_factors, times
+from warehouse.readers.parsed import Chunks
+from warehouse.readers.reading import shown
+from warehouse.readers.tables.grid import ROW
+from warehouse.readers.tables.rows import EURO, Rows
+from warehouse.readers.tables.sheet import Layout, Sheet, exactly
+from warehouse.readers.tables.stamps import calendar_days, plain_instants, read_stamps
+
+CHUNK_ROWS = 2_000_000
+QUALITIES = {"measured": False, "estimated": True, "": False}
+PRICE_UNIT = f"(?:{EURO})(?: ?/ ?mwh)?"
+
+
+def one_of(rows: Rows, column: str, names: tuple[str, ...], dtype: pl.DataType) -> pl.Series:
+    return rows.choice(column, {name: name for name in names}, dtype)
+
+
+def eans(rows: Rows) -> pl.Series:
+    if "ean" in rows:
+        return rows.ean("ean")
+    return pl.repeat(rows.reading.given_ean(), rows.frame.height, eager=True)
+
+
+def warn_of_unknown_columns(sheet: Sheet) -> None:
+    if unknown := sheet.unknown_titles():
+        sheet.reading.warn(f"Ignored columns: {', '.join(map(shown, unknown[:20]))}.")
+
+
+def _period(rows: Rows, day_starts: pl.Series | int = 0) -> dict[str, pl.Series]:
+    stamps = read_stamps(rows, ["start"], ["end"])
+    return {each.column: plain_instants(rows, each, day_starts) for each in stamps}
+
+
+def energy(rows: Rows, kwh: str, m3: str) -> pl.Series:
+    """The kWh of each row, or else its m3 times the user's factor."""
+    columns = [name for name in (kwh, m3) if name in rows]
+    given = dict(zip(columns, amounts(rows, columns, "kwh" if m3 not in rows else ""), strict=True))
+    if m3 not in given:
+        return given[kwh]
+    amount = given.get(kwh, given[m3].clear(len(given[m3])))
+    if "kwh_per_m3" in rows:
+        amount = amount.fill_null(times(given[m3], gas_factors(rows, "kwh_per_m3"), 10**9))
+    lacking = amount.is_null() & given[m3].is_not_null()
+    if lacking.any() and "kwh_per_m3" in rows and rows.reading.options.kwh_per_m3 is None:
+        rows.flag(lacking, "kwh_per_m3", "and bills need kWh.", "Fill in the operator's factor.")
+    elif lacking.any():
+        amount = amount.fill_null(gas_energy(given[m3], rows.reading))
+    return amount
+
+
+def estimated(rows: Rows) -> pl.Series:
+    if "quality" in rows:
+        return rows.choice("quality", QUALITIES, pl.Boolean())
+    return pl.repeat(False, rows.frame.height, eager=True)
+
+
+def _reads(sheet: Sheet) -> Chunks:
+    warn_of_unknown_columns(sheet)
+    intake = Intake(sheet.reading)
+    pending: list[pl.DataFrame] = []
+    for rows in sheet.batches():
+        columns = {
+            ROW: rows.frame[ROW],
+            "ean": eans(rows),
+            **_period(rows),
+            "register": one_of(rows, "register", REGISTERS, REGISTER),
+            "direction": one_of(rows, "direction", DIRECTIONS, DIRECTION),
+            "amount": energy(rows, "kwh", "m3"),
+            "estimated": estimated(rows),
+        }
+        pending.append(intake.sound(rows, pl.DataFrame(columns)))
+        if sum(map(len, pending)) >= CHUNK_ROWS:
+            yield from intake.reads(pl.concat(pending))
+            pending = []
+    if pending:
+        yield from intake.reads(pl.concat(pending))
+    intake.close()
+
+
+def _peaks(sheet: Sheet) -> Chunks:
+    warn_of_unknown_columns(sheet)
+    rows, intake = sheet.whole(), Intake(sheet.reading)
+    if rows.frame["month"].dtype == pl.String:
+        as_date = rows.text("month").str.replace(r"^([0-9]{4})[-/]([0-9]{1,2})$", "${1}-${2}-01")
+        rows.frame = rows.frame.with_columns(month=as_date)
+    months = calendar_days(rows, *read_stamps(rows, ["month"]))
+    rows.flag(months.dt.day() != 1, "month", "not a month.", "Write it like 2026-01.")
+    columns = {"ean": eans(rows), "month": months, "amount": amounts(rows, ["kw"], "kw")[0]}
+    yield PEAKS, intake.peaks(intake.sound(rows, rows.frame.select(ROW, **columns)))
+    intake.close()
+
+
+def _prices(sheet: Sheet) -> Chunks:
+    warn_of_unknown_columns(sheet)
+    rows = sheet.whole()
+    market = one_of(rows, "market", ("epex_be", "ttf"), pl.String())
+    period = _period(rows, (market == "ttf").cast(pl.Int64) * series.GAS_DAY_START)
+    price = rows.number("eur_per_mwh", MARKET_PRICE, PRICE_UNIT)
+    rows.refuse_faults()
+    frame = rows.frame.select(ROW, market=market, eur_per_mwh=price, **period)
+    yield from series.prices(frame, sheet.reading)
+
+
+def _profiles(sheet: Sheet) -> Chunks:
+    warn_of_unknown_columns(sheet)
+    rows = sheet.whole()
+    profile = one_of(rows, "profile", ("rlp", "spp", "rlp_gas", "s21"), pl.String())
+    area = one_of(rows, "area", ("flanders", "wallonia", "brussels", "belgium"), pl.String())
+    period = _period(rows, (profile == "rlp_gas").cast(pl.Int64) * series.GAS_DAY_START)
+    weight = rows.number("weight", WEIGHT)
+    rows.refuse_faults()
+    frame = rows.frame.select(ROW, profile=profile, area=area, weight=weight, **period)
+    yield from series.profiles(frame, sheet.reading)
+
+
+def _quarter(text: str) -> str | None:
+    match = re.fullmatch(r"(20\d\d)[-/ ]?q([1-4])|q([1-4])[-/ ]?(20\d\d)", text.lower(), re.ASCII)
+    return f"{match[1] or match[4]}-Q{match[2] or match[3]}" if match else None
+
+
+def _indices(sheet: Sheet) -> Chunks:
+    warn_of_unknown_columns(sheet)
+    rows = sheet.whole()
+    quarters = rows.distinct("quarter").map(_quarter, pl.String)
+    rows.flag_values("quarter", quarters.is_null(), "not a quarter.", "Write it like 2025-Q4.")
+    names = ("belpex_rlp", "belpex_spp", "belpex_s21", "ttf_mean")
+    registers = {name: name for name in REGISTERS if name != "exclusive_night"}
+    frame = pl.DataFrame(
+        {
+            "index": one_of(rows, "index", names, pl.String()),
+            "quarter": rows.distinct("quarter").spread(quarters),
+            "register": rows.choice("register", registers | {"": "single"}, pl.String()),
+            "eur_per_mwh": rows.number("eur_per_mwh", MARKET_PRICE, PRICE_UNIT),
+        }
+    )
+    value = frame["eur_per_mwh"]
+    rows.flag(value.abs() > series.HIGHEST_PRICE, "eur_per_mwh", "too large.", "Check its unit.")
+    stated = pl.col("eur_per_mwh").drop_nulls().first().over("index", "quarter", "register")
+    differs = frame.select(pl.col("eur_per_mwh") != stated).to_series()
+    rows.flag(differs, "eur_per_mwh", "but an earlier row has another value.", "Keep one.")
+    rows.refuse_faults()
+    if value.has_nulls():
+        sheet.reading.warn("Rows without a value are skipped.")
+    yield PUBLISHED_INDICES, frame.drop_nulls().unique(maintain_order=True)
+
+
+_READ = ("start", "end", "register", "direction")
+_READ_OPTIONS = ("ean", "quality", "m3", "kwh_per_m3")
+LAYOUTS = [
+    Layout("plain reads", "reads", _reads, exactly(*_READ, "kwh"), exactly(*_READ_OPTIONS)),
+    Layout("plain reads", "reads", _reads, exactly(*_READ, "m3"), exactly(*_READ_OPTIONS)),
+    Layout("plain peaks", "reads", _peaks, exactly("month", "kw"), exactly("ean")),
+    Layout("plain prices", "prices", _prices, exactly("market", "start", "end", "eur_per_mwh")),
+    Layout(
+        "plain profiles",
+        "profiles",
+        _profiles,
+        exactly("profile", "area", "start", "end", "weight"),
+    ),
+    Layout(
+        "published indices",
+        "indices",
+        _indices,
+        exactly("index", "quarter", "register", "eur_per_mwh"),
+    ),
+]

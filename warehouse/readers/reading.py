@@ -1,0 +1,58 @@
+"""One file being read: what the user told us about it, and what we have to tell them."""
+
+from dataclasses import dataclass, field
+from datetime import datetime
+
+from stdnum import ean as gs1
+
+from tariffs.errors import SettleError
+from warehouse.readers import limits
+from warehouse.readers.options import ReaderOptions
+
+
+@dataclass
+class Reading:
+    name: str
+    options: ReaderOptions
+    ean: str | None = None
+    warnings: list[str] = field(default_factory=list)
+    rejected: list[str] = field(default_factory=list)
+    empty_spans: list[tuple[datetime, datetime]] = field(default_factory=list)
+    # In an archive, a warning has to say which file it is about.
+    prefix: str = ""
+
+    def warn(self, message: str) -> None:
+        message = self.prefix + message
+        if message not in self.warnings and len(self.warnings) <= limits.MESSAGES:
+            full = len(self.warnings) == limits.MESSAGES
+            self.warnings.append("Further warnings are not shown." if full else message)
+
+    def error(self, problem: str, remedy: str, row: int | None = None) -> SettleError:
+        place = self.name if row is None else f"{self.name}, row {row}"
+        return SettleError(problem, remedy, place=place)
+
+    def given_ean(self) -> str:
+        """The user's EAN, for a file that names none."""
+        if self.ean is None:
+            remedy = "Put it in a subfolder of the inbox that is named by the connection's EAN."
+            raise self.error("the file names no EAN.", remedy)
+        if not is_ean(self.ean):
+            problem = f"{shown(self.ean)} is not an EAN of 18 digits with a right check digit."
+            raise self.error(problem, "Correct the EAN that was given with the file.")
+        return self.ean
+
+
+def is_ean(text: str) -> bool:
+    digits = len(text) == 18 and text.isascii() and text.isdigit()
+    return digits and gs1.calc_check_digit(text[:17]) == text[17]
+
+
+def shown(value: object) -> str:
+    """A value from a file, fit for a message: short, and without control characters."""
+    text = "" if value is None else str(value).strip()
+    safe = "".join(letter if letter.isprintable() else "?" for letter in text[:60])
+    return f'"{safe}{"..." if len(text) > 60 else ""}"' if text else "empty"
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -1,0 +1,127 @@
+"""The bytes of a file, out of any gzip or zip around it."""
+
+import gzip
+import io
+import zipfile
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path, PurePosixPath
+from typing import IO, cast
+
+from tariffs.errors import SettleError
+from warehouse.readers import limits
+
+HEAD_BYTES = 128 * 1024
+GZIP, ZIP = b"\x1f\x8b", (b"PK\x03\x04", b"PK\x05\x06")
+WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin"}
+
+
+@dataclass
+class Source:
+    name: str
+    open: Callable[[], AbstractContextManager[IO[bytes]]]
+    # The most that it may yield, given the size of what it was packed in.
+    allowance: int
+    path: Path | None = None
+
+    @classmethod
+    def of_path(cls, path: Path, name: str) -> "Source":
+        if not path.is_file():
+            raise SettleError("no such file.", "Check the path.", place=name)
+        size = path.stat().st_size
+        if size > limits.FILE_BYTES:
+            raise limits.exceeded(f"larger than {limits.FILE_BYTES // 2**30} GB", name)
+        return cls(name, lambda: path.open("rb"), _allowance(size), path)
+
+    @cached_property
+    def head(self) -> bytes:
+        with self.open() as stream:
+            return stream.read(HEAD_BYTES)
+
+    def pieces(self, size: int) -> Iterator[bytes]:
+        total = 0
+        with self.open() as stream:
+            while piece := stream.read(size):
+                total += len(piece)
+                if total > self.allowance:
+                    raise _bomb(self.name)
+                yield piece
+
+    def content(self, limit: int = limits.DOCUMENT_BYTES) -> bytes:
+        whole = io.BytesIO()
+        for piece in self.pieces(8 * limits.MB):
+            whole.write(piece)
+            if whole.tell() > limit:
+                what = f"a file of this type holds {limit // limits.MB} MB at most"
+                raise limits.exceeded(what, self.name)
+        return whole.getvalue()
+
+
+def _allowance(packed: int) -> int:
+    return min(limits.FILE_BYTES, max(limits.UNPACK_FREE_BYTES, packed * limits.UNPACK_RATIO))
+
+
+def _bomb(name: str) -> SettleError:
+    return limits.exceeded(f"it unpacks to more than {limits.UNPACK_RATIO} times its size", name)
+
+
+def unpack(source: Source, depth: int = 0) -> Iterator[Source]:
+    """The files in `source`: itself, unless it is an archive."""
+    if not source.head.startswith((GZIP, *ZIP)):
+        yield source
+        return
+    if depth > limits.ARCHIVE_DEPTH:
+        raise limits.exceeded(f"archives nested over {limits.ARCHIVE_DEPTH} deep", source.name)
+    if source.head.startswith(GZIP):
+        yield from unpack(_gunzipped(source), depth + 1)
+        return
+    archive = zipfile.ZipFile(source.path or io.BytesIO(source.content()))
+    _check_archive(archive, source)
+    if is_workbook(archive):
+        archive.close()
+        yield source
+        return
+    for member in sorted(archive.infolist(), key=lambda member: member.filename):
+        if not _is_clutter(member):
+            yield from unpack(_unzipped(archive, member, source), depth + 1)
+
+
+def is_workbook(archive: zipfile.ZipFile) -> bool:
+    return not WORKBOOK_PARTS.isdisjoint(archive.namelist())
+
+
+def _is_clutter(member: zipfile.ZipInfo) -> bool:
+    path = PurePosixPath(member.filename)
+    by_system = path.name.lower() in {".ds_store", "thumbs.db", "desktop.ini"}
+    return member.is_dir() or by_system or "__MACOSX" in path.parts
+
+
+def _check_archive(archive: zipfile.ZipFile, source: Source) -> None:
+    members = archive.infolist()
+    if len(members) > limits.ARCHIVE_MEMBERS:
+        raise limits.exceeded(f"more than {limits.ARCHIVE_MEMBERS:,} files in a zip", source.name)
+    if sum(member.file_size for member in members) > source.allowance:
+        raise _bomb(source.name)
+    if any(member.flag_bits & 1 for member in members):
+        raise SettleError("the zip has a password.", "Unpack it first.", place=source.name)
+    # zipfile cannot bound what one read of bzip2 or LZMA unpacks to.
+    if any(m.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for m in members):
+        problem = "the zip is packed with another method than Deflate."
+        raise SettleError(problem, "Unpack it first.", place=source.name)
+
+
+def _unzipped(archive: zipfile.ZipFile, member: zipfile.ZipInfo, outer: Source) -> Source:
+    label = "".join(letter for letter in member.filename[-120:] if letter.isprintable())
+    share = outer.allowance * member.file_size // max(1, sum(m.file_size for m in archive.filelist))
+    return Source(f"{outer.name}/{label}", lambda: archive.open(member), share)
+
+
+def _gunzipped(outer: Source) -> Source:
+    @contextmanager
+    def opened() -> Iterator[IO[bytes]]:
+        with outer.open() as packed, gzip.GzipFile(fileobj=packed) as stream:
+            yield cast(IO[bytes], stream)
+
+    return Source(outer.name, opened, outer.allowance)

@@ -1,0 +1,96 @@
+"""From clock times to instants, across the hours that are skipped and repeated."""
+
+import polars as pl
+
+from warehouse.readers.options import BRUSSELS
+from warehouse.readers.reading import Reading
+from warehouse.readers.tables.rows import Rows
+from warehouse.readers.tables.stamps import HOUR, Stamps, to_utc
+
+
+def both_instants(rows: Rows, stamps: Stamps, zone: str = BRUSSELS) -> tuple[pl.Series, pl.Series]:
+    """The earlier instant that each stamp can mean, and whether it can also mean an hour later."""
+    early, repeated = candidates(stamps.clock, zone)
+    if stamps.offset is not None:
+        stated = stamps.clock - stamps.offset
+        early, repeated = stated.fill_null(early), repeated & stated.is_null()
+    if early.null_count() > stamps.clock.null_count():
+        rows.flag(
+            early.is_null() & stamps.clock.is_not_null(),
+            stamps.column,
+            f"at a time that does not exist in {zone}: the clocks skip that hour.",
+            "Check the file's time zone.",
+        )
+    return early, repeated
+
+
+def candidates(clock: pl.Series, zone: str = BRUSSELS) -> tuple[pl.Series, pl.Series]:
+    low, high = clock.min(), clock.max()
+    if not isinstance(low, int) or not isinstance(high, int) or high - low > len(clock) * HOUR:
+        early = to_utc(clock, zone)
+        return early, early.ne_missing(to_utc(clock, zone, "latest"))
+    # Clocks change on the hour, and there are fewer hours to convert than rows.
+    hours = pl.int_range(low // HOUR, high // HOUR + 1, eager=True) * HOUR
+    shifts = to_utc(hours, zone) - hours
+    repeated = (shifts.shift(-1) > shifts).fill_null(False)
+    repeated[-1] = to_utc(hours[-1:], zone, "latest")[0] != to_utc(hours[-1:], zone)[0]
+    index = clock // HOUR - low // HOUR
+    return clock + shifts.gather(index), repeated.gather(index).fill_null(False)
+
+
+def winter_rows(frame: pl.DataFrame, series: list[str], value: str, reading: Reading) -> pl.Series:
+    """Which rows of the repeated October hour are its second pass.
+
+    `frame` is in file order and holds `start`, the earlier candidate, and `repeated`. In a
+    series, the first row of a time is summer time, and the last if the file runs backwards.
+    """
+    winter = pl.repeat(False, frame.height, eager=True)
+    positions = frame["repeated"].arg_true()
+    if positions.is_empty():
+        return winter
+    doubles = frame[positions].with_columns(position=positions)
+    if _runs_backwards(frame["start"]):
+        doubles = doubles.reverse()
+    slot = [*series, "start"]
+    first, turn = pl.col(value).first().over(slot), pl.int_range(pl.len()).over(slot)
+    # Where exports overlap a time comes four times, and only its values tell them apart.
+    differs = pl.col(value).ne_missing(first)
+    doubles = doubles.with_columns(
+        winter=pl.when(differs.any().over(slot)).then(differs).otherwise(turn > 0),
+        alone=pl.len().over(slot) == 1,
+    )
+    if doubles["alone"].any():
+        doubles = _place_lone_rows(doubles, frame, series, reading)
+    return winter.scatter(doubles.filter("winter")["position"].sort(), True)
+
+
+def _runs_backwards(starts: pl.Series) -> bool:
+    steps = starts.diff()
+    return (steps < 0).sum() > (steps > 0).sum()
+
+
+def _place_lone_rows(
+    doubles: pl.DataFrame, frame: pl.DataFrame, series: list[str], reading: Reading
+) -> pl.DataFrame:
+    """A series that begins in the repeated hour begins with rows of its second pass, or both."""
+    hour = pl.col("start") // HOUR
+    edges = frame.select(
+        begins=hour.min().over(series or pl.lit(0)) == hour,
+        ends=hour.max().over(series or pl.lit(0)) == hour,
+    )[doubles["position"]]
+    if (doubles["alone"] & (edges["begins"] == edges["ends"])).any():
+        reading.warn(
+            "A time in the repeated October hour comes only once. It is taken as summer time, "
+            "so the same time in winter time is missing."
+        )
+    opening = doubles["alone"] & edges["begins"] & ~edges["ends"]
+    return doubles.with_columns(winter=pl.col("winter") | opening)
+
+
+def local_instants(
+    rows: Rows, stamps: Stamps, values: pl.Series, zone: str = BRUSSELS
+) -> pl.Series:
+    """The instants of a table that holds one series."""
+    early, repeated = both_instants(rows, stamps, zone)
+    frame = pl.DataFrame({"start": early, "repeated": repeated, "value": values})
+    return early + winter_rows(frame, [], "value", rows.reading).cast(pl.Int64) * HOUR

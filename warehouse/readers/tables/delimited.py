@@ -1,0 +1,148 @@
+"""Text with separated fields."""
+
+import codecs
+import csv
+import io
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import chain, islice
+
+import polars as pl
+
+from warehouse.readers import limits
+from warehouse.readers.reading import Reading
+from warehouse.readers.source import Source
+from warehouse.readers.tables import text
+from warehouse.readers.tables.grid import OVERFLOW, ROW, Grid
+
+SEPARATORS = ",;\t|"
+SLOW_BATCH_ROWS = 100_000
+
+
+def grids(source: Source, reading: Reading) -> Iterator[Grid]:
+    """The file as each separator would cut it. Only the right one gives a known header."""
+    lines = text.decode(source.head, partial=True).split("\n", limits.HEADER_ROWS)
+    lines = lines[: limits.HEADER_ROWS]
+    if any(len(line) > limits.LINE_BYTES for line in lines):
+        raise limits.exceeded(f"a line longer than {limits.LINE_BYTES // 1024} KB", source.name)
+    sample = "".join(lines)
+    for separator in sorted(SEPARATORS, key=sample.count, reverse=True):
+        if separator in sample:
+            top = [_fields(line, separator) for line in lines]
+            table = _Delimited(source, reading, separator, top)
+            yield Grid(top, table.frames, decimal_mark="." if separator == "," else None)
+
+
+def _fields(line: str, separator: str) -> list[str]:
+    return next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+
+
+@dataclass
+class _Delimited:
+    source: Source
+    reading: Reading
+    separator: str
+    top: list[list[str]]
+
+    def frames(self, header: int, columns: dict[str, int]) -> Iterator[pl.DataFrame]:
+        titles = self.top[header]
+        width = max(index for index, title in enumerate(titles) if title.strip()) + 1
+        columns = {**columns, OVERFLOW: width}
+        row = header + 2
+        blocks = self._below(header, width, columns)
+        for block, lines in blocks:
+            frame = self._quickly(block, lines, columns, width)
+            if frame is None:
+                rest = chain([block], (block for block, _ in blocks))
+                yield from self._carefully(rest, columns, row)
+                return
+            yield frame.with_row_index(ROW, row)
+            row += lines
+
+    def _below(
+        self, header: int, width: int, columns: dict[str, int]
+    ) -> Iterator[tuple[bytes, int]]:
+        """Blocks of the lines under the header, each after one line for Polars to skip."""
+        above, line = header + 1, 0
+        for block, lines in text.blocks(self.source):
+            line += lines
+            if lines <= above:
+                above -= lines
+                continue
+            if not block.endswith(b"\n"):
+                self._check_last_line(block, line, width, columns)
+            start = 0
+            for _ in range(above):
+                start = block.index(b"\n", start) + 1
+            yield (
+                b"".join((self.separator.encode() * width, b"\n", memoryview(block)[start:])),
+                (lines - above),
+            )
+            above = 0
+
+    def _check_last_line(self, line: bytes, row: int, width: int, columns: dict[str, int]) -> None:
+        fields = _fields(text.decode(line).strip("\n\x1a").replace("\n", " "), self.separator)
+        if not any(field.strip('=" ')[:1].isdigit() for field in fields):
+            return
+        if len(fields) <= max(index for index in columns.values() if index < width):
+            problem = (
+                f"the file stops in the middle of a row, after {len(fields)} of {width} fields."
+            )
+            raise self.reading.error(problem, "It was cut short: export or copy it again.", row)
+        if width - 1 in columns.values() and fields[-1][-1:].isdigit():
+            self.reading.warn(
+                f"Row {row}, the last, has no line end: check that its last value is complete."
+            )
+
+    def _quickly(
+        self, block: bytes, lines: int, columns: dict[str, int], width: int
+    ) -> pl.DataFrame | None:
+        """Polars is fast, but to be trusted only where each line is one well-quoted row."""
+        for recode in (bytes, text.as_utf8):
+            try:
+                frame = pl.read_csv(
+                    recode(block),
+                    has_header=False,
+                    separator=self.separator,
+                    schema={f"c{index}": pl.String for index in range(width + 1)},
+                    columns=sorted(set(columns.values())),
+                    truncate_ragged_lines=True,
+                )
+            except pl.exceptions.PolarsError:
+                continue
+            padded = f'{self.separator} "'.encode() in block[: limits.LINE_BYTES]
+            if frame.height != lines + 1 or padded:
+                return None
+            return pl.DataFrame({name: frame[f"c{i}"].slice(1) for name, i in columns.items()})
+        return None
+
+    def _carefully(
+        self, blocks: Iterable[bytes], columns: dict[str, int], row: int
+    ) -> Iterator[pl.DataFrame]:
+        records = self._records(blocks, row)
+        while batch := list(islice(records, SLOW_BATCH_ROWS)):
+            cells = {
+                name: [(record[index] or None) if index < len(record) else None for record in batch]
+                for name, index in columns.items()
+            }
+            frame = pl.DataFrame(cells, schema=dict.fromkeys(columns, pl.String))
+            yield frame.with_row_index(ROW, row)
+            row += len(batch)
+
+    def _records(self, blocks: Iterable[bytes], row: int) -> Iterator[list[str]]:
+        lines = chain.from_iterable(
+            islice(io.StringIO(codecs.decode(text.as_utf8(block)), newline=None), 1, None)
+            for block in blocks
+        )
+        # An empty line is added: a quote that was never closed swallows it.
+        reader = csv.reader(chain(lines, ["\n"]), delimiter=self.separator, skipinitialspace=True)
+        row, last = row - 1, []
+        try:
+            for last in reader:
+                row += 1
+                yield last
+        except csv.Error:
+            row, last = row + 1, ["unclosed"]
+        if last:
+            remedy = "Close or remove the quote. If the file was cut short, export it again."
+            raise self.reading.error("a quoted field never ends.", remedy, row)

@@ -1,0 +1,26 @@
+"""A table before we know where its header is."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import polars as pl
+
+from warehouse.readers.options import DecimalMark
+
+ROW = "row"
+OVERFLOW = "overflow"
+
+
+@dataclass(frozen=True)
+class Grid:
+    """`frames(header, columns)` gives the rows below row `header` of `top`.
+
+    Its frames hold `ROW`, as a spreadsheet counts, and the asked columns under their new
+    names. Text files add `OVERFLOW`, the field after the header's last.
+    """
+
+    top: list[list[str]]
+    frames: Callable[[int, dict[str, int]], Iterator[pl.DataFrame]]
+    title: str = ""
+    typed: bool = False
+    decimal_mark: DecimalMark | None = None

@@ -1,0 +1,184 @@
+"""A batch of a table's rows: each column parsed on request, each faulty row noted."""
+
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from decimal import Decimal
+
+import polars as pl
+
+from tariffs.errors import SettleError
+from warehouse.readers.options import DateOrder, DecimalMark
+from warehouse.readers.reading import Reading, is_ean, shown
+from warehouse.readers.tables import numbers
+from warehouse.readers.tables.distinct import PADDING, Distinct, key
+from warehouse.readers.tables.grid import ROW
+
+EURO = "€|eur|â‚¬|\ufffd"
+
+
+@dataclass
+class Style:
+    """How a table writes numbers and dates: what its layout says, and what it has shown."""
+
+    usual_mark: DecimalMark | None = None
+    usual_order: DateOrder | None = None
+    # The user described this very layout, so its usual mark needs no proof.
+    declared: bool = False
+    marks: set[DecimalMark] = field(default_factory=set)
+    order: DateOrder | None = None
+
+
+@dataclass(frozen=True)
+class Fault:
+    where: pl.Series
+    column: str | None
+    problem: str
+    remedy: str
+
+
+class Rows:
+    def __init__(
+        self, frame: pl.DataFrame, titles: Mapping[str, str], style: Style, reading: Reading
+    ) -> None:
+        self.frame = frame
+        self.titles = titles
+        self.style = style
+        self.reading = reading
+        self.faults: list[Fault] = []
+        self._distinct: dict[str, Distinct] = {}
+
+    def __contains__(self, column: str) -> bool:
+        return column in self.titles
+
+    def distinct(self, column: str) -> Distinct:
+        if column not in self._distinct:
+            self._distinct[column] = Distinct.of(self.frame[column])
+        return self._distinct[column]
+
+    def flag(self, where: pl.Series, column: str | None, problem: str, remedy: str) -> None:
+        """Note a fault. Its message starts with the title and value of `column`, if given."""
+        if where.any():
+            self.faults.append(Fault(where.fill_null(False), column, problem, remedy))
+
+    def flag_values(self, column: str, where: pl.Series, problem: str, remedy: str) -> None:
+        """`where` runs over the column's distinct values."""
+        if where.any():
+            self.flag(self.distinct(column).spread(where), column, problem, remedy)
+
+    def faulty(self) -> pl.Series:
+        faulty = pl.repeat(False, self.frame.height, eager=True)
+        for fault in self.faults:
+            faulty |= fault.where
+        return faulty
+
+    def errors(self, limit: int | None = None) -> Iterator[tuple[int, SettleError]]:
+        """The position and first fault of each faulty row."""
+        for index in self.faulty().arg_true()[:limit]:
+            fault = next(fault for fault in self.faults if fault.where[index])
+            problem = fault.problem
+            if fault.column:
+                # Workbooks mark their number cells with an exponent.
+                value = re.sub(r"(?<=\d)e0$", "", str(self.frame[fault.column][index] or ""))
+                problem = f"{self.titles[fault.column]} is {shown(value)}, {problem}"
+            yield index, self.reading.error(problem, fault.remedy, self.frame[ROW][index])
+
+    def refuse_faults(self) -> None:
+        if self.faults:
+            raise next(self.errors(1))[1]
+
+    def text(self, column: str) -> pl.Series:
+        return self.frame[column].cast(pl.String).str.strip_chars(PADDING).replace("", None)
+
+    def choice(self, column: str, meanings: Mapping[str, object], dtype: pl.DataType) -> pl.Series:
+        """Labels, whatever their case and spacing. The label "" allows an empty cell."""
+        known = {key(label): meaning for label, meaning in meanings.items()}
+        distinct = self.distinct(column)
+        unknown = distinct.map(
+            lambda label: key(label) not in known or (label not in ("", "-") and not key(label)),
+            pl.Boolean,
+        )
+        labels = ", ".join([label for label in meanings if label][:12])
+        self.flag_values(column, unknown, "which is not known.", f"Write one of: {labels}.")
+        return distinct.spread(distinct.map(lambda label: known.get(key(label)), dtype))
+
+    def ean(self, column: str) -> pl.Series:
+        """The digits as written, valid or not; null for an empty cell."""
+        distinct = self.distinct(column)
+        eans = distinct.map(lambda text: re.sub(r"^=|[\"'\s]", "", text) or None, pl.String)
+        invalid = pl.Series([not is_ean(ean or "") for ean in eans.to_list()], dtype=pl.Boolean)
+        if invalid.any():
+            rounded = eans.str.contains(r"^[0-9][.,]?[0-9]*[eE]\+?[0-9]+$|^[0-9]{15}000$")
+            remedy = "The digits are lost: export it again, and keep that column as text."
+            self.flag_values(
+                column, invalid & rounded, "an EAN that a spreadsheet rounded.", remedy
+            )
+            complete = invalid & eans.str.contains("^[0-9]{18}$")
+            remedy = "Look for a typing error."
+            self.flag_values(column, complete, "an EAN with a wrong check digit.", remedy)
+            self.flag_values(column, invalid, "not an EAN.", "Write the connection's 18 digits.")
+        return distinct.spread(eans)
+
+    def numbers(self, columns: list[str], dtype: pl.Decimal, unit: str = "") -> list[pl.Series]:
+        """Exact values, null where empty. The columns together show the decimal mark."""
+        written = {
+            column: numbers.classify(self.distinct(column).values, unit)
+            for column in columns
+            if not self.frame[column].dtype.is_decimal()
+        }
+        for column, classified in written.items():
+            if self.frame[column].dtype == pl.String:
+                self.style.marks |= numbers.marks_shown(classified)
+        return [
+            self._number(column, written[column], dtype)
+            if column in written
+            else self._rescaled(column, dtype)
+            for column in columns
+        ]
+
+    def number(self, column: str, dtype: pl.Decimal, unit: str = "") -> pl.Series:
+        return self.numbers([column], dtype, unit)[0]
+
+    def _rescaled(self, column: str, dtype: pl.Decimal) -> pl.Series:
+        values = self.frame[column].cast(dtype, strict=False)
+        lost = values.is_null() & self.frame[column].is_not_null()
+        self.flag(lost, column, "too large.", "Correct the value.")
+        return values
+
+    def _number(self, column: str, classified: pl.DataFrame, dtype: pl.Decimal) -> pl.Series:
+        mark = "." if self.frame[column].dtype.is_numeric() else self._mark(column, classified)
+        values = numbers.parse(classified, mark, dtype)
+        unread = values.is_null() & ~classified["empty"]
+        remedy = "Write a number such as 12.5, or leave the cell empty if there is none."
+        self.flag_values(column, unread, "not a number in the possible range.", remedy)
+        return self.distinct(column).spread(values)
+
+    def _mark(self, column: str, classified: pl.DataFrame) -> DecimalMark | None:
+        doubtful = classified["ambiguous"]
+        if not doubtful.any():
+            return None
+        style = self.style
+        proven = numbers.marks_shown(classified) or style.marks
+        if len(proven) == 1:
+            return next(iter(proven))
+        usual = style.usual_mark
+        if usual and style.declared:
+            return usual
+        if not proven and self.reading.options.decimal_mark:
+            return self.reading.options.decimal_mark
+        if usual and not proven:
+            doubtful &= ~classified["text"].str.contains(usual, literal=True)
+            if not doubtful.any():
+                return usual
+        index = self.distinct(column).spread(doubtful).arg_true()[0]
+        value = classified["text"][self.distinct(column).codes[index]]
+        small, large = Decimal(value.replace(",", ".")), re.sub("[.,]", "", value)
+        cause = "uses both decimal marks" if proven else "does not show its decimal mark"
+        raise self.reading.error(
+            f"{self.titles[column]} is {shown(value)}, which is ambiguous: it can be about "
+            f"{small:.1f} or {large}, and the file {cause}.",
+            "Write the numbers with one decimal mark and no thousands marks."
+            if proven
+            else 'Set decimal_mark = "," or "." under [readers] in settle.toml.',
+            self.frame[ROW][index],
+        )

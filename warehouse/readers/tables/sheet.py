@@ -1,0 +1,197 @@
+"""Finding a known header in a grid, and the data rows under it."""
+
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import polars as pl
+
+from tariffs.errors import SettleError
+from warehouse.readers import limits
+from warehouse.readers.options import DateOrder, DecimalMark
+from warehouse.readers.parsed import Chunks
+from warehouse.readers.reading import Reading, shown
+from warehouse.readers.tables.distinct import PADDING, key
+from warehouse.readers.tables.grid import OVERFLOW, ROW, Grid
+from warehouse.readers.tables.rows import Rows, Style
+
+_TOTAL = r"(?i)^(grand |sub|eind)?(total|totaal|totals|totalen|sum|som|somme)\W*$"
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A kind of table. Columns are patterns for titles, as `key` reduces them."""
+
+    name: str
+    kind: str
+    read: Callable[["Sheet"], Chunks]
+    required: Mapping[str, str]
+    optional: Mapping[str, str] = field(default_factory=dict)
+    # Any number of further columns, at least one, such as one per operator.
+    series: str | None = None
+    decimal_mark: DecimalMark | None = None
+    date_order: DateOrder | None = None
+    declared: bool = False
+    # Its last column is free text, in which the publisher does not quote separators.
+    free_text: tuple[str, ...] = ()
+
+    @cached_property
+    def _patterns(self) -> dict[str, re.Pattern[str]]:
+        return {name: re.compile(p) for name, p in {**self.required, **self.optional}.items()}
+
+    def locate(self, keys: list[str]) -> dict[str, list[int]]:
+        found = {
+            name: [index for index, title in enumerate(keys) if pattern.fullmatch(title)]
+            for name, pattern in self._patterns.items()
+        }
+        return {name: places for name, places in found.items() if places}
+
+    def fits(self, keys: list[str]) -> bool:
+        return all(any(map(self._patterns[name].fullmatch, keys)) for name in self.required)
+
+
+def exactly(*names: str) -> dict[str, str]:
+    return {name: key(name) for name in names}
+
+
+@dataclass
+class Sheet:
+    """A grid whose layout is known."""
+
+    grid: Grid
+    header: int
+    layout: Layout
+    columns: dict[str, int]
+    series: list[str]
+    reading: Reading
+
+    @cached_property
+    def titles(self) -> dict[str, str]:
+        cells = self.grid.top[self.header]
+        return {name: shown(cells[index]).strip('"') for name, index in self.columns.items()}
+
+    @cached_property
+    def _style(self) -> Style:
+        layout = self.layout
+        mark = layout.decimal_mark or self.grid.decimal_mark
+        return Style(mark, layout.date_order, layout.declared and bool(layout.decimal_mark))
+
+    def unknown_titles(self) -> list[str]:
+        cells = enumerate(self.grid.top[self.header])
+        return [cell for index, cell in cells if key(cell) and index not in self.columns.values()]
+
+    def batches(self) -> Iterator[Rows]:
+        return map(self._rows, self._frames())
+
+    def whole(self, *, skip: int = 0) -> Rows:
+        """All rows at once, less `skip` more rows of header."""
+        frames, height, size = [], 0, 0
+        for frame in self._frames(skip):
+            frames.append(frame)
+            height, size = height + frame.height, size + int(frame.estimated_size())
+            check_size(height, size + 16 * height * frame.width, self.reading)
+        return self._rows(pl.concat(frames))
+
+    def _frames(self, skip: int = 0) -> Iterator[pl.DataFrame]:
+        empty = True
+        for frame in self.grid.frames(self.header, self.columns):
+            if not self.grid.typed:
+                frame = self._data_rows(
+                    frame.filter(pl.col(ROW) > self.header + 1 + skip) if skip else frame
+                )
+            if frame.height:
+                empty = False
+                yield frame
+        if empty:
+            problem = f"it has the header of {self.layout.name}, but no rows."
+            raise self.reading.error(problem, "Export it again, or remove it from the inbox.")
+
+    def _rows(self, frame: pl.DataFrame) -> Rows:
+        rows = Rows(frame, self.titles, self._style, self.reading)
+        ends_freely = key(self.grid.top[self.header][-1]) in self.layout.free_text
+        if OVERFLOW in frame and frame[OVERFLOW].count() and not ends_freely:
+            remedy = "Put quotes around a value that holds the separator, such as a decimal comma."
+            extra = rows.text(OVERFLOW).is_not_null()
+            rows.flag(extra, None, "the row has more fields than the header.", remedy)
+        return rows
+
+    def _data_rows(self, frame: pl.DataFrame) -> pl.DataFrame:
+        """Without empty rows, repeated headers, totals and notes."""
+        names = sorted(self.columns, key=self.columns.__getitem__)
+        one, other = [
+            name for name in names if name in self.layout.required or name in self.series
+        ][:2]
+        title = self.grid.top[self.header][self.columns[other]]
+        suspect = frame[one].is_null() | frame[other].is_in(
+            [title, "", " ", None], nulls_equal=True
+        )
+        last = " ".join(cell or "" for cell in frame.select(names).row(-1)) if frame.height else ""
+        if frame.height and not (last.lstrip('="')[:1].isdigit()):
+            suspect[-1] = True
+        if not suspect.any():
+            return frame
+        cells = [pl.col(name).str.strip_chars(PADDING).replace("", None) for name in names]
+        line = pl.concat_str(cells, separator="\t", ignore_nulls=True)
+        has_data = line.str.contains(r"(^|\t)[-=\"'€ ]*[0-9]|[0-9]{13}")
+        is_total = pl.coalesce(cells).str.contains(_TOTAL) & ~line.str.contains("[0-9]{18}")
+        other_rows = frame.filter(suspect).select(ROW, other, line=line, drop=~has_data | is_total)
+        other_rows = other_rows.filter(pl.col("drop") | (pl.col(other) == title))
+        notes = other_rows.filter(pl.col("line") != "", pl.col(other).ne_missing(title))
+        for row, text in notes.select(ROW, "line").head(3).iter_rows():
+            self.reading.warn(
+                f"Row {row} is not data and is skipped: {shown(' '.join(text.split()))}."
+            )
+        return frame.filter(~pl.col(ROW).is_in(other_rows[ROW].implode()))
+
+
+def check_size(height: int, size: int, reading: Reading) -> None:
+    if height > limits.TABLE_ROWS or size > limits.TABLE_BYTES:
+        what = f"{limits.TABLE_ROWS:,} rows or {limits.TABLE_BYTES // limits.MB:,} MB of cells"
+        raise limits.exceeded(f"a table of this layout holds at most {what}", reading.name)
+
+
+def find_sheet(grid: Grid, layouts: Iterable[Layout], reading: Reading) -> Sheet | None:
+    for header, cells in enumerate(grid.top):
+        if len(cells) > limits.COLUMNS:
+            continue
+        keys = [key(cell) for cell in cells]
+        for layout in layouts if len(keys) > 1 else ():
+            if not layout.fits(keys):
+                continue
+            places = layout.locate(keys)
+            taken = {index for found in places.values() for index in found}
+            series = {
+                f"series_{index}": index
+                for index, title in enumerate(keys)
+                if layout.series and index not in taken and re.fullmatch(layout.series, title)
+            }
+            if layout.series and not series:
+                continue
+            if twice := [found[0] for found in places.values() if len(found) > 1]:
+                problem = f"two columns mean {shown(cells[twice[0]])}."
+                raise reading.error(problem, "Remove or rename one.", header + 1)
+            columns = {name: found[0] for name, found in places.items()} | series
+            return Sheet(grid, header, layout, columns, list(series), reading)
+    return None
+
+
+def unrecognised(grids: list[Grid], layouts: Iterable[Layout], reading: Reading) -> SettleError:
+    """Name the nearest layout, if one is near."""
+    best: tuple[float, str, int] = (0.5, "", 0)
+    for grid in grids:
+        for row, cells in enumerate(grid.top, 1):
+            keys = [key(cell) for cell in cells[: limits.COLUMNS]]
+            for layout in layouts:
+                found = layout.locate(keys)
+                missing = [name for name in layout.required if name not in found]
+                share = 1 - len(missing) / len(layout.required)
+                if missing and share > best[0]:
+                    lacks = f"it looks like {layout.name}, but has no column {', '.join(missing)}."
+                    best = (share, lacks, row)
+    if best[1]:
+        return reading.error(best[1], "Add what is missing, or correct the title.", best[2])
+    return reading.error(
+        "not a layout that Settle knows.",
+        "See docs/input-formats.md for the known ones, and for how to describe another.",
+    )
