@@ -1,0 +1,60 @@
+"""A card checked against itself: its printed prices must follow from formula, index and VAT."""
+
+from dataclasses import dataclass
+from decimal import Decimal
+
+from tariffs.cards import Card, Formula, PrintedPrice
+
+CENTS_PER_KWH = Decimal("0.1")  # of one EUR/MWh
+
+
+@dataclass(frozen=True)
+class CheckedPrice:
+    printed: PrintedPrice
+    # None where the card prints an injection price and has no injection formula.
+    recomputed_cents_per_kwh: Decimal | None
+    tolerance_cents_per_kwh: Decimal
+    working: str
+
+    @property
+    def name(self) -> str:
+        return f"{self.printed.direction} {self.printed.meter_register}"
+
+    @property
+    def agrees(self) -> bool:
+        if self.recomputed_cents_per_kwh is None:
+            return False
+        gap = abs(self.recomputed_cents_per_kwh - self.printed.cents_per_kwh)
+        return gap <= self.tolerance_cents_per_kwh
+
+    def __str__(self) -> str:
+        return f"{self.name}: printed {self.printed.cents_per_kwh} c/kWh, but {self.working}"
+
+
+def check_card(card: Card) -> list[CheckedPrice]:
+    """One entry per printed price, in the card's order."""
+    return [
+        check_price(printed, card.offtake, card.vat_included)
+        if printed.direction == "offtake"
+        else check_price(printed, card.injection, Decimal(0))
+        for printed in card.printed
+    ]
+
+
+def check_price(printed: PrintedPrice, formula: Formula | None, vat: Decimal) -> CheckedPrice:
+    if formula is None:
+        return CheckedPrice(printed, None, Decimal(0), "the card has no injection formula")
+    index, adder = printed.index_eur_per_mwh, formula.adder_eur_per_mwh
+    to_printed = (1 + vat) * CENTS_PER_KWH
+    cents = (formula.factor * index + adder) * to_printed
+    # The supplier computed the price from the unrounded index, then rounded both for print.
+    tolerance = rounding(printed.cents_per_kwh) + abs(formula.factor) * rounding(index) * to_printed
+    with_vat = f" x {1 + vat}" if vat else ""
+    sign = "-" if adder < 0 else "+"
+    working = f"({formula.factor} x {index} {sign} {abs(adder)}){with_vat} / 10 = {cents:.4f}"
+    return CheckedPrice(printed, cents, tolerance, working)
+
+
+def rounding(printed: Decimal) -> Decimal:
+    """Half the last digit. Cards print two decimals or more, so 14 stands for 14.00."""
+    return Decimal(5).scaleb(min(int(printed.as_tuple().exponent), -2) - 1)

@@ -1,0 +1,128 @@
+"""The terms that a card gives in words.
+
+Two columns of prose come out interleaved, line by line, so each pattern spans few words.
+"""
+
+import re
+from decimal import Decimal
+from typing import Any
+
+from tariffs.errors import SettleError
+from warehouse.card_import.doubts import Doubts
+from warehouse.card_import.formulas import BY_HAND
+from warehouse.card_import.heading import PRODUCT_WORDS
+from warehouse.card_import.text import FIGURE, number
+
+_AMOUNT = r"\b(\d{1,4}(?:[.,]\d{1,2})?)"
+_EUROS = rf"{_AMOUNT} ?(?:€|euros?\b|eur\b)"
+_LATE_PAYMENT = {
+    "formal_notice_eur": rf"facturee {_EUROS}|ingebrekestelling is {_EUROS}",
+    "penalty_share": rf"{_AMOUNT} ?% (?:sur|op)\b|(?:forfaitaire de|stelling van) {_AMOUNT} ?%",
+    "penalty_minimum_eur": rf"minimum (?:de|van) {_EUROS}|{_EUROS}, (?:a titre|ter vergoeding)",
+}
+
+
+def _first(pattern: str, text: str) -> Decimal | None:
+    found = re.search(pattern, text)
+    return number(next(filter(None, found.groups()))) if found else None
+
+
+def subscription(text: str, doubts: Doubts) -> Decimal:
+    fees = list(dict.fromkeys(re.findall(rf"€ ?({FIGURE}) ?/ ?(?:mois|maand)", text)))
+    if not fees:
+        raise SettleError("the monthly subscription was not found.", BY_HAND)
+    if len(fees) > 1:
+        doubts.block("subscription", f"the card prints several: {' and '.join(fees)}.")
+    elif not re.fullmatch(r"\d\d?[.,]\d\d|0", fees[0]):
+        doubts.block("subscription", f"{fees[0]} is damaged, and no formula can confirm it.")
+    return number(fees[0])
+
+
+def settlement(text: str, commodity: str, fixed: bool, doubts: Doubts) -> dict[str, str]:
+    """The offtake `index`, the `index_period` and whether the card is `dynamic`."""
+    by_slot = re.search(r"multipliee|vermenigvuldigd", text)
+    if commodity == "gas":
+        if by_slot and not fixed:
+            problem = "this product prices each gas day at its own TTF; Settle bills a plain mean."
+            doubts.block("index", problem)
+        elif not fixed and not re.search(r"arithmetique|rekenkundig", text):
+            doubts.block("index", "the card's definition of TTF was not found.")
+        # A fixed price needs no true-up when the quarter closes.
+        period = "line_days" if fixed else "whole_quarter"
+        return {"index": "ttf_mean", "index_period": period, "dynamic": "never"}
+    profile = re.search(r"\b(?:rlp|s21)\b", text)
+    if not profile:
+        doubts.block("index", "the profile that weighs Belpex, RLP or S21, was not found.")
+    index = f"belpex_{profile[0] if profile else 'rlp'}"
+    if re.search(r"dynami(?:que|sch)", text):
+        return {"index": index, "index_period": "line_days", "dynamic": "on_request"}
+    if by_slot:
+        return {"index": index, "index_period": "line_days", "dynamic": "with_quarter_hours"}
+    return {"index": index, "index_period": "whole_quarter", "dynamic": "never"}
+
+
+def energy_sharing(text: str, doubts: Doubts) -> Decimal | None:
+    title = re.search(r"partage d'energie|energiedelen", text)
+    if not title:
+        return None
+    rest = text[title.end() :]
+    fee = _first(rf"^(?: fluvius)? \(?€/mwh\)?(?: cout| kost)? {_AMOUNT}(?!\S)", rest)
+    if fee is None:
+        fee = _first(rf" €/mwh {_AMOUNT}(?!\S)", rest)
+        taken = f"stands apart from its title; read as {fee} EUR/MWh."
+        doubts.note("energy sharing fee", "not found." if fee is None else taken)
+    return fee
+
+
+def discount(text: str, vat_rate: Decimal, doubts: Doubts) -> dict[str, Any] | None:
+    """A lump sum after the first year, with or without a bonus on injection. No other kind."""
+    if not re.search(r"\b(?:reduction|korting|remise|ristourne|cashback)\b", text):
+        return None
+    lump = re.search(rf"{_EUROS} \((tva incluse|ttc|incl\.? btw|hors tva|htva|excl\.? btw)\)", text)
+    if not lump or not re.search(r"ininterrompue|ononderbroken", text):
+        doubts.block("discount", "the card grants one, but not as a sum after an unbroken year.")
+        return None
+    with_vat = not lump[2].startswith(("h", "excl"))
+    terms = {"lump_eur": number(lump[1]), "lump_vat_included": vat_rate if with_vat else Decimal(0)}
+    per_kwh = set(re.findall(rf"({FIGURE}) ?c€/kwh(?:\)| \((?:hors|htva|tva|ttc|[a-z]+cl))", text))
+    if not per_kwh and not re.search(r"supplementaire|extra injectie", text):
+        return terms
+    bonus = _first(rf"({FIGURE}) ?c€/kwh \((?:hors|htva|excl)|injectes \* ({FIGURE})", text)
+    cap = _first(r"\b(\d{1,3}) mwh\b", text)
+    on_injection = re.search(r"injectes|injectee|geinjecteerd", text)
+    if bonus is None or cap is None or len(per_kwh) > 1 or not on_injection:
+        doubts.block("discount", "its part per kWh is not a capped bonus on injection, ex VAT.")
+        return terms
+    in_kwh = {
+        "injection_bonus_eur_per_kwh": bonus / 100,
+        "injection_bonus_cap_kwh": int(cap) * 1000,
+    }
+    return terms | in_kwh
+
+
+def fallback_product(text: str, doubts: Doubts) -> str | None:
+    """The product of a customer who does not hold the cooperative's share."""
+    if "plenty coop" not in text:
+        return None
+    words = "|".join(PRODUCT_WORDS)
+    name = rf"(bolt(?: (?:{words})\b)+)"
+    found = re.search(rf"(?:energetique|energietarief) {name}|{name} applicable", text)
+    if not found:
+        doubts.note("fallback_card", "the product for customers without a share was not found.")
+        return None
+    return found[1] or found[2]
+
+
+def late_payment(text: str, doubts: Doubts) -> dict[str, Any]:
+    terms: dict[str, Any] = {}
+    for name, pattern in _LATE_PAYMENT.items():
+        if (figure := _first(pattern, text)) is None:
+            doubts.note(f"late_payment.{name}", "not found, so it is not charged.")
+        else:
+            terms[name] = figure / 100 if name == "penalty_share" else figure
+    flanders = _first(rf"{_EUROS} (?:en flandre|aangerekend in vlaanderen)", text)
+    elsewhere = _first(rf"{_EUROS} (?:en wallonie et a bruxelles|in brussel en wallonie)", text)
+    if (flanders is None) != (elsewhere is None):
+        doubts.note("late_payment.reminder_eur", "not found for every region.")
+    fees = {"flanders": flanders, "wallonia": elsewhere, "brussels": elsewhere}
+    return terms | {"reminder_eur": {region: fee for region, fee in fees.items() if fee}}
