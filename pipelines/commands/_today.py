@@ -1,0 +1,6 @@
+from datetime import date, datetime
+from zoneinfo import ZoneInfo
+
+
+def today() -> date:
+    return datetime.now(ZoneInfo("Europe/Brussels")).date()

@@ -1,0 +1,19 @@
+from pathlib import Path
+
+import click
+
+from pipelines.commands._options import home_option, open_home, say
+from pipelines.commands._today import today
+
+
+@click.command("waive")
+@home_option
+@click.argument("letter")
+def command(home_path: Path | None, letter: str) -> None:
+    """Drop the fee, interest and penalty of a late-payment LETTER."""
+    from warehouse.receivables import by_hand
+
+    home = open_home(home_path)
+    with home.locked(say):
+        by_hand.waive(home, letter, today())
+    say(f"The charges of {letter} are waived.")

@@ -1,0 +1,159 @@
+"""Bills, payments, letters and orders side by side: what is open, and each customer's balance."""
+
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+
+import polars as pl
+
+from tariffs.receivables.tables import BALANCES
+from tariffs.units import EUR, as_decimal, count
+
+CHARGES = ("fee_eur", "interest_eur", "penalty_eur")
+BILL_COLUMNS = (
+    *("number", "customer_id", "ean", "issued_on", "due_on", "total_eur", "corrects"),
+    *("reference", "name", "iban", "mandate_id", "mandate_signed_on"),
+)
+
+
+def cents(column: str) -> pl.Expr:
+    return count(column).cast(pl.Int64)
+
+
+def euros(amount: pl.Expr | str) -> pl.Expr:
+    return as_decimal(amount, EUR)
+
+
+def share_out(pool: pl.Expr, claims: pl.Expr, *group: str) -> pl.Expr:
+    """What each row gets when a group's `pool` meets its `claims` in row order."""
+    before = claims.cum_sum().over(group) - claims
+    return pl.min_horizontal((pool - before).clip(lower_bound=0), claims)
+
+
+def track(bills: pl.DataFrame, coverage: pl.DataFrame, since: date | None) -> pl.DataFrame:
+    """Add `tracked`, and `statements_until` for the `account` that each bill names.
+
+    A bill from before the first statement may have been paid unseen, so it is not tracked.
+    """
+    first_day = pl.col("first_day") if since is None else pl.lit(since)
+    return (
+        bills.join(coverage, on="account", how="left")
+        .with_columns(
+            tracked=(pl.col("issued_on") >= first_day).fill_null(False), statements_until="last_day"
+        )
+        .drop("first_day", "last_day", "resumes_on")
+    )
+
+
+@dataclass(frozen=True)
+class Books:
+    bills: pl.DataFrame  # BILL_COLUMNS, after `track`
+    payments: pl.DataFrame  # MATCHED
+    reminders: pl.DataFrame
+    waivers: pl.DataFrame
+    orders: pl.DataFrame  # without the cancelled ones
+
+    @cached_property
+    def pending(self) -> pl.DataFrame:
+        """The orders that no statement shows yet."""
+        return self.orders.join(self.payments, on="order_id", how="anti")
+
+    @cached_property
+    def charged(self) -> pl.DataFrame:
+        """The letters, with nil for the charges that were waived."""
+        kept = ~pl.col("number").is_in(self.waivers["number"].implode())
+        return self.reminders.with_columns(
+            euros(cents(name) * kept).alias(name) for name in CHARGES
+        )
+
+    @cached_property
+    def items(self) -> pl.DataFrame:
+        """The bills, oldest first, with in cents what is `open` of them and `open_charges`.
+
+        Money goes first to the bill it names. What is left over, and any credit, goes to the
+        customer's oldest bills, and only then to charges: so no charge makes a later bill late.
+        """
+        billed, own, charges = pl.col("billed"), pl.col("own"), pl.col("charges")
+        debt, fees, pool = pl.col("debt"), pl.col("fees"), pl.col("pool")
+        customer = "customer_id"
+        return (
+            self._sums()
+            .with_columns(
+                debt=pl.min_horizontal(own, billed).clip(lower_bound=0),
+                fees=pl.min_horizontal(own + charges, charges).clip(lower_bound=0),
+            )
+            .with_columns(
+                pool=(debt + fees - own - charges + pl.col("refunding")).sum().over(customer)
+            )
+            .sort("due_on", "number")
+            .with_columns(
+                open=debt - share_out(pool, debt, customer),
+                open_charges=fees - share_out(pool - debt.sum().over(customer), fees, customer),
+                credit=(pool - (debt + fees).sum().over(customer)).clip(lower_bound=0),
+            )
+            .drop("debt", "fees", "pool")
+        )
+
+    def _sums(self) -> pl.DataFrame:
+        """`own` is what a bill's own payments and credit notes leave of it."""
+        total, received, tracked = cents("total_eur"), pl.col("received"), pl.col("tracked")
+        amount = cents("amount_eur")
+        originals = self.bills.filter(tracked).select("customer_id", corrects="number")
+        notes = self.bills.filter(tracked, total < 0).join(
+            originals, on=["customer_id", "corrects"]
+        )
+        letters = self.charged.select(*CHARGES, number="bill")
+        refunds = self.orders.filter(amount < 0)
+        sums = {
+            "received": (self.payments, amount),
+            "refunded": (self.payments.join(refunds, on="order_id", how="semi"), amount),
+            "charges": (letters, pl.sum_horizontal(map(cents, CHARGES))),
+            "ordered": (self.pending, amount),
+            "refunding": (self.pending.filter(amount < 0), amount),
+            "credited": (notes.select("total_eur", number="corrects"), total),
+            "passed_on": (notes, total),
+        }
+        bills = self.bills
+        for name, (frame, value) in sums.items():
+            summed = frame.group_by("number").agg(value.sum().alias(name))
+            bills = bills.join(summed, on="number", how="left")
+        # An untracked bill takes up payments to its total; only the rest is known to be spare.
+        # Our refund of that rest must not eat into what it took up, or it would be paid again.
+        absorbed = (received - pl.col("refunded") * (total > 0)).clip(
+            total.clip(upper_bound=0), total.clip(lower_bound=0)
+        )
+        return (
+            bills.with_columns(pl.col(*sums).fill_null(0))
+            .with_columns(
+                billed=total * tracked,
+                paid=received - absorbed * ~tracked,
+                untracked=(total - absorbed) * ~tracked,
+            )
+            .with_columns(
+                own=pl.col("billed") - pl.col("paid") + pl.col("credited") - pl.col("passed_on")
+            )
+        )
+
+    def balances(self) -> pl.DataFrame:
+        is_overdue = (pl.col("due_on") <= pl.col("statements_until")) & (pl.col("open") > 0)
+        known = pl.col("statements_until").is_not_null()
+        summed = self.items.group_by("customer_id").agg(
+            pl.col("billed", "charges", "paid", "ordered", "untracked").sum(),
+            pl.col("name").sort_by("issued_on", "number").last(),
+            pl.col("statements_until").max(),
+            overdue=pl.col("open").filter(is_overdue).sum(),
+            oldest_due_on=pl.col("due_on").filter(is_overdue).min(),
+        )
+        summed = summed.with_columns(balance=pl.col("billed") + pl.col("charges") - pl.col("paid"))
+        return BALANCES.conform(
+            summed.with_columns(
+                *(
+                    euros(n).alias(f"{n}_eur")
+                    for n in ("billed", "charges", "ordered", "untracked")
+                ),
+                *(
+                    pl.when(known).then(euros(name)).alias(f"{name}_eur")
+                    for name in ("paid", "balance", "overdue")
+                ),
+            ).sort("customer_id")
+        )

@@ -1,0 +1,145 @@
+"""Which bill each bank movement belongs to."""
+
+import polars as pl
+
+from tariffs.receivables.tables import MATCHED
+from tariffs.units import EUR
+
+_AMOUNT = pl.col("amount_eur")
+_RETURNED = pl.col("return_reason").is_not_null()
+
+
+def match(
+    payments: pl.DataFrame, bills: pl.DataFrame, orders: pl.DataFrame, assignments: pl.DataFrame
+) -> pl.DataFrame:
+    """`payments` hold each movement once; `bills` say whether they are `tracked`."""
+    owners = bills.select("number", booked_customer_id="customer_id")
+    by_hand = assignments.unique("payment_id", keep="last").rename({"number": "assigned"})
+    is_assigned = pl.col("assigned_on").is_not_null()
+    matched = (
+        _by_reference(_by_order(payments, orders), bills)
+        .join(owners, on="number", how="left")
+        .join(by_hand, on="payment_id", how="left")
+        .with_columns(
+            number=pl.when(is_assigned).then("assigned").otherwise("number"),
+            matched_by=pl.when(is_assigned).then(pl.lit("hand")).otherwise("matched_by"),
+        )
+        .join(
+            bills.select("number", "customer_id", "total_eur", "tracked"), on="number", how="left"
+        )
+        .sort("booked_on", "file", "statement", "position", "payment_id")
+        .with_columns(status=_status())
+    )
+    return MATCHED.conform(_suggest(_without_id(matched, orders), bills))
+
+
+def _by_order(payments: pl.DataFrame, orders: pl.DataFrame) -> pl.DataFrame:
+    """Our own direct debits and refunds, also where the bank books a whole group as one sum."""
+    whole = orders.with_columns(total=_AMOUNT.sum().over("batch_id").cast(EUR)).select(
+        "batch_id", "total", part_id="order_id", part_eur="amount_eur"
+    )
+    is_part = pl.col("part_id").is_not_null()
+    return (
+        payments.join(
+            whole,
+            left_on=["end_to_end_id", "amount_eur"],
+            right_on=["batch_id", "total"],
+            how="left",
+        )
+        .with_columns(
+            payment_id=pl.concat_str("payment_id", "part_id", separator="-", ignore_nulls=True),
+            amount_eur=pl.when(is_part).then("part_eur").otherwise(_AMOUNT),
+            order_id=pl.coalesce("part_id", "end_to_end_id"),
+        )
+        .join(orders.select("order_id", "number", ordered="amount_eur"), on="order_id", how="left")
+        .with_columns(
+            order_id=pl.when(pl.col("number").is_not_null()).then("order_id"),
+            return_reason=pl.coalesce(
+                "return_reason",
+                pl.when((pl.col("ordered") > 0) != (_AMOUNT > 0)).then(pl.lit("unstated")),
+            ),
+        )
+    )
+
+
+def _by_reference(payments: pl.DataFrame, bills: pl.DataFrame) -> pl.DataFrame:
+    by_reference = bills.unique("reference", keep="none").select("reference", referred="number")
+    named = pl.col("message").str.to_uppercase().str.extract_all(r"\bS?B[0-9]{8}\b").list.unique()
+    found = (
+        payments.join(by_reference, on="reference", how="left")
+        .with_columns(named=pl.when(named.list.len() == 1).then(named.list.first()))
+        .with_columns(candidate=pl.coalesce("referred", "named"))
+        .join(
+            bills.select("iban", "total_eur", "issued_on", candidate="number"),
+            on="candidate",
+            how="left",
+        )
+    )
+    # What the supplier pays its own creditors bears their references, which may equal one of ours.
+    payer = pl.col("counterparty_iban")
+    has_paid = payer.is_not_null() & (_AMOUNT > 0).any().over("candidate", "counterparty_iban")
+    is_ours = (_AMOUNT > 0) | _RETURNED | has_paid | (payer == pl.col("iban"))
+    is_ours |= pl.col("total_eur") == _AMOUNT
+    fits = pl.col("total_eur").is_not_null() & is_ours
+    return found.with_columns(
+        number=pl.coalesce("number", pl.when(fits).then("candidate")),
+        matched_by=pl.when(pl.col("order_id").is_not_null())
+        .then(pl.lit("order"))
+        .when(fits & pl.col("referred").is_not_null())
+        .then(pl.lit("reference"))
+        .when(fits)
+        .then(pl.lit("number")),
+    ).drop("iban", "total_eur", "issued_on")
+
+
+def _status() -> pl.Expr:
+    total, so_far = pl.col("total_eur"), _AMOUNT.cum_sum().over("number")
+    unmatched = pl.col("number").is_null()
+    cases = {
+        "unknown": unmatched & pl.col("assigned_on").is_null() & ((_AMOUNT > 0) | _RETURNED),
+        "other": unmatched,
+        "returned": _RETURNED,
+        "refund": _AMOUNT < 0,
+        "double": (total == _AMOUNT) & (so_far - _AMOUNT >= total),
+        "overpaid": so_far > total,
+        "earlier_bill": ~pl.col("tracked"),
+        "partial": so_far < total,
+    }
+    named = (pl.when(case).then(pl.lit(name)) for name, case in cases.items())
+    return pl.coalesce(*named, pl.lit("paid"))
+
+
+def _without_id(matched: pl.DataFrame, orders: pl.DataFrame) -> pl.DataFrame:
+    """A bank may drop an order's id. The same amount on the same bill then stands for it."""
+    key = ["number", "amount_eur"]
+    pairs = (
+        orders.join(matched, on="order_id", how="anti")
+        .select(*key, "created_on", paired="order_id")
+        .join(matched.filter(pl.col("order_id").is_null(), ~_RETURNED), on=key)
+        .filter(pl.col("booked_on") >= pl.col("created_on"))
+        .sort("paired", "booked_on", "payment_id")
+        .filter(pl.col("paired").rank("dense").over(key) == _turn().over(key))
+        .select("payment_id", "paired")
+    )
+    return matched.join(pairs, on="payment_id", how="left", maintain_order="left").with_columns(
+        order_id=pl.coalesce("order_id", "paired")
+    )
+
+
+def _turn() -> pl.Expr:
+    return pl.struct("booked_on", "payment_id").rank("dense")
+
+
+def _suggest(matched: pl.DataFrame, bills: pl.DataFrame) -> pl.DataFrame:
+    """An account is a hint and no proof: a landlord or a parent pays for several customers."""
+    paid_from = matched.select("counterparty_iban", "customer_id")
+    accounts = (
+        pl.concat([bills.select(counterparty_iban="iban", customer_id="customer_id"), paid_from])
+        .drop_nulls()
+        .unique()
+        .unique("counterparty_iban", keep="none")
+        .rename({"customer_id": "user"})
+    )
+    return matched.join(
+        accounts, on="counterparty_iban", how="left", maintain_order="left"
+    ).with_columns(suggested_customer_id=pl.when(status="unknown").then("user"))

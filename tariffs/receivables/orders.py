@@ -1,0 +1,108 @@
+"""What to collect by direct debit and what to refund, given all that was ordered before."""
+
+from datetime import date, timedelta
+
+import holidays
+import polars as pl
+from stdnum import iban
+
+from tariffs.receivables.books import Books, euros
+
+# A mandate's id is sent as it was signed, so it cannot be tidied up like a name.
+_MANDATE_ID = r"^[A-Za-z0-9/?:().,'+ -]{1,35}$"
+_ACCOUNT = ("name", "iban", "mandate_id", "mandate_signed_on")
+
+
+def next_bank_day(day: date) -> date:
+    return holidays.financial_holidays("XECB").get_nth_working_day(day, 1)
+
+
+def debits(books: Books, as_of: date, max_age_days: int) -> pl.DataFrame:
+    """One order per open bill that announced a direct debit, or the `obstacle` to it.
+
+    A bill is presented once. If that comes back, it is a matter for a reminder.
+    """
+    presented = pl.concat(
+        [
+            books.orders.filter(pl.col("amount_eur") > 0).select("number"),
+            books.payments.filter(status="returned").select("number"),
+        ]
+    )
+    due = (
+        books.items.filter(
+            pl.col("open") > 0, pl.col("mandate_id").is_not_null(), pl.col("issued_on") <= as_of
+        )
+        .join(presented, on="number", how="anti")
+        .drop(_ACCOUNT)
+        .join(_latest(books.bills, "customer_id", "ean"), on=["customer_id", "ean"])
+    )
+    earliest = next_bank_day(as_of)
+    days = {
+        day: max(earliest, next_bank_day(day - timedelta(days=1))) for day in due["due_on"].unique()
+    }
+    obstacles = {
+        "the latest bill has no mandate": pl.col("mandate_id").is_null(),
+        "the mandate's id has characters or a length that SEPA refuses": ~pl.col(
+            "mandate_id"
+        ).str.contains(_MANDATE_ID),
+        "the mandate has no date of signing": pl.col("mandate_signed_on").is_null(),
+        "the mandate is signed in the future": pl.col("mandate_signed_on") > as_of,
+    }
+    return _checked(due, books, obstacles | _unseen(as_of, max_age_days)).with_columns(
+        amount_eur=euros("open"),
+        execute_on=pl.col("due_on").replace_strict(days, default=None, return_dtype=pl.Date),
+    )
+
+
+def refunds(books: Books, as_of: date, max_age_days: int) -> pl.DataFrame:
+    """One order per customer in credit, under the latest document that left money over."""
+    left_over = pl.col("own") + pl.col("charges") + pl.col("passed_on") - pl.col("refunding") < 0
+    due = (
+        books.items.filter(pl.col("credit") > 0)
+        .sort(left_over, "issued_on", "number")
+        .unique("customer_id", keep="last")
+        .filter(pl.col("issued_on") <= as_of)
+        .drop(_ACCOUNT)
+        .join(_latest(books.bills, "customer_id"), on="customer_id")
+    )
+    bounced = books.orders.filter(pl.col("amount_eur") < 0).join(
+        books.payments.filter(status="returned"), on="order_id", how="semi"
+    )
+    obstacles = {
+        "a refund to this account came back": pl.col("iban").is_in(bounced["iban"].implode())
+    }
+    return _checked(due, books, obstacles | _unseen(as_of, max_age_days)).with_columns(
+        amount_eur=euros(-pl.col("credit")),
+        execute_on=next_bank_day(as_of),
+        mandate_id=None,
+        mandate_signed_on=None,
+    )
+
+
+def _latest(bills: pl.DataFrame, *key: str) -> pl.DataFrame:
+    """An account or mandate may have changed since the bill."""
+    return bills.sort("issued_on", "number").unique(key, keep="last").select(*key, *_ACCOUNT)
+
+
+def _unseen(as_of: date, max_age_days: int) -> dict[str, pl.Expr]:
+    stale = pl.col("statements_until") < as_of - timedelta(days=max_age_days)
+    return {
+        "it is past due and the statements are not up to date": stale & (pl.col("due_on") < as_of)
+    }
+
+
+def _checked(due: pl.DataFrame, books: Books, obstacles: dict[str, pl.Expr]) -> pl.DataFrame:
+    valid = [one for one in due["iban"].drop_nulls().unique() if _is_iban(one)]
+    payers = books.payments["suggested_customer_id"].drop_nulls()
+    obstacles = obstacles | {
+        "the latest bill has no valid IBAN": ~pl.col("iban").is_in(valid).fill_null(False),
+        "an unknown payment from this customer's account awaits `settle assign`": pl.col(
+            "customer_id"
+        ).is_in(payers.implode()),
+    }
+    found = (pl.when(holds).then(pl.lit(text)) for text, holds in obstacles.items())
+    return due.with_columns(obstacle=pl.coalesce(found)).sort("number")
+
+
+def _is_iban(number: str) -> bool:
+    return bool(iban.is_valid(number, check_country=False))

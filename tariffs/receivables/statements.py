@@ -1,0 +1,120 @@
+"""From all loaded statements to each movement once, and the days that they cover."""
+
+from collections import Counter
+from datetime import date, timedelta
+from typing import Any
+
+import polars as pl
+
+_Row = dict[str, Any]
+_STATEMENT = ["file", "statement"]
+_SAME_STATEMENT = ["account", "last_day", "opening_eur", "closing_eur"]
+_COVERAGE = pl.Schema(
+    {"account": pl.String, "first_day": pl.Date, "last_day": pl.Date, "resumes_on": pl.Date}
+)
+
+
+def each_once(statements: pl.DataFrame, payments: pl.DataFrame) -> pl.DataFrame:
+    """The movements, without those that another statement tells again, with a `payment_id`.
+
+    Two payments can be alike in every field, and layouts share no id. What tells a repeat from a
+    second payment is the account's balance around it.
+    """
+    sizes = payments.group_by(_STATEMENT).len()
+    distinct = (
+        statements.join(sizes, on=_STATEMENT)
+        .sort(-pl.col("len").cast(pl.Int64), *_STATEMENT)
+        .unique(_SAME_STATEMENT, keep="first")
+    )
+    days = _days(distinct, payments)
+    contested = pl.len().over("account", "booked_on") > 1
+    repeats = [
+        (day["file"], day["statement"], day["booked_on"])
+        for _, rivals in days.filter(contested).group_by("account", "booked_on")
+        for day in _repeats(rivals, payments)
+    ]
+    key = days.select(*_STATEMENT, "booked_on")
+    kept = key.join(pl.DataFrame(repeats, key.schema, orient="row"), on=key.columns, how="anti")
+    occurrence = pl.int_range(1, pl.len() + 1).over("fingerprint")
+    return (
+        payments.join(kept, on=key.columns, how="semi")
+        .sort("booked_on", *_STATEMENT, "position")
+        .with_columns(payment_id=pl.format("P{}-{}", "fingerprint", occurrence))
+    )
+
+
+def _days(statements: pl.DataFrame, payments: pl.DataFrame) -> pl.DataFrame:
+    """One row per statement and booking day, with the balance before and after."""
+    moved = pl.col("moved")
+    return (
+        payments.group_by(*_STATEMENT, "booked_on")
+        .agg(pl.len(), moved=pl.col("amount_eur").sum())
+        .join(statements.select(*_STATEMENT, "account", "opening_eur"), on=_STATEMENT)
+        .sort(*_STATEMENT, "booked_on")
+        .with_columns(after=pl.col("opening_eur") + moved.cum_sum().over(_STATEMENT))
+        .with_columns(before=pl.col("after") - moved)
+    )
+
+
+def _repeats(rivals: pl.DataFrame, payments: pl.DataFrame) -> list[_Row]:
+    """Of several accounts of one day, the fullest counts, and those that join on to it."""
+    that_day = payments.filter(booked_on=rivals["booked_on"][0])
+    waiting = rivals.sort("len", "file", "statement", descending=True).to_dicts()
+    for day in waiting:
+        own = that_day.filter(file=day["file"], statement=day["statement"])
+        day["amounts"] = Counter(own["amount_eur"])
+    kept: list[_Row] = []
+    repeats: list[_Row] = []
+    while waiting:
+        joining = next((day for day in waiting if any(_joins(day, one) for one in kept)), None)
+        waiting.remove(day := joining or waiting[0])
+        same = any((day["before"], day["after"]) == (one["before"], one["after"]) for one in kept)
+        overlaps = not joining and any(_overlaps(day, one) for one in kept)
+        (repeats if same or overlaps else kept).append(day)
+    return repeats
+
+
+def _joins(day: _Row, other: _Row) -> bool:
+    return day["before"] == other["after"] or day["after"] == other["before"]
+
+
+def _overlaps(day: _Row, other: _Row) -> bool:
+    shares_an_end = day["before"] == other["before"] or day["after"] == other["after"]
+    return shares_an_end or day["amounts"] < other["amounts"]
+
+
+def coverage(statements: pl.DataFrame, since: date | None = None) -> pl.DataFrame:
+    """Per account, the unbroken run of days from its first statement, or from `since`.
+
+    `resumes_on` is the first day of the statement after a gap.
+    """
+    if since is not None:
+        statements = statements.filter(pl.col("last_day") >= since)
+    ordered = statements.sort("first_day", "last_day", *_STATEMENT).unique(
+        _SAME_STATEMENT, keep="first", maintain_order=True
+    )
+    rows = []
+    for (account,), own in ordered.group_by("account"):
+        latest, *waiting = own.iter_rows(named=True)
+        first_day = since or latest["first_day"]
+        while following := next((one for one in waiting if _follows(latest, one)), None):
+            waiting.remove(following)
+            if following["last_day"] >= latest["last_day"]:
+                latest = following
+        later = [one["first_day"] for one in waiting if one["last_day"] > latest["last_day"]]
+        rows.append((account, first_day, latest["last_day"], min(later, default=None)))
+    return pl.DataFrame(rows, _COVERAGE, orient="row").sort("account")
+
+
+def _follows(latest: _Row, statement: _Row) -> bool:
+    if statement["first_day"] < latest["last_day"]:
+        return True
+    same_day = statement["first_day"] == latest["last_day"]
+    if statement["opening_eur"] != latest["closing_eur"]:
+        # The last day told again, in a longer or a corrected statement.
+        return same_day and statement["opening_eur"] == latest["opening_eur"]
+    # Banks skip days without movements. On an account that is swept to zero every night, only
+    # the numbering shows that a skipped day had some.
+    before, now = latest["sequence"], statement["sequence"]
+    skips_number = statement["layout"] == latest["layout"] and before and now and now > before + 1
+    return not (skips_number and statement["first_day"] > latest["last_day"] + timedelta(days=1))

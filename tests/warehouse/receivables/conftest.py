@@ -1,0 +1,1 @@
+from tests.warehouse.receivables.desk import desk_fixture  # noqa: F401

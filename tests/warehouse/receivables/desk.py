@@ -1,0 +1,92 @@
+"""A home with a hand-made ledger, so that each case states its own amounts."""
+
+from datetime import date, timedelta
+from decimal import Decimal
+
+import polars as pl
+import pytest
+from warehouse.ledger import published
+
+from tariffs.outputs import BILLS, LINES
+from tests.warehouse.receivables import bank
+from warehouse import receivables, records
+from warehouse.accounting import EXPORTS
+from warehouse.home import SETTINGS_FILE, Home
+from warehouse.readers import statements
+from warehouse.supplier import Supplier
+
+day = date.fromisoformat
+MANDATE = {"iban": bank.PAYER, "mandate_id": "M-1", "mandate_signed_on": day("2024-01-01")}
+
+
+class Desk:
+    def __init__(self, root):
+        self.home = Home.create(root)
+        self.rows = {BILLS.name: [], LINES.name: []}
+        self.loaded = []
+        self.statement = None
+
+    def settings(self, text):
+        (self.home.root / SETTINGS_FILE).write_text(text)
+        self.home = Home.open(self.home.root)
+
+    def bill(self, total, issued_on="2025-01-01", lines=(), **facts):
+        """Adds a bill that is due after 15 days, and returns its reference."""
+        serial = len(self.rows["bills"]) + 1
+        bill = {
+            **{"number": f"B{serial:08d}", "kind": "monthly", "customer_id": "C1", "ean": "E1"},
+            **{"issued_on": day(issued_on), "due_on": day(issued_on) + timedelta(days=15)},
+            **{"total_eur": Decimal(total), "vat_eur": Decimal(0), "batch": 1},
+            **{"reference": bank.reference(serial), "supplier": Supplier().model_dump_json()},
+            **{"name": "Renée Peeters", "email": "renee@example.com", "language": "nl"},
+            **{"customer_class": "household", "region": "flanders", "commodity": "electricity"},
+            "card": "online-2020-11",
+            **facts,
+        }
+        self.rows["bills"].append(bill)
+        for component, amount, vat_rate, *more in lines or [("energy", total, "0")]:
+            line = {name: bill[name] for name in ("number", "ean", "customer_id")}
+            line |= {"component": component, "start": bill["issued_on"]}
+            line |= {"amount_eur": Decimal(amount), "vat_rate": Decimal(vat_rate)}
+            self.rows["lines"].append(line | dict(*more))
+        return bill["reference"]
+
+    def load(self, content):
+        number = len(self.loaded) // 2 + 1
+        for table, rows in statements.read(content, "statement").chunks:
+            self.loaded.append((table, rows.with_columns(file=pl.lit(number, pl.Int32))))
+
+    def bank(self, last_day, *moves):
+        """Loads the next statement. The first one starts on 1 January 2025."""
+        first = bank.Statement("2025-01-01", last_day, moves)
+        self.statement = self.statement.then(last_day, *moves) if self.statement else first
+        self.load(bank.coda(self.statement))
+
+    def night(self, as_of, *moves):
+        self.bank(as_of, *moves)
+        return receivables.refresh(self.home, day(as_of))
+
+    def export(self, name, start=None, end=None):
+        rows = EXPORTS[name].build(self.home, start and day(start), end and day(end))
+        assert rows.schema == EXPORTS[name].table.schema
+        return rows
+
+    def table(self, name, *columns, **days):
+        """Those columns of an export, a row as one text."""
+        rows = self.export(name, **days).select(columns).rows()
+        return [" ".join("-" if cell is None else str(cell) for cell in row) for row in rows]
+
+    def ledger(self, home, table, batches=None):
+        return pl.DataFrame(self.rows[table.name], schema=table.schema).lazy()
+
+    def records(self, home, table):
+        empty = table.empty().with_columns(file=pl.lit(0, pl.Int32))
+        return pl.concat([empty, *(rows for own, rows in self.loaded if own is table)]).lazy()
+
+
+@pytest.fixture(name="desk")
+def desk_fixture(tmp_path, monkeypatch):
+    desk = Desk(tmp_path)
+    monkeypatch.setattr(published, "scan", desk.ledger)
+    monkeypatch.setattr(records, "scan", desk.records)
+    return desk

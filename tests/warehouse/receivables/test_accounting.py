@@ -1,0 +1,136 @@
+from decimal import Decimal
+from types import SimpleNamespace
+
+import polars as pl
+import pytest
+
+from tariffs.errors import SettleError
+from tariffs.inputs import CONTRACTS
+from tariffs.outputs import HELD, LINES
+from tests.warehouse.receivables.bank import Move
+from tests.warehouse.receivables.desk import day
+from warehouse import drafts
+from warehouse.accounting import EXPORTS
+from warehouse.receivables import by_hand
+
+POSTING = ("account", "debit_eur", "credit_eur")
+
+
+def regularisation(desk):
+    """VAT: 6% of 300 + 120.25 + 50 - 200 = 16.215, and 21% of 10 = 2.10. Net 250.25."""
+    lines = [
+        *(("energy", "300.00", "0.06"), ("subscription", "10.00", "0.21")),
+        ("distribution", "120.25", "0.06", {"area": "resa"}),
+        ("excise", "50.00", "0.06", {"area": "belgium"}),
+        ("connection_fee", "5.00", "0", {"area": "wallonia"}),
+        *(("injection", "-35.00", "0"), ("advance", "-200.00", "0.06")),
+    ]
+    return desk.bill("268.57", lines=lines, vat_eur=Decimal("18.32"), customer_class="business")
+
+
+def self_billed(desk):
+    lines = [("injection", "-100.00", "0.21")]
+    desk.bill("-121.00", "2025-02-01", lines, vat_eur=Decimal("-21.00"), kind="self_billing")
+
+
+def test_a_bill_and_a_self_billed_invoice_as_entries(desk):
+    regularisation(desk)
+    self_billed(desk)
+    assert desk.table("journal", *POSTING, end="2025-02-01") == [
+        *("400000 268.57 0.00", "451000 0.00 18.32", "452000 0.00 55.00", "460000 200.00 0.00"),
+        *("604000 35.00 0.00", "700000 0.00 310.00", "700100 0.00 120.25"),
+    ]
+    assert desk.table("journal", "journal", *POSTING, start="2025-02-01") == [
+        "purchases 400000 0.00 121.00",
+        "purchases 411000 21.00 0.00",
+        "purchases 604000 100.00 0.00",
+    ]
+
+
+def test_accounts_are_settings(desk):
+    regularisation(desk)
+    desk.bank("2025-01-31", Move("2025-01-05", "1.00"))
+    desk.settings(
+        '[accounts]\nlevies = "452900"\ncomponents = { excise = "452100" }\n'
+        'banks = { "BE68 5390 0754 7034" = "550100" }'
+    )
+    assert {"452100 0.00 50.00", "452900 0.00 5.00", "550100 1.00 0.00"} < set(
+        desk.table("journal", *POSTING)
+    )
+    desk.settings('[accounts.components]\nexcize = "1"')
+    with pytest.raises(SettleError, match="excize"):
+        desk.export("journal")
+
+
+def test_payments_letters_and_later_decisions_leave_a_closed_month_as_it_was(desk):
+    part = Move("2025-01-05", "68.57", regularisation(desk))
+    desk.night("2025-01-21", part, Move("2025-01-06", "150.00"), Move("2025-01-07", "-2.00"))
+    january = desk.export("journal", end="2025-02-01")
+    unknown = desk.export("payments").filter(status="unknown")["payment_id"].item()
+    by_hand.assign(desk.home, unknown, "B00000001", day("2025-02-03"))
+    assert desk.table("balances", "balance_eur") == ["58.00"]
+    by_hand.waive(desk.home, "R00000001", day("2025-02-04"))
+    assert desk.export("journal", end="2025-02-01").equals(january)
+    assert desk.table("journal", *POSTING, start="2025-02-01") == [
+        *("400000 0.00 150.00", "499000 150.00 0.00", "400000 0.00 8.00", "743000 8.00 0.00")
+    ]
+    journal = desk.export("journal").with_columns(net=pl.col("debit_eur") - pl.col("credit_eur"))
+    assert (journal.group_by("entry").agg(pl.sum("net"))["net"] == 0).all()
+    totals = dict(journal.group_by("account").agg(pl.sum("net")).rows())
+    assert [str(totals[one]) for one in ("400000", "550000", "499000")] == [
+        "50.00",
+        "216.57",
+        "2.00",
+    ]
+
+
+def test_vat_is_rounded_per_document_not_on_the_months_base(desk):
+    regularisation(desk)
+    regularisation(desk)
+    self_billed(desk)
+    desk.bill("-10.60", "2025-02-02", [("energy", "-10.00", "0.06")])
+    assert desk.table("vat", *EXPORTS["vat"].table.columns) == [
+        "2025-01 sales invoice 0.0000 2 -60.00 0.00 -70.00",
+        "2025-01 sales invoice 0.0600 2 540.50 32.44 0.00",
+        "2025-01 sales invoice 0.2100 2 20.00 4.20 0.00",
+        "2025-02 purchases invoice 0.2100 1 -100.00 -21.00 -100.00",
+        "2025-02 sales credit_note 0.0600 1 -10.00 -0.60 0.00",
+    ]
+
+
+def test_levies_per_creditor_with_reversals_deducted(desk):
+    regularisation(desk)
+    desk.bill("-8.00", "2025-01-20", [("excise", "-8.00", "0", {"area": "belgium"})])
+    assert desk.table("levies", "creditor", "component", "amount_eur") == [
+        *("belgium excise 42.00", "wallonia connection_fee 5.00", "resa distribution 120.25")
+    ]
+
+
+def test_unbilled_drafts_the_days_no_bill_covered_and_lists_what_it_cannot(desk, monkeypatch):
+    contracts = pl.DataFrame({"ean": ["E1", "E2"], "start": [day("2025-01-01")] * 2})
+    desk.loaded.append((CONTRACTS, CONTRACTS.conform(contracts).with_columns(file=1)))
+    for issued_on, start, end in (("03-01", "02-01", "03-01"), ("04-01", "03-01", "04-01")):
+        period = {"period_start": day(f"2025-{start}"), "period_end": day(f"2025-{end}")}
+        desk.bill("1.00", f"2025-{issued_on}", **period)
+    desk.bill("40.00", "2025-03-01", [("advance", "40.00", "0")], kind="advance", ean="E2")
+
+    def a_euro_a_day(home, start, end, eans):
+        rows = pl.DataFrame({"ean": eans, "customer_id": "C1"})
+        lines = rows.with_columns(component=pl.lit("energy"), amount_eur=(end - start).days)
+        held = rows.filter(ean="E2").with_columns(reason=pl.lit("No reading."))
+        return SimpleNamespace(lines=LINES.conform(lines), held=HELD.conform(held))
+
+    monkeypatch.setattr(drafts, "draft", a_euro_a_day)
+    columns = ("ean", "period_start", "period_end", "unbilled_eur", "advances_eur", "reason")
+    assert desk.table("unbilled", *columns, end="2025-04-01") == [
+        "E1 2025-01-01 2025-02-01 31.00 0.00 -",
+        "E1 2025-03-01 2025-04-01 31.00 0.00 -",
+        "E2 2025-01-01 2025-04-01 - 40.00 No reading.",
+    ]
+    with pytest.raises(SettleError, match="--to"):
+        desk.export("unbilled")
+
+
+@pytest.mark.parametrize("name", EXPORTS)
+def test_an_empty_home_exports_empty_tables(desk, name):
+    assert desk.export(name, end="2025-01-01").is_empty()

@@ -1,0 +1,112 @@
+"""The tables that `settle export` offers an accountant."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import date
+
+import polars as pl
+
+from tariffs.accounting import journal, returns, unbilled
+from tariffs.errors import SettleError
+from tariffs.inputs import CONTRACTS
+from tariffs.outputs import BILLS, LINES
+from tariffs.receivables.tables import BALANCES, MATCHED, ORDERS, REMINDERS
+from tariffs.tables import Table
+from warehouse import records
+from warehouse.home import Home
+from warehouse.ledger import published
+from warehouse.receivables import store
+
+
+@dataclass(frozen=True)
+class Export:
+    """`build` takes the first day and the day after the last; None leaves that side open."""
+
+    table: Table
+    build: Callable[[Home, date | None, date | None], pl.DataFrame]
+
+
+def _within(column: str, start: date | None, end: date | None) -> pl.Expr:
+    return pl.col(column).is_between(start or date.min, end or date.max, closed="left")
+
+
+def _issued(home: Home, start: date | None, end: date | None) -> tuple[pl.LazyFrame, pl.LazyFrame]:
+    """The bills of these days, and the lines of their batches."""
+    bills = published.scan(home, BILLS).filter(_within("issued_on", start, end))
+    batches = bills.select(pl.col("batch").unique().sort()).collect()["batch"].to_list()
+    # A run may be adding a batch: both must stop at the same one.
+    bills = bills.filter(pl.col("batch").is_in(batches))
+    return bills, published.scan(home, LINES, batches=batches)
+
+
+def _journal(home: Home, start: date | None, end: date | None) -> pl.DataFrame:
+    accounts, books = home.section("accounts", journal.Accounts), store.load_books(home)
+    postings = [
+        *journal.document_postings(*_issued(home, start, end), accounts),
+        *journal.payment_postings(books, accounts),
+        *journal.letter_postings(books, accounts),
+    ]
+    return journal.journal([one.filter(_within("date", start, end)) for one in postings])
+
+
+def _vat(home: Home, start: date | None, end: date | None) -> pl.DataFrame:
+    return returns.vat(*_issued(home, start, end))
+
+
+def _levies(home: Home, start: date | None, end: date | None) -> pl.DataFrame:
+    return returns.levies(*_issued(home, start, end))
+
+
+def _unbilled(home: Home, start: date | None, end: date | None) -> pl.DataFrame:
+    from warehouse.drafts import draft
+
+    if end is None:
+        remedy = "Give --to, the day after the month end: 2026-01-01 for December."
+        raise SettleError("Unbilled revenue needs a date.", remedy)
+    bills, lines = _issued(home, None, end)
+    supplied = (
+        records.scan(home, CONTRACTS)
+        .select("ean", "end", start=pl.col("start").clip(lower_bound=start or date.min))
+        .filter(pl.col("start") < pl.col("end").fill_null(end))
+        .collect()
+    )
+    periods = bills.select("ean", "kind", "period_start", "period_end").collect()
+    rows = [unbilled.UNBILLED.empty()]
+    stretches = unbilled.stretches(supplied, periods, end)
+    for first, until, eans in stretches.group_by("period_start", "period_end").agg("ean").rows():
+        drafted = draft(home, first, until, eans=eans)
+        rows.append(unbilled.valued(drafted.lines, drafted.held, first, until))
+    return unbilled.with_advances(pl.concat(rows), lines.join(bills, on="number", how="semi"))
+
+
+def _payments(home: Home, start: date | None, end: date | None) -> pl.DataFrame:
+    return store.load_books(home).payments.filter(_within("booked_on", start, end))
+
+
+def _balances(home: Home, start: date | None, end: date | None) -> pl.DataFrame:
+    if start is not None:
+        raise SettleError("A balance has no first day.", "Leave out --from.")
+    return store.load_books(home, end).balances()
+
+
+def _reminders(home: Home, start: date | None, end: date | None) -> pl.DataFrame:
+    return store.reminders(home).filter(_within("issued_on", start, end))
+
+
+def _orders(home: Home, start: date | None, end: date | None) -> pl.DataFrame:
+    return store.load_books(home).orders.filter(_within("created_on", start, end)).sort("order_id")
+
+
+EXPORTS = {
+    export.table.name: export
+    for export in (
+        Export(journal.JOURNAL, _journal),
+        Export(returns.VAT, _vat),
+        Export(returns.LEVIES, _levies),
+        Export(unbilled.UNBILLED, _unbilled),
+        Export(MATCHED, _payments),
+        Export(BALANCES, _balances),
+        Export(REMINDERS, _reminders),
+        Export(ORDERS, _orders),
+    )
+}

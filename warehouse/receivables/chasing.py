@@ -1,0 +1,116 @@
+"""The nightly step: match what came in, and write to those who are late."""
+
+from dataclasses import dataclass
+from datetime import date
+from decimal import Decimal
+
+import polars as pl
+
+from tariffs import late_payment
+from tariffs.late_payment import LatePaymentRules
+from tariffs.outputs import BILLS
+from tariffs.receivables.books import Books
+from tariffs.receivables.tables import ADDRESSEE, REMINDERS
+from warehouse.home import Home
+from warehouse.ledger import published
+from warehouse.receivables import store
+from warehouse.supplier import Supplier
+from warehouse.tariff_files import load_tariffs
+
+_WITHHELD = {
+    "paused": "the customer is in [late_payment] paused.",
+    "stale": "the statements of the account on the bill are not up to date. Load the latest.",
+    "backdated": "the statements run past the day of this run.",
+    "unknown_payment": "an unknown payment came from the customer's account. Use `settle assign`.",
+    "pending": "no statement shows the direct debit yet. If the bank refused it, use "
+    "`settle sepa cancel`.",
+    "uncollected": "the direct debit was never ordered. Use `settle sepa debits`.",
+    "no_card": "the bill's card is gone. Put it back in cards/.",
+    "no_rate": "there is no {customer_class} interest rate for {unrated_on}. Add it under "
+    "[[late_payment.interest]].",
+}
+
+
+@dataclass(frozen=True)
+class Summary:
+    """`payments`, `unknown` and `overdue_eur` are totals; `letters` are this run's."""
+
+    statements_until: date | None = None
+    payments: int = 0
+    unknown: int = 0
+    overdue_eur: Decimal | None = None
+    letters: int = 0
+    warnings: tuple[str, ...] = ()
+
+
+def refresh(home: Home, as_of: date) -> Summary:
+    """Issue the letters that are due. The caller holds the writer lock."""
+    days = store.covered(home)
+    if days.is_empty():
+        return Summary()
+    rules = home.section("late_payment", LatePaymentRules)
+    books = store.load_books(home)
+    warnings = [
+        f"Statements of {account} are missing between {last_day} and {resumes_on}. Load them."
+        for account, _, last_day, resumes_on in days.drop_nulls("resumes_on").iter_rows()
+    ]
+    if not books.bills.is_empty() and books.bills["statements_until"].is_null().all():
+        warnings.append("No statement is of an account that a bill names, so nobody is chased.")
+    if unknown := books.payments.filter(status="unknown").height:
+        warnings.append(f"Unknown payments: {unknown}. See `settle export payments`.")
+    issued = _chase(home, books, rules, as_of, warnings) if rules.enabled else 0
+    return Summary(
+        statements_until=max(days["last_day"]),
+        payments=books.payments.height,
+        unknown=unknown,
+        overdue_eur=Decimal(books.balances()["overdue_eur"].sum()),
+        letters=issued,
+        warnings=tuple(warnings),
+    )
+
+
+def _chase(
+    home: Home, books: Books, rules: LatePaymentRules, as_of: date, warnings: list[str]
+) -> int:
+    due = _sendable(late_payment.due_letters(books, rules, as_of), warnings)
+    if due.is_empty():
+        return 0
+    priced = late_payment.price(_addressed(home, due), load_tariffs(home).cards, rules)
+    letters = late_payment.letters(_sendable(priced, warnings), books, rules, as_of)
+    store.append(home, REMINDERS, letters)
+    return letters.height
+
+
+def _sendable(due: pl.DataFrame, warnings: list[str]) -> pl.DataFrame:
+    """Those that are not withheld. The others are reported, one line per reason."""
+    by_reason: dict[str, list[str]] = {}
+    withheld = due.drop_nulls("withheld").sort("number")
+    details = [name for name in ("customer_class", "unrated_on") if name in due.columns]
+    for row in withheld.group_by("withheld", *details).agg("number").iter_rows(named=True):
+        by_reason.setdefault(_WITHHELD[row["withheld"]].format(**row), []).extend(row["number"])
+    for reason, numbers in sorted(by_reason.items()):
+        more = f" and {len(numbers) - 1} more" if len(numbers) > 1 else ""
+        warnings.append(f"No letter about {min(numbers)}{more}: {reason}")
+    return due.filter(pl.col("withheld").is_null())
+
+
+def _addressed(home: Home, due: pl.DataFrame) -> pl.DataFrame:
+    """The terms are the bill's. The address is the latest known: the customer may have moved."""
+    where = ("name", "address", "email", "language")
+    bills = published.scan(home, BILLS).filter(
+        pl.col("customer_id").is_in(due["customer_id"].implode())
+    )
+    terms = bills.select("number", "card", *(one for one in ADDRESSEE if one not in where))
+    latest = bills.group_by("customer_id", "ean").agg(
+        pl.col(*where).sort_by("issued_on", "number").last()
+    )
+    parties = terms.join(latest, on=["customer_id", "ean"]).collect()
+    supplier = home.section("supplier", Supplier)
+    issued = published.scan(home, BILLS).select(pl.col("supplier").sort_by("batch").last())
+    # The logo is the copy that was kept for the latest bill.
+    logo = Supplier.model_validate_json(issued.collect().item()).logo
+    return (
+        due.drop("customer_id", "ean", "name")
+        .join(parties, on="number")
+        .with_columns(supplier=pl.lit(supplier.model_copy(update={"logo": logo}).model_dump_json()))
+    )

@@ -1,0 +1,186 @@
+"""SEPA files for the bank: direct debits (pain.008) and refunds (pain.001)."""
+
+import re
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+from typing import Any, Literal
+from xml.etree.ElementTree import Element, SubElement, tostring
+
+import polars as pl
+from defusedxml import ElementTree
+from sepaxml import SepaDD, SepaTransfer
+from stdnum import bic
+from stdnum.eu import at_02
+from text_unidecode import unidecode
+
+from tariffs.errors import SettleError
+from tariffs.late_payment import LatePaymentRules
+from tariffs.receivables import orders as ordering
+from tariffs.receivables.tables import CANCELLATIONS, ORDERS
+from warehouse.atomic import write_bytes
+from warehouse.home import SETTINGS_FILE, Home
+from warehouse.receivables import store
+from warehouse.supplier import Supplier
+
+Kind = Literal["debits", "refunds"]
+SCHEMAS = {"debits": "pain.008.001.08", "refunds": "pain.001.001.09"}
+ORDERS_PER_FILE = 10_000
+_PREFIXES = {"debits": "DD", "refunds": "CT"}
+_STAGED = ".staged"
+
+
+@dataclass(frozen=True)
+class Ordered:
+    files: list[Path]
+    orders: pl.DataFrame
+    left_out: list[str]
+
+
+def order(home: Home, kind: Kind, as_of: date) -> Ordered:
+    """Write what was not ordered before to the outbox. The caller holds the writer lock."""
+    files = _deliver(home)
+    supplier = _supplier(home, kind)
+    if store.covered(home).is_empty() and store.track_from(home) is None:
+        raise SettleError(
+            "Nothing shows which bills are still unpaid.",
+            "Load a bank statement, or set [payments] track_from to the day from which they are.",
+        )
+    select = ordering.debits if kind == "debits" else ordering.refunds
+    max_age_days = home.section("late_payment", LatePaymentRules).max_statement_age_days
+    due = select(store.load_books(home), as_of, max_age_days)
+    ready = due.filter(pl.col("obstacle").is_null())
+    serial = store.read(home, ORDERS)["message_id"].n_unique()
+    ordered = [ORDERS.empty()]
+    for number, part in enumerate(ready.iter_slices(ORDERS_PER_FILE), serial + 1):
+        message_id = f"{_PREFIXES[kind]}{as_of:%Y%m%d}-{number:06d}"
+        ordered.append(_numbered(part, message_id, as_of))
+        # The bank's copy appears only once its orders are on record, and only once.
+        write_bytes(_folder(home) / f".{message_id}{_STAGED}", _xml(kind, ordered[-1], supplier))
+        store.append(home, ORDERS, ordered[-1])
+        files += _deliver(home)
+    left_out = due.drop_nulls("obstacle").select(pl.format("{}: {}.", "number", "obstacle"))
+    return Ordered(files, pl.concat(ordered), left_out.to_series().to_list())
+
+
+def cancel(home: Home, order_or_file: str, today: date) -> int:
+    """Forget the orders of this id that no statement shows, and count them."""
+    wanted = order_or_file.removesuffix(".xml")
+    named = pl.any_horizontal(pl.col("order_id", "batch_id", "message_id") == wanted)
+    orders = store.load_books(home).pending.filter(named)
+    if orders.is_empty():
+        raise SettleError(
+            f"No order of {order_or_file} is waiting for the bank.",
+            "Give a SEPA file's name, or an EndToEndId in it that no statement shows.",
+        )
+    # The file goes first: left behind, it could be sent beside the one that replaces it.
+    if wanted in orders["message_id"]:
+        for name in (f"{wanted}.xml", f".{wanted}{_STAGED}"):
+            (_folder(home) / name).unlink(missing_ok=True)
+    store.append(home, CANCELLATIONS, orders.with_columns(cancelled_on=today))
+    return orders.height
+
+
+def _folder(home: Home) -> Path:
+    return home.outbox / "sepa"
+
+
+def _deliver(home: Home) -> list[Path]:
+    """Give staged files their name, or drop those of a command that died before its record."""
+    delivered = []
+    for staged in sorted(_folder(home).glob(f".*{_STAGED}")):
+        message_id = staged.stem.removeprefix(".")
+        if message_id in store.read(home, ORDERS)["message_id"]:
+            delivered.append(staged.replace(staged.with_name(f"{message_id}.xml")))
+        else:
+            staged.unlink()
+    return delivered
+
+
+def _supplier(home: Home, kind: Kind) -> Supplier:
+    supplier, place = home.section("supplier", Supplier), f"{SETTINGS_FILE}, [supplier]"
+    if kind == "debits" and not at_02.is_valid(supplier.creditor_id):
+        remedy = "Fill in the SEPA creditor identifier that your bank gave you."
+        raise SettleError("creditor_id is missing or not valid.", remedy, place=place)
+    if supplier.bic and not bic.is_valid(supplier.bic):
+        raise SettleError("bic is not valid.", "Correct it, or leave it empty.", place=place)
+    return supplier
+
+
+def _numbered(due: pl.DataFrame, message_id: str, as_of: date) -> pl.DataFrame:
+    place = (pl.int_range(pl.len()) + 1).cast(pl.String).str.zfill(5)
+    return ORDERS.conform(
+        due.with_columns(
+            order_id=f"{message_id}-" + place,
+            batch_id=f"{message_id}-" + pl.col("execute_on").dt.strftime("%Y%m%d"),
+            message_id=pl.lit(message_id),
+            created_on=as_of,
+        )
+    )
+
+
+def _xml(kind: Kind, orders: pl.DataFrame, supplier: Supplier) -> bytes:
+    config = {
+        "name": _latin(supplier.name),
+        "IBAN": supplier.iban,
+        "creditor_id": at_02.compact(supplier.creditor_id),
+        "currency": "EUR",
+        "batch": True,
+    } | ({"BIC": bic.compact(supplier.bic)} if supplier.bic else {})
+    message = (SepaDD if kind == "debits" else SepaTransfer)(config, schema=SCHEMAS[kind])
+    for row in orders.iter_rows(named=True):
+        message.add_payment(_payment(row))
+    return _finished(message.export(validate=False), orders, SCHEMAS[kind])
+
+
+def _payment(order: dict[str, Any]) -> dict[str, Any]:
+    return {
+        "name": _latin(order["name"]),
+        "IBAN": re.sub(r"[^A-Z0-9]", "", order["iban"].upper()),
+        "amount": int(abs(order["amount_eur"]) * 100),
+        "description": order["reference"],
+        "endtoend_id": order["order_id"],
+        "execution_date": order["execute_on"],
+        "collection_date": order["execute_on"],
+        # Since 2016 a mandate's first collection need not be marked as such.
+        "type": "RCUR",
+        "mandate_id": order["mandate_id"],
+        "mandate_date": order["mandate_signed_on"],
+    }
+
+
+def _finished(content: bytes, orders: pl.DataFrame, schema: str) -> bytes:
+    """Put in what the library has no option for: our ids, and Belgian structured references."""
+    root = ElementTree.fromstring(content)
+    for element in root.iter():
+        element.tag = element.tag.rpartition("}")[2]
+    root.set("xmlns", f"urn:iso:std:iso:20022:tech:xsd:{schema}")
+    batches = dict(orders.select("order_id", "batch_id").iter_rows())
+    for element in root.iter("MsgId"):
+        element.text = orders["message_id"][0]
+    for group in root.iter("PmtInf"):
+        group[0].text = batches[group.findtext(".//EndToEndId")]
+    for bank in root.iter("FinInstnId"):
+        if not len(bank):
+            _descend(bank, "Othr", "Id").text = "NOTPROVIDED"
+    for remittance in root.findall(".//RmtInf"):
+        digits = re.sub(r"\D", "", remittance.findtext("Ustrd", ""))
+        remittance.clear()
+        reference = _descend(remittance, "Strd", "CdtrRefInf")
+        kind = SubElement(reference, "Tp")
+        _descend(kind, "CdOrPrtry", "Cd").text = "SCOR"
+        SubElement(kind, "Issr").text = "BBA"
+        SubElement(reference, "Ref").text = digits
+    return bytes(tostring(root, "UTF-8", xml_declaration=True))
+
+
+def _descend(element: Element, *tags: str) -> Element:
+    for tag in tags:
+        element = SubElement(element, tag)
+    return element
+
+
+def _latin(name: str | None) -> str:
+    """A name in the characters that every SEPA bank takes."""
+    plain = re.sub(r"[^A-Za-z0-9?:().,'+-]+", " ", unidecode(name or "").replace("&", "+"))
+    return plain.strip()[:70].strip() or "NOTPROVIDED"
