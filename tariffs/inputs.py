@@ -54,7 +54,7 @@ CONTRACTS = Table(
         "mandate_signed_on": (pl.Date, "Day the mandate was signed"),
         "domiciled": (pl.Boolean, "Someone is domiciled here; default: true for households"),
         "inverter_kva": (KWH, "Inverter power of the solar panels"),
-        "netting": (pl.Boolean, "Injection is netted against offtake; default false"),
+        "netting": (pl.Boolean, "Injection is netted; default: a classic meter with an inverter"),
         "connection_kva": (KWH, "Size of the connection, for Brussels"),
         "gas_m3h": (KWH, "Size of the gas meter, for Brussels"),
         "gas_tier": (pl.String, "t1, t2 or t3 as stated by the operator; else from the volume"),

@@ -158,3 +158,9 @@ def rate_table(rates: Iterable[Rate]) -> pl.DataFrame:
         "source": pl.String,
     }
     return pl.DataFrame(rows, schema=pl.Schema(schema), orient="row")
+
+
+def rates_on(table: pl.DataFrame, days: pl.Series) -> pl.DataFrame:
+    """The rates in force on each distinct `rate_day`."""
+    in_force = pl.col("rate_day").is_between("valid_from", "valid_until", closed="left")
+    return table.join(days.unique().to_frame("rate_day"), how="cross").filter(in_force)

@@ -22,6 +22,7 @@ class Rules(Strict):
     max_gap_hours: int = Field(2, ge=0, le=12)
     peak_minimum_on: Literal["each_month", "mean"] = "each_month"
     default_connection_kva: Decimal = Field(Decimal("9.2"), gt=0, decimal_places=3)
+    default_gas_m3h: Decimal = Field(Decimal(6), gt=0, decimal_places=3)
     default_electricity_kwh: int = Field(3500, gt=0)
     default_gas_kwh: int = Field(17000, gt=0)
     injection_on_monthly_bills: bool = True

@@ -58,3 +58,13 @@ def plain(decimal: pl.Expr) -> pl.Expr:
 def vat_cents(base_cents: pl.Expr, vat_rate: pl.Expr) -> pl.Expr:
     """VAT on the summed base of one rate of one document."""
     return divide(wide(base_cents) * count(vat_rate), 10**VAT_RATE.scale)
+
+
+def share_of(total: pl.Expr, weight: pl.Expr | int, running: pl.Expr, whole: pl.Expr) -> pl.Expr:
+    """The part of `total` for one `weight`, given the `running` sum of weights up to it.
+
+    Rounding the running total, not the part, conserves the total, never gives a negative
+    part, and gives the same sums wherever a period is cut.
+    """
+    before = wide(running) - wide(weight)
+    return divide(wide(total) * wide(running), whole) - divide(wide(total) * before, whole)

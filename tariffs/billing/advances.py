@@ -1,0 +1,65 @@
+"""Advances: the agreed amount, or a twelfth of an estimated year."""
+
+import polars as pl
+
+from tariffs.billing.estimates import PastVolumes, estimated_years
+from tariffs.billing.faults import fault, holds
+from tariffs.billing.pieces import completed, supplied
+from tariffs.billing.rating import Due, as_lines, billable, no_volumes
+from tariffs.charges.lines import CENT, CHARGED
+from tariffs.facts import Facts
+from tariffs.periods import END, START, plus_days
+from tariffs.units import EUR, QUANTITY, VAT_RATE, as_decimal, count, divide, plain, vat_cents, wide
+
+
+def advances_due(
+    periods: pl.DataFrame, terms: pl.DataFrame, facts: Facts, past_volumes: PastVolumes
+) -> Due:
+    """An advance of nil has neither lines nor a hold."""
+    first_days = periods.with_columns(end=plus_days(START, 1), closing=False)
+    rows, unbillable = billable(supplied(first_days, terms))
+    rows = rows.drop("end").join(
+        periods.select("bill", "closing_start", end=pl.min_horizontal(END, "supply_end")), on="bill"
+    )
+    rows = completed(rows.with_columns(rate_day=START), facts.tariffs)
+    is_agreed = pl.col("advance_eur").is_not_null()
+    amounts = [
+        rows.filter(is_agreed).select("bill", total=count("advance_eur"), source=pl.lit("agreed"))
+    ]
+    faults = [unbillable]
+    if (open_amounts := rows.filter(~is_agreed)).height:
+        years, unestimated = estimated_years(open_amounts, terms, facts, past_volumes)
+        amounts.append(years.select("bill", total=divide(count("total_eur"), 12), source="source"))
+        remedy = pl.col("remedy") + " Or give the contract row an advance_eur."
+        faults.append(fault(unestimated, pl.col("reason"), remedy))
+    untaxed = rows.filter(pl.col("vat").is_null())
+    faults.append(fault(untaxed, pl.format("No vat rate for {}.", START), "Add it to rates/."))
+    held = holds(faults)
+    rows = rows.select("bill", "start", "end", "vat").join(pl.concat(amounts), on="bill")
+    lines = _lines(rows.join(held, on="bill", how="anti").filter(pl.col("total") > 0))
+    return Due(as_lines(lines), no_volumes(), held)
+
+
+def _lines(rows: pl.DataFrame) -> pl.DataFrame:
+    whole = 10**VAT_RATE.scale
+    rate = as_decimal("vat", VAT_RATE)
+    cents = pl.col("cents")
+    taxed = rows.with_columns(
+        cents=divide(wide("total") * whole, pl.col("vat") + whole),
+        working=pl.format("{} / (1 + {})", as_decimal("total", EUR), plain(rate)),
+    )
+    # VAT is rounded once, so some totals cannot be reached without a cent outside it.
+    rounding = (
+        taxed.with_columns(cents=pl.col("total") - cents - vat_cents(cents, rate))
+        .filter(cents != 0)
+        .with_columns(
+            vat=0, variant=pl.lit("rounding"), working=as_decimal(cents, EUR).cast(pl.String)
+        )
+    )
+    each = {
+        "component": pl.lit("advance"),
+        "quantity": 10**QUANTITY.scale,
+        "unit": pl.lit("each"),
+        "price": cents * CENT,
+    }
+    return pl.concat(CHARGED.conform(part.with_columns(**each)) for part in (taxed, rounding))

@@ -1,0 +1,46 @@
+"""The charges of any period, as if it closed, without regard to what was billed."""
+
+from dataclasses import dataclass
+from datetime import date
+
+import polars as pl
+
+from tariffs.billing.rating import charges_due
+from tariffs.contracts import terms_of
+from tariffs.facts import Facts, overlaps
+from tariffs.outputs import HELD, LINES
+from tariffs.periods import END, START
+
+
+@dataclass(frozen=True)
+class Draft:
+    """`lines` without a number, and the connections that could not be drafted."""
+
+    lines: pl.DataFrame
+    held: pl.DataFrame
+
+
+def draft_of(contracts: pl.DataFrame, facts: Facts, start: date, end: date, as_of: date) -> Draft:
+    """One draft per supply, for its days within the period."""
+    terms = terms_of(contracts, facts.tariffs)
+    bills = (
+        terms.select("ean", "customer_id", start="supply_start", end="supply_end")
+        .unique(maintain_order=True)
+        .filter(overlaps(start, end))
+        .with_columns(start=START.clip(start), end=END.clip(upper_bound=end))
+    )
+    return draft_periods(bills.with_columns(closing=True), terms, facts, as_of)
+
+
+def draft_periods(periods: pl.DataFrame, terms: pl.DataFrame, facts: Facts, as_of: date) -> Draft:
+    """`periods` has an `ean`, `customer_id`, `start`, `end` and `closing` for each draft."""
+    bills = periods.with_columns(bill=pl.int_range(pl.len()))
+    due = charges_due(bills, terms, facts, as_of)
+    whose = bills.select("bill", "ean", "customer_id", account_start=START, account_end=END)
+    lines = due.lines.join(whose, on="bill", maintain_order="left").with_columns(
+        position=pl.int_range(1, pl.len() + 1).over("bill")
+    )
+    held = whose.join(due.holds, on="bill", maintain_order="left").rename(
+        {"account_start": "period_start", "account_end": "period_end"}
+    )
+    return Draft(LINES.conform(lines), HELD.conform(held))

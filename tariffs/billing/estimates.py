@@ -1,0 +1,191 @@
+"""An estimated year: the one calculation, on expected volumes, at the prices of one day."""
+
+from collections.abc import Callable
+
+import polars as pl
+
+from tariffs.billing.faults import fault, holds
+from tariffs.billing.pieces import MONTH_PARTS, completed
+from tariffs.billing.rating import as_lines, price
+from tariffs.billing.totals import totals
+from tariffs.charges.flanders import with_billed_peak
+from tariffs.charges.index_lookup import IndexLookup
+from tariffs.charges.terms import thousandths
+from tariffs.facts import Facts
+from tariffs.indices import DAILY_SUMS, quarterly_indices
+from tariffs.inputs import DIRECTION, REGISTER
+from tariffs.metering.readings import current_readings
+from tariffs.periods import END, START, add_months, days_between, first_of_quarter, quarter_label
+from tariffs.units import count, divide, scaled, wide
+
+# For some connections, what their regularisations measured: `ean`, `start`, `end`,
+# `direction` and `wh`.
+PastVolumes = Callable[[pl.Series], pl.DataFrame]
+
+# A shorter history would scale one season up to a year.
+_ENOUGH_DAYS = 300
+_LOOK_BACK_MONTHS = 12
+_PERCENT = pl.DataFrame(
+    [
+        ("single", "single", 100),
+        ("exclusive_night", "exclusive_night", 100),
+        ("dual", "day", 46),
+        ("dual", "night", 54),
+        ("impact", "eco", 45),
+        ("impact", "medium", 30),
+        ("impact", "pic", 25),
+    ],
+    schema={"registers": pl.String, "register": REGISTER, "percent": pl.Int64},
+    orient="row",
+)
+
+
+def estimated_years(
+    advances: pl.DataFrame, terms: pl.DataFrame, facts: Facts, past_volumes: PastVolumes
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The `total_eur` and `source` of each advance's year, and the holds of those without one."""
+    same = ["row", "closing_start"]
+    advances = advances.with_columns(year=pl.col("bill").min().over(same))
+    day = pl.max_horizontal("closing_start", "row_start")
+    pieces = (
+        advances.filter(pl.col("bill") == pl.col("year"))
+        .drop("piece", "vat", "injection_vat")
+        .with_columns(
+            start=day,
+            end=day.dt.offset_by("1y"),
+            rate_day=day,
+            month=day.dt.month_start().dt.offset_by("-1mo"),
+            days=pl.lit(365, pl.Int64),
+            year_days=pl.lit(365, pl.Int64),
+            month_days=pl.lit(365, pl.Int64),
+            month_parts=pl.lit(12 * MONTH_PARTS, pl.Int64),
+        )
+    )
+    pieces = with_billed_peak(completed(pieces, facts.tariffs), terms, facts)
+    expected = _expected(pieces, facts, past_volumes)
+    lookup = _latest_index(pieces, facts)
+    lines, faults = price(pieces, _volumes(expected), DAILY_SUMS.empty(), facts.tariffs, lookup)
+    held = holds(faults)
+    years = (
+        totals(as_lines(lines.join(held, on="bill", how="anti")), "bill")
+        .join(expected.filter(direction="offtake"), on="bill")
+        .with_columns(
+            source=pl.format(
+                "a twelfth of {} EUR, the estimate for {} kWh a year ({})",
+                "total_eur",
+                thousandths(pl.col("wh")),
+                "basis",
+            )
+        )
+    )
+    whose = advances.select("bill", "year")
+    return (
+        whose.join(years.rename({"bill": "year"}), on="year"),
+        whose.join(held.rename({"bill": "year"}), on="year"),
+    )
+
+
+def _expected(pieces: pl.DataFrame, facts: Facts, past_volumes: PastVolumes) -> pl.DataFrame:
+    """Wh a year per `direction`: from long readings, regularisations, the contract or default."""
+    rules, eans = facts.tariffs.rules, pieces["ean"].unique()
+    rows = pieces.select("piece", "bill", "ean", "registers", "rate_day", "yearly_kwh", "commodity")
+    parts = []
+    for past in (current_readings(facts.long_readings(eans))[0], past_volumes(eans)):
+        parts.append(_last_year(rows, past))
+        rows = rows.join(parts[-1], on="piece", how="anti")
+    is_gas, stated = pl.col("commodity") == "gas", count("yearly_kwh")
+    default = pl.when(is_gas).then(rules.default_gas_kwh).otherwise(rules.default_electricity_kwh)
+    guessed = rows.with_columns(
+        direction=pl.lit("offtake", DIRECTION),
+        wh=pl.coalesce(stated, wide(default) * 1000),
+        basis=pl.when(stated.is_null()).then(pl.lit("the default")).otherwise(pl.lit("as stated")),
+    )
+    return pl.concat([*parts, guessed.select(parts[0].columns)])
+
+
+def _last_year(rows: pl.DataFrame, past: pl.DataFrame) -> pl.DataFrame:
+    spans = (
+        past.filter(pl.col("direction") != "shared")
+        .group_by("ean", pl.col("direction").cast(DIRECTION), "start", "end")
+        .agg(pl.col("wh").sum())
+    )
+    return (
+        rows.join(spans, on="ean")
+        .filter(END <= pl.col("rate_day"))
+        .filter(END > END.max().over("piece").dt.offset_by("-1y"))
+        .group_by("piece", "bill", "registers", "direction")
+        .agg(pl.col("wh").sum(), days=days_between(START, END).sum())
+        .filter(pl.col("days") >= _ENOUGH_DAYS)
+        .filter((pl.col("direction") == "offtake").any().over("piece"))
+        .with_columns(wh=divide(wide("wh") * 365, "days"), basis=pl.lit("from history"))
+        .drop("days")
+    )
+
+
+def _volumes(expected: pl.DataFrame) -> pl.DataFrame:
+    return expected.join(_PERCENT, on="registers").select(
+        "piece",
+        "direction",
+        "register",
+        timed=False,
+        wh=divide(pl.col("wh") * pl.col("percent"), 100).cast(pl.Int64),
+        spot=wide(0),
+        estimated_wh=pl.lit(0, pl.Int64),
+        spread_wh=pl.lit(0, pl.Int64),
+        quarter_hourly=False,
+        unpriced=pl.lit(None, pl.Date),
+    )
+
+
+def _latest_index(pieces: pl.DataFrame, facts: Facts) -> IndexLookup:
+    """The last whole quarter before the year, else the card's own illustration."""
+    first, last = pieces.select(pl.col("rate_day").min(), last=pl.col("rate_day").max()).row(0)
+    sums = facts.daily_sums(
+        add_months(first_of_quarter(first), -_LOOK_BACK_MONTHS), first_of_quarter(last)
+    )
+    known = (
+        quarterly_indices(sums, facts.published_indices())
+        .filter(status="final")
+        .select(
+            "index",
+            "quarter",
+            index_register=pl.col("register").cast(REGISTER),
+            index_cents=count(pl.coalesce("published_eur_per_mwh", "eur_per_mwh")).cast(pl.Int64),
+        )
+    )
+    printed = pl.DataFrame(
+        [
+            (card.id, shown.direction, scaled(shown.index_eur_per_mwh, 2))
+            for card in facts.tariffs.cards.values()
+            for shown in card.printed
+            if shown.meter_register == "single"
+        ],
+        schema={"card": pl.String, "direction": DIRECTION, "printed_cents": pl.Int64},
+        orient="row",
+    ).unique(["card", "direction"], keep="first")
+
+    def lookup(lines: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
+        key = ["index", "index_register", "rate_day"]
+        day, quarter = pl.col("rate_day"), pl.col("quarter")
+        oldest = quarter_label(day.dt.offset_by(f"-{_LOOK_BACK_MONTHS}mo"))
+        latest = (
+            lines.select(key)
+            .unique()
+            .join(known, on=key[:2])
+            .filter(quarter < quarter_label(day), quarter >= oldest)
+            .sort("quarter")
+            .unique(key, keep="last")
+        )
+        lines = (
+            lines.join(latest, on=key, how="left")
+            .join(printed, on=["card", "direction"], how="left")
+            .with_columns(
+                index_cents=pl.coalesce("index_cents", "printed_cents"),
+                index_source=pl.lit("for an estimate"),
+            )
+        )
+        is_known = pl.col("index_cents").is_not_null()
+        reason = pl.format("There is no {} index to estimate the advance with.", "index")
+        return lines.filter(is_known), fault(lines.filter(~is_known), reason, "Load prices.")
+
+    return lookup

@@ -1,0 +1,198 @@
+"""The energy of each piece, and the days for which it is missing."""
+
+from dataclasses import dataclass
+from datetime import date
+
+import polars as pl
+
+from tariffs.billing.faults import fault
+from tariffs.facts import Facts, of_eans, overlaps
+from tariffs.metering.allocation import daily_energy
+from tariffs.metering.usage import USAGE
+from tariffs.periods import (
+    END,
+    START,
+    add_months,
+    days_between,
+    each_day,
+    extent,
+    months_between,
+    plus_days,
+)
+from tariffs.units import wide
+
+_STREAM = ["direction", "circuit"]
+
+
+@dataclass(frozen=True)
+class Measured:
+    # By `piece`, `direction`, `register` and `timed`: from intervals rather than readings.
+    volumes: pl.DataFrame
+    # The daily sums of every calendar year that the pieces or their readings touch.
+    sums: pl.DataFrame
+    faults: list[pl.DataFrame]
+
+
+def measure(pieces: pl.DataFrame, terms: pl.DataFrame, facts: Facts) -> Measured:
+    reach = _reach(pieces)
+    readings = _within(facts.readings(reach["ean"], *extent(reach)), reach)
+    if readings.height:
+        # A reading is spread as a whole, around all the finer reads within it.
+        reach = _reach(pl.concat([reach, readings.select(reach.columns)]))
+        readings = _within(facts.readings(reach["ean"], *extent(reach)), reach)
+    first, last = extent(pl.concat([reach, readings.select(reach.columns)]))
+    sums = facts.daily_sums(*_years(first, last))
+    daily, misread = daily_energy(_usage(reach, terms, facts), readings, terms, sums)
+    days = _by_piece(daily, pieces)
+    misread = misread.join(pieces.select("bill", "ean", since=START, until=END), on="ean").filter(
+        overlaps(pl.col("since"), pl.col("until"))
+    )
+    faults = [
+        fault(misread, pl.col("reason"), pl.col("remedy")),
+        _missing_reads(days, pieces),
+        _missing_profiles(days, pieces, facts),
+    ]
+    return Measured(_summed(days), sums, faults)
+
+
+def _years(start: date, end: date) -> tuple[date, date]:
+    return date(start.year, 1, 1), date(months_between(start, end)[-1].year + 1, 1, 1)
+
+
+def _reach(periods: pl.DataFrame) -> pl.DataFrame:
+    return periods.group_by("ean").agg(START.min(), END.max())
+
+
+def _within(readings: pl.DataFrame, reach: pl.DataFrame) -> pl.DataFrame:
+    bounded = readings.join(reach.select("ean", since=START, until=END), on="ean")
+    return bounded.filter(overlaps(pl.col("since"), pl.col("until"))).select(readings.columns)
+
+
+def _usage(reach: pl.DataFrame, terms: pl.DataFrame, facts: Facts) -> pl.DataFrame:
+    # The last gas day of a month ends in the next one.
+    is_gas = of_eans(terms.filter(commodity="gas")["ean"])
+    reach = reach.with_columns(end=pl.when(is_gas).then(plus_days(END, 1)).otherwise(END))
+    parts = [USAGE.empty()]
+    for month in months_between(*extent(reach)):
+        if (eans := reach.filter(overlaps(month, add_months(month, 1)))["ean"]).len():
+            parts.append(facts.usage(terms.filter(of_eans(eans)), month))
+    return pl.concat(parts)
+
+
+def _by_piece(daily: pl.DataFrame, pieces: pl.DataFrame) -> pl.DataFrame:
+    is_main = pl.col("registers") == "exclusive_night"
+    bounds = pieces.select("piece", "ean", "month", "start", "end", is_main=is_main)
+    return (
+        daily.with_columns(month=pl.col("day").dt.month_start())
+        .join(bounds, on=["ean", "month"])
+        .filter(pl.col("day").is_between(START, END, closed="left"))
+        .with_columns(circuit=pl.col("circuit") & ~pl.col("is_main"))
+    )
+
+
+def _summed(days: pl.DataFrame) -> pl.DataFrame:
+    wh = pl.col("wh")
+    return (
+        days.select(
+            "piece",
+            "direction",
+            "register",
+            "timed",
+            "wh",
+            "quarter_hourly",
+            spot=wide("spot"),
+            estimated_wh=wh * pl.col("estimated"),
+            spread_wh=wh * pl.col("spread"),
+            unpriced=pl.when(pl.col("spot").is_null()).then("day"),
+        )
+        .group_by("piece", "direction", "register", "timed")
+        .agg(
+            pl.col("wh", "spot", "estimated_wh", "spread_wh").sum(),
+            pl.col("quarter_hourly").any(),
+            pl.col("unpriced").min(),
+        )
+    )
+
+
+def _missing_reads(days: pl.DataFrame, pieces: pl.DataFrame) -> pl.DataFrame:
+    """Offtake is due on every day, and so is injection from a digital meter with an inverter.
+
+    Other injection, and a second meter for exclusive night, are due from their first read on.
+    """
+    bounds = pieces.select("piece", "bill", "row", "start", "end")
+    seen = (
+        days.filter(pl.col("direction") != "shared")
+        .group_by("piece", *_STREAM)
+        .agg(first=pl.col("day").min(), read_days=pl.col("day").n_unique())
+    )
+    begun = (
+        seen.join(bounds, on="piece")
+        .group_by("bill", "row", *_STREAM)
+        .agg(pl.col("first").min())
+        .join(bounds, on=["bill", "row"])
+        .with_columns(start=pl.max_horizontal(START, "first"))
+    )
+    injects = (pl.col("inverter_kva") > 0) & (pl.col("meter") == "digital")
+    injects &= pl.col("nets") | pl.col("injection_index").is_not_null()
+    always = [
+        rows.with_columns(direction=pl.lit(direction, days.schema["direction"]), circuit=False)
+        for direction, rows in (("offtake", pieces), ("injection", pieces.filter(injects)))
+    ]
+    columns = ("piece", "bill", *_STREAM, "start", "end")
+    short = (
+        pl.concat(rows.select(columns) for rows in (*always, begun))
+        .join(seen, on=["piece", *_STREAM], how="left")
+        .filter(pl.col("read_days").fill_null(0) < days_between(START, END))
+    )
+    if short.is_empty():
+        return fault(short, "", "")
+    day = pl.col("day")
+    missing = (
+        each_day(short)
+        .join(days, on=["piece", *_STREAM, "day"], how="anti")
+        .group_by("bill", *_STREAM)
+        .agg(first=day.min(), last=day.max(), days=day.n_unique())
+    )
+    meter = pl.when("circuit").then(pl.lit("exclusive-night ")).otherwise(pl.lit(""))
+    when = (
+        pl.when(pl.col("days") == 1)
+        .then(pl.format("on {}", "first"))
+        .otherwise(pl.format("on {} days from {} through {}", "days", "first", "last"))
+    )
+    return fault(
+        missing,
+        pl.format("The {}{} reads are missing or incomplete {}.", meter, "direction", when),
+        "Put the missing meter reads, or a reading that spans them, in the inbox.",
+    )
+
+
+def _missing_profiles(days: pl.DataFrame, pieces: pl.DataFrame, facts: Facts) -> pl.DataFrame:
+    since, until = pl.col("unweighted_from"), pl.col("unweighted_until")
+    unweighted = days.filter(since.is_not_null())
+    if unweighted.is_empty():
+        return fault(unweighted, "", "")
+    rates = facts.tariffs.rate_table
+    changes = pl.lit(pl.concat([rates["valid_from"], rates["valid_until"]]).unique().sort())
+    one_price = (
+        (since >= pl.max_horizontal("bill_start", "row_start"))
+        & (until <= pl.min_horizontal("bill_end", "row_end"))
+        & (since.dt.truncate("1q") == plus_days(until, -1).dt.truncate("1q"))
+        & (changes.search_sorted(since, side="right") == changes.search_sorted(until, side="left"))
+    )
+    columns = ("piece", "bill", "bill_start", "bill_end", "row_start", "row_end")
+    needed = (
+        unweighted.select("piece", "profile", since, until)
+        .unique()
+        .join(pieces.select(columns), on="piece")
+        .filter(~one_price)
+    )
+    return fault(
+        needed,
+        pl.format(
+            "The {} profile is missing to spread the reading from {} to {}.",
+            "profile",
+            since,
+            until,
+        ),
+        "Put that profile in the inbox.",
+    )

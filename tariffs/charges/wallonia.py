@@ -1,0 +1,47 @@
+"""The Walloon electricity network."""
+
+import polars as pl
+
+from tariffs.charges.terms import ELECTRICITY, per_kwh, per_year
+from tariffs.time_bands import IMPACT_BANDS
+
+WALLOON = ELECTRICITY & (pl.col("region") == "wallonia")
+# A two-way meter that nets pays the lower of two: on gross, or on net plus prosumer tariff.
+HAS_CHOICE = WALLOON & pl.col("nets") & pl.col("two_way")
+ON_NET = pl.when(HAS_CHOICE).then(pl.lit("net")).otherwise(pl.lit(""))
+
+
+def walloon_terms(
+    pieces: pl.DataFrame, offtake: pl.DataFrame, gross: pl.DataFrame
+) -> list[pl.DataFrame]:
+    return [
+        *_on_volume(offtake.filter(WALLOON), ON_NET),
+        *_on_volume(gross.filter(HAS_CHOICE), pl.lit("gross")),
+        per_year(pieces.filter(WALLOON, pl.col("registers") != "impact"), "fixed_term"),
+    ]
+
+
+def _on_volume(offtake: pl.DataFrame, option: pl.Expr) -> list[pl.DataFrame]:
+    register = pl.col("register").cast(pl.String)
+    variant = pl.when(register.is_in(IMPACT_BANDS)).then("impact_" + register).otherwise(register)
+    return [
+        per_kwh(offtake, "distribution", variant=variant, register=register, option=option),
+        per_kwh(offtake, "transport", option=option),
+    ]
+
+
+def with_cheaper_option(lines: pl.DataFrame) -> pl.DataFrame:
+    option = pl.col("option")
+    has_choice = option.is_in(["gross", "net"])
+
+    def cost(name: str) -> pl.Expr:
+        return (pl.col("cents") * (option == name)).sum().over("bill")
+
+    on_gross = cost("gross") <= cost("net")
+    note = "; on " + option + " offtake, the cheaper of the two for a prosumer"
+    chosen = (
+        lines.filter(has_choice)
+        .filter((option == "gross") == on_gross)
+        .with_columns(source=pl.col("source") + note, option=pl.lit(""))
+    )
+    return pl.concat([lines.filter(~has_choice), chosen])

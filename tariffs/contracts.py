@@ -1,0 +1,219 @@
+"""Contract history, and the terms that follow from a contract row and its card."""
+
+from decimal import Decimal
+from fractions import Fraction
+
+import polars as pl
+
+from tariffs.cards import Card
+from tariffs.inputs import CONTRACTS
+from tariffs.periods import EARLIEST, END, OPEN_END, START, plus_days
+from tariffs.tariff_set import TariffSet
+from tariffs.time_bands import WALLOON_REFORM, day_clock
+from tariffs.units import KWH, PRICE_DECIMALS, scaled
+
+SUPPLY = ("ean", "customer_id", "supply_start")
+# What a document needs of a contract row, and no calculation does.
+PARTY = (
+    *("name", "language", "address", "email", "vat_number", "iban"),
+    *("mandate_id", "mandate_signed_on"),
+)
+FORMULA_DECIMALS = 6
+MOST_NETTED_KVA = 10
+
+
+def revised(current: pl.DataFrame, new: pl.DataFrame) -> pl.DataFrame:
+    """The history after a later file.
+
+    A new row replaces the row with the same start, and takes its days from any other.
+    A row that ends on its start only withdraws.
+    """
+    current, new = (rows.with_columns(END.fill_null(OPEN_END)) for rows in (current, new))
+    kept = current.join(new, on=["ean", "start"], how="anti")
+    new = new.filter(START < END).sort("ean", "start")
+    last = pl.col("ean").is_last_distinct()
+    before = pl.when(pl.col("ean").is_first_distinct()).then(EARLIEST).otherwise(END.shift())
+    free = pl.concat(
+        [
+            new.select("ean", free_from=before, free_until=START),
+            new.filter(last).select("ean", free_from=END, free_until=pl.lit(OPEN_END)),
+        ]
+    )
+    trimmed = (
+        kept.join(free, on="ean", how="left")
+        .with_columns(
+            start=pl.max_horizontal(START, "free_from"), end=pl.min_horizontal(END, "free_until")
+        )
+        .filter(START < END)
+        .select(new.columns)
+    )
+    history = pl.concat([trimmed, new]).sort("ean", "start")
+    return history.with_columns(end=pl.when(END < OPEN_END).then(END))
+
+
+def terms_of(contracts: pl.DataFrame, tariffs: TariffSet) -> pl.DataFrame:
+    """Contract rows with defaults, region, card figures, and a `reason` if unbillable.
+
+    A supply is one customer's unbroken time on one connection.
+    """
+    column = pl.col
+    fallbacks = {card.id: card.fallback_card or card.id for card in tariffs.cards.values()}
+    region = column("operator").replace_strict(
+        tariffs.regions, default=None, return_dtype=pl.String
+    )
+    turns_back = (column("meter") == "classic") & (column("inverter_kva") > 0)
+    terms = (
+        CONTRACTS.conform(contracts)
+        .sort("ean", "start")
+        .with_columns(
+            END.fill_null(OPEN_END),
+            column("domiciled").fill_null(column("customer_class") == "household"),
+            column("connection_kva").fill_null(pl.lit(tariffs.rules.default_connection_kva, KWH)),
+            column("gas_m3h").fill_null(pl.lit(tariffs.rules.default_gas_m3h, KWH)),
+            column("netting").fill_null(turns_back).fill_null(False),
+            column("self_billing", "vat_exempt", "social_tariff").fill_null(False),
+            column("discount").fill_null(True),
+            card=pl.when(column("share_held").fill_null(True))
+            .then("card")
+            .otherwise(column("card").replace(fallbacks)),
+            region=region,
+            clock=day_clock(region, column("day_hours").fill_null("07-22")),
+        )
+    )
+    terms = _with_run(_with_run(terms, "supply", "customer_id"), "card", "customer_id", "card")
+    return (
+        terms.join(_card_table(tariffs), on="card", how="left", maintain_order="left")
+        .with_columns(_obstacle().struct.unnest())
+        .with_row_index("row")
+    )
+
+
+def _with_run(terms: pl.DataFrame, name: str, *same: str) -> pl.DataFrame:
+    changes = [pl.col(column).ne_missing(pl.col(column).shift()) for column in ("ean", *same)]
+    begins = pl.any_horizontal(*changes, START.ne_missing(END.shift()))
+    return terms.with_columns(
+        pl.when(begins).then(START).forward_fill().alias(f"{name}_start"),
+        pl.when(begins.shift(-1, fill_value=True)).then(END).backward_fill().alias(f"{name}_end"),
+    )
+
+
+def _ex_vat(printed: Decimal, vat_included: Decimal, per: int = 1) -> int:
+    return scaled(Fraction(printed) / (1 + Fraction(vat_included)) / per, PRICE_DECIMALS)
+
+
+def _card_row(card: Card) -> dict[str, object]:
+    row: dict[str, object] = {
+        "card": card.id,
+        "product": card.product,
+        "card_month": card.first_day,
+        "card_commodity": card.commodity,
+        "index_period": card.index_period,
+        "index_registers": card.index_registers,
+        "card_dynamic": card.dynamic,
+        "subscription_price": _ex_vat(card.subscription_eur_per_month, card.vat_included),
+    }
+    for direction, formula in (("offtake", card.offtake), ("injection", card.injection)):
+        if formula:
+            row[f"{direction}_index"] = formula.index
+            row[f"{direction}_factor"] = scaled(formula.factor, FORMULA_DECIMALS)
+            row[f"{direction}_adder"] = scaled(formula.adder_eur_per_mwh, FORMULA_DECIMALS)
+    if card.energy_sharing_eur_per_mwh is not None:
+        row["sharing_price"] = _ex_vat(card.energy_sharing_eur_per_mwh, card.vat_included, 1000)
+    if discount := card.discount:
+        row["discount_price"] = _ex_vat(discount.lump_eur, discount.lump_vat_included)
+        row["bonus_price"] = scaled(discount.injection_bonus_eur_per_kwh, PRICE_DECIMALS)
+        row["bonus_cap_wh"] = discount.injection_bonus_cap_kwh * 1000
+    return row
+
+
+def _card_table(tariffs: TariffSet) -> pl.DataFrame:
+    texts = (
+        *("card", "product", "card_commodity", "index_period", "index_registers"),
+        *("card_dynamic", "offtake_index", "injection_index"),
+    )
+    numbers = (
+        *("offtake_factor", "offtake_adder", "injection_factor", "injection_adder"),
+        *("subscription_price", "sharing_price", "discount_price", "bonus_price", "bonus_cap_wh"),
+    )
+    schema = dict.fromkeys(texts, pl.String) | dict.fromkeys(numbers, pl.Int64)
+    rows = [_card_row(card) for card in tariffs.cards.values()]
+    return pl.DataFrame(rows, schema={**schema, "card_month": pl.Date})
+
+
+def _obstacle() -> pl.Expr:
+    column = pl.col
+    correct = "Correct the contract row."
+    is_impact = column("registers") == "impact"
+    obstacles = [
+        (
+            column("social_tariff"),
+            pl.lit("The social tariff is out of scope: the state sets its price."),
+            "Bill this customer outside Settle.",
+        ),
+        (
+            column("voltage") != "low",
+            pl.format("A {} voltage connection is out of scope.", "voltage"),
+            "Bill this connection outside Settle.",
+        ),
+        (
+            column("product").is_null(),
+            pl.format("There is no card {}.", "card"),
+            "Add it to cards/, or correct the contract row.",
+        ),
+        (
+            column("region").is_null(),
+            pl.format("There are no rates for operator {}.", "operator"),
+            "Correct the contract row, or add that operator's rates and region to rates/.",
+        ),
+        (
+            column("card_commodity") != column("commodity"),
+            pl.format("Card {} is not for {}.", "card", "commodity"),
+            correct,
+        ),
+        (
+            (column("commodity") == "gas") & (column("registers") != "single"),
+            pl.lit("A gas meter has a single register."),
+            correct,
+        ),
+        (
+            (column("pricing") == "dynamic") & (column("card_dynamic") == "never"),
+            pl.format("Card {} offers no dynamic pricing.", "card"),
+            correct,
+        ),
+        (
+            is_impact & ((column("region") != "wallonia") | (START < WALLOON_REFORM)),
+            pl.lit("The Impact tariff exists only in Wallonia, from 2026."),
+            "Give the days before it their own contract row, with other registers.",
+        ),
+        (
+            is_impact & (column("meter") != "digital"),
+            pl.lit("The Impact tariff needs a digital meter."),
+            correct,
+        ),
+        (
+            column("netting") & (column("inverter_kva") > MOST_NETTED_KVA),
+            pl.lit(f"Netting is for inverters up to {MOST_NETTED_KVA} kVA."),
+            correct,
+        ),
+    ]
+    return pl.coalesce(
+        pl.when(applies).then(pl.struct(reason=reason, remedy=pl.lit(remedy)))
+        for applies, reason, remedy in obstacles
+    )
+
+
+def with_terms(days: pl.DataFrame, terms: pl.DataFrame, *columns: str) -> pl.DataFrame:
+    """Add `columns` of the row that governs each `ean` and `day`.
+
+    Days outside any row go with the next one, or else the last: they may hold a newcomer's
+    past peaks, or part of a reading that has to be spread.
+    """
+    first, last = pl.col("ean").is_first_distinct(), pl.col("ean").is_last_distinct()
+    reach = terms.select(
+        "ean",
+        *columns,
+        _from=pl.when(first).then(EARLIEST).otherwise(END.shift()),
+        _until=pl.when(last).then(plus_days(pl.lit(OPEN_END), 1)).otherwise(END),
+    )
+    governs = pl.col("day").is_between("_from", "_until", closed="left")
+    return days.join(reach, on="ean", maintain_order="left").filter(governs).drop("_from", "_until")

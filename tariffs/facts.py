@@ -1,0 +1,120 @@
+"""What billing may ask about the world. The warehouse answers from files, `Frames` from memory."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from datetime import date
+from functools import cached_property
+
+import polars as pl
+
+from tariffs.indices import daily_sums
+from tariffs.inputs import PEAKS, PRICES, PROFILES, PUBLISHED_INDICES, READS
+from tariffs.market import electricity_grid, gas_grid, gridded_prices, gridded_profiles
+from tariffs.metering.intervals import split_reads
+from tariffs.metering.readings import IS_LONG, READINGS
+from tariffs.metering.usage import MEASURED_PEAKS, USAGE, daily_usage
+from tariffs.periods import END, START, add_months
+from tariffs.tariff_set import TariffSet
+
+
+def of_eans(eans: pl.Series) -> pl.Expr:
+    return pl.col("ean").is_in(eans.implode())
+
+
+def overlaps(start: date | pl.Expr, end: date | pl.Expr) -> pl.Expr:
+    return (START < end) & (END > start)
+
+
+class Facts(ABC):
+    """Periods select the rows that overlap them; an answer may hold more market rows."""
+
+    tariffs: TariffSet
+
+    @abstractmethod
+    def prices(self, start: date, end: date) -> pl.DataFrame: ...
+
+    @abstractmethod
+    def profiles(self, start: date, end: date) -> pl.DataFrame: ...
+
+    @abstractmethod
+    def published_indices(self) -> pl.DataFrame: ...
+
+    @abstractmethod
+    def intervals(self, eans: pl.Series, month: date) -> pl.DataFrame: ...
+
+    @abstractmethod
+    def readings(self, eans: pl.Series, start: date, end: date) -> pl.DataFrame:
+        """Long and short ones, replaced ones included."""
+
+    @abstractmethod
+    def long_readings(self, eans: pl.Series) -> pl.DataFrame: ...
+
+    @abstractmethod
+    def stated_peaks(self, eans: pl.Series) -> pl.DataFrame: ...
+
+    def daily_sums(self, start: date, end: date) -> pl.DataFrame:
+        market = (self.prices(start, end), self.profiles(start, end))
+        grid = (*market, self.tariffs.rules.profile_areas, start, end)
+        return daily_sums(electricity_grid(*grid), gas_grid(*grid), start, end)
+
+    def usage_and_peaks(
+        self, terms: pl.DataFrame, month: date
+    ) -> tuple[pl.DataFrame, pl.DataFrame]:
+        intervals = self.intervals(terms["ean"].unique(), month)
+        if intervals.is_empty():
+            return USAGE.empty(), MEASURED_PEAKS.empty()
+        rules, days = self.tariffs.rules, (month, add_months(month, 1))
+        grid = electricity_grid(
+            self.prices(*days), self.profiles(*days), rules.profile_areas, *days
+        )
+        return daily_usage(intervals, terms, grid, rules.max_gap_hours)
+
+    def usage(self, terms: pl.DataFrame, month: date) -> pl.DataFrame:
+        """From the intervals of a calendar month, whose first hours end a gas day before it."""
+        return self.usage_and_peaks(terms, month)[0]
+
+    def measured_peaks(self, terms: pl.DataFrame, month: date) -> pl.DataFrame:
+        return self.usage_and_peaks(terms, month)[1]
+
+
+@dataclass
+class Frames(Facts):
+    """Facts as readers deliver them. `reads` may have a `file` column: the higher one wins."""
+
+    tariffs: TariffSet
+    reads: pl.DataFrame = field(default_factory=READS.empty)
+    price_rows: pl.DataFrame = field(default_factory=PRICES.empty)
+    profile_rows: pl.DataFrame = field(default_factory=PROFILES.empty)
+    published: pl.DataFrame = field(default_factory=PUBLISHED_INDICES.empty)
+    peaks: pl.DataFrame = field(default_factory=PEAKS.empty)
+
+    @cached_property
+    def _market(self) -> tuple[pl.DataFrame, pl.DataFrame]:
+        return gridded_prices(self.price_rows), gridded_profiles(self.profile_rows)
+
+    @cached_property
+    def _reads(self) -> tuple[pl.DataFrame, pl.DataFrame]:
+        reads = self.reads if "file" in self.reads.columns else self.reads.with_columns(file=1)
+        intervals, readings = split_reads(reads)
+        return intervals, READINGS.conform(readings)
+
+    def prices(self, start: date, end: date) -> pl.DataFrame:
+        return self._market[0]
+
+    def profiles(self, start: date, end: date) -> pl.DataFrame:
+        return self._market[1]
+
+    def published_indices(self) -> pl.DataFrame:
+        return self.published
+
+    def intervals(self, eans: pl.Series, month: date) -> pl.DataFrame:
+        return self._reads[0].filter(of_eans(eans), pl.col("day").dt.month_start() == month)
+
+    def readings(self, eans: pl.Series, start: date, end: date) -> pl.DataFrame:
+        return self._reads[1].filter(of_eans(eans), overlaps(start, end))
+
+    def long_readings(self, eans: pl.Series) -> pl.DataFrame:
+        return self._reads[1].filter(of_eans(eans), IS_LONG)
+
+    def stated_peaks(self, eans: pl.Series) -> pl.DataFrame:
+        return self.peaks.filter(of_eans(eans))

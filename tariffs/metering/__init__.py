@@ -1,0 +1,1 @@
+"""From meter reads to energy per connection, day and register."""

@@ -1,0 +1,133 @@
+"""Reads shorter than a day, kept as one row per day with a column per quarter-hour.
+
+A month of 100,000 connections is then 3 million rows instead of 300 million, and summing
+them is a matrix operation.
+"""
+
+from datetime import timedelta
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from tariffs.inputs import DIRECTION, REGISTER
+from tariffs.market import each_slot, even_share
+from tariffs.periods import (
+    END,
+    GAS_DAY_STARTS,
+    MOST_SLOTS_A_DAY,
+    SLOT_MICROSECONDS,
+    START,
+    local,
+    slot_calendar,
+)
+from tariffs.tables import Table
+
+SLOT_COLUMNS = [f"q{slot}" for slot in range(1, MOST_SLOTS_A_DAY + 1)]
+MISSING = -1
+_MOST_WH = np.iinfo(np.int32).max
+_HOUR = 4 * SLOT_MICROSECONDS
+
+INTERVALS = Table(
+    "intervals",
+    "One row per connection, day, register and file, with Wh per quarter-hour of the day.",
+    {
+        "ean": (pl.String, "The connection"),
+        "day": (pl.Date, "Brussels day"),
+        "direction": (DIRECTION, "offtake, injection or shared"),
+        "register": (REGISTER, "As the meter labels it"),
+        "estimated": (pl.Boolean, "Not measured"),
+        "quarter_hourly": (pl.Boolean, "False where a longer interval was split evenly"),
+        "file": (pl.Int32, "The file it came from"),
+        **dict.fromkeys(SLOT_COLUMNS, (pl.Int32, "Wh in that quarter-hour; empty if not read")),
+    },
+)
+ROW_KEY = [name for name in INTERVALS.columns if name not in SLOT_COLUMNS]
+
+
+def split_reads(reads: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """Reads with their `file` as day rows of intervals, and as readings of whole days."""
+    length = END.cast(pl.Int64) - START.cast(pl.Int64)
+    is_slot = reads.select(length == SLOT_MICROSECONDS).to_series()
+    if is_slot.all():
+        slots, others = reads, reads.clear()
+    else:
+        slots, others = reads.filter(is_slot), reads.filter(~is_slot)
+
+    def starts_a_day(instant: pl.Expr) -> pl.Expr:
+        clock = local(instant)
+        return clock.dt.hour().is_in([0, GAS_DAY_STARTS]) & (clock.dt.minute() == 0)
+
+    # An index noted at some hour counts from that date, unless the next follows within a week.
+    in_days = (length >= 23 * _HOUR) & (
+        (starts_a_day(START) & starts_a_day(END)) | (length >= 7 * 24 * _HOUR)
+    )
+    readings = others.filter(in_days).with_columns(local(pl.col("start", "end")).dt.date())
+    slots = slots.with_columns(quarter_hourly=True)
+    if (longer := others.filter(~in_days)).height:
+        evenly = each_slot(longer).with_columns(
+            wh=even_share(pl.col("wh")).cast(pl.Int64),
+            estimated=pl.col("estimated") | (pl.col("steps") > 4),
+            quarter_hourly=False,
+        )
+        slots = pl.concat([slots, evenly.select(slots.columns)])
+    return day_rows(_placed(slots)), readings
+
+
+def _placed(slots: pl.DataFrame) -> pl.DataFrame:
+    """Add `day` and `slot` by look-up, which is far cheaper than a time zone conversion."""
+    if slots.is_empty():
+        return slots.with_columns(day=pl.lit(None, pl.Date), slot=pl.lit(0))
+    first, last = slots.select(local(START.min()).dt.date(), end=local(START.max()).dt.date()).row(
+        0
+    )
+    calendar = slot_calendar(first, last + timedelta(days=1))
+    origin = calendar["start"].cast(pl.Int64)[0]
+    place = (slots["start"].cast(pl.Int64) - origin) // SLOT_MICROSECONDS
+    return slots.with_columns(calendar["day"].gather(place), calendar["slot"].gather(place))
+
+
+def day_rows(slots: pl.DataFrame) -> pl.DataFrame:
+    """From one row per `slot`, with its `wh`, to `INTERVALS`."""
+    if slots.is_empty():
+        return INTERVALS.empty()
+    key = _row_key(slots)
+    distinct = key.arg_unique()
+    distinct = distinct.gather(key.gather(distinct).arg_sort())
+    row = np.searchsorted(key.gather(distinct).to_numpy(), key.to_numpy())
+    matrix = np.full((MOST_SLOTS_A_DAY, len(distinct)), MISSING, dtype=np.int32)
+    # A clipped value is still far beyond low voltage, and is held as such.
+    matrix[slots["slot"].to_numpy(), row] = slots["wh"].clip(upper_bound=_MOST_WH).to_numpy()
+    values = pl.DataFrame(dict(zip(SLOT_COLUMNS, matrix, strict=True)))
+    values = values.select(pl.when(pl.all() != MISSING).then(pl.all()))
+    return slots.select(ROW_KEY)[distinct].cast({"file": pl.Int32}).hstack(values)
+
+
+def _row_key(slots: pl.DataFrame) -> pl.Series:
+    """The row key as one integer, which groups faster than seven columns."""
+    eans = pl.Enum(slots["ean"].unique(maintain_order=True))
+    digits = slots.select(ROW_KEY).with_columns(pl.col("ean").cast(eans))
+    key = np.zeros(slots.height, dtype=np.int64)
+    for column in digits:
+        values = column.to_physical().to_numpy()
+        low, high = int(values.min()), int(values.max())
+        if high > low:
+            key *= high - low + 1
+            key += values
+    return pl.Series(key)
+
+
+def slot_matrix(intervals: pl.DataFrame) -> NDArray[np.int32]:
+    """Wh with a row per quarter-hour and a column per day row."""
+    matrix = np.empty((MOST_SLOTS_A_DAY, intervals.height), dtype=np.int32)
+    for slot, name in enumerate(SLOT_COLUMNS):
+        matrix[slot] = intervals[name].fill_null(MISSING).to_numpy()
+    return matrix
+
+
+def slot_rows(keys: pl.DataFrame, matrix: NDArray[np.int32]) -> pl.DataFrame:
+    """Back to one row per `slot` that has a value."""
+    slot, row = np.nonzero(matrix != MISSING)
+    return keys[row].with_columns(
+        slot=pl.Series(slot, dtype=pl.Int32), wh=pl.Series(matrix[slot, row], dtype=pl.Int64)
+    )
