@@ -48,6 +48,7 @@ def read_file(
         whole.warnings,
         whole.rejected,
         whole.empty_spans,
+        whole.details,
     )
 
 

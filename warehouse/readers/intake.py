@@ -45,7 +45,9 @@ def times(amount: pl.Series, factor: pl.Series | int, per: pl.Series | int) -> p
 def gas_energy(volume: pl.Series, reading: Reading) -> pl.Series:
     factor = reading.options.kwh_per_m3
     if factor is None:
-        raise reading.error("the gas is in m3 only, and bills need kWh.", GAS_FACTOR_REMEDY)
+        total = Decimal(int(volume.cast(pl.Int128).sum())).scaleb(-9)
+        problem = f"the gas is in m3 only ({total:.3f} m3), and bills need kWh."
+        raise reading.error(problem, GAS_FACTOR_REMEDY)
     reading.warn(f"Gas is converted at {factor} kWh per m3, as you gave it.")
     return times(volume, int(factor * 10**9), 10**9)
 
@@ -67,18 +69,17 @@ class Intake:
         self._errors: list[SettleError] = []
         self._faulty = self._kept = self._empty = self._repeats = 0
 
-    def sound(self, rows: Rows, frame: pl.DataFrame) -> pl.DataFrame:
-        """`frame`, which runs parallel to `rows`, without the faulty ones."""
+    def sound(self, rows: Rows, frame: pl.DataFrame, *, again: bool = False) -> pl.DataFrame:
+        """`frame`, which runs parallel to `rows`, less the faulty ones; `again` reports none."""
         self._see(frame)
         if not rows.faults:
             return frame
         faulty = rows.faulty()
-        for index, error in rows.errors(limits.MESSAGES) if frame["ean"].has_nulls() else ():
-            if frame["ean"][index] is None:
-                raise error
-        if (frame["ean"].is_null() & faulty).any():
-            rows.refuse_faults()
-        self._errors += [error for _, error in rows.errors(self._room)]
+        if (unowned := faulty & frame["ean"].is_null()).any():
+            raise rows.error(unowned.arg_true()[0])
+        if not again:
+            self._faulty += int(faulty.sum())
+            self._errors += [rows.error(index) for index in faulty.arg_true().head(self._room)]
         return self._without(frame, faulty)
 
     @property
@@ -92,7 +93,6 @@ class Intake:
 
     def _without(self, frame: pl.DataFrame, faulty: pl.Series) -> pl.DataFrame:
         """The other registers of a faulty interval go too: alone, they would pass for all of it."""
-        self._faulty += int(faulty.sum())
         bad, frame = frame.filter(faulty), frame.filter(~faulty)
         for edge in {"start", "end", "month"}.intersection(frame.columns):
             frame = frame.join(bad, on=["ean", edge], how="anti", maintain_order="left")
@@ -104,6 +104,7 @@ class Intake:
         if not faulty.any():
             return frame
         self._see(frame)
+        self._faulty += int(faulty.sum())
         for row in frame.filter(faulty).head(self._room).iter_rows(named=True):
             self._errors.append(self.reading.error(problem.format(**row), remedy, row[ROW]))
         return self._without(frame, faulty)
@@ -179,12 +180,12 @@ class Intake:
             wh=(total - total.shift(fill_value=0)).over(SERIES, order_by="start")
         )
 
-    def close(self) -> None:
+    def close(self, *, may_be_empty: bool = False) -> None:
         """Refuse the file, unless the faults leave other connections to be billed."""
         reading = self.reading
         if self._errors and (len(self._connections) < 2 or not self._kept):
             raise self._errors[0]
-        if not self._kept:
+        if not self._kept and not may_be_empty:
             raise reading.error("it holds no value to bill.", "Export a period that was read.")
         reading.rejected += [str(error) for error in self._errors]
         if more := self._faulty - len(self._errors):

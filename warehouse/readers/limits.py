@@ -9,13 +9,17 @@ UNPACK_RATIO = 250
 UNPACK_FREE_BYTES = 32 * MB
 ARCHIVE_DEPTH = 3
 ARCHIVE_MEMBERS = 10_000
-# XML, JSON, telegrams, bank statements and workbooks are parsed in one piece.
+# Telegrams, bank statements, workbooks, XML and JSON are parsed in one piece.
 DOCUMENT_BYTES = 128 * MB
-WORKBOOK_UNPACKED_BYTES = 1024 * MB
+MARKUP_BYTES = 32 * MB
+WORKBOOK_MEMORY_BYTES = 1536 * MB
+WORKBOOK_SECONDS = 300
 WORKBOOK_CELLS = 15_000_000
 LINE_BYTES = 64 * 1024
 COLUMNS = 2000
 XML_DEPTH = 32
+XML_ELEMENTS = 1_000_000
+JSON_VALUES = 3_000_000
 PARQUET_ROWS = 2_000_000_000
 # Plain reads stream; every other table is held whole.
 TABLE_ROWS = 10_000_000

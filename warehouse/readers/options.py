@@ -28,6 +28,7 @@ class ValueColumn(Strict):
     direction: Direction = "offtake"
     meter_register: Register = Field("single", alias="register")
     negative: bool = False
+    other_sign: Literal["refuse", "zero"] = "refuse"
 
 
 class UserLayout(Strict):

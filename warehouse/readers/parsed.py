@@ -28,3 +28,5 @@ class Parsed:
     rejected: list[str] = field(default_factory=list)
     # First start and last end of each batch of reads that the file lists without a value.
     empty_spans: list[tuple[datetime, datetime]] = field(default_factory=list)
+    # What `settle inspect` shows beyond the tables, such as a telegram's indexes.
+    details: dict[str, object] = field(default_factory=dict)

@@ -18,6 +18,7 @@ class Reading:
     warnings: list[str] = field(default_factory=list)
     rejected: list[str] = field(default_factory=list)
     empty_spans: list[tuple[datetime, datetime]] = field(default_factory=list)
+    details: dict[str, object] = field(default_factory=dict)
     # In an archive, a warning has to say which file it is about.
     prefix: str = ""
 

@@ -1,26 +1,94 @@
 """Telling what a file is from its content."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
-from warehouse.readers.layouts import contracts, fluvius, plain
-from warehouse.readers.parsed import Parsed
-from warehouse.readers.reading import Reading
+from warehouse.readers import limits, statements
+from warehouse.readers.documents import entsoe, json_series, p1
+from warehouse.readers.layouts import (
+    contracts,
+    described,
+    fluvius,
+    markets,
+    meters,
+    plain,
+    synergrid,
+)
+from warehouse.readers.parsed import Chunks, Parsed
+from warehouse.readers.reading import Reading, shown
 from warehouse.readers.source import Source
-from warehouse.readers.tables import delimited, parquet
+from warehouse.readers.tables import delimited, parquet, text, workbook
 from warehouse.readers.tables.grid import Grid
-from warehouse.readers.tables.sheet import find_sheet, unrecognised
+from warehouse.readers.tables.sheet import Layout, Sheet, find_sheet, unrecognised
 
-LAYOUTS = [fluvius.LAYOUT, contracts.LAYOUT, *plain.LAYOUTS]
+LAYOUTS = [
+    fluvius.LAYOUT,
+    contracts.LAYOUT,
+    *plain.LAYOUTS,
+    *meters.LAYOUTS,
+    *markets.LAYOUTS,
+    synergrid.LAYOUT,
+]
+SNIFF_BYTES = 8192
 
 
-def recognise(source: Source, reading: Reading) -> Iterator[Parsed]:
-    if not source.head.strip():
+def recognise(source: Source, reading: Reading) -> list[Parsed]:
+    """One result, or one per known sheet of a workbook."""
+    layouts = [*map(described.layout_of, reading.options.layouts), *LAYOUTS]
+    if source.head.startswith(workbook.MAGIC):
+        return _sheets(list(workbook.grids(source, reading)), layouts, reading)
+    if source.head.startswith(parquet.MAGIC):
+        return [_table(parquet.grids(source, reading), layouts, reading)]
+    opening = text.decode(source.head[:SNIFF_BYTES], partial=True).lstrip()
+    if not opening and len(source.head) < SNIFF_BYTES:
         raise reading.error("the file is empty.", "Export or copy it again.")
-    container = parquet if source.head.startswith(parquet.MAGIC) else delimited
-    tried: list[Grid] = []
-    for grid in container.grids(source, reading):
-        if sheet := find_sheet(grid, LAYOUTS, reading):
-            yield Parsed(sheet.layout.kind, sheet.layout.name, sheet.layout.read(sheet))
-            return
+    if statements.recognises(source.head[:SNIFF_BYTES]):
+        return [statements.read(source.content(), source.name)]
+    if opening.startswith("<"):
+        return [Parsed("prices", "ENTSO-E prices", entsoe.prices(_markup(source), reading))]
+    if opening.startswith("{"):
+        document = json_series.load(_markup(source), reading)
+        if json_series.is_prices(document):
+            return [Parsed("prices", "energy-charts prices", json_series.prices(document, reading))]
+        return [_table(iter([json_series.grid(document, reading)]), layouts, reading)]
+    if p1.recognises(opening):
+        return [Parsed("reads", "P1 telegrams", _telegrams(source, reading))]
+    if opening.startswith("%PDF") or opening.count("\0") > len(opening) // 1000:
+        problem = "not a layout that Settle knows: it is neither text, a workbook nor Parquet."
+        raise reading.error(problem, "Export the data as CSV.")
+    return [_table(delimited.grids(source, reading), layouts, reading)]
+
+
+def _markup(source: Source) -> str:
+    return text.decode(source.content(limits.MARKUP_BYTES))
+
+
+def _telegrams(source: Source, reading: Reading) -> Chunks:
+    yield from p1.reads(text.decode(source.content()), reading)
+
+
+def _parsed(sheet: Sheet) -> Parsed:
+    return Parsed(sheet.layout.kind, sheet.layout.name, sheet.layout.read(sheet))
+
+
+def _table(grids: Iterator[Grid], layouts: list[Layout], reading: Reading) -> Parsed:
+    tried = []
+    for grid in grids:
+        if sheet := find_sheet(grid, layouts, reading):
+            return _parsed(sheet)
         tried.append(grid)
-    raise unrecognised(tried, LAYOUTS, reading)
+    raise unrecognised(tried, layouts, reading)
+
+
+def _sheets(grids: list[Grid], layouts: list[Layout], reading: Reading) -> list[Parsed]:
+    found = []
+    for grid in grids:
+        title = f"sheet {shown(grid.title)}"
+        own = replace(reading, name=f"{reading.name}, {title}") if len(grids) > 1 else reading
+        if sheet := find_sheet(grid, layouts, own):
+            found.append(_parsed(sheet))
+        else:
+            reading.warn(f"The {title} is not a layout that Settle knows, and is not read.")
+    if not found:
+        raise unrecognised(grids, layouts, reading)
+    return found

@@ -1,5 +1,7 @@
 """The last checks on prices and profiles, whatever their layout."""
 
+from datetime import UTC, datetime
+
 import polars as pl
 
 from tariffs.inputs import PRICES, PROFILES
@@ -7,10 +9,12 @@ from tariffs.tables import Table
 from warehouse.readers.parsed import Chunks
 from warehouse.readers.reading import Reading, counted
 from warehouse.readers.tables.grid import ROW
-from warehouse.readers.tables.stamps import DAY, HOUR, QUARTER_HOUR, to_clock
+from warehouse.readers.tables.stamps import DAY, HOUR, QUARTER_HOUR, SECOND, to_clock
 
 HIGHEST_PRICE = 20_000
 GAS_DAY_START = 6 * HOUR
+# The auction has cleared by the quarter-hour since 1 October 2025.
+QUARTER_HOURS_SINCE = int(datetime(2025, 9, 30, 22, tzinfo=UTC).timestamp()) * SECOND
 
 
 def prices(frame: pl.DataFrame, reading: Reading) -> Chunks:
@@ -23,6 +27,9 @@ def prices(frame: pl.DataFrame, reading: Reading) -> Chunks:
     problem = f"the price is beyond {HIGHEST_PRICE:,} EUR/MWh, above or below zero."
     remedy = "Check its unit and its decimal mark."
     _refuse(frame, frame["eur_per_mwh"].abs() > HIGHEST_PRICE, problem, remedy, reading)
+    coarse = (frame["start"] >= QUARTER_HOURS_SINCE) & (frame["end"] - frame["start"] >= HOUR)
+    if (coarse & ~gas).any():
+        reading.warn("It has hourly prices from October 2025 on; the market's are quarter-hourly.")
     yield PRICES, _checked(frame, PRICES, ["market"], "eur_per_mwh", reading)
 
 
@@ -80,4 +87,4 @@ def slot_ends(starts: pl.Series, reading: Reading) -> pl.Series:
 
 
 def iso(microseconds: int) -> str:
-    return pl.Series([microseconds]).cast(pl.Datetime("us")).dt.strftime("%FT%TZ")[0]
+    return f"{datetime.fromtimestamp(microseconds // SECOND, UTC):%Y-%m-%dT%H:%M:%SZ}"

@@ -15,7 +15,7 @@ from warehouse.readers import limits
 
 HEAD_BYTES = 128 * 1024
 GZIP, ZIP = b"\x1f\x8b", (b"PK\x03\x04", b"PK\x05\x06")
-WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin"}
+WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "META-INF/manifest.xml"}
 
 
 @dataclass

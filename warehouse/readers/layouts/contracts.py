@@ -110,7 +110,8 @@ def _problems(rows: Rows, frame: pl.DataFrame) -> pl.DataFrame:
     eans, customers = frame["ean"].to_list(), frame["customer_id"].to_list()
     problems = [
         (eans[index], customers[index], f"{error.place}: {error.problem}", error.remedy)
-        for index, error in rows.errors()
+        for index in rows.faulty().arg_true()
+        for error in [rows.error(index)]
     ]
     return pl.DataFrame(problems, schema=CONTRACT_PROBLEMS.schema, orient="row")
 

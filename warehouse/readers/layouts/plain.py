@@ -24,9 +24,9 @@ def one_of(rows: Rows, column: str, names: tuple[str, ...], dtype: pl.DataType) 
     return rows.choice(column, {name: name for name in names}, dtype)
 
 
-def eans(rows: Rows) -> pl.Series:
-    if "ean" in rows:
-        return rows.ean("ean")
+def eans(rows: Rows, column: str | None = "ean") -> pl.Series:
+    if column and column in rows:
+        return rows.ean(column)
     return pl.repeat(rows.reading.given_ean(), rows.frame.height, eager=True)
 
 

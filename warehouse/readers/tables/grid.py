@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
+from warehouse.readers import limits
 from warehouse.readers.options import DecimalMark
 
 ROW = "row"
@@ -24,3 +25,14 @@ class Grid:
     title: str = ""
     typed: bool = False
     decimal_mark: DecimalMark | None = None
+
+
+def of_cells(cells: pl.DataFrame, title: str = "") -> Grid:
+    """A grid over text cells that are all in memory."""
+
+    def frames(header: int, columns: dict[str, int]) -> Iterator[pl.DataFrame]:
+        chosen = pl.DataFrame({name: cells.to_series(index) for name, index in columns.items()})
+        yield chosen.slice(header + 1).with_row_index(ROW, header + 2)
+
+    top = [[cell or "" for cell in row] for row in cells.head(limits.HEADER_ROWS).iter_rows()]
+    return Grid(top, frames, title)

@@ -1,7 +1,7 @@
 """A batch of a table's rows: each column parsed on request, each faulty row noted."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from decimal import Decimal
 
@@ -51,6 +51,10 @@ class Rows:
     def __contains__(self, column: str) -> bool:
         return column in self.titles
 
+    def only(self, wanted: pl.Series) -> "Rows":
+        self.refuse_faults()
+        return Rows(self.frame.filter(wanted), self.titles, self.style, self.reading)
+
     def distinct(self, column: str) -> Distinct:
         if column not in self._distinct:
             self._distinct[column] = Distinct.of(self.frame[column])
@@ -72,20 +76,20 @@ class Rows:
             faulty |= fault.where
         return faulty
 
-    def errors(self, limit: int | None = None) -> Iterator[tuple[int, SettleError]]:
-        """The position and first fault of each faulty row."""
-        for index in self.faulty().arg_true()[:limit]:
-            fault = next(fault for fault in self.faults if fault.where[index])
-            problem = fault.problem
-            if fault.column:
-                # Workbooks mark their number cells with an exponent.
-                value = re.sub(r"(?<=\d)e0$", "", str(self.frame[fault.column][index] or ""))
-                problem = f"{self.titles[fault.column]} is {shown(value)}, {problem}"
-            yield index, self.reading.error(problem, fault.remedy, self.frame[ROW][index])
+    def error(self, index: int) -> SettleError:
+        """The first fault of the faulty row at `index`."""
+        fault = next(fault for fault in self.faults if fault.where[index])
+        problem = fault.problem
+        if fault.column:
+            cell = self.frame[fault.column].slice(index, 1).cast(pl.String, strict=False)[0]
+            # Workbooks mark their number cells with an exponent.
+            value = re.sub(r"(?<=\d)e0$", "", cell or "")
+            problem = f"{self.titles[fault.column]} is {shown(value)}, {problem}"
+        return self.reading.error(problem, fault.remedy, self.frame[ROW][index])
 
     def refuse_faults(self) -> None:
         if self.faults:
-            raise next(self.errors(1))[1]
+            raise self.error(self.faulty().arg_true()[0])
 
     def text(self, column: str) -> pl.Series:
         return self.frame[column].cast(pl.String).str.strip_chars(PADDING).replace("", None)

@@ -75,8 +75,10 @@ class _Written:
     def __init__(self, rows: Rows, columns: Columns) -> None:
         self.rows, self.columns = rows, columns
         self.whole = rows.distinct(columns[0])
-        if self.whole.values.str.len_bytes().gt(10).any():
-            parts = self.whole.values.str.extract_groups(dates.STAMP).struct.unnest()
+        if self.whole.values.str.contains(r"(?s).{11}|^[0-9]{5}[.,]").any():
+            parts = (
+                _without_serials(self.whole.values).str.extract_groups(dates.STAMP).struct.unnest()
+            )
             self.days, own_times = (Distinct.of(part) for part in parts)
         else:
             codes = pl.int_range(len(self.whole.values), eager=True)
@@ -108,6 +110,16 @@ class _Written:
             return Stamps(self.columns[0], clock, None)
         offsets = self.times.spread(offsets)
         return Stamps(self.columns[0], clock, offsets if split else self.whole.spread(offsets))
+
+
+def _without_serials(texts: pl.Series) -> pl.Series:
+    """A time cell that lost its format shows days since 1899, with a fraction."""
+    days = texts.str.extract(r"^([3-7][0-9]{4}[.,][0-9]+)(?:e0)?$").str.replace(",", ".")
+    if days.null_count() == len(days):
+        return texts
+    minutes = ((days.cast(pl.Float64) - (EPOCH - dates.SPREADSHEET_EPOCH).days) * 1440).round()
+    moments = (minutes.cast(pl.Int64) * MINUTE).cast(pl.Datetime("us"))
+    return moments.dt.strftime("%F %R").fill_null(texts)
 
 
 def _order(rows: Rows, fields: list[_Written]) -> DateOrder:

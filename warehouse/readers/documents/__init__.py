@@ -1,0 +1,1 @@
+"""Formats that are not tables: XML, JSON and meter telegrams."""

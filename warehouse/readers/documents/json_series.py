@@ -1,0 +1,81 @@
+"""JSON: prices from energy-charts, and tables as `index`, `columns` and `data`."""
+
+import json
+from decimal import Decimal
+from typing import Any
+
+import polars as pl
+
+from tariffs.units import MARKET_PRICE
+from warehouse.readers import limits, series
+from warehouse.readers.parsed import Chunks
+from warehouse.readers.reading import Reading, shown
+from warehouse.readers.tables.distinct import key
+from warehouse.readers.tables.grid import Grid, of_cells
+from warehouse.readers.tables.stamps import FIRST, LAST, SECOND
+
+AGAIN = "Download it again."
+
+
+def load(text: str, reading: Reading) -> dict[str, Any]:
+    if text.count("[") + text.count("{") + text.count(",") > limits.JSON_VALUES:
+        raise limits.exceeded(f"JSON with more than {limits.JSON_VALUES:,} values", reading.name)
+    try:
+        document = json.loads(text, parse_float=Decimal, parse_constant=lambda _: None)
+    except RecursionError:
+        raise limits.exceeded("JSON nested too deeply", reading.name) from None
+    except (ValueError, ArithmeticError) as error:
+        raise reading.error(f"the JSON is cut short or damaged: {error}.", AGAIN) from None
+    if not isinstance(document, dict) or not (is_prices(document) or "columns" in document):
+        problem = "not a JSON layout that Settle knows."
+        raise reading.error(problem, "See docs/input-formats.md for the known ones.")
+    return document
+
+
+def is_prices(document: dict[str, Any]) -> bool:
+    return "unix_seconds" in document and "price" in document
+
+
+def _lists(document: dict[str, Any], names: tuple[str, str], reading: Reading) -> list[list[Any]]:
+    first, second = (document.get(name) for name in names)
+    if not isinstance(first, list) or not isinstance(second, list) or len(first) != len(second):
+        raise reading.error(f"{' and '.join(names)} are not two lists of one length.", AGAIN)
+    if not first:
+        raise reading.error("it holds no value.", "Ask for a period that was published.")
+    return [first, second]
+
+
+def prices(document: dict[str, Any], reading: Reading) -> Chunks:
+    seconds, values = _lists(document, ("unix_seconds", "price"), reading)
+    if key(str(document.get("unit"))) != "eurmwh":
+        problem = f"the unit is {shown(document.get('unit'))}, not EUR/MWh."
+        raise reading.error(problem, "Download the prices of the bidding zone BE.")
+    for position, (second, value) in enumerate(zip(seconds, values, strict=True), 1):
+        if type(second) is not int or not FIRST <= second * SECOND < LAST:
+            raise reading.error(f"time {position} is {shown(second)}, not a valid time.", AGAIN)
+        if value is not None and (
+            type(value) not in (int, Decimal) or not -(10**9) < value < 10**9
+        ):
+            raise reading.error(f"price {position} is {shown(value)}, not a price.", AGAIN)
+    start = pl.Series(seconds, dtype=pl.Int64) * SECOND
+    exact = [None if v is None else round(Decimal(v), MARKET_PRICE.scale) for v in values]
+    frame = pl.DataFrame({"start": start, "eur_per_mwh": pl.Series(exact, dtype=MARKET_PRICE)})
+    frame = frame.with_columns(market=pl.lit("epex_be"), end=series.slot_ends(start, reading))
+    yield from series.prices(frame, reading)
+
+
+def grid(document: dict[str, Any], reading: Reading) -> Grid:
+    index, data = _lists(document, ("index", "data"), reading)
+    titles = document["columns"]
+    for position, row in enumerate(data, 1):
+        if not isinstance(titles, list) or not isinstance(row, list) or len(row) != len(titles):
+            raise reading.error(f"entry {position} of data does not fit the columns.", AGAIN)
+    if len(titles) > limits.COLUMNS:
+        raise limits.exceeded(f"more than {limits.COLUMNS:,} columns", reading.name)
+    columns = [("index", *index), *zip(titles, *data, strict=True)]
+    cells = {str(n): [_cell(value) for value in column] for n, column in enumerate(columns)}
+    return of_cells(pl.DataFrame(cells, schema=dict.fromkeys(cells, pl.String)))
+
+
+def _cell(value: object) -> str | None:
+    return None if value is None else str(value).encode(errors="replace").decode()

@@ -1,0 +1,188 @@
+"""Price tables of Elexys, energy-charts, EPEX, ENTSO-E and EEX."""
+
+import re
+from functools import partial
+
+import polars as pl
+
+from tariffs.units import MARKET_PRICE
+from warehouse.readers import series
+from warehouse.readers.layouts.plain import PRICE_UNIT
+from warehouse.readers.parsed import Chunks
+from warehouse.readers.reading import shown
+from warehouse.readers.tables.clock import candidates, local_instants
+from warehouse.readers.tables.distinct import key
+from warehouse.readers.tables.grid import ROW
+from warehouse.readers.tables.rows import Rows
+from warehouse.readers.tables.sheet import Layout, Sheet
+from warehouse.readers.tables.stamps import (
+    DAY,
+    HOUR,
+    MINUTE,
+    QUARTER_HOUR,
+    Stamps,
+    calendar_days,
+    read_stamps,
+    to_utc,
+)
+
+_BELGIUM = "Download the prices of the bidding zone BE."
+
+
+def _price(rows: Rows) -> pl.Series:
+    return rows.number("price", MARKET_PRICE, PRICE_UNIT)
+
+
+def _epex(rows: Rows, start: pl.Series, price: pl.Series, end: pl.Series | None = None) -> Chunks:
+    rows.refuse_faults()
+    end = series.slot_ends(start, rows.reading) if end is None else end
+    frame = rows.frame.select(
+        ROW, market=pl.lit("epex_be"), start=start, end=end, eur_per_mwh=price
+    )
+    return series.prices(frame, rows.reading)
+
+
+def _stamped(sheet: Sheet, zone: str = "Europe/Brussels", skip: int = 0) -> Chunks:
+    rows = sheet.whole(skip=skip)
+    (stamps,) = read_stamps(rows, [name for name in ("date", "time") if name in rows])
+    price = _price(rows)
+    yield from _epex(rows, local_instants(rows, stamps, price, zone), price)
+
+
+def _energy_charts(sheet: Sheet) -> Chunks:
+    title = sheet.titles["price"]
+    if not re.fullmatch("dayaheadauction(be)?", key(title)):
+        raise sheet.reading.error(f"{shown(title)} is not Belgian.", _BELGIUM, sheet.header + 1)
+    second = key("".join(cell for row in sheet.grid.top[sheet.header + 1 :][:1] for cell in row))
+    has_units = second.startswith("price")
+    if has_units and "eurmwh" not in second:
+        problem = "the prices are not in EUR/MWh."
+        raise sheet.reading.error(problem, "Export them in that unit.", sheet.header + 2)
+    yield from _stamped(sheet, skip=int(has_units))
+
+
+def _slot(title: str) -> tuple[int, int]:
+    """Start and length of a column such as 00-01 or 23:45-00:00."""
+    digits = key(title)
+    start, end = (
+        int(part[:2]) * HOUR + int(part[2:] or 0) * MINUTE
+        for part in (digits[: len(digits) // 2], digits[len(digits) // 2 :])
+    )
+    return start, (end - start) % DAY
+
+
+def _day_rows(sheet: Sheet) -> Chunks:
+    """Every row has 24 hours, so those of the clock changes are invented or mixed up."""
+    rows = sheet.whole()
+    days = calendar_days(rows, *read_stamps(rows, ["date"])).cast(pl.Int64) * DAY
+    prices = rows.numbers(sheet.series, MARKET_PRICE, PRICE_UNIT)
+    rows.refuse_faults()
+    slots = [_slot(sheet.titles[name]) for name in sheet.series]
+    if {length for _, length in slots} - {HOUR, QUARTER_HOUR} or max(slots)[0] >= DAY:
+        problem = "its columns are not the hours or quarter-hours of a day."
+        raise sheet.reading.error(
+            problem, "Title them like 00-01 or 00:00-00:15.", sheet.header + 1
+        )
+    frame = pl.concat(
+        pl.DataFrame(
+            {ROW: rows.frame[ROW], "clock": days + start, "eur_per_mwh": price}
+        ).with_columns(length=pl.lit(length, pl.Int64))
+        for (start, length), price in zip(slots, prices, strict=True)
+    )
+    start, repeated = candidates(frame["clock"])
+    for day in (frame["clock"].filter(repeated) // DAY).unique().sort().cast(pl.Date):
+        sheet.reading.warn(
+            f"On {day} the layout has one 02:00 hour for two. Both are left out: "
+            "load that day from another source."
+        )
+    frame = frame.with_columns(market=pl.lit("epex_be"), start=start, end=start + frame["length"])
+    yield from series.prices(frame.filter(~repeated & start.is_not_null()), sheet.reading)
+
+
+def _entsoe(sheet: Sheet) -> Chunks:
+    """The Transparency Platform's export: both ends of a slot in one cell."""
+    rows = sheet.whole()
+    for title in sheet.grid.top[sheet.header]:
+        if key(title).startswith("bzn") and key(title) != "bznbe":
+            raise sheet.reading.error(f"{shown(title)} is not Belgian.", _BELGIUM, sheet.header + 1)
+    for column, wanted in (("area", "bznbe|be"), ("sequence", "|withoutsequence|sequence1")):
+        if column in rows:
+            labels = rows.distinct(column)
+            fits = labels.map(lambda text, w=wanted: bool(re.fullmatch(w, key(text))), pl.Boolean)  # type: ignore[misc]
+            if not fits.any():
+                raise sheet.reading.error(
+                    f"it has only the {column} {shown(labels.values[0])}.", _BELGIUM
+                )
+            rows = rows.only(labels.spread(fits))
+    edges = rows.text("MTU").str.replace_all("[()]", "").str.split_exact(" - ", 1).struct.unnest()
+    rows.frame = rows.frame.with_columns(MTU=edges[:, 0], end=edges[:, 1])
+    rows.titles = {**rows.titles, "end": f"the end of {rows.titles['MTU']}"}
+    start, end = read_stamps(rows, ["MTU"], ["end"])
+    price = _price(rows)
+    zone = "UTC" if key(rows.titles["MTU"]) == "mtuutc" else "Europe/Brussels"
+    # Older exports list the hour that March skips, without a price.
+    real = to_utc(start.clock, zone).is_not_null() | price.is_not_null()
+    rows.refuse_faults()
+    offset = None if start.offset is None else start.offset.filter(real)
+    length = ((end.clock - start.clock - 1) % HOUR + 1).filter(real)
+    rows, price = rows.only(real), price.filter(real)
+    begins = local_instants(rows, Stamps("MTU", start.clock.filter(real), offset), price, zone)
+    yield from _epex(rows, begins, price, begins + length)
+
+
+def _gas_index(sheet: Sheet) -> Chunks:
+    rows = sheet.whole()
+    hubs = rows.distinct("hub")
+    ttf = hubs.spread(hubs.map(lambda hub: key(hub) == "ttf", pl.Boolean))
+    if not ttf.any():
+        raise sheet.reading.error("it has no row of the hub TTF.", "Download the whole index.")
+    rows = rows.only(ttf)
+    days = calendar_days(rows, *read_stamps(rows, ["delivery day"])).cast(pl.Int64) * DAY
+    rows.choice("unit", {"EUR/MWh": True, "€/MWh": True}, pl.Boolean())
+    price = _price(rows)
+    rows.refuse_faults()
+    start, end = (to_utc(days + series.GAS_DAY_START + later) for later in (0, DAY))
+    frame = rows.frame.select(ROW, market=pl.lit("ttf"), start=start, end=end, eur_per_mwh=price)
+    yield from series.prices(frame, sheet.reading)
+
+
+_prices = partial(Layout, kind="prices")
+LAYOUTS = [
+    _prices(
+        "Elexys prices",
+        read=_stamped,
+        required={"date": "dat(e|um)", "price": "euro"},
+        optional={"time": "time"},
+        date_order="dmy",
+    ),
+    _prices(
+        "energy-charts prices",
+        read=_energy_charts,
+        required={"date": "date(gmt|utc)[0-9]*", "price": "dayaheadauction[a-z0-9]*"},
+    ),
+    _prices(
+        "prices in UTC",
+        read=partial(_stamped, zone="UTC"),
+        required={"date": "datetimeutc", "price": "priceeurmwh"},
+    ),
+    _prices(
+        "ENTSO-E prices",
+        read=_entsoe,
+        required={"MTU": "mtu(cetcest|cet|utc)", "price": "dayaheadpriceeurmwh"},
+        optional={"area": "area", "sequence": "sequence"},
+        date_order="dmy",
+        decimal_mark=".",
+    ),
+    _prices(
+        "EPEX day rows",
+        read=_day_rows,
+        required={"date": "date", "baseload": "baseload"},
+        series="[0-9]{4}|[0-9]{8}",
+    ),
+    _prices(
+        "the EEX gas index",
+        read=_gas_index,
+        required={"delivery day": "deliveryday", "hub": "hub", "price": "value", "unit": "unit"},
+        decimal_mark=".",
+    ),
+]
