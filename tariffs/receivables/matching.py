@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from tariffs.receivables.statements import running_sum
 from tariffs.receivables.tables import MATCHED
 from tariffs.units import EUR
 
@@ -28,8 +29,9 @@ def match(
             bills.select("number", "customer_id", "total_eur", "tracked"), on="number", how="left"
         )
         .sort("booked_on", "file", "statement", "position", "payment_id")
-        .with_columns(status=_status())
     )
+    so_far = running_sum(matched.select("number", "amount_eur"), "number", "amount_eur")
+    matched = matched.with_columns(status=_status(pl.lit(so_far)))
     return MATCHED.conform(_suggest(_without_id(matched, orders), bills))
 
 
@@ -70,14 +72,17 @@ def _by_reference(payments: pl.DataFrame, bills: pl.DataFrame) -> pl.DataFrame:
         .with_columns(named=pl.when(named.list.len() == 1).then(named.list.first()))
         .with_columns(candidate=pl.coalesce("referred", "named"))
         .join(
-            bills.select("iban", "total_eur", "issued_on", candidate="number"),
+            bills.select("iban", "total_eur", candidate="number"),
             on="candidate",
             how="left",
         )
     )
     # What the supplier pays its own creditors bears their references, which may equal one of ours.
     payer = pl.col("counterparty_iban")
-    has_paid = payer.is_not_null() & (_AMOUNT > 0).any().over("candidate", "counterparty_iban")
+    key = ["candidate", "counterparty_iban"]
+    outgoing = found.filter(_AMOUNT < 0).select("payment_id", *key)
+    paid_back = found.select(*key, "amount_eur").filter(_AMOUNT > 0).join(outgoing, on=key)
+    has_paid = pl.col("payment_id").is_in(paid_back["payment_id"].implode())
     is_ours = (_AMOUNT > 0) | _RETURNED | has_paid | (payer == pl.col("iban"))
     is_ours |= pl.col("total_eur") == _AMOUNT
     fits = pl.col("total_eur").is_not_null() & is_ours
@@ -89,11 +94,11 @@ def _by_reference(payments: pl.DataFrame, bills: pl.DataFrame) -> pl.DataFrame:
         .then(pl.lit("reference"))
         .when(fits)
         .then(pl.lit("number")),
-    ).drop("iban", "total_eur", "issued_on")
+    ).drop("iban", "total_eur", "referred", "named", "candidate")
 
 
-def _status() -> pl.Expr:
-    total, so_far = pl.col("total_eur"), _AMOUNT.cum_sum().over("number")
+def _status(so_far: pl.Expr) -> pl.Expr:
+    total = pl.col("total_eur")
     unmatched = pl.col("number").is_null()
     cases = {
         "unknown": unmatched & pl.col("assigned_on").is_null() & ((_AMOUNT > 0) | _RETURNED),

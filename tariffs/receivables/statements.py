@@ -35,12 +35,20 @@ def each_once(statements: pl.DataFrame, payments: pl.DataFrame) -> pl.DataFrame:
     ]
     key = days.select(*_STATEMENT, "booked_on")
     kept = key.join(pl.DataFrame(repeats, key.schema, orient="row"), on=key.columns, how="anti")
-    occurrence = pl.int_range(1, pl.len() + 1).over("fingerprint")
-    return (
-        payments.join(kept, on=key.columns, how="semi")
-        .sort("booked_on", *_STATEMENT, "position")
-        .with_columns(payment_id=pl.format("P{}-{}", "fingerprint", occurrence))
+    once = payments.join(kept, on=key.columns, how="semi").sort(
+        "booked_on", *_STATEMENT, "position"
     )
+    occurrence = running_sum(once.select("fingerprint", one=1), "fingerprint", "one")
+    return once.with_columns(payment_id=pl.format("P{}-{}", "fingerprint", pl.lit(occurrence)))
+
+
+def running_sum(frame: pl.DataFrame, group: str, value: str) -> pl.Series:
+    """`cum_sum().over(group)`, in a fraction of its memory when most groups have one row."""
+    total = pl.col(value).cum_sum()
+    opens = pl.col(group).ne_missing(pl.col(group).shift())
+    before = pl.when(opens).then(total - pl.col(value)).forward_fill()
+    ordered = frame.with_row_index().sort(group, "index")
+    return ordered.select((total - before).sort_by("index")).to_series()
 
 
 def _days(statements: pl.DataFrame, payments: pl.DataFrame) -> pl.DataFrame:
