@@ -3,15 +3,20 @@
 from dataclasses import dataclass
 from decimal import Decimal
 
+import polars as pl
+
 from tariffs.cards import Card, Formula, PrintedPrice
+from tariffs.charges.energy import formula_price
+from tariffs.units import MARKET_DECIMALS, PRICE_DECIMALS, scaled, wide
 
 CENTS_PER_KWH = Decimal("0.1")  # of one EUR/MWh
+_INDEX_ROUNDING = Decimal("0.005")
 
 
 @dataclass(frozen=True)
 class CheckedPrice:
     printed: PrintedPrice
-    # None where the card prints an injection price and has no injection formula.
+    # None where there is nothing to compute it from; `working` says why.
     recomputed_cents_per_kwh: Decimal | None
     tolerance_cents_per_kwh: Decimal
     working: str
@@ -45,14 +50,24 @@ def check_price(printed: PrintedPrice, formula: Formula | None, vat: Decimal) ->
     if formula is None:
         return CheckedPrice(printed, None, Decimal(0), "the card has no injection formula")
     index, adder = printed.index_eur_per_mwh, formula.adder_eur_per_mwh
-    to_printed = (1 + vat) * CENTS_PER_KWH
-    cents = (formula.factor * index + adder) * to_printed
+    if abs(index) >= 10**6:
+        return CheckedPrice(printed, None, Decimal(0), f"{index} EUR/MWh is no index")
+    cents = _billed_eur_per_kwh(formula, index) * 100 * (1 + vat)
     # The supplier computed the price from the unrounded index, then rounded both for print.
-    tolerance = rounding(printed.cents_per_kwh) + abs(formula.factor) * rounding(index) * to_printed
+    from_index = abs(formula.factor) * _INDEX_ROUNDING * CENTS_PER_KWH * (1 + vat)
+    tolerance = rounding(printed.cents_per_kwh) + from_index
     with_vat = f" x {1 + vat}" if vat else ""
     sign = "-" if adder < 0 else "+"
     working = f"({formula.factor} x {index} {sign} {abs(adder)}){with_vat} / 10 = {cents:.4f}"
     return CheckedPrice(printed, cents, tolerance, working)
+
+
+def _billed_eur_per_kwh(formula: Formula, index: Decimal) -> Decimal:
+    """By the engine's own arithmetic, so that the check vouches for what bills use."""
+    factor = wide(scaled(formula.factor, MARKET_DECIMALS))
+    adder = wide(scaled(formula.adder_eur_per_mwh, MARKET_DECIMALS))
+    price = pl.select(formula_price(factor, adder, wide(scaled(index, 2)))).item()
+    return Decimal(price).scaleb(-PRICE_DECIMALS)
 
 
 def rounding(printed: Decimal) -> Decimal:

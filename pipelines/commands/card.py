@@ -142,7 +142,7 @@ def import_(
         say(f"The home already has this card, as {imported.card.id}.")
     if not imported.billable:
         figures = ", ".join(dict.fromkeys(d.figure for d in imported.doubts if d.blocks))
-        remedy = "Correct the draft, run `settle card check` on it, and take .draft off its name."
+        remedy = "\nCorrect the draft, run `settle card check` on it, and take .draft off its name."
         raise SettleError(f"{imported.card.id} cannot be billed as read: {figures}.", remedy)
 
 

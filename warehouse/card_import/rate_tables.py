@@ -133,7 +133,9 @@ def _levies(text: str, commodity: str, customer_class: str, doubts: Doubts) -> I
         if not row:
             doubts.note("levy table", f"no row found for {component}.")
             continue
-        for area, cell in zip(areas, row[1].split(), strict=False):
+        # Extraction can split a figure's decimals: 0,19 26.
+        printed = re.sub(r"(,\d+) (\d\d)(?!\S)", r"\1\2", row[1]).split()
+        for area, cell in zip(areas, printed, strict=False):
             if area:
                 yield Cell(component, area, variant, "0" if cell == "-" else cell)
 

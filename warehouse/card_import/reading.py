@@ -13,6 +13,7 @@ from tariffs.tariff_set import TariffSet
 from tariffs.validation import validated
 from warehouse.card_import import terms
 from warehouse.card_import.comparison import Compared, compare
+from warehouse.card_import.discount import read_discount
 from warehouse.card_import.doubts import Doubt, Doubts
 from warehouse.card_import.formulas import BY_HAND, fixed_formula, printed_prices, variable_formula
 from warehouse.card_import.heading import Heading, Stated, card_id, read_heading
@@ -66,7 +67,7 @@ def read_card(text: str, source: str, tariffs: TariffSet, stated: Stated) -> Imp
         **_pricing(text, rows, heading, vat_rate if heading.with_vat else Decimal(0), doubts),
         "subscription_eur_per_month": terms.subscription(text, doubts),
         "energy_sharing_eur_per_mwh": terms.energy_sharing(text, doubts),
-        "discount": terms.discount(text, vat_rate, doubts),
+        "discount": read_discount(text, vat_rate, doubts),
         "fallback_card": fallback and card_id(heading.sibling(fallback), tariffs.cards),
         "late_payment": terms.late_payment(text, doubts),
         "printed_quarter": quarter and f"{quarter[2]}-Q{quarter[1]}",

@@ -13,16 +13,18 @@ from warehouse.card_import.formulas import BY_HAND
 from warehouse.card_import.heading import PRODUCT_WORDS
 from warehouse.card_import.text import FIGURE, number
 
-_AMOUNT = r"\b(\d{1,4}(?:[.,]\d{1,2})?)"
-_EUROS = rf"{_AMOUNT} ?(?:€|euros?\b|eur\b)"
+AMOUNT = r"\b(\d{1,4}(?:[.,]\d{1,2})?)"
+_EUROS = rf"{AMOUNT} ?(?:€|euros?\b|eur\b)"
 _LATE_PAYMENT = {
     "formal_notice_eur": rf"facturee {_EUROS}|ingebrekestelling is {_EUROS}",
-    "penalty_share": rf"{_AMOUNT} ?% (?:sur|op)\b|(?:forfaitaire de|stelling van) {_AMOUNT} ?%",
-    "penalty_minimum_eur": rf"minimum (?:de|van) {_EUROS}|{_EUROS}, (?:a titre|ter vergoeding)",
+    "penalty_share": rf"{AMOUNT} ?% (?:sur|op)\b|(?:forfaitaire de|stelling van) {AMOUNT} ?%",
+    "penalty_minimum_eur": (
+        rf"minimum (?:de|van) {AMOUNT}(?![\d,.]| [mk]wh)|{_EUROS}, (?:a titre|ter vergoeding)"
+    ),
 }
 
 
-def _first(pattern: str, text: str) -> Decimal | None:
+def first_figure(pattern: str, text: str) -> Decimal | None:
     found = re.search(pattern, text)
     return number(next(filter(None, found.groups()))) if found else None
 
@@ -66,38 +68,12 @@ def energy_sharing(text: str, doubts: Doubts) -> Decimal | None:
     if not title:
         return None
     rest = text[title.end() :]
-    fee = _first(rf"^(?: fluvius)? \(?€/mwh\)?(?: cout| kost)? {_AMOUNT}(?!\S)", rest)
+    fee = first_figure(rf"^(?: fluvius)? \(?€/mwh\)?(?: cout| kost)? {AMOUNT}(?!\S)", rest)
     if fee is None:
-        fee = _first(rf" €/mwh {_AMOUNT}(?!\S)", rest)
+        fee = first_figure(rf" €/mwh {AMOUNT}(?!\S)", rest)
         taken = f"stands apart from its title; read as {fee} EUR/MWh."
         doubts.note("energy sharing fee", "not found." if fee is None else taken)
     return fee
-
-
-def discount(text: str, vat_rate: Decimal, doubts: Doubts) -> dict[str, Any] | None:
-    """A lump sum after the first year, with or without a bonus on injection. No other kind."""
-    if not re.search(r"\b(?:reduction|korting|remise|ristourne|cashback)\b", text):
-        return None
-    lump = re.search(rf"{_EUROS} \((tva incluse|ttc|incl\.? btw|hors tva|htva|excl\.? btw)\)", text)
-    if not lump or not re.search(r"ininterrompue|ononderbroken", text):
-        doubts.block("discount", "the card grants one, but not as a sum after an unbroken year.")
-        return None
-    with_vat = not lump[2].startswith(("h", "excl"))
-    terms = {"lump_eur": number(lump[1]), "lump_vat_included": vat_rate if with_vat else Decimal(0)}
-    per_kwh = set(re.findall(rf"({FIGURE}) ?c€/kwh(?:\)| \((?:hors|htva|tva|ttc|[a-z]+cl))", text))
-    if not per_kwh and not re.search(r"supplementaire|extra injectie", text):
-        return terms
-    bonus = _first(rf"({FIGURE}) ?c€/kwh \((?:hors|htva|excl)|injectes \* ({FIGURE})", text)
-    cap = _first(r"\b(\d{1,3}) mwh\b", text)
-    on_injection = re.search(r"injectes|injectee|geinjecteerd", text)
-    if bonus is None or cap is None or len(per_kwh) > 1 or not on_injection:
-        doubts.block("discount", "its part per kWh is not a capped bonus on injection, ex VAT.")
-        return terms
-    in_kwh = {
-        "injection_bonus_eur_per_kwh": bonus / 100,
-        "injection_bonus_cap_kwh": int(cap) * 1000,
-    }
-    return terms | in_kwh
 
 
 def fallback_product(text: str, doubts: Doubts) -> str | None:
@@ -116,12 +92,14 @@ def fallback_product(text: str, doubts: Doubts) -> str | None:
 def late_payment(text: str, doubts: Doubts) -> dict[str, Any]:
     terms: dict[str, Any] = {}
     for name, pattern in _LATE_PAYMENT.items():
-        if (figure := _first(pattern, text)) is None:
+        if (figure := first_figure(pattern, text)) is None:
             doubts.note(f"late_payment.{name}", "not found, so it is not charged.")
         else:
             terms[name] = figure / 100 if name == "penalty_share" else figure
-    flanders = _first(rf"{_EUROS} (?:en flandre|aangerekend in vlaanderen)", text)
-    elsewhere = _first(rf"{_EUROS} (?:en wallonie et a bruxelles|in brussel en wallonie)", text)
+    flanders = first_figure(rf"{_EUROS} (?:en flandre|aangerekend in vlaanderen)", text)
+    elsewhere = first_figure(
+        rf"{_EUROS} (?:en wallonie et a bruxelles|in brussel en wallonie)", text
+    )
     if (flanders is None) != (elsewhere is None):
         doubts.note("late_payment.reminder_eur", "not found for every region.")
     fees = {"flanders": flanders, "wallonia": elsewhere, "brussels": elsewhere}
