@@ -26,7 +26,7 @@ class ValueColumn(Strict):
     column: Title
     unit: Unit = "kWh"
     direction: Direction = "offtake"
-    meter_register: Register = Field("single", alias="register")
+    meter_register: Register = Field(default="single", alias="register")
     negative: bool = False
     other_sign: Literal["refuse", "zero"] = "refuse"
 
@@ -37,8 +37,8 @@ class UserLayout(Strict):
     name: str
     time: list[Title] = Field(min_length=1, max_length=2)
     stamps: Literal["start", "end"] = "start"
-    end: list[Title] = Field([], max_length=2)
-    minutes: int | None = Field(None, ge=1, le=1440)
+    end: list[Title] = Field(default=[], max_length=2)
+    minutes: int | None = Field(default=None, ge=1, le=1440)
     time_zone: str = BRUSSELS
     ean: Title | None = None
     values: list[ValueColumn] = Field(min_length=1)
@@ -81,6 +81,6 @@ class ReaderOptions(Strict):
 
     date_order: DateOrder | None = None
     decimal_mark: DecimalMark | None = None
-    kwh_per_m3: Decimal | None = Field(None, ge=KWH_PER_M3_RANGE[0], le=KWH_PER_M3_RANGE[1])
+    kwh_per_m3: Decimal | None = Field(default=None, ge=KWH_PER_M3_RANGE[0], le=KWH_PER_M3_RANGE[1])
     negative_means: Literal["offtake", "injection"] | None = None
     layouts: list[UserLayout] = []

@@ -46,7 +46,7 @@ def prices(text: str, reading: Reading) -> Chunks:
             slots += _slots(period, _text(one, "curveType") == "A03", reading)
             if len(slots) > limits.PRICE_SLOTS:
                 raise limits.exceeded(f"more than {limits.PRICE_SLOTS:,} prices", reading.name)
-    schema = pl.Schema({"start": pl.Int64, "end": pl.Int64, "eur_per_mwh": MARKET_PRICE})
+    schema = {"start": pl.Int64(), "end": pl.Int64(), "eur_per_mwh": MARKET_PRICE}
     frame = pl.DataFrame(slots, schema, orient="row").with_columns(market=pl.lit("epex_be"))
     yield from series.prices(_one_resolution(frame, reading), reading)
 

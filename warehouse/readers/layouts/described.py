@@ -18,6 +18,7 @@ from warehouse.readers.tables.rows import Rows
 from warehouse.readers.tables.sheet import Layout, Sheet
 from warehouse.readers.tables.stamps import DAY, HOUR, MINUTE, Stamps, read_stamps, to_clock, to_utc
 
+_QUALITIES = {name: name or "measured" for name in QUALITIES}
 _PER_THOUSAND = {"W": 1, "Wh": 1, "MW": 10**6, "MWh": 10**6}
 
 
@@ -76,14 +77,14 @@ def _labels(rows: Rows, spec: UserLayout, owners: Mapping[str, str] | None) -> p
     if spec.meter:
         columns["meter"] = rows.text(spec.meter)
     if spec.register_column:
-        names = spec.registers or {name: name for name in REGISTERS}
+        names: Mapping[str, str] = spec.registers or {name: name for name in REGISTERS}
         columns["register"] = rows.choice(spec.register_column, names, REGISTER)
     if spec.direction_column:
-        sides = spec.directions or {name: name for name in DIRECTIONS}
+        sides: Mapping[str, str] = spec.directions or {name: name for name in DIRECTIONS}
         columns["direction"] = rows.choice(spec.direction_column, sides, DIRECTION)
     quality = pl.lit("measured")
     if spec.quality_column:
-        labels = spec.qualities or {name: name or "measured" for name in QUALITIES}
+        labels: Mapping[str, str] = spec.qualities or _QUALITIES
         quality = pl.lit(rows.choice(spec.quality_column, labels, pl.String()))
     return rows.frame.select(
         ROW, **columns, estimated=quality == "estimated", missing=quality == "missing"
@@ -142,9 +143,9 @@ def _utc_if_stated(stamps: Stamps) -> pl.Series:
 def _labelled_from_start(stamps: Stamps, length: pl.Series | int, spec: UserLayout) -> bool:
     """Some write the end of 01:45 in March as 03:00, as the clock shows it, and some as 02:00."""
 
-    def fit(clock: pl.Series) -> tuple[int, float]:
+    def fit(clock: pl.Series) -> tuple[int, int]:
         early, repeated = candidates(clock, spec.time_zone)
-        return -early.null_count(), repeated.sum()
+        return -early.null_count(), int(repeated.sum())
 
     return fit(stamps.clock - length) > fit(stamps.clock)
 

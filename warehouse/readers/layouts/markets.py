@@ -9,7 +9,7 @@ from tariffs.units import MARKET_PRICE
 from warehouse.readers import series
 from warehouse.readers.layouts.plain import PRICE_UNIT
 from warehouse.readers.parsed import Chunks
-from warehouse.readers.reading import shown
+from warehouse.readers.reading import counted, shown
 from warehouse.readers.tables.clock import candidates, local_instants
 from warehouse.readers.tables.distinct import key
 from warehouse.readers.tables.grid import ROW
@@ -22,7 +22,9 @@ from warehouse.readers.tables.stamps import (
     QUARTER_HOUR,
     Stamps,
     calendar_days,
+    plain_instants,
     read_stamps,
+    to_clock,
     to_utc,
 )
 
@@ -42,11 +44,35 @@ def _epex(rows: Rows, start: pl.Series, price: pl.Series, end: pl.Series | None 
     return series.prices(frame, rows.reading)
 
 
-def _stamped(sheet: Sheet, zone: str = "Europe/Brussels", skip: int = 0) -> Chunks:
-    rows = sheet.whole(skip=skip)
+def _in_utc(sheet: Sheet) -> Chunks:
+    rows = sheet.whole()
+    (stamps,), price = read_stamps(rows, ["date"]), _price(rows)
+    yield from _epex(rows, local_instants(rows, stamps, price, "UTC"), price)
+
+
+def _elexys(sheet: Sheet) -> Chunks:
+    rows = sheet.whole()
     (stamps,) = read_stamps(rows, [name for name in ("date", "time") if name in rows])
     price = _price(rows)
-    yield from _epex(rows, local_instants(rows, stamps, price, zone), price)
+    rows.refuse_faults()
+    if "time" not in rows and stamps.offset is None:
+        stamps = _counted_hours(stamps)
+    yield from _epex(rows, local_instants(rows, stamps, price), price)
+
+
+def _counted_hours(stamps: Stamps) -> Stamps:
+    """On the 25-hour day, Elexys's CSV counts hours from midnight, and calls the last 0:00."""
+    frame = pl.DataFrame({"clock": stamps.clock, "repeated": candidates(stamps.clock)[1]})
+    clock = pl.col("clock")
+    counts = (pl.col("repeated").sum() == 1).over(clock // DAY)
+    neighbours = (clock.shift(step).eq_missing(clock + 23 * HOUR) for step in (1, -1))
+    is_last = counts & (clock % DAY == 0) & pl.any_horizontal(neighbours)
+    # Hours counted from that midnight are summer time all day.
+    frame = frame.select(
+        clock + is_last.cast(pl.Int64) * DAY,
+        offset=pl.when(counts).then(pl.lit(2 * HOUR, pl.Int64)),
+    )
+    return Stamps(stamps.column, frame["clock"], frame["offset"])
 
 
 def _energy_charts(sheet: Sheet) -> Chunks:
@@ -58,7 +84,28 @@ def _energy_charts(sheet: Sheet) -> Chunks:
     if has_units and "eurmwh" not in second:
         problem = "the prices are not in EUR/MWh."
         raise sheet.reading.error(problem, "Export them in that unit.", sheet.header + 2)
-    yield from _stamped(sheet, skip=int(has_units))
+    rows = sheet.whole(skip=int(has_units))
+    (stamps,) = read_stamps(rows, ["date"])
+    rows.refuse_faults()
+    if stamps.offset is None or stamps.offset.has_nulls():
+        start = plain_instants(rows, stamps)
+    else:
+        start = _with_brussels_offsets(stamps.clock, stamps.offset, sheet)
+    rows = rows.only(start.is_not_null())
+    yield from _epex(rows, start.drop_nulls(), _price(rows))
+
+
+def _with_brussels_offsets(clock: pl.Series, offset: pl.Series, sheet: Sheet) -> pl.Series:
+    """A few rows a year have a wrong offset, and one fills the hour that March skips."""
+    start = clock - offset
+    wrong = to_clock(start) != clock
+    if not wrong.any() or wrong.sum() * 10 > len(wrong):
+        return start
+    sheet.reading.warn(
+        f"In {counted(int(wrong.sum()), 'row')} the offset does not fit Brussels time, as that "
+        "of the others does. Their clock time counts, if it exists."
+    )
+    return to_utc(clock).zip_with(wrong, start)
 
 
 def _slot(title: str) -> tuple[int, int]:
@@ -150,7 +197,7 @@ _prices = partial(Layout, kind="prices")
 LAYOUTS = [
     _prices(
         "Elexys prices",
-        read=_stamped,
+        read=_elexys,
         required={"date": "dat(e|um)", "price": "euro"},
         optional={"time": "time"},
         date_order="dmy",
@@ -162,7 +209,7 @@ LAYOUTS = [
     ),
     _prices(
         "prices in UTC",
-        read=partial(_stamped, zone="UTC"),
+        read=_in_utc,
         required={"date": "datetimeutc", "price": "priceeurmwh"},
     ),
     _prices(

@@ -141,7 +141,7 @@ def _plain_indexes(sheet: Sheet) -> Chunks:
     gas = "index_m3" in rows
     columns = {
         "ean": plain.eans(rows),
-        "at": plain_instants(rows, *read_stamps(rows, ["read_at"])),
+        "at": plain_instants(rows, read_stamps(rows, ["read_at"])[0]),
         "register": plain.one_of(rows, "register", REGISTERS, REGISTER),
         "direction": plain.one_of(rows, "direction", DIRECTIONS, DIRECTION),
         "index": amounts(rows, ["index_m3" if gas else "index_kwh"], "")[0],

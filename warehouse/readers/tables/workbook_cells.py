@@ -34,7 +34,7 @@ def main(folder: Path, memory: int, most_cells: int) -> int:
             continue
         # As text, numbers are cut to nine decimals. Only number cells have a truth value.
         for dtype in ("string", "float", "boolean"):
-            sheet = book.load_sheet(index, header_row=None, skip_rows=0, dtypes=dtype)  # type: ignore[call-overload]
+            sheet = book.load_sheet(index, header_row=None, skip_rows=0, dtypes=dtype)
             if sheet.visible != "visible":
                 break
             if not sheet.width:
