@@ -98,6 +98,9 @@ def variable_formula(
             doubts.note(name, f"reads {found}; taken as {best}, which gives its printed price.")
         else:
             doubts.block(name, f"reads {found}, not {best}. A card holds one formula for all.")
+    if re.search(r"[.,]\d$", best.adder):
+        problem = f"{best.adder} may have lost its second decimal, which the check cannot see."
+        doubts.note(f"{direction} formula", problem)
     if not prices:
         # Fixed-price cards up to 2025 print no index at all, so nothing of theirs was lost.
         intact = re.fullmatch(r"[01][.,]\d+ [+-]\d\d?([.,]\d+)?", f"{best.factor} {best.adder}")

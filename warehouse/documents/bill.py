@@ -34,7 +34,9 @@ def content(document: Document) -> dict[str, Any]:
         "contract": _contract(document, say),
         "chart": chart(document, say),
         "ask": contacts.whom_to_ask(document, say),
-        "advice": [] if is_advance or self_billed else contacts.advice(document, say),
+        "advice": []
+        if is_advance or self_billed or bill.corrects
+        else contacts.advice(document, say),
         "tables": [table for table in every_table if table["rows"]],
         "glossary": [] if is_advance else _glossary(document, say),
     }

@@ -63,10 +63,11 @@ def chart(document: Document, say: Language) -> dict[str, Any] | None:
         serial: [_bar(bill.number, way, months.get(serial), say) for way, months in series.items()]
         for serial in shown
     }
-    legend = [
-        (way, say(f"chart.{way}"), f"{say.number(own_kwh(document, way), 0)}{NO_BREAK}kWh")
-        for way in series
-    ]
+    totals = {
+        each.direction: f"{say.number(own_kwh(document, each.direction), 0)}{NO_BREAK}kWh"
+        for each in own
+    }
+    legend = [(way, say(f"chart.{way}"), totals.get(way, "")) for way in series]
     if any(bar["earlier"] for month in bars.values() for bar in month):
         legend.append(("earlier", say("chart.earlier"), ""))
     return {

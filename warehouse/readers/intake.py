@@ -2,6 +2,7 @@
 
 from decimal import Decimal
 
+import numpy as np
 import polars as pl
 
 from tariffs.errors import SettleError
@@ -11,6 +12,7 @@ from warehouse.readers import limits
 from warehouse.readers.options import KWH_PER_M3_RANGE
 from warehouse.readers.parsed import Chunks
 from warehouse.readers.reading import Reading, counted
+from warehouse.readers.tables.distinct import Distinct
 from warehouse.readers.tables.grid import ROW
 from warehouse.readers.tables.rows import Rows
 from warehouse.readers.tables.stamps import QUARTER_HOUR
@@ -197,34 +199,28 @@ class Intake:
 
 
 def _plainly_distinct(frame: pl.DataFrame) -> bool:
-    """Whether row order alone proves that no interval comes twice, as in a sorted export."""
+    """Whether no two rows of a series start together, nor a single and a banded one."""
     if frame.height < 2:
         return True
-    ean, start = frame["ean"], frame["start"]
-    new = ean[1:] != ean[:-1]
-    register = frame["register"].to_physical().cast(pl.Int16)
-    kind = frame["direction"].to_physical().cast(pl.Int16)
-    # Day and night rows share their interval, which is safe where there is no single.
-    if (register != REGISTERS.index("single")).all():
-        kind = register * 3 + kind
-    same_kind, later = kind[1:] == kind[:-1], start[1:] > start[:-1]
-    next_kind = kind[1:] > kind[:-1]
-    by_time = new | later | ((start[1:] == start[:-1]) & next_kind)
-    by_kind = new | next_kind | (same_kind & later)
-    if not (by_time.all() or by_kind.all() or _each_kind_advances(new, kind, start)):
-        return False
-    firsts = pl.concat([ean[:1], ean[1:].filter(new)])
-    return firsts.n_unique() == len(firsts)
-
-
-def _each_kind_advances(new: pl.Series, kind: pl.Series, start: pl.Series) -> bool:
-    run = pl.concat([pl.Series([False]), new]).cum_sum()
-    for each in kind.unique():
-        chosen = kind == each
-        starts, runs = start.filter(chosen), run.filter(chosen)
-        if not ((starts[1:] > starts[:-1]) | (runs[1:] != runs[:-1])).all():
-            return False
-    return True
+    ean = frame["ean"]
+    firsts = np.concatenate([[0], (ean[1:] != ean[:-1]).arg_true().to_numpy() + 1])
+    connection = Distinct.of(ean.gather(firsts)).codes.to_numpy().astype(np.int64)
+    register, direction = (
+        frame[name].to_physical().to_numpy() for name in ("register", "direction")
+    )
+    # One integer per row: connection, direction, circuit, quarter-hour and register.
+    keys = np.repeat(connection << 29, np.diff(firsts, append=frame.height))
+    keys |= (direction * 2 + (register == REGISTERS.index("exclusive_night"))).astype(
+        np.int64
+    ) << 26
+    keys |= frame["start"].to_numpy() // QUARTER_HOUR << 3
+    keys |= register
+    if not (keys[1:] > keys[:-1]).all():
+        keys.sort()
+    earlier, later = keys[:-1], keys[1:]
+    together = np.flatnonzero((earlier ^ later) < 8)
+    earlier, later = earlier[together], later[together]
+    return not ((earlier == later) | (earlier & 7 == REGISTERS.index("single"))).any()
 
 
 def _to_quarter_hours(frame: pl.DataFrame, uneven: pl.Series, reading: Reading) -> pl.DataFrame:

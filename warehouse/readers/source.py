@@ -42,6 +42,9 @@ class Source:
 
     def pieces(self, size: int) -> Iterator[bytes]:
         total = 0
+        if self.path:
+            # Asking for more than there is costs the page faults of the whole buffer.
+            size = min(size, self.path.stat().st_size)
         with self.open() as stream:
             while piece := stream.read(size):
                 total += len(piece)

@@ -172,6 +172,11 @@ def test_no_lost_decimal_mark_changes_a_billable_card(read):
     assert repaired > len(marks) / 2
 
 
+def test_an_adder_with_one_decimal_is_doubted(read):
+    doubts = read(GAS.replace("8,00", "8,0")).doubts
+    assert "offtake formula" in {doubt.figure for doubt in doubts}
+
+
 def test_a_month_beyond_the_rates_imports_and_says_so(read):
     imported = read(DUTCH_LIST.replace("Maart 2026", "Januari 2040"))
     assert imported.billable

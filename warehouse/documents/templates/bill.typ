@@ -1,13 +1,14 @@
 // Follows common.typ. Page one answers "how much, when, how and why"; the rest proves it.
 #show: stationery
 
-#let colours = (offtake: accent, injection: rgb("#e39a12"), earlier: rgb("#b9c2c6"))
-#let faded = (offtake: colours.earlier, injection: rgb("#f1dcb2"))
+#let colours = (offtake: accent, injection: rgb("#e39a12"))
+#let faded = (offtake: rgb("#b9c2c6"), injection: rgb("#f1dcb2"))
 
 #let chart(it) = block(breakable: false, above: 6mm, {
+  let swatches = colours + (earlier: faded.at(it.legend.first().first()))
   heading(level: 2, it.title)
   for (key, name, total) in it.legend {
-    box(rect(width: 2.4mm, height: 2.4mm, radius: 0.5mm, fill: colours.at(key)))
+    box(rect(width: 2.4mm, height: 2.4mm, radius: 0.5mm, fill: swatches.at(key)))
     [ #name #text(weight: "semibold", total)#h(5mm)]
   }
   small(it.unit)
@@ -58,18 +59,18 @@
   side-by-side(panel(data.ask), panel(data.contract))
 } else {
   side-by-side(listing(data.summary, size: 9.5pt, pad: 1.6mm), panel(data.contract))
-  if data.chart != none { chart(data.chart) }
-  pagebreak(weak: true)
-  if data.advice.len() == 0 { panel(data.ask) } else {
-    grid(
+  if data.chart != none { chart(data.chart); pagebreak(weak: true) }
+  if data.advice.len() > 0 {
+    block(above: 7mm, breakable: false, grid(
       columns: (1.1fr, 1fr, 1fr), column-gutter: 6mm,
       {
         heading(level: 2, data.ask.title)
         text(size: 8.5pt, data.ask.facts.map(((label, value)) => [#text(fill: muted, label) #wrapped(value)]).join(linebreak()))
       },
       ..data.advice.map(it => { heading(level: 2, it.title); text(size: 8.5pt, it.text) }),
-    )
+    ))
   }
   for part in data.tables { listing(part) }
   block(above: 4mm, small(data.glossary.join(linebreak())))
+  if data.advice.len() == 0 { block(above: 7mm, breakable: false, panel(data.ask)) }
 }

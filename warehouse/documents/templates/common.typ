@@ -42,7 +42,7 @@
 
 #let shapes = (
   summary: (columns: (1fr, auto), align: (left, right)),
-  old_and_new: (columns: (1fr, auto, auto, auto), align: (left, right, right, right)),
+  old_and_new: (columns: (1fr, 19mm, 19mm, 19mm), align: (left, right, right, right)),
   lines: (
     columns: (1fr, 35mm, 20mm, 11.5mm, 23mm, 11mm, 21mm),
     align: (left, left, right, left, right, right, right),
@@ -98,7 +98,7 @@
     context [#data.number · #data.page #counter(page).display("1/1", both: true)],
   )))
   show heading.where(level: 1): set text(size: 20pt, weight: "bold")
-  show heading.where(level: 1): set block(above: 0mm, below: 3mm)
+  show heading.where(level: 1): set block(above: 5mm, below: 3mm)
   show heading.where(level: 2): set text(size: 11pt, weight: "semibold", fill: accent)
   show heading.where(level: 2): set block(above: 6mm, below: 2.6mm)
 
@@ -116,10 +116,10 @@
         text(fill: muted, data.supplier.lines.map(wrapped).join(linebreak()))
       } else { text(fill: muted, party(data.supplier, roles.at(0))) }
     },
-    facts(data.facts, weight: "semibold"),
-    grid.cell(colspan: 2, v(7mm)),
-    v(24mm),
-    text(size: 10.5pt, party(data.customer, roles.at(1))),
+    {
+      grid(columns: (0mm, 1fr), v(33mm), facts(data.facts, weight: "semibold"))
+      block(above: 0mm, grid(columns: (0mm, 1fr), v(18mm), text(size: 10.5pt, party(data.customer, roles.at(1)))))
+    },
   )
   heading(level: 1, data.title)
   text(size: 11pt, fill: muted, data.subtitle)

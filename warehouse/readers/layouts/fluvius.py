@@ -69,6 +69,7 @@ def _export(sheet: Sheet) -> Chunks:
 
 
 def _parse(rows: Rows) -> pl.DataFrame:
+    rows.prepare()
     ean = rows.ean("EAN")
     start, end = read_stamps(rows, ["from date", "from time"], ["until date", "until time"])
     early, repeated = both_instants(rows, start)

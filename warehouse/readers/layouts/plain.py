@@ -68,6 +68,7 @@ def _reads(sheet: Sheet) -> Chunks:
     intake = Intake(sheet.reading)
     pending: list[pl.DataFrame] = []
     for rows in sheet.batches():
+        rows.prepare()
         columns = {
             ROW: rows.frame[ROW],
             "ean": eans(rows),

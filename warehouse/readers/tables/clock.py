@@ -1,11 +1,15 @@
 """From clock times to instants, across the hours that are skipped and repeated."""
 
+from functools import lru_cache
+
 import polars as pl
 
 from warehouse.readers.options import BRUSSELS
 from warehouse.readers.reading import Reading
 from warehouse.readers.tables.rows import Rows
 from warehouse.readers.tables.stamps import HOUR, Stamps, to_utc
+
+_BLOCK = 8192
 
 
 def both_instants(rows: Rows, stamps: Stamps, zone: str = BRUSSELS) -> tuple[pl.Series, pl.Series]:
@@ -25,17 +29,25 @@ def both_instants(rows: Rows, stamps: Stamps, zone: str = BRUSSELS) -> tuple[pl.
 
 
 def candidates(clock: pl.Series, zone: str = BRUSSELS) -> tuple[pl.Series, pl.Series]:
+    """Clocks change on the hour, so a table by the hour converts any time."""
     low, high = clock.min(), clock.max()
-    if not isinstance(low, int) or not isinstance(high, int) or high - low > len(clock) * HOUR:
+    if not isinstance(low, int) or not isinstance(high, int) or high - low > 4 * _BLOCK * HOUR:
         early = to_utc(clock, zone)
         return early, early.ne_missing(to_utc(clock, zone, "latest"))
-    # Clocks change on the hour, and there are fewer hours to convert than rows.
-    hours = pl.int_range(low // HOUR, high // HOUR + 1, eager=True) * HOUR
-    shifts = to_utc(hours, zone) - hours
-    repeated = (shifts.shift(-1) > shifts).fill_null(False)
-    repeated[-1] = to_utc(hours[-1:], zone, "latest")[0] != to_utc(hours[-1:], zone)[0]
-    index = clock // HOUR - low // HOUR
-    return clock + shifts.gather(index), repeated.gather(index).fill_null(False)
+    first, last = low // HOUR // _BLOCK, high // HOUR // _BLOCK
+    shifts, repeated = _hours(zone, first, last)
+    index = (clock // HOUR - first * _BLOCK).cast(pl.UInt32)
+    repeated = repeated.gather(index)
+    return clock + shifts.gather(index), repeated.fill_null(
+        False
+    ) if clock.has_nulls() else repeated
+
+
+@lru_cache(maxsize=32)
+def _hours(zone: str, first: int, last: int) -> tuple[pl.Series, pl.Series]:
+    hours = pl.int_range(first * _BLOCK, (last + 1) * _BLOCK, eager=True) * HOUR
+    early = to_utc(hours, zone)
+    return early - hours, early.ne_missing(to_utc(hours, zone, "latest"))
 
 
 def winter_rows(frame: pl.DataFrame, series: list[str], value: str, reading: Reading) -> pl.Series:

@@ -18,6 +18,9 @@ from warehouse.readers.tables.grid import OVERFLOW, ROW, Grid
 SEPARATORS = ",;\t|"
 SLOW_BATCH_ROWS = 100_000
 
+# Lines of text, how many of them to skip, and how many follow.
+_Block = tuple[bytes, int, int]
+
 
 def grids(source: Source, reading: Reading) -> Iterator[Grid]:
     """The file as each separator would cut it. Only the right one gives a known header."""
@@ -50,19 +53,15 @@ class _Delimited:
         columns = {**columns, OVERFLOW: width}
         row = header + 2
         blocks = self._below(header, width, columns)
-        for block, lines in blocks:
-            frame = self._quickly(block, lines, columns, width)
+        for block, skip, lines in blocks:
+            frame = self._quickly(block, skip, lines, columns, width)
             if frame is None:
-                rest = chain([block], (block for block, _ in blocks))
-                yield from self._carefully(rest, columns, row)
+                yield from self._carefully(chain([(block, skip, lines)], blocks), columns, row)
                 return
             yield frame.with_row_index(ROW, row)
             row += lines
 
-    def _below(
-        self, header: int, width: int, columns: dict[str, int]
-    ) -> Iterator[tuple[bytes, int]]:
-        """Blocks of the lines under the header, each after one line for Polars to skip."""
+    def _below(self, header: int, width: int, columns: dict[str, int]) -> Iterator[_Block]:
         above, line = header + 1, 0
         for block, lines in text.blocks(self.source):
             line += lines
@@ -71,13 +70,7 @@ class _Delimited:
                 continue
             if not block.endswith(b"\n"):
                 self._check_last_line(block, line, width, columns)
-            start = 0
-            for _ in range(above):
-                start = block.index(b"\n", start) + 1
-            yield (
-                b"".join((self.separator.encode() * width, b"\n", memoryview(block)[start:])),
-                (lines - above),
-            )
+            yield block, above, lines - above
             above = 0
 
     def _check_last_line(self, line: bytes, row: int, width: int, columns: dict[str, int]) -> None:
@@ -95,29 +88,32 @@ class _Delimited:
             )
 
     def _quickly(
-        self, block: bytes, lines: int, columns: dict[str, int], width: int
+        self, block: bytes, skip: int, lines: int, columns: dict[str, int], width: int
     ) -> pl.DataFrame | None:
         """Polars is fast, but to be trusted only where each line is one well-quoted row."""
+        if f'{self.separator} "'.encode() in block[: limits.LINE_BYTES]:
+            return None
         for recode in (bytes, text.as_utf8):
             try:
                 frame = pl.read_csv(
                     recode(block),
                     has_header=False,
+                    skip_lines=skip,
                     separator=self.separator,
                     schema={f"c{index}": pl.String for index in range(width + 1)},
                     columns=sorted(set(columns.values())),
                     truncate_ragged_lines=True,
+                    missing_columns="insert",
+                    extra_columns="ignore",
                 )
             except pl.exceptions.PolarsError:
                 continue
-            padded = f'{self.separator} "'.encode() in block[: limits.LINE_BYTES]
-            if frame.height != lines + 1 or padded:
-                return None
-            return pl.DataFrame({name: frame[f"c{i}"].slice(1) for name, i in columns.items()})
+            if frame.height == lines:
+                return pl.DataFrame({name: frame[f"c{i}"] for name, i in columns.items()})
         return None
 
     def _carefully(
-        self, blocks: Iterable[bytes], columns: dict[str, int], row: int
+        self, blocks: Iterable[_Block], columns: dict[str, int], row: int
     ) -> Iterator[pl.DataFrame]:
         records = self._records(blocks, row)
         while batch := list(islice(records, SLOW_BATCH_ROWS)):
@@ -129,10 +125,10 @@ class _Delimited:
             yield frame.with_row_index(ROW, row)
             row += len(batch)
 
-    def _records(self, blocks: Iterable[bytes], row: int) -> Iterator[list[str]]:
+    def _records(self, blocks: Iterable[_Block], row: int) -> Iterator[list[str]]:
         lines = chain.from_iterable(
-            islice(io.StringIO(codecs.decode(text.as_utf8(block)), newline=None), 1, None)
-            for block in blocks
+            islice(io.StringIO(codecs.decode(text.as_utf8(block)), newline=None), skip, None)
+            for block, skip, _ in blocks
         )
         # An empty line is added: a quote that was never closed swallows it.
         reader = csv.reader(chain(lines, ["\n"]), delimiter=self.separator, skipinitialspace=True)

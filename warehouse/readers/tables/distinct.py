@@ -2,11 +2,12 @@
 
 import re
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
+import numpy as np
 import polars as pl
 from polars._typing import PolarsDataType
 
@@ -22,14 +23,12 @@ class Distinct:
 
     @classmethod
     def of(cls, column: pl.Series) -> "Distinct":
-        column = column.cast(pl.String)
-        if column.has_nulls():
-            column = column.fill_null("")
-        values, codes = _encode(column)
-        return cls(values.str.strip_chars(PADDING), codes)
+        return encode([column])[column.name]
 
     def spread(self, parsed: pl.Series) -> pl.Series:
         """From one result per distinct value to one per row."""
+        if len(parsed) == 1:
+            return parsed.new_from_index(0, len(self.codes))
         return parsed.gather(self.codes)
 
     def map(self, parse: Callable[[str], Any], dtype: PolarsDataType) -> pl.Series:
@@ -37,19 +36,29 @@ class Distinct:
         return pl.Series([parse(value) for value in self.values.to_list()], dtype=dtype)
 
 
-def _encode(column: pl.Series) -> tuple[pl.Series, pl.Series]:
-    sample = column.head(64)
-    if len(column) > 64 and (sample.head(32) == column[0]).all():
-        runs = column.rle_id()
-        if runs[-1] < len(column) // 16:
-            values, codes = _by_hash(column.filter(runs.diff().fill_null(1) > 0))
-            return values, codes.gather(runs)
-    return _by_hash(column)
-
-
-def _by_hash(column: pl.Series) -> tuple[pl.Series, pl.Series]:
-    values = column.unique()
-    return values, column.cast(pl.Enum(values)).to_physical()
+def encode(columns: Iterable[pl.Series]) -> dict[str, Distinct]:
+    """Several columns at once, so that Polars can give each a core."""
+    done, pending = {}, {}
+    for column in columns:
+        if column.dtype != pl.String:
+            column = column.cast(pl.String)
+        if column.has_nulls():
+            column = column.fill_null("")
+        if len(column) and column[0] == column[-1] and (column == column[0]).all():
+            value = pl.Series([column[0].strip(PADDING)])
+            done[column.name] = Distinct(value, pl.Series(np.zeros(len(column), np.uint32)))
+        else:
+            pending[column.name] = (column, pl.Categories.random())
+    if not pending:
+        return done
+    # The coded frame keeps its categories alive.
+    coded = pl.DataFrame([column for column, _ in pending.values()]).select(
+        pl.col(name).cast(pl.Categorical(categories)) for name, (_, categories) in pending.items()
+    )
+    for name, (_, categories) in pending.items():
+        values = categories.to_series().fill_null("").str.strip_chars(PADDING)
+        done[name] = Distinct(values, coded[name].to_physical().rechunk())
+    return done
 
 
 @lru_cache(maxsize=4096)

@@ -11,7 +11,7 @@ from tariffs.errors import SettleError
 from warehouse.readers.options import DateOrder, DecimalMark
 from warehouse.readers.reading import Reading, is_ean, shown
 from warehouse.readers.tables import numbers
-from warehouse.readers.tables.distinct import PADDING, Distinct, key
+from warehouse.readers.tables.distinct import PADDING, Distinct, encode, key
 from warehouse.readers.tables.grid import ROW
 
 EURO = "€|eur|â‚¬|\ufffd"
@@ -54,6 +54,11 @@ class Rows:
     def only(self, wanted: pl.Series) -> "Rows":
         self.refuse_faults()
         return Rows(self.frame.filter(wanted), self.titles, self.style, self.reading)
+
+    def prepare(self) -> None:
+        """Encode all text columns in one go, for a layout that will ask for each."""
+        columns = (self.frame[name] for name in self.titles)
+        self._distinct |= encode(column for column in columns if column.dtype == pl.String)
 
     def distinct(self, column: str) -> Distinct:
         if column not in self._distinct:

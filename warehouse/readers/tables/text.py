@@ -95,7 +95,9 @@ def _check_line_length(block: bytes, name: str) -> None:
 
 def _bounded(block: bytes) -> Iterator[tuple[bytes, int]]:
     """A parsed row takes memory however short its line is."""
-    lines = int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
+    array, step = np.frombuffer(block, np.uint8), 2**18
+    feeds = (array[start : start + step] == ord("\n") for start in range(0, len(array), step))
+    lines = int(sum(map(np.count_nonzero, feeds)))
     if lines <= BLOCK_LINES:
         yield block, lines
     else:

@@ -1,0 +1,148 @@
+"""Hands the reference's plain inputs to the engine, and reads its lines back."""
+
+import ast
+import operator
+from collections import defaultdict
+from dataclasses import dataclass
+from decimal import Decimal
+from fractions import Fraction
+
+import polars as pl
+
+from tariffs.billing.drafts import draft_periods
+from tariffs.cards import Card
+from tariffs.contracts import terms_of
+from tariffs.facts import Frames
+from tariffs.inputs import CONTRACTS, PEAKS, PRICES, PROFILES, PUBLISHED_INDICES, READS
+from tariffs.rates import Rate, overlay
+from tariffs.rules import Rules
+from tariffs.tariff_set import TariffSet
+from tests.reference.bill import Line
+from tests.reference.clock import DAY, slot_at
+from tests.reference.world import Read
+
+AREAS = {"rlp": "wallonia", "spp": "belgium", "s21": "belgium", "rlp_gas": "belgium"}
+OPERATORS = {
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.Div: operator.truediv,
+}
+
+
+def evaluated(working):
+    """The exact value of numbers, + - * / and brackets."""
+
+    def value(node):
+        if isinstance(node, ast.BinOp):
+            return OPERATORS[type(node.op)](value(node.left), value(node.right))
+        if isinstance(node, ast.UnaryOp) and isinstance(node.op, ast.USub):
+            return -value(node.operand)
+        return Fraction(working[node.col_offset : node.end_col_offset])
+
+    return value(ast.parse(working, mode="eval").body)
+
+
+def tariff_set(cards=(), rates=(), rules=None):
+    shipped = TariffSet.shipped()
+    return shipped.changed(
+        cards=shipped.cards | {card["id"]: Card.model_validate(card) for card in cards},
+        rates=tuple(overlay(shipped.rates, [Rate.model_validate(rate) for rate in rates])),
+        rules=Rules.model_validate(rules or {}),
+    )
+
+
+def _timed(frame):
+    return frame.with_columns((pl.col("start", "end") * 900 * 10**6).cast(pl.Datetime("us", "UTC")))
+
+
+def _series(values, by_day):
+    starts = [slot_at(day, 6) for day in values] if by_day else list(values)
+    ends = [slot_at(day + DAY, 6) for day in values] if by_day else [slot + 1 for slot in values]
+    columns = {"start": starts, "end": ends, "value": list(values.values())}
+    frame = _timed(pl.DataFrame(columns, schema=dict.fromkeys(columns, pl.Int64)))
+    return frame.with_columns(pl.col("value").cast(pl.Decimal(38, 6)) / 10**6)
+
+
+def market_frames(market):
+    prices = [
+        _series(values, name == "ttf").with_columns(market=pl.lit(name), eur_per_mwh="value")
+        for name, values in (("epex_be", market.epex), ("ttf", market.ttf))
+    ]
+    profiles = [
+        _series(values, name == "rlp_gas").with_columns(
+            profile=pl.lit(name), area=pl.lit(AREAS[name]), weight="value"
+        )
+        for name, values in market.weights.items()
+    ]
+    published = [
+        (*key, Decimal(value.numerator) / value.denominator)
+        for key, value in market.published.items()
+    ]
+    return (
+        PRICES.conform(pl.concat(prices)),
+        PROFILES.conform(pl.concat(profiles)),
+        pl.DataFrame(published, schema=PUBLISHED_INDICES.schema, orient="row"),
+    )
+
+
+def reads_frame(reads_by_ean):
+    reads = [read for own in reads_by_ean.values() for read in own]
+    if not reads:
+        return READS.empty()
+    columns = dict(zip(Read._fields, map(list, zip(*reads, strict=True)), strict=True))
+    eans = [ean for ean, own in reads_by_ean.items() for _ in own]
+    frame = _timed(pl.DataFrame({"ean": eans, **columns}))
+    return READS.conform(frame).with_columns(frame["file"])
+
+
+def contracts_frame(connections):
+    def typed(name, value):
+        dtype = CONTRACTS.schema[name]
+        return Decimal(value) if dtype.is_decimal() else value
+
+    rows = [
+        {"ean": connection.ean, "billing": "monthly"}
+        | {name: typed(name, value) for name, value in row.items()}
+        for connection in connections
+        for row in connection.rows
+    ]
+    return pl.DataFrame(rows, schema=CONTRACTS.schema)
+
+
+def facts_of(connections, market, tariffs):
+    stated = [(c.ean, *peak) for c in connections for peak in c.stated_watts.items()]
+    peaks = pl.DataFrame(stated, schema=PEAKS.schema, orient="row")
+    reads = reads_frame({connection.ean: connection.reads for connection in connections})
+    return Frames(tariffs, reads, *market_frames(market), peaks)
+
+
+@dataclass
+class Outcome:
+    """The engine's rows of `lines` and `held`, by EAN."""
+
+    lines: dict[str, list[dict]]
+    held: dict[str, list[dict]]
+
+
+def drafted(connections, facts, as_of):
+    periods = pl.DataFrame(
+        [(c.ean, c.customer_id, c.start, c.end, c.closing) for c in connections],
+        schema=["ean", "customer_id", "start", "end", "closing"],
+        orient="row",
+    )
+    terms = terms_of(contracts_frame(connections), facts.tariffs)
+    draft = draft_periods(periods, terms, facts, as_of)
+    outcome = Outcome(defaultdict(list), defaultdict(list))
+    for frame, by_ean in ((draft.lines, outcome.lines), (draft.held, outcome.held)):
+        for row in frame.iter_rows(named=True):
+            by_ean[row["ean"]].append(row)
+    return outcome
+
+
+def as_line(row):
+    variant = row["variant"] or ""
+    if row["component"] in ("energy", "injection"):
+        variant = f"{row['register']} {variant}"
+    vat_rate, cents = Fraction(row["vat_rate"]), int(row["amount_eur"] * 100)
+    return Line(row["component"], row["start"], row["end"], variant, vat_rate, cents)

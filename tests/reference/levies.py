@@ -1,0 +1,59 @@
+"""Levies and certificates."""
+
+from fractions import Fraction
+from itertools import groupby
+
+from tests.reference.bill import Charges, line
+from tests.reference.clock import days_in_month
+from tests.reference.world import region
+
+
+def levy_lines(bill):
+    charges = Charges(bill)
+    for day, row in bill.row.items():
+        kwh, customer_class = bill.kwh(day), row["customer_class"]
+        charges.add("energy_contribution", "belgium", customer_class, day, kwh)
+        charges.add("federal_contribution", "belgium", "all", day, kwh)
+        if bill.commodity == "gas":
+            continue
+        charges.add("green_certificates", region(row), "all", day, kwh)
+        if region(row) == "flanders":
+            charges.add("chp_certificates", "flanders", "all", day, kwh)
+            domiciled = row.get("domiciled", customer_class == "household")
+            variant = "domiciled" if domiciled else "not_domiciled"
+            charges.add("energy_fund", "flanders", variant, day, Fraction(1, days_in_month(day)))
+    _excise(bill, charges)
+    return [*_connection_fee(bill, charges), *charges.lines()]
+
+
+def _excise(bill, charges):
+    total, years = sum(bill.kwh(day) for day in bill.days), Fraction(len(bill.days), 365)
+    if not total:
+        return
+    variants = [v.split("_") for v in bill.tariffs.variants("excise", bill.commodity, "belgium")]
+    bands = sorted((int(over), int(up_to), whose) for whose, over, up_to in variants)
+    shares = {band: (min(total, band[1] * years) - band[0] * years) / total for band in bands}
+    for day, row in bill.row.items():
+        whose = row["customer_class"]
+        priced = [
+            (bill.rate("excise", "belgium", f"{whose}_{band[0]}_{band[1]}", day), band)
+            for band in bands
+            if band[2] == whose
+        ]
+        for (price, taxed), adjoining in groupby(priced, lambda entry: entry[0]):
+            joined = [band for _, band in adjoining]
+            share = sum(max(shares[band], 0) for band in joined)
+            variant = f"{whose}_{joined[0][0]}_{joined[-1][1]}"
+            charges.add_priced("excise", "", variant, day, bill.kwh(day) * share, price, taxed)
+
+
+def _connection_fee(bill, charges):
+    days = [day for day, row in bill.row.items() if region(row) == "wallonia"]
+    covered = Fraction(100)
+    for day in days:
+        free = min(covered, bill.kwh(day))
+        covered -= free
+        charges.add("connection_fee", "wallonia", "above_100_kwh", day, bill.kwh(day) - free)
+    if days:
+        flat = bill.rate("connection_fee", "wallonia", "first_100_kwh", days[0])[0]
+        yield line("connection_fee", days, "first_100_kwh", Fraction(0), flat)

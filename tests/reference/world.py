@@ -1,0 +1,165 @@
+"""What the reference calculation is given: contract rows, reads, a market, cards and rates."""
+
+import tomllib
+from collections import defaultdict
+from dataclasses import dataclass, field
+from datetime import date
+from fractions import Fraction
+from pathlib import Path
+from typing import NamedTuple
+
+from tests.reference.clock import days, hours, local, quarter_of, slots
+
+DATA = Path(__file__).parents[2] / "tariffs" / "data"
+MILLION = 10**6
+
+
+class Held(Exception):
+    """Something that the bill needs is missing."""
+
+
+def nearest(value):
+    """Halves away from zero."""
+    whole = int(abs(Fraction(value)) + Fraction(1, 2))
+    return whole if value >= 0 else -whole
+
+
+class Read(NamedTuple):
+    start: int
+    end: int
+    register: str
+    direction: str
+    wh: int
+    estimated: bool = False
+    file: int = 1
+
+
+@dataclass
+class Connection:
+    """The bill from `start` to `end` of one customer. `rows` may include an earlier customer's."""
+
+    ean: str
+    customer_id: str
+    start: date
+    end: date
+    rows: list[dict]
+    reads: list[Read] = field(default_factory=list)
+    stated_watts: dict[date, int] = field(default_factory=dict)
+    closing: bool = True
+
+    def row(self, day):
+        """A day outside the rows goes with the next one, or else the last."""
+        return next((r for r in self.rows if day < (r.get("end") or date.max)), self.rows[-1])
+
+    @property
+    def days(self):
+        return days(self.start, self.end)
+
+    @property
+    def is_gas(self):
+        return self.rows[0]["commodity"] == "gas"
+
+
+def region(row):
+    if row["operator"].startswith("fluvius"):
+        return "flanders"
+    return "brussels" if row["operator"] == "sibelga" else "wallonia"
+
+
+def register_hours(register, day, row):
+    return hours(register, day, region(row), row.get("day_hours", "07-22"))
+
+
+@dataclass
+class Market:
+    """Prices are millionths of a EUR/MWh, weights whole numbers. Gas goes by day, not by slot."""
+
+    epex: dict[int, int]
+    ttf: dict[date, int]
+    weights: dict[str, dict]
+    published: dict[tuple[str, str, str], Fraction] = field(default_factory=dict)
+    _sums: dict = field(default_factory=dict)
+
+    def price(self, slot):
+        if slot not in self.epex:
+            raise Held("price")
+        return self.epex[slot]
+
+    def weight(self, profile, day, in_hours):
+        if profile != "rlp_gas":
+            return self._day_sums(profile, day, in_hours)[0]
+        if day not in self.weights[profile]:
+            raise Held("profile")
+        return self.weights[profile][day]
+
+    def _day_sums(self, profile, day, in_hours):
+        key = (profile, day, in_hours)
+        if key not in self._sums:
+            curve = self.weights[profile]
+            if any(slot not in curve for slot in slots(day)):
+                raise Held("profile")
+            own = [slot for slot in slots(day) if local(slot).hour in in_hours]
+            priced = all(slot in self.epex for slot in slots(day))
+            cost = sum(curve[slot] * self.epex[slot] for slot in own) if priced else None
+            self._sums[key] = (sum(curve[slot] for slot in own), cost)
+        return self._sums[key]
+
+    def mean(self, index, register, some_days):
+        """EUR/MWh to two decimals, or None if the register has no weight on those days."""
+        if index == "ttf_mean":
+            sums = [(1, self.ttf.get(day)) for day in some_days]
+        else:
+            profile = index.removeprefix("belpex_")
+            sums = [self._day_sums(profile, day, hours(register, day)) for day in some_days]
+        if any(cost is None for _, cost in sums):
+            raise Held("price")
+        weight, cost = sum(w for w, _ in sums), sum(c for _, c in sums)
+        return Fraction(nearest(Fraction(cost * 100, weight * MILLION)), 100) if weight else None
+
+    def quarter_so_far(self, index, day, as_of):
+        start, end = quarter_of(day)
+        if index == "ttf_mean":
+            known = [d for d in days(start, end) if d in self.ttf]
+        else:
+            known = [d for d in days(start, end) if slots(d)[-1] in self.epex]
+        if not known:
+            raise Held("price")
+        return days(start, end if as_of >= end else min(known[-1] + (date.resolution), as_of))
+
+
+class Tariffs:
+    def __init__(self, cards, rates):
+        self.cards = cards
+        self._rates = defaultdict(lambda: defaultdict(list))
+        for rate in rates:
+            variants = self._rates[rate["component"], rate["commodity"], rate["area"]]
+            found = (Fraction(rate["value"]), rate.get("vat", "standard") == "standard")
+            variants[rate["variant"]].append((rate["valid_from"], rate["valid_until"], found))
+
+    def variants(self, component, commodity, area):
+        return list(self._rates[component, commodity, area])
+
+    def rate(self, component, commodity, area, variant, day):
+        """Its value, and whether it bears VAT. Of two rates for one day the first given wins."""
+        for start, end, found in self._rates[component, commodity, area].get(variant, ()):
+            if start <= day < end:
+                return found
+        raise Held(f"rate {component}")
+
+    def card(self, row):
+        name = row["card"]
+        if row.get("share_held") is False:
+            name = self.cards[name].get("fallback_card", name)
+        if name not in self.cards:
+            raise Held("card")
+        return self.cards[name]
+
+
+def shipped_cards():
+    cards = [tomllib.loads(path.read_text("utf-8")) for path in (DATA / "cards").iterdir()]
+    return {card["id"]: card for card in sorted(cards, key=lambda card: card["id"])}
+
+
+def shipped_rates():
+    files = sorted((DATA / "rates").iterdir())
+    return [rate for path in files for rate in tomllib.loads(path.read_text("utf-8"))["rate"]]

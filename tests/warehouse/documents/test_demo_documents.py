@@ -1,0 +1,19 @@
+from tariffs.outputs import BILLS
+from tests.warehouse.documents import reading
+from warehouse.ledger import published
+
+
+def test_pdf_ubl_and_ledger_agree_on_every_demo_document(demo_home):
+    bills = published.scan(demo_home, BILLS).collect()
+    assert set(bills["customer_class"]) == {"household", "business"}
+    for bill in bills.iter_rows(named=True):
+        number = bill["number"]
+        totals = (bill["net_eur"], bill["vat_eur"], bill["total_eur"])
+        sign = -1 if bill["kind"] == "self_billing" else 1
+        pages = reading.pages(demo_home.outbox / f"{number}.pdf")
+        assert reading.asked(pages[0]) == bill["total_eur"], number
+        assert reading.pdf_totals(" ".join(pages)) == tuple(sign * each for each in totals), number
+        if bill["customer_class"] == "business":
+            root = reading.ubl(demo_home.outbox / f"{number}.xml")
+            assert reading.ubl_totals(root) == totals, number
+            assert reading.faults(root) == [], number

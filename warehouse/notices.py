@@ -1,0 +1,125 @@
+"""Telling the operator that something needs attention, by webhook or e-mail."""
+
+import html
+import os
+import smtplib
+import ssl
+from email.message import EmailMessage
+from email.utils import formatdate, make_msgid
+from typing import Literal, Self
+from urllib.parse import urlsplit
+
+from pydantic import Field, model_validator
+
+from tariffs.errors import SettleError
+from tariffs.validation import Strict
+from warehouse.home import Home
+from warehouse.web import Client, Patience
+
+_PORTS = {"starttls": 587, "tls": 465, "none": 25}
+
+
+class Webhook(Strict):
+    # Whoever has the address can post, so it is a secret.
+    url_env: str = "SETTLE_WEBHOOK_URL"
+
+
+class Email(Strict):
+    host: str = "localhost"
+    port: int | None = Field(None, ge=1, le=65535)
+    security: Literal["starttls", "tls", "none"] = "starttls"
+    sender: str = "settle@localhost"
+    to: tuple[str, ...] = ()
+    username: str | None = None
+    password_env: str = "SETTLE_SMTP_PASSWORD"
+
+    @model_validator(mode="after")
+    def _keeps_the_password_safe(self) -> Self:
+        if self.username and self.security == "none":
+            raise ValueError('a login needs security = "starttls" or "tls"')
+        return self
+
+
+class Notices(Patience):
+    """The `[notices]` settings. A channel is off until its table is there."""
+
+    deadline_seconds: float = Field(120, gt=0, le=86_400)
+    webhook: Webhook | None = None
+    email: Email | None = None
+
+
+def send(home: Home, subject: str, body: str) -> list[str]:
+    """Send through every configured channel. Returns what went wrong, and never raises."""
+    try:
+        settings = home.section("notices", Notices)
+    except (SettleError, OSError) as error:
+        return [str(error)]
+    subject, errors = " ".join(subject.split()), []
+    for channel, deliver in (("webhook", _post), ("email", _mail)):
+        try:
+            deliver(settings, subject, body)
+        except SettleError as error:
+            errors.append(f"[notices.{channel}]: {error}")
+        except Exception as error:  # Its text could quote a secret; its type cannot.
+            errors.append(f"[notices.{channel}]: not sent ({type(error).__name__}).")
+    return errors
+
+
+def _secret(variable: str, setting: str) -> str:
+    if not (value := os.environ.get(variable, "")):
+        raise SettleError(f"the environment variable in `{setting}` is not set.", "Set it.")
+    return value
+
+
+def _post(settings: Notices, subject: str, body: str) -> None:
+    if settings.webhook is None:
+        return
+    url = _secret(settings.webhook.url_env, "url_env").strip()
+    address = urlsplit(url)
+    if address.scheme not in ("http", "https") or not address.hostname:
+        raise SettleError(f"{settings.webhook.url_env} holds no http(s) address.", "Correct it.")
+    # Chat services show `text`, and would take <...> in it for a link or a mention.
+    text = html.escape(f"{subject}\n\n{body}", quote=False)
+    client = Client(settings, secret=url.partition(address.netloc)[2].lstrip("/"))
+    reply = client.request("POST", url, json={"subject": subject, "body": body, "text": text})
+    if not 200 <= reply.status < 300:
+        remedy = f"Check the address in {settings.webhook.url_env}."
+        raise SettleError(f"{address.hostname} answered HTTP {reply.status}.", remedy)
+
+
+def _mail(settings: Notices, subject: str, body: str) -> None:
+    email = settings.email
+    if email is None:
+        return
+    if not email.to:
+        raise SettleError("`to` names nobody.", "List the addresses.")
+    message = EmailMessage()
+    message["From"], message["To"], message["Subject"] = email.sender, ", ".join(email.to), subject
+    message["Date"], message["Message-ID"] = formatdate(), make_msgid(domain="settle.invalid")
+    message.set_content(body, cte="quoted-printable")
+    password = _secret(email.password_env, "password_env") if email.username else ""
+    try:
+        with _connect(email, settings.timeout_seconds) as server:
+            if email.security == "starttls":
+                server.starttls(context=ssl.create_default_context())
+            if email.username:
+                server.login(email.username, password)
+            refused = server.send_message(message)
+    except smtplib.SMTPAuthenticationError:
+        remedy = f"Check `username` and {email.password_env}."
+        raise SettleError(f"{email.host} refused the login.", remedy) from None
+    except smtplib.SMTPRecipientsRefused as error:
+        refused = error.recipients
+    except OSError as error:
+        problem = f"{email.host} did not take the message: {error}."
+        raise SettleError(problem, "Check `host`, `port` and `security`.") from None
+    if refused:
+        raise SettleError(f"{email.host} refused {', '.join(refused)}.", "Check `to`.")
+
+
+def _connect(email: Email, timeout: float) -> smtplib.SMTP:
+    port = email.port or _PORTS[email.security]
+    if email.security == "tls":
+        context = ssl.create_default_context()
+        return smtplib.SMTP_SSL(email.host, port, timeout=timeout, context=context)
+    return smtplib.SMTP(email.host, port, timeout=timeout)
