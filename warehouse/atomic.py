@@ -1,5 +1,6 @@
 """Files that are either whole or absent, whatever is killed and when."""
 
+import hashlib
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -38,3 +39,8 @@ def write_parquet(path: Path, frame: pl.DataFrame, stamp: str | None = None) -> 
 
 def read_stamp(path: Path) -> str | None:
     return pl.read_parquet_metadata(path).get("settle") if path.exists() else None
+
+
+def sha256_of(path: Path) -> str:
+    with path.open("rb") as content:
+        return hashlib.file_digest(content, "sha256").hexdigest()

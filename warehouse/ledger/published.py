@@ -1,0 +1,89 @@
+"""The ledger as readers see it: a Parquet file per table and batch, which never changes."""
+
+from collections.abc import Iterable
+from datetime import date
+from pathlib import Path
+
+import polars as pl
+
+from tariffs.billing.billed import Ledger
+from tariffs.outputs import BILLS, LINES, VOLUMES
+from tariffs.periods import EARLIEST
+from tariffs.tables import Table
+from warehouse.home import Home
+
+LEDGER_TABLES = (BILLS, LINES, VOLUMES)
+BATCHES = Table(
+    "batches",
+    "One row per ledger transaction.",
+    {
+        "batch": (pl.Int32, "From 1"),
+        "run_id": (pl.String, "The Dagster run that wrote it"),
+        "last_bill": (pl.Int64, "The last number of the B series so far"),
+        "last_self_billed": (pl.Int64, "The last number of the SB series so far"),
+        "first_bucket": (pl.Int32, "The lowest bucket of its connections"),
+        "last_bucket": (pl.Int32, "The highest"),
+        "last_end": (pl.Date, "The latest end of its periods"),
+        "last_settled": (pl.Date, "The same, advances aside"),
+        **{f"{t.name}_sha256": (pl.String, f"Hash of its {t.name} file") for t in LEDGER_TABLES},
+    },
+)
+
+
+def folder(home: Home) -> Path:
+    return home.warehouse / "ledger"
+
+
+def path_of(home: Home, table: Table, batch: int) -> Path:
+    return folder(home) / table.name / f"{batch:08d}.parquet"
+
+
+def batches_path(home: Home) -> Path:
+    return folder(home) / "batches.parquet"
+
+
+def batch_list(home: Home) -> pl.DataFrame:
+    """A batch's files count once this list names it."""
+    path = batches_path(home)
+    return pl.read_parquet(path, glob=False) if path.exists() else BATCHES.empty()
+
+
+def last_batch(home: Home) -> int:
+    return batch_list(home).height
+
+
+def scan(home: Home, table: Table, batches: Iterable[int] | None = None) -> pl.LazyFrame:
+    chosen = range(1, last_batch(home) + 1) if batches is None else batches
+    paths = [path_of(home, table, batch) for batch in chosen]
+    return pl.scan_parquet(paths, glob=False) if paths else table.empty().lazy()
+
+
+class StoredLedger(Ledger):
+    """The ledger up to one batch. It skips batches that cannot hold the given buckets."""
+
+    def __init__(self, home: Home, until_batch: int, buckets: list[int]) -> None:
+        self._home = home
+        self._all = batch_list(home).head(until_batch)
+        wanted = pl.DataFrame({"bucket": buckets}, {"bucket": pl.Int32})
+        self._batches = (
+            self._all.select("batch", "first_bucket", "last_bucket", "last_end")
+            .join(wanted, how="cross")
+            .filter(pl.col("bucket").is_between("first_bucket", "last_bucket"))
+            .unique("batch")
+            .sort("batch")
+        )
+
+    def last_day(self) -> date:
+        return self._all.select(pl.col("last_settled").max()).item() or EARLIEST
+
+    def _scan(self, table: Table, since: date) -> pl.LazyFrame:
+        return scan(self._home, table, self._batches.filter(pl.col("last_end") > since)["batch"])
+
+    def bills(self, since: date) -> pl.LazyFrame:
+        return self._scan(BILLS, since)
+
+    def lines(self, since: date) -> pl.LazyFrame:
+        return self._scan(LINES, since)
+
+    def volumes(self, since: date) -> pl.LazyFrame:
+        return self._scan(VOLUMES, since)

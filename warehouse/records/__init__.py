@@ -1,0 +1,21 @@
+"""What was loaded from the inbox. Records are only added, so any earlier state can be read."""
+
+import polars as pl
+
+from tariffs.inputs import CONTRACTS, PRICES, PROFILES, PUBLISHED_INDICES
+from tariffs.tables import Table
+from warehouse.home import Home
+from warehouse.records import contracts, market
+from warehouse.records.catalog import Records
+
+
+def scan(home: Home, table: Table) -> pl.LazyFrame:
+    """A table with each row's `file`. Contracts and market data come without replaced rows."""
+    records = Records.of(home)
+    if table is CONTRACTS:
+        return contracts.current(records)
+    if table is PUBLISHED_INDICES:
+        return market.published_indices(records)
+    if table is PRICES or table is PROFILES:
+        return pl.concat(market.current(records, curve) for curve in market.curves_of(table))
+    return records.scan(table)

@@ -1,0 +1,168 @@
+"""The list of loaded files, and of the Parquet parts that hold their rows.
+
+A part counts once the list of parts names it. Replacing that list commits a load.
+"""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass, field, replace
+from datetime import date
+from functools import cached_property
+from pathlib import Path
+from typing import NamedTuple
+
+import polars as pl
+
+from tariffs.tables import Table
+from tariffs.units import INSTANT
+from warehouse.atomic import read_stamp, write_parquet
+from warehouse.home import Home
+
+FILES = Table(
+    "files",
+    "One row per file taken from the inbox, in the order of loading.",
+    {
+        "file": (pl.Int32, "Its number; of two files with the same slot, the higher wins"),
+        "name": (pl.String, "Its path in the inbox"),
+        "sha256": (pl.String, "Its hash, and the name of its copy in warehouse/raw/"),
+        "bytes": (pl.Int64, "Its size"),
+        "status": (pl.String, "loaded or refused"),
+        "kind": (pl.String, "What it holds"),
+        "layout": (pl.String, "The layout that it was read as"),
+        "rows": (pl.Int64, "Rows read from it"),
+        "reason": (pl.String, "Why it was refused, and the remedy"),
+        "rejected": (pl.List(pl.String), "Faulty rows that were left out, with place and remedy"),
+        "warnings": (pl.List(pl.String), "Doubts"),
+        "loaded_at": (INSTANT, "When"),
+        "run_id": (pl.String, "The Dagster run that loaded it"),
+        "delivery": (pl.String, "Tells one delivery of a file from the next"),
+    },
+)
+
+
+class Part(NamedTuple):
+    table: str
+    month: date | None
+    bucket: int | None
+    first_file: int
+    last_file: int
+    rows: int
+    path: str
+    sha256: str
+
+
+_PARTS = pl.Schema(
+    zip(
+        Part._fields,
+        (pl.String, pl.Date, pl.Int32, pl.Int32, pl.Int32, pl.Int64, pl.String, pl.String),
+        strict=True,
+    )
+)
+
+
+def folder(home: Home) -> Path:
+    return home.warehouse / "records"
+
+
+def raw_path(home: Home, sha256: str) -> Path:
+    return home.warehouse / "raw" / sha256[:2] / sha256
+
+
+def with_file(table: Table) -> pl.Schema:
+    return pl.Schema({**table.schema, "file": pl.Int32})
+
+
+@dataclass(frozen=True)
+class Records:
+    """The records as they stood after `last_file`. Later loads do not show."""
+
+    home: Home
+    last_file: int
+    all_parts: tuple[Part, ...]
+    # Tables that are seen as they stood earlier still, to tell causes apart.
+    earlier: dict[str, int] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, home: Home, last_file: int | None = None) -> "Records":
+        path = folder(home) / "parts.parquet"
+        # The stamp first: a load that commits in between then only adds parts beyond it.
+        stamp = read_stamp(path)
+        if stamp is None:
+            return cls(home, 0, ())
+        parts = tuple(map(Part._make, pl.read_parquet(path).iter_rows()))
+        return cls(home, int(stamp) if last_file is None else last_file, parts)
+
+    def rewound(self, last_file: int, tables: Iterable[Table]) -> "Records":
+        return replace(self, earlier=self.earlier | {table.name: last_file for table in tables})
+
+    def _known_until(self, table: str) -> int:
+        return self.earlier.get(table, self.last_file)
+
+    @cached_property
+    def _index(self) -> dict[str, dict[date | None, list[Part]]]:
+        index: dict[str, dict[date | None, list[Part]]] = defaultdict(lambda: defaultdict(list))
+        for part in self.all_parts:
+            if part.first_file <= self._known_until(part.table):
+                index[part.table][part.month].append(part)
+        return index
+
+    def months(self, table: Table) -> list[date]:
+        return sorted(month for month in self._index[table.name] if month)
+
+    def parts(
+        self,
+        table: Table,
+        months: Iterable[date] | None = None,
+        buckets: Collection[int] | None = None,
+        after: int = 0,
+    ) -> list[Part]:
+        by_month = self._index[table.name]
+        return [
+            part
+            for month in (by_month if months is None else months)
+            for part in by_month.get(month, ())
+            if part.last_file > after and (buckets is None or part.bucket in buckets)
+        ]
+
+    def version(self, table: Table, months: Iterable[date] | None = None) -> int:
+        """The last file that added to these rows: their fingerprint, since they only grow."""
+        last = max((part.last_file for part in self.parts(table, months)), default=0)
+        return min(last, self._known_until(table.name))
+
+    def scan(
+        self,
+        table: Table,
+        months: Iterable[date] | None = None,
+        buckets: Collection[int] | None = None,
+        after: int = 0,
+    ) -> pl.LazyFrame:
+        """Every row of the files later than `after`, replaced ones included."""
+        parts = self.parts(table, months, buckets, after)
+        if not parts:
+            return pl.LazyFrame(schema=with_file(table))
+        rows = pl.scan_parquet([self.path(part) for part in parts], glob=False)
+        until = self._known_until(table.name)
+        if any(part.first_file <= after or part.last_file > until for part in parts):
+            return rows.filter(pl.col("file").is_between(after, until, closed="right"))
+        return rows
+
+    def path(self, part: Part) -> Path:
+        return folder(self.home) / part.path
+
+    def files(self) -> pl.LazyFrame:
+        path = folder(self.home) / "files.parquet"
+        if not self.last_file:
+            return FILES.empty().lazy()
+        return pl.scan_parquet(path, glob=False).filter(pl.col("file") <= self.last_file)
+
+    def committed(self, files: pl.DataFrame, parts: list[Part]) -> "Records":
+        """Under the writer lock: add files, and the parts that were written for them."""
+        listed = pl.concat([self.files().collect(), files])
+        write_parquet(folder(self.home) / "files.parquet", listed)
+        after = Records(self.home, files["file"][-1], (*self.all_parts, *parts))
+        write_parquet(
+            folder(self.home) / "parts.parquet",
+            pl.DataFrame(after.all_parts, _PARTS, orient="row"),
+            str(after.last_file),
+        )
+        return after

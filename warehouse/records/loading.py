@@ -1,0 +1,182 @@
+"""Loading the inbox. A file is loaded whole or not at all, and leaves the inbox only then."""
+
+import hashlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from tariffs.errors import SettleError
+from tariffs.inputs import CONTRACT_PROBLEMS, CONTRACTS, PRICES, PROFILES, PUBLISHED_INDICES, READS
+from tariffs.tables import Table
+from warehouse.atomic import sha256_of
+from warehouse.home import Home
+from warehouse.readers import ReaderOptions, limits, read_file
+from warehouse.records import catalog, contracts, inbox, market
+from warehouse.records.catalog import FILES, Records
+from warehouse.records.inbox import Delivery
+from warehouse.records.parts import PartWriter
+
+_Row = dict[str, Any]
+_MARKET = (PRICES, PROFILES, PUBLISHED_INDICES)
+
+
+@dataclass(frozen=True)
+class Loaded:
+    """Rows of `FILES`: those new in this load, and the refused files that are in the inbox."""
+
+    new: pl.DataFrame
+    refused: pl.DataFrame
+
+
+def load_inbox(
+    home: Home,
+    run_id: str,
+    quiet_seconds: float = 0,
+    on_progress: Callable[[int, int], None] = lambda done, total: None,
+) -> Loaded:
+    """The caller holds the writer lock. Files that changed in `quiet_seconds` are left."""
+    deliveries = [each for each in inbox.waiting(home) if each.is_quiet(quiet_seconds)]
+    if not deliveries:
+        return Loaded(FILES.empty(), FILES.empty())
+    load = _Load(home, run_id)
+    before = load.records.last_file
+    busy = catalog.folder(home) / "busy"
+    if busy.exists():
+        _sweep(load.records)
+    busy.parent.mkdir(parents=True, exist_ok=True)
+    busy.touch()
+    done, total = 0, sum(each.size for each in deliveries)
+    for delivery in deliveries:
+        on_progress(done, total)
+        load.take(delivery)
+        done += delivery.size
+    load.commit()
+    busy.unlink()
+    files = load.records.files()
+    return Loaded(
+        files.filter(pl.col("file") > before).collect(),
+        files.filter(pl.col("file").is_in(load.refused)).collect(),
+    )
+
+
+def _sweep(records: Records) -> None:
+    """Remove the parts of a load that was killed before it could list them."""
+    listed = set(map(records.path, records.all_parts))
+    for path in catalog.folder(records.home).glob("*/**/*"):
+        if path.is_file() and path not in listed:
+            path.unlink()
+
+
+class _Load:
+    def __init__(self, home: Home, run_id: str) -> None:
+        self.home, self.run_id = home, run_id
+        self.options = home.section("readers", ReaderOptions)
+        self.records = Records.of(home)
+        self.refused: list[int] = []
+        self._writer = PartWriter(home)
+        self._pending: list[tuple[Delivery, _Row]] = []
+        # Other settings or another release may read a refused file, so they make it new.
+        reader = self.options.model_dump_json() + version("settle-billing")
+        self._reader = hashlib.sha256(reader.encode()).hexdigest()[:8]
+        known = self.records.files().select("file", "sha256", "status", "delivery").collect()
+        self._seen = dict(known.select("delivery", "file").iter_rows())
+        self._earlier = dict(known.filter(status="loaded").select("sha256", "file").iter_rows())
+
+    def take(self, delivery: Delivery) -> None:
+        if delivery.signature in self._seen:
+            # Loaded by a run that was killed before it emptied the inbox.
+            delivery.path.unlink(missing_ok=True)
+            return
+        if refused := self._seen.get(delivery.signature + self._reader):
+            self.refused.append(refused)
+            return
+        number = self.records.last_file + len(self._pending) + 1
+        row: _Row = {
+            "file": number,
+            "name": delivery.name,
+            "bytes": delivery.size,
+            "loaded_at": datetime.now(UTC),
+            "run_id": self.run_id,
+            "delivery": delivery.signature,
+            "rejected": [],
+            "warnings": [],
+        }
+        try:
+            stands_alone = self._read(delivery, row)
+        except inbox.StillWrittenError:
+            return
+        except SettleError as error:
+            self._writer.withdraw(number)
+            self.refused.append(number)
+            row |= {"status": "refused", "reason": str(error)}
+            row["delivery"] += self._reader
+            stands_alone = False
+        self._pending.append((delivery, row))
+        if stands_alone or self._writer.written:
+            self.commit()
+
+    def _read(self, delivery: Delivery, row: _Row) -> bool:
+        """True if the next file must see this one's rows, to tell what it changes."""
+        path = self._kept_copy(delivery, row)
+        parsed = read_file(path, name=delivery.name, ean=delivery.ean, options=self.options)
+        small: dict[str, tuple[Table, list[pl.DataFrame]]] = {}
+        count = 0
+        for table, rows in parsed.chunks:
+            count += rows.height
+            if table is READS:
+                self._writer.add_reads(rows, row["file"])
+                if self._writer.is_full:
+                    self._writer.spill(row["file"])
+            else:
+                small.setdefault(table.name, (table, []))[1].append(rows)
+        for table, rows in self._additions(small):
+            self._writer.add(table, rows, row["file"])
+        warnings = list(parsed.warnings)
+        if (earlier := self._earlier.get(row["sha256"])) and delivery.ean is None:
+            warnings.append(f"The same as file {earlier}. It replaces what was loaded since.")
+        row |= {"status": "loaded", "kind": parsed.kind, "layout": parsed.layout, "rows": count}
+        row |= {"rejected": parsed.rejected, "warnings": warnings}
+        self._earlier[row["sha256"]] = row["file"]
+        return any(table.name in small for table in (*_MARKET, CONTRACTS))
+
+    def _kept_copy(self, delivery: Delivery, row: _Row) -> Path:
+        if delivery.size > limits.FILE_BYTES:
+            raise limits.exceeded(f"{limits.FILE_BYTES // limits.MB:,} MB a file", delivery.name)
+        try:
+            row["sha256"] = sha256_of(delivery.path)
+        except FileNotFoundError:
+            raise inbox.StillWrittenError from None
+        except PermissionError:
+            raise SettleError(
+                "no permission to read it.", "Grant it.", place=delivery.name
+            ) from None
+        return inbox.keep(self.home, delivery, row["sha256"])
+
+    def _additions(
+        self, tables: dict[str, tuple[Table, list[pl.DataFrame]]]
+    ) -> list[tuple[Table, pl.DataFrame]]:
+        _, faulty = tables.get(CONTRACT_PROBLEMS.name, (CONTRACT_PROBLEMS, []))
+        stored = []
+        for table, rows in tables.values():
+            if table is CONTRACTS:
+                stored += contracts.additions(self.records, rows, faulty)
+            elif any(table is each for each in _MARKET):
+                stored += market.additions(self.records, table, rows)
+            elif table is not CONTRACT_PROBLEMS:
+                stored.append((table, pl.concat(rows)))
+        return stored
+
+    def commit(self) -> None:
+        if not self._pending:
+            return
+        rows = pl.DataFrame([row for _, row in self._pending], FILES.schema)
+        self.records = self.records.committed(rows, self._writer.flush(rows["file"][-1]))
+        for delivery, row in self._pending:
+            if row["status"] != "refused" and delivery.is_unchanged(self.home):
+                delivery.path.unlink(missing_ok=True)
+        self._pending = []

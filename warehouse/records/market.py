@@ -1,0 +1,101 @@
+"""Prices, profiles and published indices on record. A file stores only what is new or other."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import date
+
+import polars as pl
+
+from tariffs.inputs import PRICES, PROFILES, PUBLISHED_INDICES
+from tariffs.market import gridded_prices, gridded_profiles
+from tariffs.periods import START, local
+from tariffs.tables import Table
+from warehouse.records.catalog import Records
+
+MONTH = local(START).dt.date().dt.month_start()
+_INDEX_KEY = ["index", "quarter", "register"]
+
+
+@dataclass(frozen=True)
+class Curve:
+    """The series of `PRICES` or `PROFILES` that are stored, and change, together."""
+
+    table: Table
+    series: tuple[str, ...]
+
+    @property
+    def key(self) -> list[str]:
+        return [
+            name for name in ("market", "profile", "area", "start") if name in self.table.schema
+        ]
+
+
+EPEX = Curve(
+    Table("epex_prices", "One row per quarter-hour: Belgian day-ahead price.", PRICES.columns),
+    ("epex_be",),
+)
+TTF = Curve(Table("ttf_prices", "One row per gas day: TTF day-ahead.", PRICES.columns), ("ttf",))
+RLP = Curve(
+    Table(
+        "rlp_profiles",
+        "One row per load profile, area and quarter-hour, or gas day.",
+        PROFILES.columns,
+    ),
+    ("rlp", "s21", "rlp_gas"),
+)
+SPP = Curve(
+    Table("spp_profiles", "One row per area and quarter-hour: solar yield.", PROFILES.columns),
+    ("spp",),
+)
+CURVES = (EPEX, TTF, RLP, SPP)
+
+
+def curves_of(table: Table) -> tuple[Curve, ...]:
+    return (EPEX, TTF) if table is PRICES else (RLP, SPP)
+
+
+def current(records: Records, curve: Curve, months: Iterable[date] | None = None) -> pl.LazyFrame:
+    return _latest(records.scan(curve.table, months), curve.key)
+
+
+def published_indices(records: Records) -> pl.LazyFrame:
+    return _latest(records.scan(PUBLISHED_INDICES), _INDEX_KEY)
+
+
+def _latest(rows: pl.LazyFrame, key: list[str]) -> pl.LazyFrame:
+    return rows.sort("file").unique(key, keep="last").sort(key)
+
+
+def additions(
+    records: Records, table: Table, delivered: list[pl.DataFrame]
+) -> list[tuple[Table, pl.DataFrame]]:
+    if table is PUBLISHED_INDICES:
+        rows = pl.concat(delivered).unique(_INDEX_KEY, keep="last", maintain_order=True)
+        return [(table, _unknown(rows, published_indices(records)))]
+    slots = pl.concat(map(gridded_prices if table is PRICES else gridded_profiles, delivered))
+    stored = []
+    for curve in curves_of(table):
+        rows = slots.filter(pl.col(curve.key[0]).is_in(curve.series)).unique(curve.key, keep="last")
+        known = current(records, curve, rows.select(MONTH.unique()).to_series())
+        stored.append((curve.table, _unknown(rows, known).sort(curve.key)))
+    return stored
+
+
+def _unknown(rows: pl.DataFrame, known: pl.LazyFrame) -> pl.DataFrame:
+    return rows.join(known.collect(), on=rows.columns, how="anti", maintain_order="left")
+
+
+def first_changes(records: Records, curve: Curve, after: int) -> tuple[date | None, date | None]:
+    """The first day that files later than `after` gave a value, and the first they replaced."""
+    months = {part.month for part in records.parts(curve.table, after=after) if part.month}
+    if not months:
+        return None, None
+    day, file = local(START).dt.date(), pl.col("file")
+    slots = (
+        records.scan(curve.table, months)
+        .group_by(curve.key)
+        .agg(file.max(), had=file.min() <= after)
+        .filter(file > after)
+    )
+    first, replaced = slots.select(day.min(), replaced=day.filter("had").min()).collect().row(0)
+    return first, replaced

@@ -1,0 +1,127 @@
+"""Writing the rows of files as parts, which count only once the catalog lists them."""
+
+from collections import defaultdict
+from datetime import date
+
+import polars as pl
+
+from tariffs.inputs import CONTRACT_PROBLEMS
+from tariffs.metering.intervals import INTERVALS, split_reads
+from tariffs.metering.readings import IS_LONG, LONG_READINGS, READINGS
+from tariffs.periods import START
+from tariffs.tables import Table
+from warehouse.atomic import sha256_of, write_parquet
+from warehouse.buckets import bucket_of
+from warehouse.home import Home
+from warehouse.records import catalog, market
+from warehouse.records.catalog import Part
+
+_MONTH = {
+    INTERVALS.name: pl.col("day").dt.month_start(),
+    READINGS.name: START.dt.month_start(),
+    **{curve.table.name: market.MONTH for curve in market.CURVES},
+}
+_BUCKETED = (INTERVALS.name, READINGS.name)
+# Reads of many small files are turned into day rows together, which is much faster.
+_READS_AT_ONCE = 1_000_000
+_MB_PER_DAY_ROW = 450 / 2**20
+
+
+class PartWriter:
+    """Gathers rows, so that many small files make few parts."""
+
+    def __init__(self, home: Home) -> None:
+        self._home = home
+        self._reads: list[pl.DataFrame] = []
+        self._read_count = self._row_count = self._serial = 0
+        self._rows: dict[str, list[pl.DataFrame]] = defaultdict(list)
+        self.written: list[Part] = []
+
+    @property
+    def is_full(self) -> bool:
+        # Writing copies the rows, so they may take a part of the memory only.
+        return self._row_count * _MB_PER_DAY_ROW > self._home.engine.memory_mb / 6
+
+    def add(self, table: Table, rows: pl.DataFrame, file: int) -> None:
+        # An empty list of problems is news too.
+        if rows.height or table is CONTRACT_PROBLEMS:
+            self._rows[table.name].append(rows.with_columns(file=pl.lit(file, pl.Int32)))
+
+    def add_reads(self, reads: pl.DataFrame, file: int) -> None:
+        self._reads.append(reads.with_columns(file=pl.lit(file, pl.Int32)))
+        self._read_count += reads.height
+        if self._read_count >= _READS_AT_ONCE:
+            self._split_reads()
+
+    def _split_reads(self) -> None:
+        if not self._reads:
+            return
+        intervals, readings = split_reads(pl.concat(self._reads, rechunk=True))
+        self._reads, self._read_count = [], 0
+        readings = READINGS.conform(readings)
+        for table, rows in (
+            (INTERVALS, intervals),
+            (READINGS, readings.filter(~IS_LONG)),
+            (LONG_READINGS, readings.filter(IS_LONG)),
+        ):
+            if rows.height:
+                self._rows[table.name].append(rows)
+                self._row_count += rows.height
+
+    def withdraw(self, file: int) -> None:
+        """Forget the last file, which was refused part-way."""
+        earlier = pl.col("file") < file
+        self._reads = [reads for reads in self._reads if reads.height and reads["file"][0] < file]
+        for frames in self._rows.values():
+            frames[:] = [kept for rows in frames if (kept := rows.filter(earlier)).height]
+        for part in self.written:
+            if part.last_file == file:
+                (catalog.folder(self._home) / part.path).unlink()
+        self.written = [part for part in self.written if part.last_file < file]
+
+    def spill(self, file: int) -> None:
+        """Free memory in the middle of a file. Its rows get parts of their own, to withdraw."""
+        self._split_reads()
+        for name, frames in self._rows.items():
+            if frames:
+                halves = pl.concat(frames).with_columns(own=pl.col("file") == file)
+                frames.clear()
+                for rows in halves.partition_by("own", include_key=False):
+                    self._write(name, rows, file)
+        self._row_count = 0
+
+    def flush(self, last_file: int) -> list[Part]:
+        """Write the rest, and hand over all that was written."""
+        self._split_reads()
+        for name, frames in self._rows.items():
+            if frames:
+                self._write(name, pl.concat(frames), last_file)
+        self._rows.clear()
+        written, self.written, self._row_count = self.written, [], 0
+        return written
+
+    def _write(self, name: str, rows: pl.DataFrame, file: int) -> None:
+        if name not in _MONTH:
+            self._write_part(name, None, None, rows, file)
+            return
+        bucket = bucket_of(self._home) if name in _BUCKETED else pl.lit(None, pl.Int32)
+        groups = rows.with_columns(_month=_MONTH[name], _bucket=bucket).partition_by(
+            "_month", "_bucket", as_dict=True, include_key=False
+        )
+        for (month, number), group in groups.items():
+            self._write_part(name, month, number, group, file)
+
+    def _write_part(
+        self, name: str, month: date | None, bucket: int | None, rows: pl.DataFrame, file: int
+    ) -> None:
+        files = rows.select(pl.col("file").min(), last=pl.col("file").max()).fill_null(file)
+        first, last = files.row(0)
+        self._serial += 1
+        folder = f"{name}/{month:%Y-%m}" if month else name
+        where = "" if bucket is None else f"b{bucket:04d}-"
+        relative = f"{folder}/{where}{first:08d}-{self._serial}.parquet"
+        path = catalog.folder(self._home) / relative
+        write_parquet(path, rows)
+        self.written.append(
+            Part(name, month, bucket, first, last, rows.height, relative, sha256_of(path))
+        )
