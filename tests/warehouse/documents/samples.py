@@ -7,6 +7,8 @@ from typing import NamedTuple
 import polars as pl
 
 from tariffs.outputs import BILLS, LINES, VOLUMES
+from warehouse.atomic import write_parquet
+from warehouse.ledger import published
 from warehouse.supplier import Supplier
 
 EAN = "541400000000001100"
@@ -232,3 +234,12 @@ def issue(home, samples):
         LINES.name: frame(LINES, [row for each in samples for row in each.lines]),
         VOLUMES.name: frame(VOLUMES, [row for each in samples for row in each.volumes]),
     }
+    publish(home, batch, tables)
+
+
+def publish(home, batch, tables):
+    """The ledger's files without its writer, which would choose the numbers itself."""
+    for table in published.LEDGER_TABLES:
+        write_parquet(published.path_of(home, table, batch), tables[table.name])
+    listed = frame(published.BATCHES, [{"batch": n} for n in range(1, batch + 1)])
+    write_parquet(published.batches_path(home), listed)
