@@ -75,12 +75,11 @@ def due_letters(books: Books, rules: LatePaymentRules, as_of: date) -> pl.DataFr
 
 def _withheld(books: Books, rules: LatePaymentRules, as_of: date) -> pl.Expr:
     until, number, customer = pl.col("statements_until"), pl.col("number"), pl.col("customer_id")
-    payers = books.payments["suggested_customer_id"].drop_nulls()
     reasons = {
         "paused": customer.is_in(list(rules.paused)),
         "stale": until.is_null() | (until < as_of - timedelta(days=rules.max_statement_age_days)),
         "backdated": until > as_of,
-        "unknown_payment": customer.is_in(payers.implode()),
+        "unknown_payment": customer.is_in(books.possible_payers.implode()),
         "pending": number.is_in(books.pending["number"].implode()),
         "uncollected": pl.col("mandate_id").is_not_null()
         & pl.col("still_mandated")

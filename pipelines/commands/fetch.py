@@ -1,10 +1,10 @@
-from datetime import date, datetime
+from datetime import date
 from pathlib import Path
-from zoneinfo import ZoneInfo
 
 import click
 
 from pipelines.commands._options import Day, home_option, open_home, say
+from pipelines.commands._today import today
 from tariffs.errors import SettleError
 
 
@@ -25,10 +25,9 @@ def command(
 
     Prints the files that it wrote; `settle run` loads them. Exits 1 if a source failed.
     """
-    from tariffs.periods import BRUSSELS
     from warehouse.sources import SOURCE_NAMES, fetch_all
 
-    as_of = as_of or datetime.now(ZoneInfo(BRUSSELS)).date()
+    as_of = as_of or today()
     if start and start >= (end or as_of):
         raise click.UsageError(f"--from must come before {end or as_of}, which is not included.")
     if unknown := set(only) - set(SOURCE_NAMES):

@@ -59,6 +59,11 @@ class Books:
         return self.orders.join(self.payments, on="order_id", how="anti")
 
     @cached_property
+    def possible_payers(self) -> pl.Series:
+        """The customers from whose account an unknown payment came."""
+        return self.payments["suggested_customer_id"].drop_nulls()
+
+    @cached_property
     def charged(self) -> pl.DataFrame:
         """The letters, with nil for the charges that were waived."""
         kept = ~pl.col("number").is_in(self.waivers["number"].implode())

@@ -93,12 +93,11 @@ def _unseen(as_of: date, max_age_days: int) -> dict[str, pl.Expr]:
 
 def _checked(due: pl.DataFrame, books: Books, obstacles: dict[str, pl.Expr]) -> pl.DataFrame:
     valid = [one for one in due["iban"].drop_nulls().unique() if _is_iban(one)]
-    payers = books.payments["suggested_customer_id"].drop_nulls()
     obstacles = obstacles | {
         "the latest bill has no valid IBAN": ~pl.col("iban").is_in(valid).fill_null(False),
         "an unknown payment from this customer's account awaits `settle assign`": pl.col(
             "customer_id"
-        ).is_in(payers.implode()),
+        ).is_in(books.possible_payers.implode()),
     }
     found = (pl.when(holds).then(pl.lit(text)) for text, holds in obstacles.items())
     return due.with_columns(obstacle=pl.coalesce(found)).sort("number")

@@ -1,5 +1,6 @@
 """Everything that a bill's PDF says, as text for templates/bill.typ to place."""
 
+from decimal import Decimal
 from typing import Any
 
 from warehouse.documents import contacts, labels, parties
@@ -67,7 +68,12 @@ def _notices(document: Document, say: Language) -> list[str]:
         "provisional": any(line.provisional for line in billed_now),
         "estimated": any(line.estimated for line in billed_now),
     }
-    return [say(f"notice.{name}", number=bill.corrects) for name, due in applies.items() if due]
+    notices = [say(f"notice.{name}", number=bill.corrects) for name, due in applies.items() if due]
+    if unpaid := [each for each in document.deducted_standings if each.open_eur]:
+        amount = say.euros(sum((each.open_eur for each in unpaid), Decimal(0)))
+        day = say.day(min(each.statements_until for each in unpaid))
+        notices.append(say("notice.unpaid", amount=amount, day=day))
+    return notices
 
 
 def _contract(document: Document, say: Language) -> dict[str, Any]:

@@ -84,6 +84,13 @@ class Earlier(NamedTuple):
     corrects: str | None
 
 
+class Standing(NamedTuple):
+    """What was unpaid of an earlier document, by the bank statements known at issue."""
+
+    open_eur: Decimal
+    statements_until: date
+
+
 class Volume(NamedTuple):
     """A month's energy in one direction, as one document of the same supply states it."""
 
@@ -141,6 +148,8 @@ class Document:
     lines: list[Line]
     earlier: Mapping[str, Earlier]
     volumes: list[Volume]
+    # By number. A document is absent where the statements left a doubt.
+    standings: Mapping[str, Standing]
 
     @cached_property
     def supplier(self) -> Supplier:
@@ -175,6 +184,11 @@ class Document:
                 if each.is_whole and not each.of.corrects and each.of.number != self.bill.corrects
             ]
         return sorted(found, key=lambda each: (each.of.period_start, each.of.number))
+
+    @cached_property
+    def deducted_standings(self) -> list[Standing]:
+        numbers = (each.of.number for each in self.deductions)
+        return [self.standings[number] for number in numbers if number in self.standings]
 
     @cached_property
     def charges(self) -> list[Line]:

@@ -37,5 +37,5 @@ def write(home: Home, series: str, mark: Mark) -> None:
     write_bytes(folder(home) / f"{series}.json", mark.model_dump_json().encode())
 
 
-def keep_refusal(home: Home, number: str, reason: str) -> None:
-    write_bytes(folder(home) / "refused" / f"{number}.txt", f"{reason}\n".encode())
+def refusal_path(home: Home, number: str) -> Path:
+    return folder(home) / "refused" / f"{number}.txt"

@@ -6,13 +6,15 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, NamedTuple
 
+import polars as pl
 from filelock import FileLock, Timeout
 
 from tariffs.errors import SettleError
-from warehouse.atomic import PARTIAL_SUFFIX, write_bytes
-from warehouse.documents import marks, stored
+from warehouse.atomic import PARTIAL_SUFFIX, sha256_of, write_bytes
+from warehouse.documents import hashes, marks, stored
 from warehouse.documents.marks import Mark
 from warehouse.documents.series import BillPdfs, EInvoices, Letters, Series
 from warehouse.documents.settings import Documents
@@ -89,7 +91,51 @@ def render_one(home: Home, number: str) -> Rendered:
     for series in having:
         for _, document in series.load(batch or 1, [number]):
             rendered.count(series, _write(home, series, number, document))
+    hashes.sync(home)
     return rendered
+
+
+def outbox_faults(home: Home) -> Iterator[str]:
+    """Each rendered file that was edited or is gone, with the remedy."""
+    may_be_gone = home.section("documents", Documents).moved_after_sending
+    # The marks first: a render that is going on then only adds hashes beyond them.
+    every_series: list[Series] = [EInvoices(home), BillPdfs(home), Letters(home)]
+    marked = [(series, marks.read(home, series.name)) for series in every_series]
+    recorded = hashes.recorded(home)
+    for file, written_as in recorded.iter_rows():
+        again = f"`settle render {Path(file).stem}` writes it again."
+        try:
+            if sha256_of(home.outbox / file) not in written_as:
+                yield f"outbox/{file}: it was edited since it was written. {again}"
+        except FileNotFoundError:
+            if not may_be_gone:
+                yield (
+                    f"outbox/{file}: it is missing. {again} If you move sent files away, set "
+                    "[documents] moved_after_sending = true."
+                )
+        except OSError as error:
+            yield f"outbox/{file}: it cannot be read ({error.strerror}). Put that right."
+    for series, mark in marked:
+        for number in _without_hash(home, series, mark, recorded["file"]):
+            yield (
+                f"outbox/{number}.{series.suffix}: its hash is gone from {hashes.path_of(home)}. "
+                f"Restore that file, or run `settle render {number}`."
+            )
+
+
+def _without_hash(home: Home, series: Series, mark: Mark, files: pl.Series) -> list[str]:
+    """What the mark counts as written and the log does not hold."""
+    tried = [
+        series.numbers(batch).slice(0, mark.done if batch == mark.batch else None)
+        for batch in range(1, min(mark.batch, series.last_batch()) + 1)
+    ]
+    numbers = pl.concat([pl.Series("number", [], pl.String), *tried])
+    return [
+        number
+        for number in numbers.filter(~(numbers + f".{series.suffix}").is_in(files.implode()))
+        if number not in mark.retry
+        and not (isinstance(series, EInvoices) and marks.refusal_path(home, number).exists())
+    ]
 
 
 @contextmanager
@@ -128,6 +174,7 @@ def _catch_up(home: Home, series: Series, mark: Mark, pool: Executor) -> Iterato
                 mark.retry[number] = batch
             # Failures alone do not save the mark: it would grow, and be written, with each one.
             if count == len(numbers) or (count % MARK_EVERY == 0 and number not in mark.retry):
+                hashes.sync(home)
                 marks.write(home, series.name, mark)
             yield outcome
 
@@ -158,8 +205,9 @@ def _write(home: Home, series: Series, number: str, document: Any) -> int | Fail
     try:
         content, pages = series.render(document)
         write_bytes(home.outbox / file, content)
+        hashes.record(home, file, content)
     except NotAddressableError as error:
-        marks.keep_refusal(home, number, str(error))
+        write_bytes(marks.refusal_path(home, number), f"{error}\n".encode())
         return Failure(number, file, str(error), retried=False)
     except (SettleError, OSError) as error:
         return Failure(number, file, str(error), retried=True)

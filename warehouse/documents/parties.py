@@ -29,8 +29,9 @@ def supplier_address(supplier: Supplier) -> Address:
 
 
 def usable_iban(account: str | None) -> str | None:
-    valid = account and iban.is_valid(account, check_country=False)
-    return iban.compact(account) if valid else None
+    if account and iban.is_valid(account, check_country=False):
+        return iban.compact(account)
+    return None
 
 
 def letterhead(supplier: Supplier, say: Language) -> dict[str, object]:

@@ -1,7 +1,7 @@
 """The three series of files: bills as PDF, bills as UBL, and letters as PDF."""
 
 from collections.abc import Iterator, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache, partial
 from typing import Any, Protocol
 
 import polars as pl
@@ -39,7 +39,11 @@ class _Bills:
         return published.last_batch(self.home)
 
     def load(self, batch: int, numbers: Sequence[str]) -> Iterator[tuple[str, Document]]:
-        return ((each.bill.number, each) for each in stored.load(self.home, batch, numbers))
+        documents = stored.load(self.home, batch, numbers, self._standings(batch))
+        return ((each.bill.number, each) for each in documents)
+
+    def _standings(self, batch: int) -> pl.DataFrame | None:
+        return None
 
 
 class BillPdfs(_Bills):
@@ -48,6 +52,10 @@ class BillPdfs(_Bills):
     def __init__(self, home: Home) -> None:
         super().__init__(home)
         self._typesetter = Typesetter(home.root)
+        self._standings_at = lru_cache(1)(partial(stored.standings_at, home))
+
+    def _standings(self, batch: int) -> pl.DataFrame | None:
+        return self._standings_at(batch)
 
     def numbers(self, batch: int) -> pl.Series:
         return stored.numbers_in(self.home, batch)

@@ -7,9 +7,10 @@ from dataclasses import fields
 import polars as pl
 
 from tariffs.outputs import BILLS, LINES, VOLUMES
-from warehouse.documents.document import Bill, Document, Earlier, Line, Volume
+from warehouse.documents.document import Bill, Document, Earlier, Line, Standing, Volume
 from warehouse.home import Home
 from warehouse.ledger import published
+from warehouse.receivables import standing
 
 _BILL = [field.name for field in fields(Bill)]
 _LINE = [field.name for field in fields(Line)]
@@ -26,7 +27,19 @@ def batch_of(home: Home, number: str) -> int | None:
     return found.item() if found.height else None
 
 
-def load(home: Home, batch: int, numbers: Sequence[str]) -> list[Document]:
+def standings_at(home: Home, batch: int) -> pl.DataFrame | None:
+    """Matching takes the whole book, so it is done once for a batch, and only if it deducts."""
+    last_file = published.scan(home, BILLS, [batch]).select(pl.max("last_file")).collect().item()
+    cited = published.scan(home, LINES, [batch]).select("reverses").drop_nulls().unique().collect()
+    if not last_file or cited.is_empty():
+        return None
+    known = standing.at_issue(home, batch, last_file)
+    return None if known is None else known.join(cited, left_on="number", right_on="reverses")
+
+
+def load(
+    home: Home, batch: int, numbers: Sequence[str], standings: pl.DataFrame | None = None
+) -> list[Document]:
     """These documents of one batch. Later batches are not read, so they cannot alter one."""
     chosen = pl.col("number").is_in(list(numbers))
     bills = published.scan(home, BILLS, batches=[batch]).filter(chosen).select(_BILL).collect()
@@ -41,12 +54,14 @@ def load(home: Home, batch: int, numbers: Sequence[str]) -> list[Document]:
     cited = pl.concat([lines["reverses"], bills["corrects"]]).drop_nulls().unique().to_list()
     rows = history.filter(pl.col("number").is_in(cited)).select(Earlier._fields).iter_rows()
     earlier = {row[0]: Earlier(*row) for row in rows}
+    known = [] if standings is None else standings.filter(pl.col("number").is_in(cited)).rows()
+    paid = {number: Standing(*row) for number, *row in known}
     lines_of = defaultdict(list)
     for number, *row in lines.sort("position").select("number", *_LINE).iter_rows():
         lines_of[number].append(Line(*row))
     volumes = _volumes(home, so_far, history, bills.filter(pl.col("kind") != "advance"))
     return [
-        Document(bill, lines_of[bill.number], earlier, volumes[bill.ean, bill.customer_id])
+        Document(bill, lines_of[bill.number], earlier, volumes[bill.ean, bill.customer_id], paid)
         for bill in (Bill(*row) for row in bills.sort("number").iter_rows())
     ]
 

@@ -79,13 +79,22 @@ class Tables:
         tax = sum((vat(each.lines) for each in deductions), Decimal(0))
         if len(rows) > 1:
             rows.append(row("total", say("deducted.total"), *self.money(base, tax, base + tax)))
-        head = ("deducted.document", "detail.period", "detail.vat", "detail.amount")
+        standings = self.document.deducted_standings
+        notes = [] if self.document.is_self_billed else [say("deducted.unpaid")]
+        if standings:
+            until = min(each.statements_until for each in standings)
+            notes.append(say("deducted.known_until", day=say.day(until)))
+        head = [say(f"deducted.{name}") for name in ("document", "vat", "gross")]
+        head[1:1] = [
+            say("deducted.payment") if standings else "",
+            *(say(f"detail.{name}") for name in ("period", "vat", "amount")),
+        ]
         return {
             "shape": "deductions",
             "title": say("deducted.title"),
-            "head": [say(key) for key in (*head, "deducted.vat", "deducted.gross")],
+            "head": head,
             "rows": rows,
-            "notes": [] if self.document.is_self_billed else [say("deducted.unpaid")],
+            "notes": notes,
         }
 
     def totals(self) -> dict[str, Any]:
@@ -118,17 +127,26 @@ class Tables:
         name = f"{self.say(f'kind.{earlier.kind}')} {earlier.number}"
         if not deduction.is_whole:
             name += f" ({self.say('deducted.part')})"
-        about = [name, short_period(earlier.period_start, earlier.period_end)]
+        period = short_period(earlier.period_start, earlier.period_end)
+        about = [name, self._payment(earlier.number), period]
         totals = vat_totals(deduction.lines)
         return [
             row(
                 "plain",
-                *(["", ""] if place else about),
+                *(["", "", ""] if place else about),
                 self._rate(rate),
                 *self.money(base, tax, base + tax),
             )
             for place, (rate, base, tax) in enumerate(totals)
         ]
+
+    def _payment(self, number: str) -> str:
+        standing = self.document.standings.get(number)
+        if standing is None:
+            return self.say("deducted.unknown") if self.document.deducted_standings else ""
+        if standing.open_eur:
+            return self.say("deducted.open", amount=self.say.euros(standing.open_eur))
+        return self.say("deducted.paid")
 
     def _rate(self, rate: Decimal) -> str:
         return self.say.percent(rate) if rate else self.say("vat.none")

@@ -66,7 +66,7 @@ def _remembered(memory: Path) -> Seen:
     try:
         return dict(json.loads(memory.read_bytes()))
     except (FileNotFoundError, ValueError, TypeError):
-        return {}  # Forgetting costs only a download: the loader skips a file that it knows.
+        return {}  # Forgetting only fetches and loads the same workbooks again.
 
 
 def _is_due(seen: dict[str, str] | None, as_of: date, recheck_days: int) -> bool:

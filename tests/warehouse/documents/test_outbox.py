@@ -9,9 +9,9 @@ from PIL import Image
 from pipelines.cli import main
 from tests.warehouse.documents import reading, samples
 from tests.warehouse.documents.samples import BUSINESS, advance
+from warehouse.documents import hashes, stored
 from warehouse.documents import outbox as module
-from warehouse.documents import stored
-from warehouse.documents.outbox import Rendered, render_one, render_pending
+from warehouse.documents.outbox import Rendered, outbox_faults, render_one, render_pending
 from warehouse.home import SETTINGS_FILE, Home
 
 
@@ -81,7 +81,8 @@ import os, sys, pathlib
 from warehouse.documents import outbox
 from warehouse.home import Home
 outbox.MARK_EVERY = 2
-outbox.render_pending(Home.open(pathlib.Path(sys.argv[1])), lambda done, _: done == 5 and os._exit(9))
+home = Home.open(pathlib.Path(sys.argv[1]))
+outbox.render_pending(home, lambda done, _: done == 5 and os._exit(9))
 """
 
 
@@ -95,6 +96,7 @@ def test_a_killed_run_is_resumed(home, tmp_path, monkeypatch):
     assert render_pending(home).pdfs == 5
     render_pending(whole)
     assert written(home) == written(whole)
+    assert list(outbox_faults(home)) == []
 
 
 def test_a_failure_stops_no_other_and_is_tried_again(home):
@@ -150,3 +152,44 @@ def test_the_command(home):
     status, message = settle("../x")
     assert status == 1
     assert "There is no document" in message
+
+
+def test_an_edited_or_missing_file_is_named_until_it_is_written_again(home):
+    samples.issue(home, [advance("B1", 1, **BUSINESS), advance("B2", 2)])
+    assert list(outbox_faults(home)) == []
+    render_pending(home)
+    assert list(outbox_faults(home)) == []
+    invoice = home.outbox / "B1.xml"
+    invoice.write_bytes(invoice.read_bytes().replace(b"110.00", b"910.00"))
+    (home.outbox / "B2.pdf").unlink()
+    edited, missing = outbox_faults(home)
+    assert edited.startswith("outbox/B1.xml: it was edited")
+    assert missing.startswith("outbox/B2.pdf: it is missing. `settle render B2`")
+    moving = with_settings(home, "[documents]\nmoved_after_sending = true")
+    assert list(outbox_faults(moving)) == [edited]
+    render_one(home, "B1")
+    render_one(home, "B2")
+    assert list(outbox_faults(with_settings(home, ""))) == []
+
+
+@pytest.mark.parametrize("kept", [10, 66, 69, 72])
+def test_half_a_record_costs_no_other(home, kept):
+    samples.issue(home, [advance("B1", 1)])
+    render_pending(home)
+    log = hashes.path_of(home)
+    log.write_bytes(log.read_bytes() + log.read_bytes()[:kept])
+    assert list(outbox_faults(home)) == []
+    samples.issue(home, [advance("B2", 2)])
+    render_pending(home)
+    assert list(outbox_faults(home)) == []
+
+
+def test_lost_hashes_are_a_fault_and_files_that_were_never_written_are_not(home):
+    no_vat = advance("B1", 1, **BUSINESS | {"vat_number": None})
+    samples.issue(home, [no_vat, advance("B2", 2, total_eur=Decimal(1))])
+    assert len(render_pending(home).failures) == 2
+    samples.issue(home, [advance("B3", 3)])
+    assert list(outbox_faults(home)) == []
+    hashes.path_of(home).unlink()
+    (fault,) = outbox_faults(home)
+    assert fault.startswith("outbox/B1.pdf: its hash is gone")

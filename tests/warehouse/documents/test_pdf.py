@@ -86,7 +86,8 @@ def test_the_code_scans_as_an_epc_transfer():
     supplier = SUPPLIER.model_copy(update={"name": "Énergie\nTest", "bic": "GKCCBEBB"})
     svg = qr_code(supplier, Decimal("1234.50"), "+++123/4567/89002+++")
     assert ElementTree.fromstring(svg).tag.endswith("svg")
-    source = b"#set page(width: 28mm, height: 28mm, margin: 0mm)\n#image(bytes(sys.inputs.svg), width: 100%)"
+    source = b"#set page(width: 28mm, height: 28mm, margin: 0mm)\n"
+    source += b"#image(bytes(sys.inputs.svg), width: 100%)"
     png = typst.compile(
         source, format="png", ppi=200, sys_inputs={"svg": svg}, ignore_system_fonts=True
     )

@@ -1,29 +1,41 @@
-"""A home with a hand-made ledger, so that each case states its own amounts."""
+"""A home whose ledger is written directly, so that each case states its own amounts."""
 
 from datetime import date, timedelta
 from decimal import Decimal
 
-import polars as pl
 import pytest
-from warehouse.ledger import published
 
-from tariffs.outputs import BILLS, LINES
+from tariffs.outputs import BILLS, LINES, VOLUMES
+from tests.warehouse.documents.samples import frame, publish
 from tests.warehouse.receivables import bank
-from warehouse import receivables, records
+from warehouse import receivables
 from warehouse.accounting import EXPORTS
 from warehouse.home import SETTINGS_FILE, Home
-from warehouse.readers import statements
+from warehouse.records.loading import load_inbox
 from warehouse.supplier import Supplier
 
 day = date.fromisoformat
 MANDATE = {"iban": bank.PAYER, "mandate_id": "M-1", "mandate_signed_on": day("2024-01-01")}
+EAN, OTHER_EAN = "541400000000002022", "541400000000002039"
+
+
+def contracts(*eans):
+    """A file of contracts from 1 January 2025, with advances of 110.00."""
+    head = (
+        "customer_id,name,language,customer_class,ean,commodity,operator,card,start,end,"
+        "meter,registers,pricing,billing,advance_eur\n"
+    )
+    row = (
+        "C1,Test customer 1,nl,household,{},electricity,fluvius_antwerpen,variable-2024-05,"
+        "2025-01-01,,classic,single,variable,advance,110\n"
+    )
+    return "".join([head, *map(row.format, eans)]).encode()
 
 
 class Desk:
     def __init__(self, root):
         self.home = Home.create(root)
         self.rows = {BILLS.name: [], LINES.name: []}
-        self.loaded = []
         self.statement = None
 
     def settings(self, text):
@@ -49,12 +61,15 @@ class Desk:
             line |= {"component": component, "start": bill["issued_on"]}
             line |= {"amount_eur": Decimal(amount), "vat_rate": Decimal(vat_rate)}
             self.rows["lines"].append(line | dict(*more))
+        tables = {each.name: frame(each, self.rows[each.name]) for each in (BILLS, LINES)}
+        publish(self.home, 1, tables | {VOLUMES.name: VOLUMES.empty()})
         return bill["reference"]
 
     def load(self, content):
-        number = len(self.loaded) // 2 + 1
-        for table, rows in statements.read(content, "statement").chunks:
-            self.loaded.append((table, rows.with_columns(file=pl.lit(number, pl.Int32))))
+        (self.home.inbox / "delivery").write_bytes(content)
+        assert load_inbox(self.home, "test").new.select("status", "reason").rows() == [
+            ("loaded", None)
+        ]
 
     def bank(self, last_day, *moves):
         """Loads the next statement. The first one starts on 1 January 2025."""
@@ -76,17 +91,7 @@ class Desk:
         rows = self.export(name, **days).select(columns).rows()
         return [" ".join("-" if cell is None else str(cell) for cell in row) for row in rows]
 
-    def ledger(self, home, table, batches=None):
-        return pl.DataFrame(self.rows[table.name], schema=table.schema).lazy()
-
-    def records(self, home, table):
-        empty = table.empty().with_columns(file=pl.lit(0, pl.Int32))
-        return pl.concat([empty, *(rows for own, rows in self.loaded if own is table)]).lazy()
-
 
 @pytest.fixture(name="desk")
-def desk_fixture(tmp_path, monkeypatch):
-    desk = Desk(tmp_path)
-    monkeypatch.setattr(published, "scan", desk.ledger)
-    monkeypatch.setattr(records, "scan", desk.records)
-    return desk
+def desk_fixture(tmp_path):
+    return Desk(tmp_path)

@@ -5,10 +5,9 @@ import polars as pl
 import pytest
 
 from tariffs.errors import SettleError
-from tariffs.inputs import CONTRACTS
 from tariffs.outputs import HELD, LINES
 from tests.warehouse.receivables.bank import Move
-from tests.warehouse.receivables.desk import day
+from tests.warehouse.receivables.desk import EAN, OTHER_EAN, contracts, day
 from warehouse import drafts
 from warehouse.accounting import EXPORTS
 from warehouse.receivables import by_hand
@@ -107,25 +106,24 @@ def test_levies_per_creditor_with_reversals_deducted(desk):
 
 
 def test_unbilled_drafts_the_days_no_bill_covered_and_lists_what_it_cannot(desk, monkeypatch):
-    contracts = pl.DataFrame({"ean": ["E1", "E2"], "start": [day("2025-01-01")] * 2})
-    desk.loaded.append((CONTRACTS, CONTRACTS.conform(contracts).with_columns(file=1)))
+    desk.load(contracts(EAN, OTHER_EAN))
     for issued_on, start, end in (("03-01", "02-01", "03-01"), ("04-01", "03-01", "04-01")):
         period = {"period_start": day(f"2025-{start}"), "period_end": day(f"2025-{end}")}
-        desk.bill("1.00", f"2025-{issued_on}", **period)
-    desk.bill("40.00", "2025-03-01", [("advance", "40.00", "0")], kind="advance", ean="E2")
+        desk.bill("1.00", f"2025-{issued_on}", ean=EAN, **period)
+    desk.bill("40.00", "2025-03-01", [("advance", "40.00", "0")], kind="advance", ean=OTHER_EAN)
 
     def a_euro_a_day(home, start, end, eans):
         rows = pl.DataFrame({"ean": eans, "customer_id": "C1"})
         lines = rows.with_columns(component=pl.lit("energy"), amount_eur=(end - start).days)
-        held = rows.filter(ean="E2").with_columns(reason=pl.lit("No reading."))
+        held = rows.filter(ean=OTHER_EAN).with_columns(reason=pl.lit("No reading."))
         return SimpleNamespace(lines=LINES.conform(lines), held=HELD.conform(held))
 
     monkeypatch.setattr(drafts, "draft", a_euro_a_day)
     columns = ("ean", "period_start", "period_end", "unbilled_eur", "advances_eur", "reason")
     assert desk.table("unbilled", *columns, end="2025-04-01") == [
-        "E1 2025-01-01 2025-02-01 31.00 0.00 -",
-        "E1 2025-03-01 2025-04-01 31.00 0.00 -",
-        "E2 2025-01-01 2025-04-01 - 40.00 No reading.",
+        f"{EAN} 2025-01-01 2025-02-01 31.00 0.00 -",
+        f"{EAN} 2025-03-01 2025-04-01 31.00 0.00 -",
+        f"{OTHER_EAN} 2025-01-01 2025-04-01 - 40.00 No reading.",
     ]
     with pytest.raises(SettleError, match="--to"):
         desk.export("unbilled")

@@ -11,7 +11,7 @@ from click.testing import CliRunner
 from pipelines.cli import main
 from tariffs.errors import SettleError
 from tests.warehouse.receivables.bank import PAYER, Move
-from tests.warehouse.receivables.desk import MANDATE, day
+from tests.warehouse.receivables.desk import MANDATE, Desk, day
 from warehouse.receivables import by_hand, sepa, store
 
 SUPPLIER = '[supplier]\nname = "Énergie & Zoon"\ncreditor_id = "BE69ZZZ050D000000008"\n'
@@ -195,11 +195,11 @@ def test_an_orders_payment_cannot_be_moved(desk):
         by_hand.assign(desk.home, *desk.table("payments", "payment_id"), None, day("2025-01-04"))
 
 
-def test_ordering_needs_a_creditor_id_and_a_known_start(desk):
+def test_ordering_needs_a_creditor_id_and_a_known_start(desk, tmp_path):
     desk.settings("")
     with pytest.raises(SettleError, match="creditor_id"):
         order(desk, "debits")
-    desk.loaded.clear()
+    desk = Desk(tmp_path / "without statements")
     with pytest.raises(SettleError, match="track_from"):
         order(desk, "refunds")
     desk.bill("-10.00", iban=PAYER)

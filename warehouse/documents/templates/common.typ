@@ -48,10 +48,10 @@
     align: (left, left, right, left, right, right, right),
   ),
   deductions: (
-    columns: (1fr, 35mm, 23.5mm, 21mm, 21mm, 21mm),
-    align: (left, left, right, right, right, right),
+    columns: (1fr, auto, 35mm, 11mm, 21mm, 17mm, 21mm),
+    align: (left, left, left, right, right, right, right),
   ),
-  totals: (columns: (1fr, 21mm, 21mm, 21mm), align: (left, right, right, right)),
+  totals: (columns: (1fr, 21mm, 17mm, 21mm), align: (left, right, right, right)),
 )
 
 // A row with fewer cells than the table has columns lets its first cell span the rest.
