@@ -83,7 +83,11 @@ def terms_of(contracts: pl.DataFrame, tariffs: TariffSet) -> pl.DataFrame:
     terms = _with_run(_with_run(terms, "supply", "customer_id"), "card", "customer_id", "card")
     return (
         terms.join(_card_table(tariffs), on="card", how="left", maintain_order="left")
-        .with_columns(_obstacle().struct.unnest())
+        .with_columns(
+            _obstacle().struct.unnest(),
+            # A later row on the same card is the same contract, signed once.
+            column("signed_on").min().over("ean", "card_start"),
+        )
         .with_row_index("row")
     )
 

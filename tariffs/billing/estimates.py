@@ -5,7 +5,7 @@ from collections.abc import Callable
 import polars as pl
 
 from tariffs.billing.faults import fault, holds
-from tariffs.billing.pieces import MONTH_PARTS, completed
+from tariffs.billing.pieces import MONTH_PARTS, completed, with_piece
 from tariffs.billing.rating import as_lines, price
 from tariffs.billing.totals import totals
 from tariffs.charges.flanders import with_billed_peak
@@ -63,8 +63,9 @@ def estimated_years(
     )
     pieces = with_billed_peak(completed(pieces, facts.tariffs), terms, facts)
     expected = _expected(pieces, facts, past_volumes)
+    volumes = with_piece(_volumes(expected), pieces.select(since=START, until=END))
     lookup = _latest_index(pieces, facts)
-    lines, faults = price(pieces, _volumes(expected), DAILY_SUMS.empty(), facts.tariffs, lookup)
+    lines, faults = price(pieces, volumes, DAILY_SUMS.empty(), facts.tariffs, lookup)
     held = holds(faults)
     years = (
         totals(as_lines(lines.join(held, on="bill", how="anti")), "bill")
@@ -90,7 +91,8 @@ def _expected(pieces: pl.DataFrame, facts: Facts, past_volumes: PastVolumes) -> 
     rules, eans = facts.tariffs.rules, pieces["ean"].unique()
     rows = pieces.select("piece", "bill", "ean", "registers", "rate_day", "yearly_kwh", "commodity")
     parts = []
-    for past in (current_readings(facts.long_readings(eans))[0], past_volumes(eans)):
+    billed = past_volumes(eans).with_columns(circuit=False)
+    for past in (current_readings(facts.long_readings(eans))[0], billed):
         parts.append(_last_year(rows, past))
         rows = rows.join(parts[-1], on="piece", how="anti")
     is_gas, stated = pl.col("commodity") == "gas", count("yearly_kwh")
@@ -104,21 +106,25 @@ def _expected(pieces: pl.DataFrame, facts: Facts, past_volumes: PastVolumes) -> 
 
 
 def _last_year(rows: pl.DataFrame, past: pl.DataFrame) -> pl.DataFrame:
+    key = ("piece", "bill", "registers", "direction")
     spans = (
         past.filter(pl.col("direction") != "shared")
-        .group_by("ean", pl.col("direction").cast(DIRECTION), "start", "end")
+        .group_by("ean", pl.col("direction").cast(DIRECTION), "circuit", "start", "end")
         .agg(pl.col("wh").sum())
     )
     return (
         rows.join(spans, on="ean")
         .filter(END <= pl.col("rate_day"))
         .filter(END > END.max().over("piece").dt.offset_by("-1y"))
-        .group_by("piece", "bill", "registers", "direction")
+        .group_by(*key, "circuit")
         .agg(pl.col("wh").sum(), days=days_between(START, END).sum())
         .filter(pl.col("days") >= _ENOUGH_DAYS)
         .filter((pl.col("direction") == "offtake").any().over("piece"))
-        .with_columns(wh=divide(wide("wh") * 365, "days"), basis=pl.lit("from history"))
-        .drop("days")
+        # An exclusive-night meter may be read on other days than the main one.
+        .with_columns(wh=divide(wide("wh") * 365, "days"))
+        .group_by(key)
+        .agg(pl.col("wh").sum())
+        .with_columns(basis=pl.lit("from history"))
     )
 
 

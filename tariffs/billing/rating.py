@@ -18,8 +18,9 @@ from tariffs.charges.levies import excise_terms, levy_terms
 from tariffs.charges.lines import CHARGED, merged, priced
 from tariffs.charges.solar import netted, prosumer_terms
 from tariffs.charges.supplier import sharing_faults, supplier_terms
-from tariffs.charges.wallonia import walloon_terms, with_cheaper_option
+from tariffs.charges.wallonia import walloon_terms, with_cheaper_option, with_two_way
 from tariffs.facts import Facts
+from tariffs.inputs import REGISTER
 from tariffs.outputs import COMPONENTS, LINES, SECTIONS, VOLUMES
 from tariffs.tariff_set import TariffSet
 from tariffs.units import EUR, KWH, QUANTITY, UNIT_PRICE, VAT_RATE, as_decimal
@@ -86,7 +87,7 @@ def price(
     """Every charge on measured, or estimated, pieces: `CHARGED` lines and faults."""
     rates = tariffs.rate_table
     volumes, unnetted = netted(pieces, gross, sums)
-    pieces, untiered = with_tier(_with_totals(pieces, volumes, gross), sums)
+    pieces, untiered = with_tier(with_two_way(_with_totals(pieces, volumes, gross), gross), sums)
     offtake = _offtake(volumes, pieces)
     energy, unpriced = energy_lines(pieces, volumes, lookup)
     excise, unbanded = excise_terms(pieces, rates)
@@ -122,23 +123,25 @@ def _with_totals(pieces: pl.DataFrame, volumes: pl.DataFrame, gross: pl.DataFram
         .group_by("piece")
         .agg(pl.col("wh", "shared_wh").sum())
     )
-    meters = (
-        gross.with_columns(injects=direction == "injection")
-        .group_by("piece")
-        .agg(pl.col("quarter_hourly", "injects").any())
-    )
+    meters = gross.group_by("piece").agg(pl.col("quarter_hourly").any())
     for more in (totals, meters):
         pieces = pieces.join(more, on="piece", how="left", maintain_order="left")
     # A piece without reads is held already. The nil lets its other faults show too.
     return pieces.with_columns(
         pl.col("wh", "shared_wh").fill_null(0),
-        pl.col("quarter_hourly").fill_null(False),
-        two_way=(pl.col("meter") == "digital") | pl.col("injects").fill_null(False),
+        pl.col("quarter_hourly").any().over("bill", "month"),
     )
 
 
 def _offtake(volumes: pl.DataFrame, pieces: pl.DataFrame) -> pl.DataFrame:
-    by_register = volumes.filter(direction="offtake").group_by("piece", "register")
+    read = volumes.filter(direction="offtake").select("piece", "register", "wh")
+    # A piece without day hours, such as a weekend, must not break the day register's line.
+    dual = pieces.select("piece", "registers").filter(registers="dual")
+    nil = (
+        dual.select("piece", register=pl.lit(name, REGISTER), wh=pl.lit(0, pl.Int64))
+        for name in ("day", "night")
+    )
+    by_register = pl.concat([read, *nil]).group_by("piece", "register")
     needed = ("bill", "start", "end", "rate_day", "commodity", "region", "operator", "meter")
     return with_piece(
         by_register.agg(pl.col("wh").sum()), pieces.select(*needed, "vat", "nets", "two_way")

@@ -27,6 +27,7 @@ _STREAM = ["direction", "circuit"]
 @dataclass(frozen=True)
 class Measured:
     # By `piece`, `direction`, `register` and `timed`: from intervals rather than readings.
+    # A row's days run from `since` to `until`; each gap between intervals has rows of its own.
     volumes: pl.DataFrame
     # The daily sums of every calendar year that the pieces or their readings touch.
     sums: pl.DataFrame
@@ -90,14 +91,26 @@ def _by_piece(daily: pl.DataFrame, pieces: pl.DataFrame) -> pl.DataFrame:
     )
 
 
+def _with_gaps(days: pl.DataFrame) -> pl.DataFrame:
+    """Days in a row that lack intervals, in a piece that has some, share a `gap` number."""
+    has_intervals = pl.col("piece").is_in(days["piece"].filter(days["timed"]).unique().implode())
+    is_gap = days.select(~pl.col("timed") & has_intervals).to_series()
+    days = days.with_columns(gap=pl.lit(0, pl.Int64))
+    if not is_gap.any():
+        return days
+    day = pl.col("day")
+    gap = day.cast(pl.Int64) - day.rank("dense").over("piece", *_STREAM).cast(pl.Int64)
+    return pl.concat([days.filter(~is_gap), days.filter(is_gap).with_columns(gap=gap)])
+
+
 def _summed(days: pl.DataFrame) -> pl.DataFrame:
     wh = pl.col("wh")
+    key = ("piece", "direction", "register", "timed", "gap")
     return (
-        days.select(
-            "piece",
-            "direction",
-            "register",
-            "timed",
+        _with_gaps(days)
+        .select(
+            *key,
+            "day",
             "wh",
             "quarter_hourly",
             spot=wide("spot"),
@@ -105,12 +118,16 @@ def _summed(days: pl.DataFrame) -> pl.DataFrame:
             spread_wh=wh * pl.col("spread"),
             unpriced=pl.when(pl.col("spot").is_null()).then("day"),
         )
-        .group_by("piece", "direction", "register", "timed")
+        .group_by(key)
         .agg(
             pl.col("wh", "spot", "estimated_wh", "spread_wh").sum(),
             pl.col("quarter_hourly").any(),
             pl.col("unpriced").min(),
+            since=pl.col("day").min(),
+            until=pl.col("day").max(),
         )
+        .with_columns(until=plus_days(pl.col("until"), 1))
+        .drop("gap")
     )
 
 

@@ -9,7 +9,8 @@ from tariffs.charges.lines import CENT, CHARGED
 from tariffs.charges.terms import thousandths
 from tariffs.indices import S21_ENDS
 from tariffs.inputs import REGISTER
-from tariffs.periods import END, START
+from tariffs.metering.repair import CIRCUIT
+from tariffs.periods import START
 from tariffs.time_bands import time_band
 from tariffs.units import EUR, MARKET_PRICE, UNIT_PRICE, as_decimal, divide, plain, wide
 
@@ -47,7 +48,7 @@ def _grouped(pieces: pl.DataFrame, volumes: pl.DataFrame) -> pl.DataFrame:
     formulas = pl.selectors.starts_with("offtake_", "injection_")
     is_shared = column("direction") == "shared"
     wants_spot = (column("pricing") == "dynamic") | (column("card_dynamic") == "with_quarter_hours")
-    needed = ("piece", "run", "bill", "start", "end", "rate_day", "pricing", "card_dynamic", "vat")
+    needed = ("piece", "run", "bill", "rate_day", "pricing", "card_dynamic", "vat")
     rows = with_piece(volumes, runs.select(*needed, *_CARD, "self_billed", formulas)).with_columns(
         # Shared kWh come from a neighbour, not from the supplier.
         column("wh", "spot") * pl.when(is_shared).then(-1).otherwise(1),
@@ -58,15 +59,16 @@ def _grouped(pieces: pl.DataFrame, volumes: pl.DataFrame) -> pl.DataFrame:
         estimated=(column("estimated_wh") > 0)
         | ((column("pricing") == "dynamic") & ~column("timed")),
     )
-    kind = ("run", "direction", "dynamic")
     return (
-        rows.group_by(*kind, "register")
+        _with_stretches(rows)
+        .group_by("stretch", "register")
         .agg(
-            column("bill", "rate_day", "vat", "self_billed", *_CARD).first(),
+            column("bill", "direction", "dynamic", "rate_day", "vat", "self_billed").first(),
+            column(*_CARD).first(),
             formulas.first(),
             column("wh", "spot").sum(),
-            column("start", "unpriced").min(),
-            END.max(),
+            column("since", "unpriced").min(),
+            column("until").max(),
             column("estimated").any(),
         )
         .with_columns(
@@ -74,13 +76,23 @@ def _grouped(pieces: pl.DataFrame, volumes: pl.DataFrame) -> pl.DataFrame:
                 pl.when(_INJECTS).then(f"injection_{name}").otherwise(f"offtake_{name}").alias(name)
                 for name in ("index", "factor", "adder")
             ),
-            start=START.min().over(kind),
-            end=END.max().over(kind),
+            start=column("since").min().over("stretch"),
+            end=column("until").max().over("stretch"),
             vat=pl.when(_INJECTS).then("injection_vat").otherwise("vat"),
             self_billed=_INJECTS & column("self_billed"),
         )
         .filter(column("index").is_not_null())
     )
+
+
+def _with_stretches(rows: pl.DataFrame) -> pl.DataFrame:
+    """An index is a mean over days in a row, so each gap in dynamic pricing is its own line."""
+    meter = ("run", "direction", "dynamic", "circuit")
+    rows = rows.with_columns(CIRCUIT).sort(*meter, "since")
+    rows = rows.with_columns(meter=pl.struct(meter).rle_id())
+    reached = pl.col("until").cum_max().shift().over("meter")
+    begins = reached.is_null() | (~pl.col("dynamic") & (pl.col("since") > reached))
+    return rows.with_columns(stretch=begins.cum_sum())
 
 
 def _with_index(lines: pl.DataFrame) -> pl.DataFrame:

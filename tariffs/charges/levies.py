@@ -17,6 +17,7 @@ from tariffs.rates import rates_on
 from tariffs.units import wide
 
 FLAT_FEE_WH = 100_000
+_MOST_KWH = 1_000_000
 _YEAR = 365
 
 
@@ -60,6 +61,9 @@ def excise_terms(
     )
     total = wide("total") * _YEAR
     lower, upper = (wide(limit) * 1000 * column("days") for limit in ("over", "up_to"))
+    # A winter month of gas runs at twice its year's pace. The gas tier guards the scope.
+    is_open = ~ELECTRICITY & (column("up_to") >= _MOST_KWH)
+    upper = pl.when(is_open).then(pl.max_horizontal(upper, total)).otherwise(upper)
     banded = (
         rows.join(_bands(rate_table, rows["rate_day"]), on=key)
         .with_columns(in_band=pl.min_horizontal(total, upper) - lower, is_top=total <= upper)
@@ -90,7 +94,7 @@ def excise_terms(
     short = rows.join(covered, on="piece", how="left").filter(
         column("in_band").fill_null(0) != total
     )
-    beyond = total > wide(10**9) * column("days")
+    beyond = ELECTRICITY & (total > wide(_MOST_KWH * 1000) * column("days"))
     wanted = short.filter(~beyond).with_columns(
         component=pl.lit("excise"), area=BELGIUM, variant=column("customer_class") + " bands"
     )

@@ -84,7 +84,7 @@ def merged(terms: pl.DataFrame) -> pl.DataFrame:
             text=texts.str.join(" + "),
             parts=texts.len() + (count.sum() != 0),
         )
-        .filter((pl.col("num") != 0) | (pl.col("option") != ""))
+        .filter((pl.col("num") != 0) | (pl.col("option") == "ceiling"))
     )
     counted = pl.when((count != 0) | (pl.col("parts") == 0)).then(thousandths(count))
     written = pl.when(pl.col("text") != "").then("text")

@@ -47,7 +47,10 @@ def netted(
     rows = rows.with_columns(weight=pl.when(weight.sum().over(meter) > 0).then(weight).otherwise(1))
     spread = share_of(pl.col("net"), weight, weight.cum_sum().over(meter), weight.sum().over(meter))
     net = rows.with_columns(
-        wh=pl.when("is_net").then(wh).otherwise(spread.cast(pl.Int64)), timed=False
+        wh=pl.when("is_net").then(wh).otherwise(spread.cast(pl.Int64)),
+        timed=False,
+        since="start",
+        until="end",
     )
     unweighted = fault(
         rows.filter("unweighted"),

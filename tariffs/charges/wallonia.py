@@ -11,6 +11,31 @@ HAS_CHOICE = WALLOON & pl.col("nets") & pl.col("two_way")
 ON_NET = pl.when(HAS_CHOICE).then(pl.lit("net")).otherwise(pl.lit(""))
 
 
+def with_two_way(pieces: pl.DataFrame, gross: pl.DataFrame) -> pl.DataFrame:
+    """A classic meter is `two_way` if it shows offtake wherever it shows injection.
+
+    Injection alone is a surplus that turned it back, and says nothing of gross offtake.
+    """
+    classic = pieces.filter(WALLOON, "nets", meter="classic").select(
+        "piece", "bill", "row", "month"
+    )
+
+    def shows(direction: str) -> pl.Expr:
+        return ((pl.col("direction") == direction) & (pl.col("wh") > 0)).any()
+
+    meters = (
+        gross.join(classic, on="piece")
+        .group_by("bill", "row", "month", "register")
+        .agg(takes=shows("offtake"), injects=shows("injection"))
+        .filter("injects")
+        .group_by("bill", "row")
+        .agg(two_way=pl.col("takes").all())
+    )
+    return pieces.join(meters, on=["bill", "row"], how="left", maintain_order="left").with_columns(
+        pl.col("two_way").fill_null(pl.col("meter") == "digital")
+    )
+
+
 def walloon_terms(
     pieces: pl.DataFrame, offtake: pl.DataFrame, gross: pl.DataFrame
 ) -> list[pl.DataFrame]:

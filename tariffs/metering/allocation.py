@@ -81,8 +81,9 @@ def daily_energy(
     faults.append(
         _fault(undecided, pl.format("Readings of one file overlap from {} to {}.", START, END))
     )
-    readings = readings.with_columns(span=pl.struct(SPAN).rank("dense"))
     contested = timed.join(readings, on="ean", how="semi")
+    readings = _like_intervals(readings, contested, terms)
+    readings = readings.with_columns(span=pl.struct(SPAN).rank("dense"))
     owners, remainders, contradicted = _apportion(readings, contested)
     reason = "The reading from {} to {} contradicts the finer reads within it."
     faults.append(_fault(contradicted, pl.format(reason, START, END)))
@@ -120,6 +121,43 @@ def _whole_gas_days(usage: pl.DataFrame, terms: pl.DataFrame, sums: pl.DataFrame
         .filter(pl.col("slots").sum().over("ean", "day", "direction") == pl.col("length"))
     )
     return pl.concat([usage.filter(~is_gas), gas.drop("length")])
+
+
+def _like_intervals(
+    readings: pl.DataFrame, timed: pl.DataFrame, terms: pl.DataFrame
+) -> pl.DataFrame:
+    """Intervals on a one-register contract lose their labels, so readings over them do too.
+
+    Otherwise a day and night reading could not be set against the intervals within it.
+    """
+    kind = pl.col("registers")
+    rows = terms.select("ean", "registers", since=START, until=END)
+    spans = (
+        readings.join(timed, on="ean", how="semi")
+        .group_by(SPAN)
+        .agg(pl.col("family").first(), labels=pl.len())
+        .filter(pl.col("labels") == pl.col("family"))
+        .join(rows, on="ean")
+        .filter(START < pl.col("until"), END > pl.col("since"))
+        .group_by(*SPAN, "family")
+        .agg(kind.first(), kinds=kind.n_unique())
+        .filter(
+            pl.col("kinds") == 1,
+            ~pl.col("circuit"),
+            (kind == "exclusive_night") | ((kind == "single") & (pl.col("family") > 1)),
+        )
+    )
+    if spans.is_empty():
+        return readings
+    over = each_day(spans).join(timed, on=["ean", "direction", "day"], how="semi").unique(SPAN)
+    added_up = (
+        readings.join(over.select(*SPAN, "registers"), on=SPAN)
+        .group_by(*SPAN, register=kind.cast(REGISTER))
+        .agg(pl.col("wh").sum(), pl.col("estimated", "file").max(), pl.col("family").first())
+        .with_columns(CIRCUIT, family=family(pl.col("register")))
+    )
+    kept = readings.join(over, on=SPAN, how="anti")
+    return pl.concat([kept, added_up], how="diagonal")
 
 
 def _apportion(

@@ -37,13 +37,16 @@ class Bill:
         )
         self.netted = {day for day in self.days if self._is_netted(day)}
         self.billed = self.gross | self._net()
+        self._kwh = {day: Fraction(sum(wh.values()), 1000) for day, wh in self.billed.items()}
         self._vat = {}
 
     def _require_reads(self):
         injecting = None
         for day, row in self.row.items():
             has_injection = self.volumes.is_read(day, "injection")
-            needed = injecting is row or (row["meter"] == "digital" and row.get("inverter_kva"))
+            counts = "injection" in self.card[day] or self._is_netted(day)
+            has_panels = row["meter"] == "digital" and row.get("inverter_kva")
+            needed = injecting is row or (has_panels and counts)
             if not self.volumes.is_read(day, "offtake") or (needed and not has_injection):
                 raise Held("reads")
             if has_injection:
@@ -61,7 +64,13 @@ class Bill:
         net = {day: defaultdict(int) for day in days}
         for register in {register for day in days for register in self.gross[day]}:
             own = [day for day in days if register in self.gross[day]]
-            balance = sum(self.gross[day][register] - self.injected[day][register] for day in own)
+            if not any(register in self.injected[day] for day in days):
+                # The meter turned back, so its reads are the net already.
+                for day in own:
+                    net[day][register] = self.gross[day][register]
+                continue
+            balance = sum(self.gross[day][register] for day in own)
+            balance -= sum(self.injected[day].get(register, 0) for day in days)
             weights = [self.volumes.weight("offtake", day, register) for day in own]
             weights = weights if any(weights) else [1] * len(own)
             for day, wh in zip(own, spread(max(balance, 0), weights), strict=True):
@@ -69,7 +78,7 @@ class Bill:
         return net
 
     def kwh(self, day):
-        return Fraction(sum(self.billed[day].values()), 1000)
+        return self._kwh[day]
 
     def rate(self, component, area, variant, day):
         return self.tariffs.rate(component, self.commodity, area, variant, day)
@@ -116,8 +125,9 @@ class Charges:
 
     def add_priced(self, component, area, variant, day, quantity, price, taxed=True):
         days = self._noted[component, area, variant]
-        before = days[day][1] if day in days else 0
-        days[day] = ((price, self.bill.vat(day) if taxed else Fraction(0)), before + quantity)
+        if day in days:
+            quantity += days[day][1]
+        days[day] = ((price, self.bill.vat(day) if taxed else 0), quantity)
 
     def lines(self):
         for (component, _, variant), noted in self._noted.items():

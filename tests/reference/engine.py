@@ -6,14 +6,16 @@ from collections import defaultdict
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
+from functools import cache, cached_property
 
 import polars as pl
 
 from tariffs.billing.drafts import draft_periods
 from tariffs.cards import Card
 from tariffs.contracts import terms_of
-from tariffs.facts import Frames
+from tariffs.facts import Frames, of_eans
 from tariffs.inputs import CONTRACTS, PEAKS, PRICES, PROFILES, PUBLISHED_INDICES, READS
+from tariffs.outputs import COMPONENTS
 from tariffs.rates import Rate, overlay
 from tariffs.rules import Rules
 from tariffs.tariff_set import TariffSet
@@ -21,6 +23,7 @@ from tests.reference.bill import Line
 from tests.reference.clock import DAY, slot_at
 from tests.reference.world import Read
 
+CHARGES = set(COMPONENTS) - {"advance"}
 AREAS = {"rlp": "wallonia", "spp": "belgium", "s21": "belgium", "rlp_gas": "belgium"}
 OPERATORS = {
     ast.Add: operator.add,
@@ -110,11 +113,32 @@ def contracts_frame(connections):
     return pl.DataFrame(rows, schema=CONTRACTS.schema)
 
 
+@dataclass
+class MonthlyFrames(Frames):
+    """Sums each month's intervals once for all connections, as the warehouse does."""
+
+    contracts: pl.DataFrame | None = None
+
+    @cached_property
+    def _summed(self):
+        terms = terms_of(self.contracts, self.tariffs)
+        return cache(lambda month: Frames.usage_and_peaks(self, terms, month))
+
+    @cached_property
+    def daily_sums(self):
+        return cache(lambda start, end: Frames.daily_sums(self, start, end))
+
+    def usage_and_peaks(self, terms, month):
+        return tuple(rows.filter(of_eans(terms["ean"])) for rows in self._summed(month))
+
+
 def facts_of(connections, market, tariffs):
     stated = [(c.ean, *peak) for c in connections for peak in c.stated_watts.items()]
     peaks = pl.DataFrame(stated, schema=PEAKS.schema, orient="row")
     reads = reads_frame({connection.ean: connection.reads for connection in connections})
-    return Frames(tariffs, reads, *market_frames(market), peaks)
+    return MonthlyFrames(
+        tariffs, reads, *market_frames(market), peaks, contracts_frame(connections)
+    )
 
 
 @dataclass

@@ -5,7 +5,7 @@ from itertools import groupby
 
 from tests.reference.bill import Charges, line
 from tests.reference.clock import days_in_month
-from tests.reference.world import region
+from tests.reference.world import Held, region
 
 
 def levy_lines(bill):
@@ -30,9 +30,12 @@ def _excise(bill, charges):
     total, years = sum(bill.kwh(day) for day in bill.days), Fraction(len(bill.days), 365)
     if not total:
         return
+    if total > 10**6 * years and bill.commodity != "gas":
+        raise Held("scope")
     variants = [v.split("_") for v in bill.tariffs.variants("excise", bill.commodity, "belgium")]
     bands = sorted((int(over), int(up_to), whose) for whose, over, up_to in variants)
-    shares = {band: (min(total, band[1] * years) - band[0] * years) / total for band in bands}
+    tops = {band: total if band[1] == 10**6 else min(total, band[1] * years) for band in bands}
+    shares = {band: (tops[band] - band[0] * years) / total for band in bands}
     for day, row in bill.row.items():
         whose = row["customer_class"]
         priced = [

@@ -15,7 +15,7 @@ from tests.reference.clock import (
     year_after,
 )
 from tests.reference.volumes import REGISTERS
-from tests.reference.world import region
+from tests.reference.world import Held, region
 
 LEAST_KW = Fraction(5, 2)
 KVA_LIMITS = ("0", "1.44", "6", "9.6", "13", "18", "36", "56")
@@ -30,18 +30,19 @@ def network_lines(bill):
     if bill.commodity == "gas":
         _gas(bill, charges)
         return list(charges.lines())
-    peaks, on_gross = _month_peaks(bill.connection), _days_on_gross(bill)
+    peaks, two_way = _month_peaks(bill), _two_way_days(bill)
     for day, row in bill.row.items():
         if region(row) == "flanders":
             _flanders(bill, charges, day, peaks)
         elif region(row) == "brussels":
             _brussels(bill, charges, day)
         else:
-            _walloon_volume(bill, charges, day, on_gross=day in on_gross)
+            if day not in two_way:
+                _walloon_volume(bill, charges, day, on_gross=False)
             if row["registers"] != "impact":
                 charges.add("fixed_term", row["operator"], "all", day, year_part(day))
     lines = list(charges.lines())
-    return [*lines, *_maximum_tariff(bill, lines)]
+    return [*lines, *_maximum_tariff(bill, lines), *_cheaper_basis(bill, two_way)]
 
 
 def _kwh_by_register(bill, day, volumes):
@@ -57,17 +58,20 @@ def _by_register(bill, charges, day, volumes):
         charges.add("transport", operator, "all", day, kwh)
 
 
-def _month_peaks(connection):
-    """kW per month, and the months that have quarter-hour reads."""
-    kw, quarter_hourly = defaultdict(int), set()
+def _month_peaks(bill):
+    """kW per month, and the months in which the bill has quarter-hour reads."""
+    connection, kw, quarter_hourly = bill.connection, defaultdict(int), set()
+    moved_out = connection.rows[-1].get("end", date.max)
     for read in connection.reads:
-        if read.end - read.start == 1 and read.direction == "offtake":
+        if read.end - read.start == 1:
             day = day_of(read.start)
-            quarter_hourly.add(month_of(day))
-            if not read.estimated and not _is_earlier_customers(connection, day):
+            if day in bill.row and bill.volumes.is_timed(day, read.direction):
+                quarter_hourly.add(month_of(day))
+            is_own = day < moved_out and not _is_earlier_customers(connection, day)
+            if read.direction == "offtake" and is_own and not read.estimated:
                 kw[month_of(day)] = max(kw[month_of(day)], read.wh * 4)
     for month, watts in connection.stated_watts.items():
-        if not _is_earlier_customers(connection, month_of(month, 1) - date.resolution):
+        if not _is_earlier_customers(connection, month):
             kw[month] = watts
     return {month: Fraction(watts, 1000) for month, watts in kw.items()}, quarter_hourly
 
@@ -108,18 +112,19 @@ def _maximum_tariff(bill, lines):
         for day, row in bill.row.items()
         if (region(row), row["meter"]) == ("flanders", "digital") and day.year >= 2023
     ]
-    for year, part in groupby(capped, lambda day: day.year):
-        part, most, least = list(part), 0, 0
+    for year, vat_rate in {(day.year, bill.vat(day)) for day in capped}:
+        part = [day for day in capped if (day.year, bill.vat(day)) == (year, vat_rate)]
+        most, least = Charges(bill), Charges(bill)
         for day in part:
             operator = bill.row[day]["operator"]
-            most += bill.rate("maximum_tariff", operator, "digital", day)[0] * bill.kwh(day)
-            least += bill.rate("capacity", operator, "digital", day)[0] * LEAST_KW * year_part(day)
-        own = [x for x in lines if x.start.year == year and x.variant.startswith("digital")]
-        charged = Fraction(sum(x.cents for x in own), 100)
-        excess = charged - max(min(charged, most), least)
-        cut = line("maximum_tariff", part, "digital", bill.vat(part[-1]), -excess)
-        if cut.cents < 0:
-            yield cut
+            most.add("maximum_tariff", operator, "digital", day, bill.kwh(day))
+            least.add("capacity", operator, "digital", day, LEAST_KW * year_part(day))
+        own = [x for x in lines if x.start in part and x.variant.startswith("digital")]
+        charged, ceiling, floor = (
+            sum(x.cents for x in some) for some in (own, most.lines(), least.lines())
+        )
+        if excess := max(charged - max(ceiling, floor), 0):
+            yield line("maximum_tariff", part, "digital", vat_rate, Fraction(-excess, 100))
 
 
 def _walloon_volume(bill, charges, day, on_gross):
@@ -130,23 +135,40 @@ def _walloon_volume(bill, charges, day, on_gross):
         charges.add("prosumer", row["operator"], "all", day, kw_years)
 
 
-def _days_on_gross(bill):
-    """The netted days of a Walloon two-way meter, if gross offtake is the cheaper basis."""
-    two_way = sorted(day for day in bill.netted if bill.row[day]["meter"] == "digital")
+def _two_way_days(bill):
+    """The netted days of a Walloon meter that counts both ways."""
+    two_way = []
+    for row in bill.connection.rows:
+        own = [day for day in bill.days if day in bill.netted and bill.row[day] is row]
+        if region(row) == "wallonia" and (row["meter"] == "digital" or _counts_both(bill, own)):
+            two_way += own
+    return two_way
 
-    def cost(on_gross):
+
+def _cheaper_basis(bill, two_way):
+    def lines(on_gross):
         charges = Charges(bill)
         for day in two_way:
             _walloon_volume(bill, charges, day, on_gross)
-        return sum(x.cents for x in charges.lines())
+        return list(charges.lines())
 
-    return set(two_way) if cost(True) < cost(False) else set()
+    return min(lines(True), lines(False), key=lambda some: sum(x.cents for x in some))
+
+
+def _counts_both(bill, some_days):
+    taken, injected = (
+        {(month_of(day), register) for day in some_days for register, n in wh[day].items() if n}
+        for wh in (bill.gross, bill.injected)
+    )
+    return bool(injected) and injected <= taken
 
 
 def _brussels(bill, charges, day):
     kva = Fraction(bill.row[day].get("connection_kva", "9.2"))
     over = [limit for limit in KVA_LIMITS if Fraction(limit) < kva][-1]
     up_to = next((limit for limit in KVA_LIMITS if kva <= Fraction(limit)), "up")
+    if kva == Fraction("1.44"):
+        over, up_to = "1.44", "6"
     _by_register(bill, charges, day, bill.billed)
     for component, variant in [
         ("metering", "standard"),
@@ -174,6 +196,8 @@ def _gas(bill, charges):
     by_volume = None
     if not all("gas_tier" in row for row in bill.row.values()):
         kwh = _yearly_gas_kwh(bill)
+        if kwh > 10**6:
+            raise Held("scope")
         by_volume = "t1" if kwh <= 5000 else "t2" if kwh <= 150_000 else "t3"
     for day, row in bill.row.items():
         operator, tier = row["operator"], row.get("gas_tier", by_volume)

@@ -49,6 +49,7 @@ def market(random):
 
 
 def rates_for_holes(random, shipped):
+    cuts = days(FIRST, PROFILES_END)[::23]
     by_key = defaultdict(list)
     for rate in shipped:
         by_key[rate["component"], rate["commodity"], rate["area"], rate["variant"]].append(rate)
@@ -67,7 +68,7 @@ def rates_for_holes(random, shipped):
         edges = [FIRST, *edges, PROFILES_END]
         for start, end in zip(edges[::2], edges[1::2], strict=True):
             if start < end and known[0]["area"] != UNFILLED:
-                cut = start + random.randint(1, (end - start).days - 1) * DAY
+                cut = random.choice([day for day in cuts if start < day < end])
                 yield from (_like(random, known[-1], *span) for span in pairwise((start, cut, end)))
 
 
@@ -93,6 +94,8 @@ class Sampler:
         where = self.pick("flanders", "flanders", "flanders", "wallonia", "wallonia", "brussels")
         own = operators[self.commodity]
         self.operators = [name for name in own if region({"operator": name}) == where]
+        if self.chance(0.7):
+            self.operators = [name for name in self.operators if name != UNFILLED]
         self.region, self.first_hour = where, 6 if self.commodity == "gas" else 0
         self.fine = self.chance(0.33)
         self.yearly_kwh = self.pick(40, 400, 2000, 3500, 4900, 9000, 30_000, 70_000, 300_000)
@@ -114,7 +117,9 @@ class Sampler:
             eve = self.pick((2021, 12), (2022, 2), (2022, 12), (2024, 12), (2025, 3), (2025, 10))
             start = date(*eve, self.random.randint(15, 28))
         start = month_of(start) if self.chance(0.25) else start
-        lengths = (1, 2, 9, 16, 33) if self.fine else (1, 3, 30, 75, 130, 200, 400)
+        lengths = (
+            (1, 2, 9, 16, 33) if self.fine else (1, 3, 12, 30, 45, 75, 130, self.pick(60, 400))
+        )
         ends = [start + length * DAY for length in lengths]
         end = self.pick(*ends, month_of(start, 1), ends[3] if self.fine else year_after(start))
         return start, min(end, AS_OF)
@@ -201,8 +206,10 @@ class Sampler:
         # A reading cannot feed both a single and a dual meter unless it has both labels.
         kinds = {row["registers"] for row in connection.rows}
         labels = REGISTERS["dual" if "dual" in kinds else row["registers"]]
-        if row["registers"] in ("single", "dual") and self.chance(0.15):
-            labels = self.pick(REGISTERS["single"], REGISTERS["dual"])
+        if self.commodity != "gas" and kinds <= {"single", "dual"} and self.chance(0.2):
+            labels = REGISTERS[self.pick("single", "dual", "dual", "dual")]
+        if kinds == {"exclusive_night"} and self.chance(0.5):
+            labels = REGISTERS["single"]
         reads = []
         for direction, kwh in yearly.items():
             make = self.intervals if self.fine else self.readings
@@ -211,7 +218,7 @@ class Sampler:
             offtake = [read for read in reads if read.direction == "offtake"]
             if len({read.end - read.start < 92 for read in offtake}) == 1:
                 reads += [read._replace(direction="shared", wh=read.wh // 3) for read in offtake]
-        elif labels in (REGISTERS["single"], REGISTERS["dual"]) and "inverter_kva" not in row:
+        elif kinds <= {"single", "dual"} and "inverter_kva" not in row:
             if self.commodity != "gas" and self.chance(0.15):
                 reads.append(self.reading(days(start, end), "exclusive_night", "offtake", 9000))
         return reads

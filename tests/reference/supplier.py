@@ -4,7 +4,6 @@ from fractions import Fraction
 
 from tests.reference.bill import Charges, line, runs
 from tests.reference.clock import DAY, days, days_in_month, quarter_of, year_after
-from tests.reference.volumes import REGISTERS
 from tests.reference.world import MILLION, Held
 
 
@@ -14,42 +13,55 @@ def ex_vat(card, key):
 
 def energy_lines(bill, direction):
     volumes = bill.billed if direction == "offtake" else bill.injected
-    for register in sorted({register for day in bill.days for register in volumes[day]}):
-        keys = {
-            day: _terms(bill, direction, register, day)
-            for day in bill.days
-            if register in volumes[day] or register in REGISTERS[bill.row[day]["registers"]]
-            if direction == "offtake" or (day not in bill.netted and "injection" in bill.card[day])
-            if bill.volumes.parts[day, direction]
-        }
-        for (_, dynamic, vat_rate, *_), run in runs(keys):
-            wh = sum(volumes[day][register] for day in run)
-            if direction == "offtake":
-                wh -= sum(bill.shared[day][register] for day in run)
-            if not wh:
-                continue
-            formula = bill.card[run[0]][direction]
-            factor, adder = Fraction(formula["factor"]), Fraction(formula["adder_eur_per_mwh"])
-            if dynamic:
-                spot = _spot_cost(bill, direction, register, run)
-            else:
-                spot = wh * _index(bill, formula["index"], register, run)
-            eur = (factor * spot + adder * wh) / MILLION
-            variant = f"{register} {'dynamic' if dynamic else 'variable'}"
-            if direction == "offtake":
-                yield line("energy", run, variant, vat_rate, eur)
-            else:
-                yield line("injection", run, variant, vat_rate, -eur)
+    for _, run in runs({day: _terms(bill, day) for day in bill.days}):
+        if direction == "injection" and (
+            run[0] in bill.netted or direction not in bill.card[run[0]]
+        ):
+            continue
+        for register in {register for day in run for register in volumes[day]}:
+            read = {day: bill.volumes.meter_parts(day, direction, register) for day in run}
+            dynamic = [
+                day for day, parts in read.items() if parts and _is_dynamic(bill, day, parts)
+            ]
+            variable = {day: None for day, parts in read.items() if parts and day not in dynamic}
+            stretches = [("dynamic", dynamic), *(("variable", days) for _, days in runs(variable))]
+            for pricing, own in stretches:
+                wh = sum(volumes[day].get(register, 0) for day in own)
+                if direction == "offtake":
+                    wh -= sum(bill.shared[day].get(register, 0) for day in own)
+                if wh:
+                    yield _energy_line(bill, direction, register, pricing, own, wh)
 
 
-def _terms(bill, direction, register, day):
-    row, card = bill.row[day], bill.card[day]
-    parts = bill.volumes.parts[day, direction]
-    own = [part for part in parts if part.register == register] or parts
-    wanted = row["pricing"] == "dynamic" or card["dynamic"] == "with_quarter_hours"
-    dynamic = wanted and own[0].slot is not None and day not in bill.netted
-    vat_rate = bill.vat(day) if direction == "offtake" else bill.injection_vat(day)
-    return (card["id"], dynamic, vat_rate, row["registers"], row["pricing"], quarter_of(day))
+def _terms(bill, day):
+    row, vat_rates = bill.row[day], (bill.vat(day), _injection_vat(bill, day))
+    kind = (bill.card[day]["id"], row["registers"], row["pricing"], day in bill.netted)
+    return (*kind, vat_rates, quarter_of(day))
+
+
+def _injection_vat(bill, day):
+    return None if bill.commodity == "gas" else bill.injection_vat(day)
+
+
+def _is_dynamic(bill, day, parts):
+    wanted = (
+        bill.row[day]["pricing"] == "dynamic" or bill.card[day]["dynamic"] == "with_quarter_hours"
+    )
+    return wanted and parts[0].slot is not None and day not in bill.netted
+
+
+def _energy_line(bill, direction, register, pricing, run, wh):
+    formula = bill.card[run[0]][direction]
+    if pricing == "dynamic":
+        spot = _spot_cost(bill, direction, register, run)
+    else:
+        spot = wh * _index(bill, formula["index"], register, run)
+    eur = (
+        Fraction(formula["factor"]) * spot + Fraction(formula["adder_eur_per_mwh"]) * wh
+    ) / MILLION
+    if direction == "offtake":
+        return line("energy", run, f"{register} {pricing}", bill.vat(run[0]), eur)
+    return line("injection", run, f"{register} {pricing}", bill.injection_vat(run[0]), -eur)
 
 
 def _spot_cost(bill, direction, register, run):
@@ -91,7 +103,7 @@ def fee_lines(bill):
     for day, card in bill.card.items():
         price, months = ex_vat(card, "subscription_eur_per_month"), Fraction(1, days_in_month(day))
         charges.add_priced("subscription", card["id"], "", day, months, price)
-        if bill.shared[day]:
+        if any(bill.shared[day].values()):
             if "energy_sharing_eur_per_mwh" not in card:
                 raise Held("sharing")
             mwh = Fraction(sum(bill.shared[day].values()), MILLION)

@@ -48,7 +48,7 @@ class Volumes:
         self.filled_slots = 0
         self._add_intervals([read for read in connection.reads if is_interval(read)])
         readings = [read for read in connection.reads if not is_interval(read)]
-        for reading in sorted(readings, key=lambda read: read.end - read.start):
+        for reading in sorted(self._added_up(readings), key=lambda read: read.end - read.start):
             self._add_reading(reading)
 
     def wh(self, day, direction):
@@ -62,6 +62,15 @@ class Volumes:
         if self.connection.row(day)["registers"] == "exclusive_night":
             return bool(labels)
         return any(labels >= set(REGISTERS[kind]) for kind in ("single", "dual", "impact"))
+
+    def meter_parts(self, day, direction, register):
+        """Of the meter that has this register: exclusive night is a meter of its own."""
+        apart = register == "exclusive_night"
+        parts = self.parts[day, direction]
+        return [part for part in parts if (part.register == "exclusive_night") == apart]
+
+    def is_timed(self, day, direction):
+        return any(part.slot is not None for part in self.parts[day, direction])
 
     def profile(self, direction, day):
         if self.connection.is_gas:
@@ -90,6 +99,7 @@ class Volumes:
                 values |= self._filled(missing, values, direction)
             row = self.connection.row(day)
             self.labels_read[day, direction] |= {"single", "day", "night", *REGISTERS["impact"]}
+            self.labels_read[day, direction] |= set(REGISTERS[row["registers"]])
             for slot, (label, wh) in values.items():
                 self.parts[day, direction].append(self._slot_part(label, wh, slot, day, row))
 
@@ -113,6 +123,19 @@ class Volumes:
         band = next(band for band in registers if hour in register_hours(band, day, row))
         return Part(label, band, wh, slot)
 
+    def _added_up(self, readings):
+        """On a contract with one register, the labels of a reading over intervals count as one."""
+        added = {}
+        for read in readings:
+            covered = days(day_of(read.start), day_of(read.end))
+            kind, *others = {self.connection.row(day)["registers"] for day in covered}
+            has_intervals = any(self.is_timed(day, read.direction) for day in covered)
+            if has_intervals and not others and read.register != "exclusive_night":
+                read = read._replace(register=kind) if len(REGISTERS[kind]) == 1 else read
+            key = (covered[0], covered[-1], read.direction, read.register)
+            added[key] = read._replace(wh=read.wh + (added[key].wh if key in added else 0))
+        return added.values()
+
     def _add_reading(self, reading):
         label, direction = reading.register, reading.direction
         covered = days(day_of(reading.start), day_of(reading.end))
@@ -124,13 +147,16 @@ class Volumes:
             if label in (part.label, part.register)
             or (label == "single" and part.label != "exclusive_night")
         )
+        kinds = {self.connection.row(day)["registers"] for day in known}
+        if label in REGISTERS["dual"] and kinds - {"dual"}:
+            raise Held("reads disagree")
         places = [
             (day, register, counted_as)
             for day in covered
             if day not in known
             for register, counted_as in self._registers(label, day)
         ]
-        if reading.wh < finer:
+        if reading.wh < finer or (not places and reading.wh != finer):
             raise Held("reads disagree")
         weights = [self.weight(direction, day, counted_as) for day, _, counted_as in places]
         if not any(weights):
@@ -148,10 +174,12 @@ class Volumes:
     def _registers(self, label, day):
         """The registers that a reading feeds on a day, each with the hours that weigh it."""
         registers = REGISTERS[self.connection.row(day)["registers"]]
-        if label == "single":
-            return [(register, register) for register in registers]
+        if registers == ("exclusive_night",):
+            return [(registers[0], "night")]
         if label in registers or label == "exclusive_night":
             return [(label, label)]
         if len(registers) == 1:
             return [(registers[0], label)]
-        raise Held("registers")
+        if day in self.connection.days:
+            raise Held("registers")
+        return [(label, label)]

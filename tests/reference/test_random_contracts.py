@@ -1,0 +1,91 @@
+"""The engine against the reference calculation, line by line, on seeded random contracts."""
+
+import ast
+from dataclasses import dataclass
+from pathlib import Path
+from random import Random
+
+import pytest
+
+from tests.reference import engine, sample
+from tests.reference.calculation import reference_lines
+from tests.reference.world import Held, Tariffs, nearest, region, shipped_cards, shipped_rates
+
+SEEDS = range(1110)
+
+
+@dataclass
+class Comparison:
+    connections: list
+    # By EAN: the reference's lines, or None where it holds the bill.
+    expected: dict
+    outcome: engine.Outcome
+
+    @property
+    def billed(self):
+        return [each for each in self.connections if self.expected[each.ean] is not None]
+
+
+def compare(seeds):
+    random, cards, rates = Random(1), shipped_cards(), shipped_rates()
+    market = sample.market(random)
+    holes, fallback = list(sample.rates_for_holes(random, rates)), sample.fallback_card(cards)
+    tariffs = Tariffs(cards | {fallback["id"]: fallback}, holes + rates)
+    connections = sample.connections(seeds, rates)
+
+    def expected(connection):
+        try:
+            return reference_lines(connection, market, tariffs, sample.AS_OF)
+        except Held:
+            return None
+
+    facts = engine.facts_of(connections, market, engine.tariff_set([fallback], holes))
+    return Comparison(
+        connections,
+        {connection.ean: expected(connection) for connection in connections},
+        engine.drafted(connections, facts, sample.AS_OF),
+    )
+
+
+@pytest.fixture(scope="module")
+def comparison():
+    return compare(SEEDS)
+
+
+@pytest.mark.slow
+class TestRandomContracts:
+    """An EAN is its contract's seed: `compare([seed])` replays one."""
+
+    def test_every_line_of_a_thousand_bills_agrees_to_the_cent(self, comparison):
+        assert len(comparison.billed) >= 1000
+        for connection in comparison.billed:
+            lines = sorted(map(engine.as_line, comparison.outcome.lines[connection.ean]))
+            assert lines == comparison.expected[connection.ean], connection.ean
+
+    def test_the_same_bills_are_held(self, comparison):
+        held = {ean for ean, rows in comparison.outcome.held.items() if rows}
+        assert held == {ean for ean, lines in comparison.expected.items() if lines is None}
+        assert len(held) > 20
+        assert not any(comparison.outcome.lines[ean] for ean in held)
+
+    def test_every_working_rounds_to_its_amount(self, comparison):
+        for connection in comparison.billed:
+            for line in comparison.outcome.lines[connection.ean]:
+                assert nearest(engine.evaluated(line["working"]) * 100) == line["amount_eur"] * 100
+
+    def test_the_sample_has_every_charge_card_region_and_meter(self, comparison):
+        charged = {line.component for c in comparison.billed for line in comparison.expected[c.ean]}
+        assert charged == engine.CHARGES
+        rows = [row for connection in comparison.billed for row in connection.rows]
+        kinds = {(row["card"], region(row), row["meter"]) for row in rows}
+        assert len(kinds) == 5 * 3 * 2
+        assert {row["registers"] for row in rows} == set(sample.REGISTERS)
+
+
+def test_the_reference_imports_nothing_of_the_product():
+    for path in Path(__file__).parent.glob("*.py"):
+        if path.stem != "engine":
+            nodes = list(ast.walk(ast.parse(path.read_text("utf-8"))))
+            names = [node.module for node in nodes if isinstance(node, ast.ImportFrom)]
+            names += [x.name for node in nodes if isinstance(node, ast.Import) for x in node.names]
+            assert not {name.split(".")[0] for name in names} & {"tariffs", "polars"}, path.name
