@@ -18,6 +18,9 @@ from warehouse.atomic import write_bytes
 
 FORMAT_VERSION = 1
 SETTINGS_FILE = "settle.toml"
+DEMO_HOME = "settle-demo"
+# Python, Dagster and Polars, before any work.
+_RESIDENT_MB = 400
 
 
 class Engine(Strict):
@@ -27,6 +30,11 @@ class Engine(Strict):
     wait_seconds: int = Field(3600, ge=0)
     # Read once, when the warehouse is made.
     buckets: int = Field(16, ge=1, le=4096)
+
+    @property
+    def connection_months(self) -> int:
+        """How many months of one connection's quarter-hours fit in memory together."""
+        return (self.memory_mb - _RESIDENT_MB) * 4
 
 
 @dataclass(frozen=True)

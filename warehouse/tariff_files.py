@@ -2,6 +2,7 @@
 
 import csv
 import io
+from functools import lru_cache
 from pathlib import Path
 
 from tariffs.cards import Card, parse_card, shipped_cards
@@ -31,7 +32,12 @@ def keep_snapshot(home: Home, tariffs: TariffSet) -> None:
 
 
 def load_snapshot(home: Home, fingerprint: str) -> TariffSet:
-    return TariffSet.model_validate_json(snapshot_path(home, fingerprint).read_bytes())
+    return _parsed(snapshot_path(home, fingerprint).read_bytes())
+
+
+@lru_cache(maxsize=8)
+def _parsed(snapshot: bytes) -> TariffSet:
+    return TariffSet.model_validate_json(snapshot)
 
 
 def snapshot_path(home: Home, fingerprint: str) -> Path:

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING
 
 import click
 
+from warehouse.clock import today
+
 if TYPE_CHECKING:
     from warehouse.home import Home
 
@@ -56,3 +58,17 @@ def optional_home(path: Path | None) -> "Home | None":
 def say(message: str) -> None:
     """Messages go to standard error; standard output is for data."""
     click.echo(message, err=True)
+
+
+def warn_if_ahead(as_of: date | None) -> date:
+    if as_of and as_of > today():
+        say(f"Mind that {as_of} has not come yet: documents get that date, for good.")
+    return as_of or today()
+
+
+as_of_option = click.option(
+    "--as-of", type=Day(), help="Issue what is due by this day. Default: today in Brussels."
+)
+strict_option = click.option(
+    "--strict", is_flag=True, help="Exit 1 if a bill is held or input was refused."
+)

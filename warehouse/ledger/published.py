@@ -58,6 +58,11 @@ def scan(home: Home, table: Table, batches: Iterable[int] | None = None) -> pl.L
     return pl.scan_parquet(paths, glob=False) if paths else table.empty().lazy()
 
 
+def ending_after(home: Home, table: Table, day: date) -> pl.LazyFrame:
+    """The batches that have a period ending after this day."""
+    return scan(home, table, batch_list(home).filter(pl.col("last_end") > day)["batch"])
+
+
 class StoredLedger(Ledger):
     """The ledger up to one batch. It skips batches that cannot hold the given buckets."""
 

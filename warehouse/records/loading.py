@@ -31,6 +31,7 @@ class Loaded:
 
     new: pl.DataFrame
     refused: pl.DataFrame
+    last_file: int
 
 
 def load_inbox(
@@ -42,7 +43,7 @@ def load_inbox(
     """The caller holds the writer lock. Files that changed in `quiet_seconds` are left."""
     deliveries = [each for each in inbox.waiting(home) if each.is_quiet(quiet_seconds)]
     if not deliveries:
-        return Loaded(FILES.empty(), FILES.empty())
+        return Loaded(FILES.empty(), FILES.empty(), Records.of(home).last_file)
     load = _Load(home, run_id)
     before = load.records.last_file
     busy = catalog.folder(home) / "busy"
@@ -61,7 +62,24 @@ def load_inbox(
     return Loaded(
         files.filter(pl.col("file") > before).collect(),
         files.filter(pl.col("file").is_in(load.refused)).collect(),
+        load.records.last_file,
     )
+
+
+def unread(home: Home) -> list[Delivery]:
+    """The files in the inbox, less those that were refused as they are."""
+    deliveries = inbox.waiting(home)
+    if not deliveries:
+        return []
+    refused = Records.of(home).files().filter(status="refused").select("delivery").collect()
+    known, reader = set(refused["delivery"]), _reader(home)
+    return [each for each in deliveries if each.signature + reader not in known]
+
+
+def _reader(home: Home) -> str:
+    """Other settings or another release may read a refused file, so they make it new."""
+    reader = repr(home.settings.get("readers")) + version("settle-billing")
+    return hashlib.sha256(reader.encode()).hexdigest()[:8]
 
 
 def _sweep(records: Records) -> None:
@@ -80,9 +98,7 @@ class _Load:
         self.refused: list[int] = []
         self._writer = PartWriter(home)
         self._pending: list[tuple[Delivery, _Row]] = []
-        # Other settings or another release may read a refused file, so they make it new.
-        reader = self.options.model_dump_json() + version("settle-billing")
-        self._reader = hashlib.sha256(reader.encode()).hexdigest()[:8]
+        self._reader = _reader(home)
         known = self.records.files().select("file", "sha256", "status", "delivery").collect()
         self._seen = dict(known.select("delivery", "file").iter_rows())
         self._earlier = dict(known.filter(status="loaded").select("sha256", "file").iter_rows())

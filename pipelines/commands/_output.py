@@ -1,0 +1,48 @@
+"""Writing a table to standard output or a file."""
+
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+if TYPE_CHECKING:
+    import polars as pl
+
+_BINARY = ("parquet", "xlsx")
+_FORMATS = ("csv", "json", "table", *_BINARY)
+
+
+def output_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    form = click.option(
+        "--format", "form", type=click.Choice(_FORMATS), help="Default: by --output, else csv."
+    )
+    output = click.option(
+        "--output",
+        "-o",
+        type=click.Path(dir_okay=False, path_type=Path),
+        help="Write to this file.",
+    )
+    return form(output(command))
+
+
+def write_table(rows: "pl.LazyFrame", form: str | None, output: Path | None) -> None:
+    from warehouse import exports
+    from warehouse.atomic import replacing
+
+    suffix = output.suffix.removeprefix(".").lower() if output else ""
+    form = form or (suffix if suffix in _FORMATS else "csv")
+    if form == "table":
+        from pipelines.terminal import console, table_of
+
+        if output:
+            raise click.UsageError("A table is for the screen. Take another --format for a file.")
+        console().print(table_of(rows.collect()))
+    elif output:
+        with replacing(output) as scratch, scratch.open("wb") as target:
+            exports.write(rows, form, target)
+    elif form in _BINARY and sys.stdout.isatty():
+        raise click.UsageError(f"Give --output a file for {form}.")
+    else:
+        exports.write(rows, form, sys.stdout.buffer)

@@ -1,0 +1,22 @@
+from pathlib import Path
+
+import click
+
+from pipelines.commands._options import home_option, open_home, say
+
+
+@click.command("release")
+@click.argument("ean")
+@home_option
+def command(ean: str, home_path: Path | None) -> None:
+    """Accept a connection's implausible bills, for the next run to issue.
+
+    Only these amounts are accepted: a bill that changes again is held again.
+    """
+    from warehouse.settlement import state
+
+    home = open_home(home_path)
+    with home.locked(say):
+        released = state.release(home, ean)
+    for start, end, total in released.select("period_start", "period_end", "total_eur").rows():
+        say(f"Released {start} to {end}, EUR {total}. The next run issues it.")

@@ -1,0 +1,37 @@
+"""The Dagster code location: the assets, jobs, schedule and sensors of one home."""
+
+import os
+from pathlib import Path
+
+import dagster as dg
+
+from assets import billing, checks, delivery, indices, inputs, sources, usage
+from assets.run import HomeResource
+from pipelines import automation, jobs
+from warehouse.home import DEMO_HOME, SETTINGS_FILE, Home
+from warehouse.nightly import Nightly
+
+
+def definitions_for(root: Path) -> dg.Definitions:
+    # The graph can be browsed before there is a home.
+    exists = (root / SETTINGS_FILE).is_file()
+    settings = (
+        Home.open(root).section("nightly", Nightly)
+        if exists
+        else Nightly(schedule=False, watch_inbox=False)
+    )
+    return dg.Definitions(
+        assets=dg.load_assets_from_modules([sources, inputs, indices, usage, billing, delivery]),
+        asset_checks=checks.CHECKS,
+        jobs=[jobs.nightly, jobs.backfill],
+        schedules=[automation.nightly_schedule(settings)],
+        sensors=[automation.inbox_sensor(settings), automation.failed_runs],
+        resources={"home": HomeResource(path=str(root.resolve()))},
+        # Polars uses every core already, and a process per step would spend its time starting.
+        executor=dg.in_process_executor,
+    )
+
+
+@dg.definitions
+def defs() -> dg.Definitions:
+    return definitions_for(Path(os.environ.get("SETTLE_HOME") or DEMO_HOME))

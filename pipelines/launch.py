@@ -1,0 +1,56 @@
+"""Executing a job from the command line, on the instance that the UI shows."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import date
+
+import dagster as dg
+
+from assets.partitions import nearest_quarter
+from assets.run import AS_OF_TAG, BY_HAND_TAG, PROCESS_TAG, this_process
+from pipelines.definitions import definitions_for
+from pipelines.failures import fail_dead_runs, failure_reason, notify_failure
+from pipelines.instance import open_instance
+from tariffs.errors import SettleError
+from warehouse.home import Home
+
+_QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
+
+
+@dataclass(frozen=True)
+class Launcher:
+    home: Home
+    instance: dg.DagsterInstance
+    definitions: dg.Definitions
+    as_of: date
+
+    def run(
+        self, job_name: str, day: date, only: list[str] | None = None
+    ) -> dg.ExecuteInProcessResult:
+        """For the partition of `day`. `only` names the assets to materialise, if not all."""
+        job = self.definitions.resolve_job_def(job_name)
+        if only:
+            job = job.get_subset(
+                asset_selection=set(map(dg.AssetKey, only)), asset_check_selection=set()
+            )
+        result = job.execute_in_process(
+            _QUIET,
+            self.instance,
+            partition_key=str(nearest_quarter(day)) if job.partitions_def else None,
+            tags={AS_OF_TAG: str(self.as_of), BY_HAND_TAG: "true", PROCESS_TAG: this_process()},
+            raise_on_error=False,
+        )
+        if not result.success:
+            reason = failure_reason(result.all_events)
+            raise SettleError(
+                "\n".join([reason, *notify_failure(self.home, result.dagster_run, reason)])
+            )
+        return result
+
+
+@contextmanager
+def launcher(home: Home, as_of: date) -> Iterator[Launcher]:
+    with open_instance(home) as instance:
+        fail_dead_runs(instance, home)
+        yield Launcher(home, instance, definitions_for(home.root), as_of)

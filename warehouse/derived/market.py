@@ -1,0 +1,105 @@
+"""Current prices and profiles by month, their daily sums by quarter, and the indices."""
+
+from datetime import date
+from functools import lru_cache
+
+import polars as pl
+
+from tariffs.indices import DAILY_SUMS, daily_sums, quarterly_indices
+from tariffs.inputs import PRICES, PROFILES, PUBLISHED_INDICES
+from tariffs.market import electricity_grid, gas_grid
+from tariffs.outputs import INDICES
+from tariffs.periods import add_months, first_of_quarter, months_between, quarter_name
+from tariffs.rules import ProfileAreas, Rules
+from tariffs.tables import Table
+from warehouse.derived import Derived, folder
+from warehouse.home import Home
+from warehouse.records import market
+from warehouse.records.catalog import Records, with_file
+from warehouse.records.market import CURVES, Curve
+
+
+def market_of(home: Home) -> "Market":
+    return Market(Records.of(home), home.section("billing", Rules).profile_areas)
+
+
+class Market:
+    def __init__(self, records: Records, areas: ProfileAreas) -> None:
+        self._records, self._areas = records, areas
+        self._folder = folder(records.home)
+        self._sums: dict[date, pl.DataFrame] = {}
+
+    def month(self, curve: Curve, month: date) -> Derived:
+        return Derived(
+            self._folder / curve.table.name / f"{month:%Y-%m}.parquet",
+            str(self._records.version(curve.table, [month])),
+            lambda: market.current(self._records, curve, [month]).collect(),
+        )
+
+    def refresh(self, curve: Curve) -> list[date]:
+        """Write the months that have changed, and name them."""
+        return [m for m in self._records.months(curve.table) if self.month(curve, m).refresh()]
+
+    def curve(self, curve: Curve, start: date, end: date) -> pl.DataFrame:
+        """The whole months that the period touches."""
+        loaded = set(self._records.months(curve.table))
+        months = [self.month(curve, m).read() for m in months_between(start, end) if m in loaded]
+        return pl.concat([pl.DataFrame(schema=with_file(curve.table)), *months])
+
+    def rows(self, table: Table, start: date, end: date) -> pl.DataFrame:
+        """`PRICES` or `PROFILES`."""
+        return pl.concat(self.curve(each, start, end) for each in market.curves_of(table))
+
+    def quarters(self) -> list[date]:
+        months = (month for curve in CURVES for month in self._records.months(curve.table))
+        return sorted(set(map(first_of_quarter, months)))
+
+    def sums(self, quarter: date) -> Derived:
+        days = (quarter, add_months(quarter, 3))
+        versions = [self._records.version(each.table, months_between(*days)) for each in CURVES]
+
+        def build() -> pl.DataFrame:
+            if not any(versions):
+                return _sums_of_nothing(quarter)
+            return _sums(self.rows(PRICES, *days), self.rows(PROFILES, *days), self._areas, quarter)
+
+        return Derived(
+            self._folder / DAILY_SUMS.name / f"{quarter_name(quarter)}.parquet",
+            f"{versions} {self._areas}",
+            build,
+        )
+
+    def daily_sums(self, start: date, end: date) -> pl.DataFrame:
+        quarters = sorted(set(map(first_of_quarter, months_between(start, end))))
+        for quarter in quarters:
+            if quarter not in self._sums:
+                self._sums[quarter] = self.sums(quarter).read()
+        days = pl.concat([DAILY_SUMS.empty(), *(self._sums[each] for each in quarters)])
+        return days.filter(pl.col("day").is_between(start, end, closed="left"))
+
+    def indices(self) -> Derived:
+        tables = (*(curve.table for curve in CURVES), PUBLISHED_INDICES)
+
+        def build() -> pl.DataFrame:
+            sums = pl.concat([DAILY_SUMS.empty(), *(self.sums(q).read() for q in self.quarters())])
+            published = market.published_indices(self._records).collect()
+            if sums.is_empty() and published.is_empty():
+                return INDICES.empty()
+            return quarterly_indices(sums, published)
+
+        stamp = f"{[self._records.version(table) for table in tables]} {self._areas}"
+        return Derived(self._folder / "indices.parquet", stamp, build)
+
+
+def _sums(
+    prices: pl.DataFrame, profiles: pl.DataFrame, areas: ProfileAreas, quarter: date
+) -> pl.DataFrame:
+    days = (quarter, add_months(quarter, 3))
+    grid = (prices, profiles, areas, *days)
+    return daily_sums(electricity_grid(*grid), gas_grid(*grid), *days)
+
+
+@lru_cache(maxsize=64)
+def _sums_of_nothing(quarter: date) -> pl.DataFrame:
+    """The days and their slots, with every sum missing."""
+    return _sums(PRICES.empty(), PROFILES.empty(), ProfileAreas(), quarter)

@@ -1,0 +1,176 @@
+"""Daily usage and peaks, stored by month and bucket, so that intervals are summed only once.
+
+A stored file stays in use after later loads: only the connections that they touched are
+computed again.
+"""
+
+import hashlib
+import json
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from datetime import date
+from functools import cached_property
+from pathlib import Path
+
+import polars as pl
+
+from tariffs.contracts import terms_of
+from tariffs.facts import of_eans
+from tariffs.metering.intervals import INTERVALS
+from tariffs.metering.usage import MEASURED_PEAKS, USAGE
+from tariffs.periods import START, add_months
+from tariffs.tables import Table
+from tariffs.tariff_set import TariffSet
+from warehouse.atomic import read_stamp, write_parquet
+from warehouse.buckets import bucket_of, buckets_of
+from warehouse.derived import folder, read_stamped
+from warehouse.records import contracts
+from warehouse.records.catalog import Records
+from warehouse.records.contracts import CONTRACT_CHANGES
+from warehouse.records.market import EPEX, RLP, SPP
+
+# From contract terms and a month to its `USAGE` and `MEASURED_PEAKS`.
+Compute = Callable[[pl.DataFrame, date], tuple[pl.DataFrame, pl.DataFrame]]
+_TABLES = (USAGE, MEASURED_PEAKS)
+# A connection's day rows: two directions, and a day and a night register on weekdays.
+_ROWS_A_MONTH = 110
+_NO_EANS = pl.Series("ean", [], pl.String)
+
+
+@dataclass(frozen=True)
+class _Stamp:
+    last_file: int
+    rules: str
+    # Connections with intervals but no contract. Only for them does a first contract matter.
+    unclaimed: list[str]
+
+
+class UsageStore:
+    def __init__(self, records: Records, tariffs: TariffSet, compute: Compute) -> None:
+        self._records, self._tariffs, self._compute = records, tariffs, compute
+        self._home = records.home
+        self._changes: dict[int, pl.DataFrame] = {}
+
+    def path(self, table: Table, month: date, bucket: int) -> Path:
+        return folder(self._home) / table.name / f"{month:%Y-%m}" / f"b{bucket:04d}.parquet"
+
+    def read(self, table: Table, terms: pl.DataFrame, month: date) -> pl.DataFrame:
+        """`USAGE` or `MEASURED_PEAKS` of the connections in `terms`."""
+        having = {part.bucket for part in self._records.parts(INTERVALS, [month])}
+        if not having:
+            return table.empty()
+        eans = terms["ean"].unique()
+        buckets = [bucket for bucket in buckets_of(self._home, eans) if bucket in having]
+        kept, outdated = self._usable(table, month, buckets, eans)
+        if (rest := terms.filter(outdated)).height:
+            kept.append(self._computed(rest, month)[_TABLES.index(table)])
+        return pl.concat([table.empty(), *kept])
+
+    def tasks(self) -> list[list[tuple[date, list[int]]]]:
+        """What to `refresh`, in shares that are each worth a step and fit in memory."""
+        most_rows = self._home.engine.connection_months * _ROWS_A_MONTH
+        tasks: list[dict[date, list[int]]] = []
+        room = 0
+        for month, bucket, rows in self._outdated():
+            if rows > room:
+                tasks.append({})
+                room = most_rows
+            tasks[-1].setdefault(month, []).append(bucket)
+            room -= rows
+        return [list(task.items()) for task in tasks]
+
+    def _outdated(self) -> list[tuple[date, int, int]]:
+        """The month, bucket and day rows of each stored file that no longer holds as it is."""
+        sizes: dict[tuple[date, int], int] = {}
+        for part in self._records.parts(INTERVALS):
+            assert part.month is not None and part.bucket is not None
+            sizes[part.month, part.bucket] = sizes.get((part.month, part.bucket), 0) + part.rows
+        found = []
+        for (month, bucket), rows in sorted(sizes.items()):
+            # Peaks are written last, so they speak for both files.
+            touched = self._touched(
+                read_stamp(self.path(MEASURED_PEAKS, month, bucket)), month, bucket
+            )
+            if touched is None or touched.len():
+                found.append((month, bucket, rows))
+        return found
+
+    def refresh(self, month: date, buckets: list[int]) -> None:
+        read = self._records.scan(INTERVALS, [month], buckets).select(pl.col("ean").unique())
+        eans = read.collect()["ean"]
+        usable = [self._usable(table, month, buckets, eans) for table in _TABLES]
+        outdated = usable[0][1] | usable[1][1]
+        rows = contracts.current(self._records, eans).collect()
+        fresh = self._computed(terms_of(rows.filter(outdated), self._tariffs), month)
+        unclaimed = eans.to_frame().filter(~of_eans(rows["ean"])).sort("ean")
+        for table, (kept, _), new in zip(_TABLES, usable, fresh, strict=True):
+            whole = pl.concat([*(each.filter(~outdated) for each in kept), new])
+            for bucket in buckets:
+                own = True if len(buckets) == 1 else bucket_of(self._home) == bucket
+                stamp = _Stamp(
+                    self._records.last_file, self._rules, unclaimed.filter(own)["ean"].to_list()
+                )
+                path = self.path(table, month, bucket)
+                write_parquet(path, whole.filter(own), json.dumps(asdict(stamp)))
+
+    def _computed(self, terms: pl.DataFrame, month: date) -> list[pl.DataFrame]:
+        at_once = self._home.engine.connection_months
+        place = pl.col("ean").rle_id() // at_once
+        parts = [self._compute(some, month) for _, some in terms.group_by(place)]
+        return [
+            pl.concat([table.empty(), *(part[n] for part in parts)])
+            for n, table in enumerate(_TABLES)
+        ]
+
+    def _usable(
+        self, table: Table, month: date, buckets: list[int], eans: pl.Series
+    ) -> tuple[list[pl.DataFrame], pl.Expr]:
+        """The stored rows that still hold, and a filter for the connections to compute."""
+        kept, lost, touched = [], [], [_NO_EANS]
+        for bucket in buckets:
+            path = self.path(table, month, bucket)
+            stamp = read_stamp(path)
+            some = self._touched(stamp, month, bucket)
+            rows = None
+            if stamp is not None and some is not None:
+                rows = read_stamped(path, stamp, of_eans(eans) & ~of_eans(some))
+                touched.append(some)
+            if rows is None:
+                lost.append(bucket)
+            else:
+                kept.append(rows)
+        return kept, of_eans(pl.concat(touched)) | bucket_of(self._home).is_in(lost)
+
+    def _touched(self, text: str | None, month: date, bucket: int) -> pl.Series | None:
+        """The connections that later files changed. None if nothing of the file can be used."""
+        records = self._records
+        if text is None or records.earlier:
+            return None
+        stamp = _Stamp(**json.loads(text))
+        made = stamp.last_file
+        repriced = any(records.version(curve.table, [month]) > made for curve in (EPEX, RLP, SPP))
+        if made > records.last_file or stamp.rules != self._rules or repriced:
+            return None
+        touched = [_NO_EANS]
+        if records.parts(INTERVALS, [month], [bucket], after=made):
+            later = records.scan(INTERVALS, [month], [bucket], after=made)
+            touched.append(later.select(pl.col("ean").unique()).collect()["ean"])
+        if records.version(CONTRACT_CHANGES) > made:
+            matters = pl.when("is_new").then(pl.col("ean").is_in(stamp.unclaimed))
+            changes = self._contract_changes(made).filter(
+                matters.otherwise(START < add_months(month, 1)), bucket=bucket
+            )
+            touched.append(changes["ean"])
+        return pl.concat(touched)
+
+    def _contract_changes(self, after: int) -> pl.DataFrame:
+        if after not in self._changes:
+            changes = self._records.scan(CONTRACT_CHANGES, after=after)
+            self._changes[after] = changes.with_columns(bucket=bucket_of(self._home)).collect()
+        return self._changes[after]
+
+    @cached_property
+    def _rules(self) -> str:
+        rules = self._tariffs.rules
+        used = (rules.profile_areas, rules.max_gap_hours, sorted(self._tariffs.regions.items()))
+        return hashlib.sha256(repr(used).encode()).hexdigest()[:16]

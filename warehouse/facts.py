@@ -1,0 +1,85 @@
+"""The warehouse's answers to what billing asks."""
+
+from datetime import date
+from functools import cached_property
+
+import polars as pl
+
+from tariffs.facts import Facts, of_eans, overlaps
+from tariffs.inputs import PEAKS, PRICES, PROFILES
+from tariffs.metering.intervals import INTERVALS
+from tariffs.metering.readings import LONG_READINGS, READINGS
+from tariffs.metering.usage import MEASURED_PEAKS, USAGE
+from tariffs.periods import add_months
+from tariffs.tables import Table
+from tariffs.tariff_set import TariffSet
+from warehouse.buckets import buckets_of
+from warehouse.derived.market import Market
+from warehouse.derived.usage import UsageStore
+from warehouse.home import Home
+from warehouse.records import market
+from warehouse.records.catalog import Records
+from warehouse.tariff_files import load_tariffs
+
+
+class RecordedFacts(Facts):
+    """Sums intervals anew, so it serves any contract terms, also made-up ones."""
+
+    def __init__(self, records: Records, tariffs: TariffSet) -> None:
+        self.records, self.tariffs = records, tariffs
+        self.market = Market(records, tariffs.rules.profile_areas)
+
+    def prices(self, start: date, end: date) -> pl.DataFrame:
+        return self.market.rows(PRICES, start, end)
+
+    def profiles(self, start: date, end: date) -> pl.DataFrame:
+        return self.market.rows(PROFILES, start, end)
+
+    def daily_sums(self, start: date, end: date) -> pl.DataFrame:
+        return self.market.daily_sums(start, end)
+
+    @cached_property
+    def _published(self) -> pl.DataFrame:
+        return market.published_indices(self.records).collect()
+
+    def published_indices(self) -> pl.DataFrame:
+        return self._published
+
+    def _of(self, table: Table, eans: pl.Series, months: list[date]) -> pl.LazyFrame:
+        buckets = buckets_of(self.records.home, eans)
+        return self.records.scan(table, months, buckets).filter(of_eans(eans))
+
+    def intervals(self, eans: pl.Series, month: date) -> pl.DataFrame:
+        return self._of(INTERVALS, eans, [month]).collect()
+
+    def readings(self, eans: pl.Series, start: date, end: date) -> pl.DataFrame:
+        # A short reading is stored by its start, at most a month before the days that it covers.
+        first = add_months(start, -1)
+        months = [month for month in self.records.months(READINGS) if first <= month < end]
+        both = pl.concat([self._of(READINGS, eans, months), self.long_readings(eans).lazy()])
+        return both.filter(overlaps(start, end)).collect()
+
+    def long_readings(self, eans: pl.Series) -> pl.DataFrame:
+        return self.records.scan(LONG_READINGS).filter(of_eans(eans)).collect()
+
+    def stated_peaks(self, eans: pl.Series) -> pl.DataFrame:
+        peaks = self.records.scan(PEAKS).filter(of_eans(eans)).sort("file")
+        return peaks.unique(["ean", "month"], keep="last").drop("file").collect()
+
+
+class StoredFacts(RecordedFacts):
+    """Takes usage as it is stored, which is right only for the contracts on record."""
+
+    @classmethod
+    def of(cls, home: Home) -> "StoredFacts":
+        return cls(Records.of(home), load_tariffs(home))
+
+    @cached_property
+    def usage_store(self) -> UsageStore:
+        return UsageStore(self.records, self.tariffs, self.usage_and_peaks)
+
+    def usage(self, terms: pl.DataFrame, month: date) -> pl.DataFrame:
+        return self.usage_store.read(USAGE, terms, month)
+
+    def measured_peaks(self, terms: pl.DataFrame, month: date) -> pl.DataFrame:
+        return self.usage_store.read(MEASURED_PEAKS, terms, month)

@@ -1,0 +1,127 @@
+"""A plan: the slices of connections to review, and the state of the home that it rests on."""
+
+import shutil
+import time
+from contextlib import suppress
+from datetime import date, timedelta
+from pathlib import Path
+
+import polars as pl
+from pydantic import BaseModel
+
+from tariffs.billing.plausibility import RELEASES
+from tariffs.billing.review import PROGRESS
+from tariffs.facts import of_eans, overlaps
+from tariffs.periods import EARLIEST, END, OPEN_END
+from tariffs.tariff_set import TariffSet
+from warehouse.atomic import write_bytes, write_parquet
+from warehouse.home import Home
+from warehouse.ledger import published
+from warehouse.records import contracts
+from warehouse.records.catalog import Records
+from warehouse.records.contracts import CONTRACT_CHANGES
+from warehouse.settlement import state
+from warehouse.settlement.changes import needing_a_look
+from warehouse.slices import SLICING_COLUMNS, sliced
+from warehouse.tariff_files import keep_snapshot, load_snapshot, load_tariffs, snapshot_path
+
+_ABANDONED = timedelta(days=2)
+
+
+class Order(BaseModel, frozen=True):
+    """What a run is asked to settle: all that is due, or only the periods that end in a span."""
+
+    run_id: str
+    as_of: date
+    span: tuple[date, date] | None = None
+
+
+class Basis(BaseModel, frozen=True):
+    """A proposal may be issued only while none of these has moved."""
+
+    last_file: int
+    tariff_set: str
+    last_batch: int
+    releases: int
+    known: state.Known | None
+
+    @classmethod
+    def of(cls, records: Records, tariffs: TariffSet) -> "Basis":
+        home = records.home
+        return cls(
+            last_file=records.last_file,
+            tariff_set=tariffs.fingerprint,
+            last_batch=published.last_batch(home),
+            releases=state.read(home, RELEASES).height,
+            known=state.known(home),
+        )
+
+
+class Plan(BaseModel, frozen=True):
+    order: Order
+    basis: Basis
+    slices: int
+    connections: int
+
+    def folder(self, home: Home) -> Path:
+        return _staging(home) / self.order.run_id
+
+    def path(self, home: Home, number: int, name: str) -> Path:
+        return self.folder(home) / f"{number:05d}-{name}.parquet"
+
+    def discard(self, home: Home) -> None:
+        shutil.rmtree(self.folder(home), ignore_errors=True)
+
+
+def _staging(home: Home) -> Path:
+    return home.warehouse / "staging"
+
+
+def make_plan(home: Home, order: Order) -> Plan:
+    records, tariffs = Records.of(home), load_tariffs(home)
+    keep_snapshot(home, tariffs)
+    basis = Basis.of(records, tariffs)
+    book = contracts.current(records).select(*SLICING_COLUMNS, "card", "commodity").collect()
+    if order.span:
+        since = _in_span(records, book, order.span)
+    elif basis.known and snapshot_path(home, basis.known.tariff_set).exists():
+        both = (load_snapshot(home, basis.known.tariff_set), tariffs)
+        progress = state.read(home, PROGRESS)
+        since = needing_a_look(progress, book, records, basis.known.last_file, both, order.as_of)
+    else:
+        since = _ever_supplied(records).with_columns(since=EARLIEST)
+    since = since.filter(~of_eans(contracts.problems(records)["ean"].drop_nulls()))
+    until = min(order.as_of, order.span[1]) if order.span else order.as_of
+    slices = sliced(since, book, records, until) if since.height else []
+    plan = Plan(order=order, basis=basis, slices=len(slices), connections=since.height)
+    plan.discard(home)
+    _sweep(home)
+    for number, connections in enumerate(slices):
+        write_parquet(plan.path(home, number, "since"), connections)
+    write_bytes(plan.folder(home) / "plan.json", plan.model_dump_json().encode())
+    return plan
+
+
+def stored_plan(home: Home, run_id: str) -> Plan | None:
+    path = _staging(home) / run_id / "plan.json"
+    return Plan.model_validate_json(path.read_bytes()) if path.exists() else None
+
+
+def _ever_supplied(records: Records) -> pl.DataFrame:
+    """Withdrawn contracts too: they may have been billed."""
+    return records.scan(CONTRACT_CHANGES).select(pl.col("ean").unique()).collect()
+
+
+def _in_span(records: Records, book: pl.DataFrame, span: tuple[date, date]) -> pl.DataFrame:
+    supplied = book.with_columns(END.fill_null(OPEN_END)).filter(overlaps(*span))
+    revised = records.scan(CONTRACT_CHANGES).filter(~pl.col("is_new")).select("ean").collect()
+    eans = pl.concat([supplied.select("ean"), revised]).unique()
+    return eans.with_columns(since=span[0])
+
+
+def _sweep(home: Home) -> None:
+    """Remove what killed runs left, once no run can still be working on it."""
+    for folder in _staging(home).glob("*"):
+        with suppress(FileNotFoundError):
+            if time.time() - folder.stat().st_mtime > _ABANDONED.total_seconds():
+                shutil.rmtree(folder, ignore_errors=True)

@@ -1,0 +1,59 @@
+"""Rating one slice of a plan. It needs no lock, and can be repeated on any machine."""
+
+import polars as pl
+
+from tariffs.billing.documents import Proposal
+from tariffs.billing.plausibility import RELEASES
+from tariffs.billing.review import PROGRESS, Review, Scope, review
+from tariffs.outputs import BILLS, HELD, LINES, VOLUMES
+from tariffs.periods import EARLIEST, OPEN_END
+from tariffs.tables import Table
+from warehouse.atomic import write_parquet
+from warehouse.buckets import buckets_of
+from warehouse.facts import StoredFacts
+from warehouse.home import Home
+from warehouse.ledger.published import StoredLedger
+from warehouse.records import contracts
+from warehouse.records.catalog import Records
+from warehouse.settlement import state
+from warehouse.settlement.plan import Plan
+from warehouse.tariff_files import load_snapshot
+
+
+def review_slice(home: Home, plan: Plan, number: int) -> Review:
+    basis, order = plan.basis, plan.order
+    since = pl.read_parquet(plan.path(home, number, "since"), glob=False)
+    records = Records.of(home, basis.last_file)
+    start, end = order.span or (EARLIEST, OPEN_END)
+    return review(
+        contracts.current(records, since["ean"]).collect(),
+        since,
+        StoredFacts(records, load_snapshot(home, basis.tariff_set)),
+        StoredLedger(home, basis.last_batch, buckets_of(home, since["ean"])),
+        Scope(order.as_of, start, end, state.read(home, RELEASES)),
+    )
+
+
+def rate_slice(home: Home, plan: Plan, number: int) -> int:
+    """Stage the slice's review for the ledger's writer, and give its number of documents."""
+    reviewed = review_slice(home, plan, number)
+    proposal = reviewed.proposal
+    for table, rows in (
+        (BILLS, proposal.bills),
+        (LINES, proposal.lines),
+        (VOLUMES, proposal.volumes),
+        (HELD, reviewed.held),
+        # Last, so that it tells a finished slice from one that was killed.
+        (PROGRESS, reviewed.progress),
+    ):
+        write_parquet(plan.path(home, number, table.name), rows)
+    return proposal.bills.height
+
+
+def staged_review(home: Home, plan: Plan, number: int) -> Review:
+    def read(table: Table) -> pl.DataFrame:
+        return pl.read_parquet(plan.path(home, number, table.name), glob=False)
+
+    if not plan.path(home, number, PROGRESS.name).exists():
+        return review_slice(home, plan, number)
+    return Review(Proposal(read(BILLS), read(LINES), read(VOLUMES)), read(HELD), read(PROGRESS))

@@ -1,0 +1,69 @@
+"""The tables that users see, in `settle sql`, `settle export` and the Python API."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import polars as pl
+
+from tariffs.indices import DAILY_SUMS
+from tariffs.inputs import CONTRACTS, PEAKS, PRICES, PROFILES, PUBLISHED_INDICES, READS
+from tariffs.metering.intervals import INTERVALS, ROW_KEY, SLOT_COLUMNS
+from tariffs.metering.readings import LONG_READINGS, READINGS
+from tariffs.metering.usage import MEASURED_PEAKS, USAGE
+from tariffs.outputs import HELD, INDICES
+from tariffs.periods import END, SLOT, START, instant_of
+from tariffs.tables import Table
+from warehouse import derived, records
+from warehouse.derived.market import market_of
+from warehouse.home import Home
+from warehouse.ledger import published
+from warehouse.records.catalog import FILES, Records
+from warehouse.settlement import state
+
+
+@dataclass(frozen=True)
+class View:
+    table: Table
+    scan: Callable[[Home], pl.LazyFrame]
+
+
+def _indices(home: Home) -> pl.LazyFrame:
+    return pl.defer(lambda: market_of(home).indices().read(), schema=INDICES.schema)
+
+
+def _reads(home: Home) -> pl.LazyFrame:
+    """Every value that was loaded, in the columns of `READS`, with its `file`."""
+    loaded = Records.of(home)
+    slot = pl.col("variable").str.slice(1).cast(pl.Int64) - 1
+    slots = (
+        loaded.scan(INTERVALS)
+        .unpivot(SLOT_COLUMNS, index=ROW_KEY, value_name="wh")
+        .drop_nulls("wh")
+        .with_columns(pl.col("wh").cast(pl.Int64), start=instant_of(pl.col("day")) + slot * SLOT)
+        .with_columns(end=START + SLOT)
+    )
+    readings = pl.concat(map(loaded.scan, (READINGS, LONG_READINGS))).with_columns(
+        start=instant_of(START), end=instant_of(END)
+    )
+    return pl.concat(rows.select(*READS.columns, "file") for rows in (slots, readings))
+
+
+VIEWS = {
+    view.table.name: view
+    for view in (
+        *(View(table, partial(published.scan, table=table)) for table in published.LEDGER_TABLES),
+        View(HELD, lambda home: state.read(home, HELD).lazy()),
+        View(INDICES, _indices),
+        View(FILES, lambda home: Records.of(home).files()),
+        View(READS, _reads),
+        *(
+            View(table, partial(records.scan, table=table))
+            for table in (CONTRACTS, PEAKS, PRICES, PROFILES, PUBLISHED_INDICES)
+        ),
+        *(
+            View(table, partial(derived.scan, table=table))
+            for table in (USAGE, MEASURED_PEAKS, DAILY_SUMS)
+        ),
+    )
+}
