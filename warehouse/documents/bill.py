@@ -3,7 +3,7 @@
 from decimal import Decimal
 from typing import Any
 
-from warehouse.documents import contacts, labels, parties
+from warehouse.documents import causes, contacts, labels, parties
 from warehouse.documents.chart import chart
 from warehouse.documents.document import Document
 from warehouse.documents.language import Language, one_line, short_day
@@ -15,6 +15,7 @@ from warehouse.documents.tables import Tables
 def content(document: Document) -> dict[str, Any]:
     bill, say = document.bill, Language(document.bill.language)
     is_advance, self_billed = bill.kind == "advance", document.is_self_billed
+    shows_chart = not bill.corrects or causes.changed_kwh(document)
     tables = Tables(document, say)
     every_table = (tables.charges(), tables.changes(), tables.deductions(), tables.totals())
     return {
@@ -33,7 +34,7 @@ def content(document: Document) -> dict[str, Any]:
         "notices": _notices(document, say),
         "summary": None if is_advance else summary(document, say),
         "contract": _contract(document, say),
-        "chart": chart(document, say),
+        "chart": chart(document, say) if shows_chart else None,
         "ask": contacts.whom_to_ask(document, say),
         "advice": []
         if is_advance or self_billed or bill.corrects
@@ -68,11 +69,15 @@ def _notices(document: Document, say: Language) -> list[str]:
         "provisional": any(line.provisional for line in billed_now),
         "estimated": any(line.estimated for line in billed_now),
     }
-    notices = [say(f"notice.{name}", number=bill.corrects) for name, due in applies.items() if due]
+    why = "".join(f" {each}" for each in causes.in_words(document, say)) if bill.corrects else ""
+    notices = [
+        say(f"notice.{name}", number=bill.corrects, why=why) for name, due in applies.items() if due
+    ]
     if unpaid := [each for each in document.deducted_standings if each.open_eur]:
         amount = say.euros(sum((each.open_eur for each in unpaid), Decimal(0)))
         day = say.day(min(each.statements_until for each in unpaid))
         notices.append(say("notice.unpaid", amount=amount, day=day))
+        notices.append(say("notice.set_off" if bill.total_eur < 0 else "notice.still_due"))
     return notices
 
 

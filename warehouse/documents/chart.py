@@ -5,6 +5,7 @@ from datetime import date
 from decimal import Decimal
 from typing import Any
 
+from tariffs.inputs import REGISTERS
 from warehouse.documents.document import Document, Volume
 from warehouse.documents.language import NO_BREAK, Language, last_day
 
@@ -37,7 +38,9 @@ def _standing(document: Document, direction: str) -> dict[int, list[Volume]]:
     for volume in sorted(usable, key=lambda each: each.number, reverse=True):
         kept = months[_serial(volume.month)]
         if not any(
-            volume.period_start < other.period_end and other.period_start < volume.period_end
+            volume.number != other.number
+            and volume.period_start < other.period_end
+            and other.period_start < volume.period_end
             for other in kept
         ):
             kept.append(volume)
@@ -63,13 +66,12 @@ def chart(document: Document, say: Language) -> dict[str, Any] | None:
         serial: [_bar(bill.number, way, months.get(serial), say) for way, months in series.items()]
         for serial in shown
     }
-    totals = {
-        each.direction: f"{say.number(own_kwh(document, each.direction), 0)}{NO_BREAK}kWh"
-        for each in own
-    }
-    legend = [(way, say(f"chart.{way}"), totals.get(way, "")) for way in series]
+    legend = [
+        (way, say(f"chart.{way}"), *_totals([each for each in own if each.direction == way], say))
+        for way in series
+    ]
     if any(bar["earlier"] for month in bars.values() for bar in month):
-        legend.append(("earlier", say("chart.earlier"), ""))
+        legend.append(("earlier", say("chart.earlier"), "", ""))
     return {
         "title": say("chart.title_injection" if document.is_self_billed else "chart.title"),
         "unit": say("chart.unit"),
@@ -84,6 +86,21 @@ def chart(document: Document, say: Language) -> dict[str, Any] | None:
             for serial in shown
         ],
     }
+
+
+def _totals(volumes: list[Volume], say: Language) -> tuple[str, str]:
+    """In all and per register."""
+    by_register: dict[str | None, Decimal] = defaultdict(Decimal)
+    for each in volumes:
+        by_register[each.register] += each.kwh
+    whole = f"{say.number(sum(by_register.values(), Decimal(0)), 0)}{NO_BREAK}kWh"
+    parts = [
+        f"{say(f'chart.{name}' if name == 'single' else f'register.{name}')} "
+        f"{say.number(by_register[name], 0)}"
+        for name in REGISTERS
+        if name in by_register
+    ]
+    return whole if volumes else "", f"({', '.join(parts)})" if len(parts) > 1 else ""
 
 
 def _bar(

@@ -53,7 +53,9 @@ def advice(document: Document, say: Language) -> list[dict[str, Any]]:
         compare.append(say("help.switch"))
     manage = [say("help.manage_text", site=ADVICE_SITES[bill.region])]
     costs = [line for line in document.charges if line.component not in SECTIONS["injection"]]
-    if costs and (kwh := own_kwh(document, "offtake")) >= 1:
+    # A meter that turns back shows the net, so the kWh that were taken are not known.
+    turns_back = any(line.component == "prosumer" for line in costs)
+    if costs and not turns_back and (kwh := own_kwh(document, "offtake")) >= 1:
         cents = (net(costs) + vat(costs)) * 100 / kwh
         manage.insert(0, say("help.mean_price", cents=say.number(cents, 1)))
     return [

@@ -26,6 +26,7 @@ class Line:
     unit_price_eur: Decimal
     amount_eur: Decimal
     vat_rate: Decimal
+    working: str | None
     variant: str | None
     index: str | None
     index_eur_per_mwh: Decimal | None
@@ -92,13 +93,14 @@ class Standing(NamedTuple):
 
 
 class Volume(NamedTuple):
-    """A month's energy in one direction, as one document of the same supply states it."""
+    """A month's energy in one direction and register, as one document states it."""
 
     number: str
     period_start: date
     period_end: date
     month: date
     direction: str
+    register: str | None
     kwh: Decimal
     estimated_kwh: Decimal
     spread_kwh: Decimal

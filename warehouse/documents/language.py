@@ -65,6 +65,10 @@ class Language:
         figure = self.number(value)
         return f"€{NO_BREAK}{figure}" if self.code == "nl" else f"{figure}{NO_BREAK}€"
 
+    def kwh(self, value: Decimal) -> str:
+        """Never three decimals: 146,757 would be read as thousands."""
+        return self.number(value, 2 if value % 1 else 0)
+
     def percent(self, rate: Decimal) -> str:
         return f"{self.number(rate * 100, 0, at_most=2)}{NO_BREAK}%"
 

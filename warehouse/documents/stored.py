@@ -76,8 +76,6 @@ def _volumes(
     rows = (
         published.scan(home, VOLUMES, batches=batches)
         .filter(pl.col("ean").is_in(bills["ean"].unique().to_list()))
-        .group_by("number", "month", "direction")
-        .agg(pl.col("kwh", "estimated_kwh", "spread_kwh").sum())
         .join(history.lazy(), on="number")
         .select(*_SUPPLY, *Volume._fields)
         .collect()

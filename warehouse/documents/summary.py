@@ -18,11 +18,13 @@ def summary(document: Document, say: Language) -> dict[str, Any]:
         before = -net(line for line in lines if line.reverses)
         return (before, before + net(lines), net(lines)) if bill.corrects else (net(lines),)
 
+    def section_entry(section: str, lines: list[Line]) -> Row:
+        hinted = say.knows(f"for_whom.{section}") and not (bill.corrects or document.is_self_billed)
+        hint = say(f"for_whom.{section}") if hinted else ""
+        return entry("plain", say(f"section.{section}"), *old_and_new(lines)) | {"remark": hint}
+
     main = document.changes if bill.corrects else document.charges
-    rows = [
-        entry("plain", say(f"section.{section}"), *old_and_new(lines))
-        for section, lines in by_section(main).items()
-    ]
+    rows = [section_entry(section, lines) for section, lines in by_section(main).items()]
     rows.append(entry("plain", say("summary.vat"), vat(main)))
     cost = net(main) + vat(main)
     others = _beside_the_cost(document, say)

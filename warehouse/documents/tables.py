@@ -6,9 +6,10 @@ from collections.abc import Iterable
 from decimal import Decimal
 from typing import Any
 
+from tariffs.inputs import REGISTERS
 from tariffs.outputs import COMPONENTS, SECTIONS
-from warehouse.documents import labels
-from warehouse.documents.document import Deduction, Document, Line, net, vat, vat_totals
+from warehouse.documents import formulas, labels
+from warehouse.documents.document import Deduction, Document, Line, VatTotal, net, vat_totals
 from warehouse.documents.language import MINUS, Language, last_day, rounded, short_period
 
 Row = dict[str, Any]
@@ -20,8 +21,14 @@ def row(style: str, *cells: str, remark: str = "") -> Row:
     return {"style": style, "cells": cells, "remark": remark}
 
 
+def _place(line: Line) -> tuple[int, int]:
+    """A register's lines stay together, so that its price can be followed through the year."""
+    register = REGISTERS.index(line.register) if line.register in REGISTERS else 0
+    return COMPONENTS.index(line.component), register
+
+
 def by_section(lines: Iterable[Line]) -> dict[str, list[Line]]:
-    ordered = sorted(lines, key=lambda line: COMPONENTS.index(line.component))
+    ordered = sorted(lines, key=_place)
     found = {
         section: [line for line in ordered if line.component in components]
         for section, components in SECTIONS.items()
@@ -50,8 +57,12 @@ class Tables:
         for section, lines in sections.items():
             if len(sections) > 1:
                 rows.append(row("group", self.say(f"section.{section}"), *self.money(net(lines))))
-            rows += [self._line("plain", labels.name(line, self.say), line) for line in lines]
-        return self._of_lines("detail.title", rows)
+            names = [labels.name(line, self.say) for line in lines]
+            rows += [
+                self._line("more" if name == above else "plain", name, line)
+                for line, name, above in zip(lines, names, [None, *names], strict=False)
+            ]
+        return self._of_lines("detail.title", rows, self.document.charges)
 
     def changes(self) -> dict[str, Any]:
         """Per charge: the lines as they were billed, as they are now, and the difference."""
@@ -70,15 +81,18 @@ class Tables:
                     rows.append(self._line("plain", say("detail.now"), line))
             if all(line.reverses for line in lines):
                 rows.append(row("plain", say("detail.lapsed"), *self.money(Decimal(0))))
-        return self._of_lines("detail.changes", rows)
+        return self._of_lines("detail.changes", rows, self.document.changes)
 
     def deductions(self) -> dict[str, Any]:
         say, deductions = self.say, self.document.deductions
-        rows = [each for deduction in deductions for each in self._deduction(deduction)]
-        base = sum((net(each.lines) for each in deductions), Decimal(0))
-        tax = sum((vat(each.lines) for each in deductions), Decimal(0))
+        rows = [self._deduction(deduction) for deduction in deductions]
+        parts = [part for each in deductions for part in vat_totals(each.lines)]
+        rates = sorted({part.rate for part in parts}, reverse=True)
         if len(rows) > 1:
-            rows.append(row("total", say("deducted.total"), *self.money(base, tax, base + tax)))
+            rows.append(row("total", say("deducted.total"), *self._sums(parts)))
+        for rate in rates if len(rates) > 1 else ():
+            sums = self._sums([part for part in parts if part.rate == rate])
+            rows.append(row("old", say("deducted.of_which"), self._rate(rate), *sums))
         standings = self.document.deducted_standings
         notes = [] if self.document.is_self_billed else [say("deducted.unpaid")]
         if standings:
@@ -109,7 +123,8 @@ class Tables:
         ]
         amounts = self.money(bill.net_eur, bill.vat_eur, bill.total_eur)
         head = ("vat.rate", "detail.amount", "deducted.vat", "deducted.gross")
-        notes = labels.reasons_for_no_vat(self.document, say)
+        notes = [say("vat.after_deduction")] if self.document.deductions else []
+        notes += labels.reasons_for_no_vat(self.document, say)
         return {
             "shape": "totals",
             "title": say("vat.title"),
@@ -118,27 +133,32 @@ class Tables:
             "notes": notes + labels.legal_mentions(self.document, say),
         }
 
-    def _of_lines(self, title: str, rows: list[Row]) -> dict[str, Any]:
+    def _of_lines(self, title: str, rows: list[Row], lines: list[Line]) -> dict[str, Any]:
         head = [self.say(f"detail.{name}") if name else "" for name in _LINE_COLUMNS]
-        return {"shape": "lines", "title": self.say(title), "head": head, "rows": rows, "notes": []}
+        notes = formulas.in_words(lines, self.say)
+        return {
+            "shape": "lines",
+            "title": self.say(title),
+            "head": head,
+            "rows": rows,
+            "notes": notes,
+        }
 
-    def _deduction(self, deduction: Deduction) -> list[Row]:
+    def _deduction(self, deduction: Deduction) -> Row:
+        """One row, VAT included as it was invoiced: the amount that the customer remembers."""
         earlier = deduction.of
         name = f"{self.say(f'kind.{earlier.kind}')} {earlier.number}"
         if not deduction.is_whole:
             name += f" ({self.say('deducted.part')})"
         period = short_period(earlier.period_start, earlier.period_end)
-        about = [name, self._payment(earlier.number), period]
         totals = vat_totals(deduction.lines)
-        return [
-            row(
-                "plain",
-                *(["", "", ""] if place else about),
-                self._rate(rate),
-                *self.money(base, tax, base + tax),
-            )
-            for place, (rate, base, tax) in enumerate(totals)
-        ]
+        rates = ", ".join(self._rate(total.rate) for total in totals)
+        return row("plain", name, self._payment(earlier.number), period, rates, *self._sums(totals))
+
+    def _sums(self, parts: list[VatTotal]) -> list[str]:
+        base = sum((part.base_eur for part in parts), Decimal(0))
+        tax = sum((part.vat_eur for part in parts), Decimal(0))
+        return self.money(base, tax, base + tax)
 
     def _payment(self, number: str) -> str:
         standing = self.document.standings.get(number)
@@ -171,7 +191,7 @@ class Tables:
     def _quantity(self, line: Line) -> str:
         quantity = line.quantity * self.sign
         if line.unit == "kWh":
-            return self.say.number(quantity, 0, at_most=3)
+            return self.say.kwh(quantity)
         share = _days_of_year(line)
         if line.unit == "year" and share:
             days, year = share

@@ -17,6 +17,10 @@ def pages(path):
     return [" ".join(page.extract_text().split()) for page in PdfReader(path).pages]
 
 
+def numbers_its_pages(texts):
+    return all(re.search(f"Pag(ina|e) {n}/{len(texts)}", page) for n, page in enumerate(texts, 1))
+
+
 def text(path):
     return " ".join(pages(path))
 

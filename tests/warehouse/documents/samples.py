@@ -148,12 +148,13 @@ def every_kind(first=1, **facts):
         mandate_id="M-1",
         iban=ACCOUNT,
     )
+    working = "250 * (1.02 * 98.01 + 0.0298) / 1000"
     # 25.00 + 33.00 - 30.00 = 28.00, VAT 5.88.
     true_up = make(
         "monthly",
         may,
         [
-            line("energy", may, "250", "0.1", "0.21", **rlp),
+            line("energy", may, "250", "0.1", "0.21", working=working, **rlp),
             *reversals(monthly, "energy"),
             line("energy", april, "300", "0.11", "0.21", **rlp),
         ],

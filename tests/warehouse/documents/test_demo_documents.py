@@ -11,6 +11,7 @@ def test_pdf_ubl_and_ledger_agree_on_every_demo_document(demo_home):
         totals = (bill["net_eur"], bill["vat_eur"], bill["total_eur"])
         sign = -1 if bill["kind"] == "self_billing" else 1
         pages = reading.pages(demo_home.outbox / f"{number}.pdf")
+        assert reading.numbers_its_pages(pages), number
         assert reading.asked(pages[0]) == bill["total_eur"], number
         assert reading.pdf_totals(" ".join(pages)) == tuple(sign * each for each in totals), number
         if bill["customer_class"] == "business":

@@ -13,7 +13,7 @@ from tariffs.inputs import REGISTERS
 from tariffs.outputs import COMPONENTS
 from tests.warehouse.documents import reading, samples
 from tests.warehouse.documents.samples import DUTCH, FRENCH, SUPPLIER, file, line, month
-from warehouse.documents import stored
+from warehouse.documents import causes, formulas, stored
 from warehouse.documents.chart import chart
 from warehouse.documents.language import Language
 from warehouse.documents.outbox import render_pending
@@ -26,6 +26,7 @@ def test_totals_are_the_ledgers(outbox, language, name):
     bill = language[name].bill
     pages = reading.pages(file(outbox, language[name]))
     sign = -1 if bill["kind"] == "self_billing" else 1
+    assert reading.numbers_its_pages(pages)
     assert reading.asked(pages[0]) == bill["total_eur"]
     assert reading.pdf_totals(" ".join(pages)) == tuple(
         bill[column] * sign for column in ("net_eur", "vat_eur", "total_eur")
@@ -53,6 +54,7 @@ SAYS = [
     (DUTCH, "monthly", "Een deel van de prijs is voorlopig"),
     (DUTCH, "monthly", "piek 2,50 kW"),
     (DUTCH, "true_up", "Herziening van eerdere periodes € 3,63"),
+    (DUTCH, "true_up", "Energie in €/MWh = 1,02 × Belpex RLP + 0,0298."),
     (DUTCH, "correction", "Creditnota B00000007"),
     (DUTCH, "correction", "Correctie van B00000004 van 03/04/2025"),
     (DUTCH, "correction", "Energie € 144,00 € 120,00 € −24,00"),
@@ -116,6 +118,68 @@ def test_a_price_gets_the_decimals_that_its_amount_needs(home):
     samples.issue(home, [samples.document("B1", "monthly", period, lines, "0", "12345.68")])
     render_pending(home)
     assert "100.000 kWh 0,1234568 geen 12.345,68" in reading.text(home.outbox / "B1.pdf")
+
+
+@pytest.mark.parametrize(
+    ("working", "price", "said"),
+    [
+        # 0.884 x 54.61 - 5 = 43.27524
+        ("-(10 * (0.884 * 54.61 - 5) / 1000)", "0.04327524", ["0,884 × Belpex SPP − 5,00"]),
+        ("-(0.884 * 0.5461 - 5 * 10 / 1000)", "0.04327524", ["0,884 × Belpex SPP − 5,00"]),
+        ("-(10 * (0.884 * 54.61 - 5) / 1000)", "0.05", []),
+        (None, "0.05", []),
+    ],
+)
+def test_a_formula_is_printed_only_if_it_gives_the_price(home, working, price, said):
+    period, index = (
+        (month(1), month(2)),
+        {"index": "belpex_spp", "index_eur_per_mwh": Decimal("54.61")},
+    )
+    lines = [line("injection", period, "-10", price, working=working, **index)]
+    samples.issue(home, [samples.document("B1", "monthly", period, lines, 0, 0)])
+    found = formulas.in_words(stored.load(home, 1, ["B1"])[0].lines, Language("nl"))
+    assert found == [f"Injectie in €/MWh = {each}." for each in said]
+
+
+def test_a_correction_names_what_changed_since_the_last_document(home):
+    period = (month(1), month(2))
+
+    def energy(kwh, index, **rest):
+        return line("energy", period, kwh, "0", index_eur_per_mwh=Decimal(index), **rest)
+
+    def bill(number, kwh, lines, **facts):
+        volumes = [(month(1), "offtake", kwh)]
+        return samples.document(number, "correction", period, lines, 0, 0, volumes, **facts)
+
+    read = [energy("-300", 90, reverses="B1"), energy("250.5", 90)]
+    index = [energy("-250.5", 90, reverses="B2"), energy("250.5", 91)]
+    samples.issue(
+        home,
+        [
+            bill("B1", "300", [energy("300", 90)]),
+            bill("B2", "250.5", read, corrects="B1"),
+            bill("B3", "250.5", index, corrects="B1"),
+        ],
+    )
+    assert [
+        causes.in_words(each, Language("nl")) for each in stored.load(home, 1, ["B2", "B3"])
+    ] == [
+        ["Uw afname is 250,50 kWh in plaats van 300 kWh."],
+        ["De beursprijs of de index is herzien."],
+    ]
+
+
+def test_the_legend_splits_the_kwh_by_register(home):
+    period, kwh = (month(1), month(2)), [(month(1), "offtake", n) for n in (100, 1200)]
+    sample = samples.document(
+        "B1", "monthly", period, [line("energy", period, "0", "0")], 0, 0, kwh
+    )
+    for volume, register in zip(sample.volumes, ("night", "day"), strict=True):
+        volume["register"] = register
+    samples.issue(home, [sample])
+    drawn = chart(stored.load(home, 1, ["B1"])[0], Language("nl"))
+    assert drawn["legend"] == [("offtake", "Afname", "1.300\xa0kWh", "(dag 1.200, nacht 100)")]
+    assert drawn["months"][0]["bars"][0]["label"] == "1.300"
 
 
 def test_a_logo_is_printed(home):

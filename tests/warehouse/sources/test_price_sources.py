@@ -10,7 +10,8 @@ from pipelines.cli import main
 from tests.warehouse.loopback import Answer
 from tests.warehouse.sources import services
 from warehouse.readers import read_file
-from warehouse.sources import fetch_all
+from warehouse.records.loading import load_inbox
+from warehouse.sources import Fetched, fetch_all
 
 # From 27 March, over the weekend on which the clocks go forward, and the end of a month.
 AS_OF = date(2026, 4, 2)
@@ -238,3 +239,13 @@ def test_the_command_goes_on_after_a_failing_source(configured, server):
     assert settle_fetch(home, "--source", "eex").exit_code == 0
     assert settle_fetch(home, "--source", "elia").exit_code == 2
     assert settle_fetch(home, "--from", "2026-04-02").exit_code == 2
+
+
+@pytest.mark.parametrize("source", ["energy_charts", "entsoe", "eex"])
+def test_what_a_run_has_loaded_is_not_asked_for_again(configured, server, source):
+    home, server.answer = configured(source), getattr(services, source)
+    assert fetch_all(home, AS_OF)[0].error is None
+    assert set(load_inbox(home, "test").new["status"]) == {"loaded"}
+    server.requests.clear()
+    assert fetch_all(home, AS_OF) == [Fetched(source, (), None)]
+    assert server.requests == []

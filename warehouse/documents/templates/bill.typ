@@ -6,13 +6,15 @@
 
 #let chart(it) = block(breakable: false, above: 6mm, {
   let swatches = colours + (earlier: faded.at(it.legend.first().first()))
-  heading(level: 2, it.title)
-  for (key, name, total) in it.legend {
-    box(rect(width: 2.4mm, height: 2.4mm, radius: 0.5mm, fill: swatches.at(key)))
-    [ #name #text(weight: "semibold", total)#h(5mm)]
+  [#heading(level: 2, [#it.title#h(2mm)#text(weight: "regular", small(it.unit))])<front>]
+  for (key, name, total, parts) in it.legend {
+    box({
+      box(rect(width: 2.4mm, height: 2.4mm, radius: 0.5mm, fill: swatches.at(key)))
+      [ #name #text(weight: "semibold", total) #small(parts)]
+    })
+    h(4mm, weak: true)
   }
-  small(it.unit)
-  let (width, height) = (174mm, 32mm)
+  let (width, height) = (174mm, 26mm)
   let slot = width / calc.max(it.months.len(), 12)
   let count = it.months.first().bars.len()
   let thick = calc.min(slot * 0.84 / count, 9mm)
@@ -59,18 +61,29 @@
   side-by-side(panel(data.ask), panel(data.contract))
 } else {
   side-by-side(listing(data.summary, size: 9.5pt, pad: 1.6mm), panel(data.contract))
-  if data.chart != none { chart(data.chart); pagebreak(weak: true) }
+  if data.chart != none { chart(data.chart) }
   if data.advice.len() > 0 {
-    block(above: 7mm, breakable: false, grid(
-      columns: (1.1fr, 1fr, 1fr), column-gutter: 6mm,
+    block(above: 5.5mm, breakable: false, grid(
+      columns: (1fr, 1.1fr, 1fr), column-gutter: 6mm,
       {
-        heading(level: 2, data.ask.title)
-        text(size: 8.5pt, data.ask.facts.map(((label, value)) => [#text(fill: muted, label) #wrapped(value)]).join(linebreak()))
+        [#heading(level: 2, data.ask.title)<front>]
+        set text(size: 8.5pt)
+        set par(spacing: 0.55em, hanging-indent: 3mm)
+        for (label, value) in data.ask.facts { par[#text(fill: muted, label)#h(1mm) #wrapped(value)] }
       },
       ..data.advice.map(it => { heading(level: 2, it.title); text(size: 8.5pt, it.text) }),
     ))
   }
+  // The advice ends page one where it fits, and else opens page two.
+  if data.chart != none {
+    context if query(<front>).all(it => it.location().page() == 1) { pagebreak(weak: true) }
+  }
   for part in data.tables { listing(part) }
   block(above: 4mm, small(data.glossary.join(linebreak())))
-  if data.advice.len() == 0 { block(above: 7mm, breakable: false, panel(data.ask)) }
+  if data.advice.len() == 0 {
+    block(above: 4mm, text(size: 8.5pt, {
+      text(weight: "semibold", fill: accent, data.ask.title)
+      for (label, value) in data.ask.facts [#h(2mm) #text(fill: muted, label) #wrapped(value)]
+    }))
+  }
 }

@@ -44,32 +44,34 @@
   summary: (columns: (1fr, auto), align: (left, right)),
   old_and_new: (columns: (1fr, 19mm, 19mm, 19mm), align: (left, right, right, right)),
   lines: (
-    columns: (1fr, 35mm, 20mm, 11.5mm, 23mm, 11mm, 21mm),
+    columns: (1fr, 32.5mm, 18mm, 11.5mm, 22mm, 9mm, 18mm),
     align: (left, left, right, left, right, right, right),
   ),
   deductions: (
-    columns: (1fr, auto, 35mm, 11mm, 21mm, 17mm, 21mm),
+    columns: (1fr, auto, 34mm, auto, 20mm, 17mm, 20mm),
     align: (left, left, left, right, right, right, right),
   ),
-  totals: (columns: (1fr, 21mm, 17mm, 21mm), align: (left, right, right, right)),
+  totals: (columns: (1fr, 20mm, 17mm, 20mm), align: (left, right, right, right)),
 )
 
 // A row with fewer cells than the table has columns lets its first cell span the rest.
 #let cells(row, width) = {
   let dress = (
     plain: it => it,
+    more: it => it,
     old: text.with(fill: muted),
     group: text.with(weight: "semibold", fill: accent),
     subtotal: text.with(weight: "semibold"),
     total: text.with(weight: "bold"),
   ).at(row.style)
   let (first, ..rest) = row.cells.map(dress)
-  if row.remark != "" { first = [#first \ #text(size: 7.5pt, fill: muted, row.remark)] }
+  if row.style == "more" { first = text(fill: muted, first) }
+  if row.remark != "" { first = [#first#h(1mm, weak: false) #box(text(size: 0.88em, fill: muted, row.remark))] }
   if row.style in ("subtotal", "total") { (table.hline(stroke: 0.7pt + ink),) }
   (table.cell(colspan: width - rest.len(), first), ..rest)
 }
 
-#let listing(part, size: 8.5pt, pad: 1.35mm) = block(breakable: part.rows.len() > 8, above: 6mm, {
+#let listing(part, size: 8.5pt, pad: 1.35mm) = block(breakable: part.rows.len() > if part.shape == "lines" { 8 } else { 16 }, above: 6mm, {
   let shape = shapes.at(part.shape)
   let head = if part.head.len() > 0 { 1 } else { 0 }
   heading(level: 2, part.title)
@@ -77,7 +79,7 @@
   set par(leading: 0.45em)
   table(
     ..shape,
-    inset: (x, _) => (y: pad, left: if x == 0 { 0mm } else { 1.2mm }, right: 0mm),
+    inset: (x, _) => (y: pad, left: if x == 0 { 0mm } else if part.shape == "deductions" { 2mm } else { 1mm }, right: 0mm),
     fill: (_, y) => if y >= head and part.rows.at(y - head).style == "group" { tint },
     stroke: (_, y) => if y > 0 { (top: hairline) },
     ..if head == 1 { (table.header(..part.head.map(small)),) },

@@ -1,0 +1,53 @@
+"""Why a correction was issued, as far as the documents themselves show it."""
+
+from decimal import Decimal
+
+from warehouse.documents.document import Document
+from warehouse.documents.language import Language, rounded
+
+
+def changed_kwh(document: Document) -> dict[str, tuple[Decimal, Decimal]]:
+    """Per direction that changed: the kWh last billed for this period, and those of now."""
+    bill = document.bill
+    same_period = [
+        each
+        for each in document.volumes
+        if (each.period_start, each.period_end) == (bill.period_start, bill.period_end)
+        and each.number[0] == bill.number[0]
+    ]
+    numbers = {each.number for each in same_period}
+    last = max((number for number in numbers if number < bill.number), default=None)
+    if last is None or bill.number not in numbers:
+        return {}
+
+    def kwh(number: str, direction: str) -> Decimal:
+        own = (each for each in same_period if (each.number, each.direction) == (number, direction))
+        return rounded(sum((each.kwh for each in own), Decimal(0)), 2)
+
+    directions = ("injection",) if document.is_self_billed else ("offtake", "injection")
+    both = {
+        direction: (kwh(last, direction), kwh(bill.number, direction)) for direction in directions
+    }
+    return {direction: pair for direction, pair in both.items() if pair[0] != pair[1]}
+
+
+def in_words(document: Document, say: Language) -> list[str]:
+    found = [
+        say(f"cause.{direction}", before=say.kwh(before), now=say.kwh(now))
+        for direction, (before, now) in changed_kwh(document).items()
+    ]
+    # A dynamic line's mean price also moves with its kWh, so it shows nothing once they changed.
+    priced = [
+        ((line.component, line.register, line.start, line.end), line)
+        for line in document.changes
+        if line.index_eur_per_mwh is not None
+    ]
+    before = {key: line for key, line in priced if line.reverses}
+    if any(
+        before[key].index_eur_per_mwh != line.index_eur_per_mwh
+        and (line.variant != "dynamic" or before[key].quantity == -line.quantity)
+        for key, line in priced
+        if not line.reverses and key in before
+    ):
+        found.append(say("cause.index"))
+    return found
