@@ -48,8 +48,7 @@ class Home:
         for folder in (home.inbox, home.outbox, home.root / "cards", home.root / "rates"):
             folder.mkdir(parents=True, exist_ok=True)
         if not (home.root / SETTINGS_FILE).exists():
-            template = files("warehouse") / "default_settings.toml"
-            write_bytes(home.root / SETTINGS_FILE, template.read_bytes())
+            write_bytes(home.root / SETTINGS_FILE, default_settings())
         return cls.open(root)
 
     @classmethod
@@ -132,6 +131,10 @@ class Home:
             yield
         finally:
             lock.release()
+
+
+def default_settings() -> bytes:
+    return (files("warehouse") / "default_settings.toml").read_bytes()
 
 
 def read_text(path: Path) -> str:
