@@ -214,13 +214,14 @@ class Sampler:
         for direction, kwh in yearly.items():
             make = self.intervals if self.fine else self.readings
             reads += make(connection, days(start, end), direction, labels, kwh * 1000 // 365)
+        is_plain = self.commodity != "gas" and kinds <= {"single", "dual"}
+        may_heat = is_plain and "inverter_kva" not in row
         if self.sharing:
             offtake = [read for read in reads if read.direction == "offtake"]
             if len({read.end - read.start < 92 for read in offtake}) == 1:
                 reads += [read._replace(direction="shared", wh=read.wh // 3) for read in offtake]
-        elif kinds <= {"single", "dual"} and "inverter_kva" not in row:
-            if self.commodity != "gas" and self.chance(0.15):
-                reads.append(self.reading(days(start, end), "exclusive_night", "offtake", 9000))
+        elif may_heat and self.chance(0.15):
+            reads.append(self.reading(days(start, end), "exclusive_night", "offtake", 9000))
         return reads
 
     def reading(self, covered, label, direction, daily_wh):

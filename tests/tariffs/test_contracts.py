@@ -1,0 +1,52 @@
+from datetime import date
+
+import polars as pl
+import pytest
+
+from tariffs.contracts import revised, terms_of
+from tariffs.inputs import CONTRACTS
+from tariffs.periods import OPEN_END
+from tariffs.tariff_set import TariffSet
+from tests.cases.inputs import CONTRACT
+
+
+def month(number):
+    return number and date(2026, number, 1)
+
+
+def history(*rows):
+    """Each row is a customer, a first month and the month after the last."""
+    return pl.DataFrame(
+        [
+            CONTRACT | {"ean": "1", "customer_id": who, "start": month(start), "end": month(end)}
+            for who, start, end in rows
+        ],
+        schema=CONTRACTS.schema,
+    )
+
+
+@pytest.mark.parametrize(
+    ("new", "expected"),
+    [
+        ([("b", 2, None)], [("b", 2, None)]),
+        ([("a", 2, 6)], [("a", 2, 6)]),
+        ([("b", 5, None)], [("a", 2, 5), ("b", 5, None)]),
+        ([("b", 4, 6)], [("a", 2, 4), ("b", 4, 6), ("a", 6, None)]),
+        ([("b", 1, 3)], [("b", 1, 3), ("a", 3, None)]),
+        ([("a", 2, 2)], []),
+        ([], [("a", 2, None)]),
+    ],
+    ids=["replaces", "ends", "follows", "interrupts", "precedes", "withdraws", "is empty"],
+)
+def test_a_later_file(new, expected):
+    assert revised(history(("a", 2, None)), history(*new)).rows() == history(*expected).rows()
+
+
+def test_a_supply_ends_with_its_customer_or_at_a_break():
+    rows = history(("a", 1, 2), ("a", 2, 3), ("a", 4, 5), ("b", 5, None))
+    assert terms_of(rows, TariffSet.shipped()).select("supply_start", "supply_end").rows() == [
+        (month(1), month(3)),
+        (month(1), month(3)),
+        (month(4), month(5)),
+        (month(5), OPEN_END),
+    ]
