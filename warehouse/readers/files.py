@@ -69,7 +69,13 @@ def _refusing(name: str) -> Iterator[None]:
         yield
     except SettleError:
         raise
-    except (EOFError, zlib.error, gzip.BadGzipFile, zipfile.BadZipFile) as error:
+    except (
+        EOFError,
+        zlib.error,
+        gzip.BadGzipFile,
+        zipfile.BadZipFile,
+        NotImplementedError,
+    ) as error:
         raise SettleError("the archive is cut short or damaged.", again, place=name) from error
     except UnicodeError as error:
         raise SettleError("the text is cut short or damaged.", again, place=name) from error

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from warehouse.readers.intake import SERIES, Intake, gas_energy, times
+from warehouse.readers.intake import BANDED, BANDS, SERIES, Intake, gas_energy, times
 from warehouse.readers.parsed import Chunks
 from warehouse.readers.reading import Reading
 from warehouse.readers.tables.grid import ROW
@@ -26,13 +26,15 @@ def reads_from_indexes(frame: pl.DataFrame, intake: Intake, *, gas: bool = False
     reading = intake.reading
     defaults = {"meter": pl.lit(""), "estimated": pl.lit(False)}
     frame = frame.with_columns(**{k: v for k, v in defaults.items() if k not in frame})
+    frame = frame.with_columns(bands=pl.col("register").n_unique().over(BANDS))
     frame = _in_order(frame.drop_nulls("index"), intake)
     frame = _with_steps(frame, reading)
     if gas and "factor" in frame:
         frame = frame.with_columns(step=times(frame["step"], frame["factor"], UNIT))
     elif gas:
         frame = frame.with_columns(step=gas_energy(frame["step"], reading))
-    reads = _between(_on_the_grid(frame, reading))
+    frame = _of_all_bands(_on_the_grid(frame, reading), ["at"], reading)
+    reads = _of_all_bands(_between(frame), ["start", "end"], reading).drop("bands")
     if reads.height:
         yield from intake.reads(reads)
 
@@ -129,10 +131,19 @@ def _on_the_grid(frame: pl.DataFrame, reading: Reading) -> pl.DataFrame:
     )
 
 
+def _of_all_bands(frame: pl.DataFrame, moment: list[str], reading: Reading) -> pl.DataFrame:
+    """Night without day would pass for all use, so a meter's registers count only together."""
+    alone = BANDED & (pl.col("register").n_unique().over(*BANDS, *moment) < pl.col("bands"))
+    for row in frame.filter(alone)[ROW].unique().sort().head(10):
+        reading.warn(f"Row {row} is not used: another register has no sound index at that time.")
+    return frame.filter(~alone)
+
+
 def _between(frame: pl.DataFrame) -> pl.DataFrame:
     reads = frame.select(
         ROW,
         *SERIES,
+        "bands",
         start=_at.shift(),
         end=_at,
         amount=pl.col("total").diff().clip(-1, 10**18).cast(pl.Int64),

@@ -7,6 +7,7 @@ import polars as pl
 
 from tariffs.errors import SettleError
 from tariffs.inputs import READS, REGISTERS
+from tariffs.metering.readings import family
 from tariffs.units import INSTANT, divide
 from warehouse.readers import limits
 from warehouse.readers.options import KWH_PER_M3_RANGE
@@ -15,13 +16,17 @@ from warehouse.readers.reading import Reading, counted
 from warehouse.readers.tables.distinct import Distinct
 from warehouse.readers.tables.grid import ROW
 from warehouse.readers.tables.rows import Rows
-from warehouse.readers.tables.stamps import QUARTER_HOUR
+from warehouse.readers.tables.stamps import HOUR, QUARTER_HOUR
 
 # Readers count in millionths of a Wh, so that rounding happens once, here.
 FINE = pl.Decimal(18, 9)
 PER_WH = 1_000_000
 SERIES = ["ean", "direction", "register"]
 SLOT = [*SERIES, "start", "end"]
+SHORTEST_DAY = 23 * HOUR
+# Day and night, or the Impact bands: only together are they the use of a direction.
+BANDED = ~pl.col("register").is_in(["single", "exclusive_night"])
+BANDS = ["ean", "direction", family(pl.col("register"))]
 GAS_FACTOR_REMEDY = (
     "Take the kWh per m3 from the network operator's statement, and give it as kwh_per_m3 "
     "under [readers] in settle.toml, or with `settle inspect --kwh-per-m3`."
@@ -148,7 +153,22 @@ class Intake:
         self._empty += empty.height
         span = empty.select(pl.col("start").min().cast(INSTANT), pl.col("end").max().cast(INSTANT))
         self.reading.empty_spans.append(span.row(0))
-        return frame.drop_nulls("amount")
+        return self._without_parts(frame, empty).drop_nulls("amount")
+
+    def _without_parts(self, frame: pl.DataFrame, empty: pl.DataFrame) -> pl.DataFrame:
+        """A day's night register alone would pass for the whole day. An hour needs only one."""
+        if empty.filter(BANDED, pl.col("end") - pl.col("start") >= SHORTEST_DAY).is_empty():
+            return frame
+        valued = pl.col("amount").is_not_null()
+        unread = BANDED & ~valued.any().over(SLOT)
+        long = pl.col("end") - pl.col("start") >= SHORTEST_DAY
+        part = valued & long & unread.any().over(*BANDS, "start", "end")
+        for row in frame.filter(part)[ROW].head(10):
+            self.reading.warn(
+                f"Row {row} is left out: another register of that period has no value, "
+                "so the period is missing."
+            )
+        return frame.filter(~part)
 
     def _without_repeats(self, frame: pl.DataFrame) -> pl.DataFrame:
         interval = ["ean", "direction", "start", "end"]
@@ -162,9 +182,8 @@ class Intake:
             remedy = "Keep the right one. A correction goes in a file of its own."
             frame = self.reject(frame, frame[ROW] != frame["other"], problem, remedy)
         single = pl.col("register") == "single"
-        banded = ~single & (pl.col("register") != "exclusive_night")
-        if frame.select(single.any() & banded.any()).item():
-            twice = frame.select(single & banded.any().over(interval)).to_series()
+        if frame.select(single.any() & BANDED.any()).item():
+            twice = frame.select(single & BANDED.any().over(interval)).to_series()
             problem = "the {direction} of {ean} is given both as single and by time of use."
             frame = self.reject(frame, twice, problem, "Keep one of the two, or it counts twice.")
         return frame

@@ -9,6 +9,7 @@ UNPACK_RATIO = 250
 UNPACK_FREE_BYTES = 32 * MB
 ARCHIVE_DEPTH = 3
 ARCHIVE_MEMBERS = 10_000
+ARCHIVE_LIST_BYTES = 8 * MB
 # Telegrams, bank statements, workbooks, XML and JSON are parsed in one piece.
 DOCUMENT_BYTES = 128 * MB
 MARKUP_BYTES = 32 * MB
@@ -18,12 +19,14 @@ WORKBOOK_CELLS = 15_000_000
 LINE_BYTES = 64 * 1024
 COLUMNS = 2000
 XML_DEPTH = 32
-XML_ELEMENTS = 1_000_000
+XML_NODES = 4_000_000
 JSON_VALUES = 3_000_000
 PARQUET_ROWS = 2_000_000_000
 # Plain reads stream; every other table is held whole.
 TABLE_ROWS = 10_000_000
 TABLE_BYTES = 1024 * MB
+# Twice the height of a spreadsheet, which may save all its empty rows.
+EMPTY_ROWS = 2_100_000
 PRICE_SLOTS = 1_000_000
 HEADER_ROWS = 50
 MESSAGES = 50

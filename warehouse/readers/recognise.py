@@ -35,14 +35,15 @@ SNIFF_BYTES = 8192
 def recognise(source: Source, reading: Reading) -> list[Parsed]:
     """One result, or one per known sheet of a workbook."""
     layouts = [*map(described.layout_of, reading.options.layouts), *LAYOUTS]
-    if source.head.startswith(workbook.MAGIC):
+    head = source.head[:SNIFF_BYTES]
+    if head.startswith(workbook.MAGIC):
         return _sheets(list(workbook.grids(source, reading)), layouts, reading)
-    if source.head.startswith(parquet.MAGIC):
+    if head.startswith(parquet.MAGIC):
         return [_table(parquet.grids(source, reading), layouts, reading)]
-    opening = text.decode(source.head[:SNIFF_BYTES], partial=True).lstrip()
-    if not opening and len(source.head) < SNIFF_BYTES:
+    opening = text.decode(head, partial=True).lstrip()
+    if not opening and len(head) < SNIFF_BYTES:
         raise reading.error("the file is empty.", "Export or copy it again.")
-    if statements.recognises(source.head[:SNIFF_BYTES]):
+    if statements.recognises(head):
         return [statements.read(source.content(), source.name)]
     if opening.startswith("<"):
         return [Parsed("prices", "ENTSO-E prices", entsoe.prices(_markup(source), reading))]

@@ -4,9 +4,9 @@ import gzip
 import io
 import zipfile
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
-from functools import cached_property
+from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import IO, cast
 
@@ -35,8 +35,9 @@ class Source:
             raise limits.exceeded(f"larger than {limits.FILE_BYTES // 2**30} GB", name)
         return cls(name, lambda: path.open("rb"), _allowance(size), path)
 
-    @cached_property
+    @property
     def head(self) -> bytes:
+        """Not kept, as an archive can hold thousands of files."""
         with self.open() as stream:
             return stream.read(HEAD_BYTES)
 
@@ -72,23 +73,43 @@ def _bomb(name: str) -> SettleError:
 
 def unpack(source: Source, depth: int = 0) -> Iterator[Source]:
     """The files in `source`: itself, unless it is an archive."""
-    if not source.head.startswith((GZIP, *ZIP)):
+    head = source.head
+    if not head.startswith((GZIP, *ZIP)):
         yield source
         return
-    if depth > limits.ARCHIVE_DEPTH:
+    if depth >= limits.ARCHIVE_DEPTH:
         raise limits.exceeded(f"archives nested over {limits.ARCHIVE_DEPTH} deep", source.name)
-    if source.head.startswith(GZIP):
+    if head.startswith(GZIP):
         yield from unpack(_gunzipped(source), depth + 1)
         return
-    archive = zipfile.ZipFile(source.path or io.BytesIO(source.content()))
+    archive = _open_zip(source)
     _check_archive(archive, source)
     if is_workbook(archive):
         archive.close()
         yield source
         return
+    unpacked = max(1, sum(member.file_size for member in archive.infolist()))
     for member in sorted(archive.infolist(), key=lambda member: member.filename):
         if not _is_clutter(member):
-            yield from unpack(_unzipped(archive, member, source), depth + 1)
+            label = "".join(letter for letter in member.filename[-120:] if letter.isprintable())
+            share = source.allowance * member.file_size // unpacked
+            inner = Source(f"{source.name}/{label}", partial(archive.open, member), share)
+            yield from unpack(inner, depth + 1)
+
+
+def _open_zip(source: Source) -> zipfile.ZipFile:
+    """zipfile lists every member at once, so the size of that list is checked first."""
+    content = io.BytesIO(b"" if source.path else source.content())
+    with source.path.open("rb") if source.path else nullcontext(content) as stream:
+        stream.seek(max(0, stream.seek(0, io.SEEK_END) - HEAD_BYTES))
+        _, found, closing = stream.read().rpartition(ZIP[1])
+    if found and limits.ARCHIVE_LIST_BYTES < int.from_bytes(closing[8:12], "little") < 2**32 - 1:
+        raise _crowded(source.name)
+    return zipfile.ZipFile(source.path or content)
+
+
+def _crowded(name: str) -> SettleError:
+    return limits.exceeded(f"more than {limits.ARCHIVE_MEMBERS:,} files in a zip", name)
 
 
 def is_workbook(archive: zipfile.ZipFile) -> bool:
@@ -104,9 +125,11 @@ def _is_clutter(member: zipfile.ZipInfo) -> bool:
 def _check_archive(archive: zipfile.ZipFile, source: Source) -> None:
     members = archive.infolist()
     if len(members) > limits.ARCHIVE_MEMBERS:
-        raise limits.exceeded(f"more than {limits.ARCHIVE_MEMBERS:,} files in a zip", source.name)
+        raise _crowded(source.name)
     if sum(member.file_size for member in members) > source.allowance:
         raise _bomb(source.name)
+    if any(member.header_offset < 0 for member in members):
+        raise zipfile.BadZipFile
     if any(member.flag_bits & 1 for member in members):
         raise SettleError("the zip has a password.", "Unpack it first.", place=source.name)
     # zipfile cannot bound what one read of bzip2 or LZMA unpacks to.
@@ -115,16 +138,24 @@ def _check_archive(archive: zipfile.ZipFile, source: Source) -> None:
         raise SettleError(problem, "Unpack it first.", place=source.name)
 
 
-def _unzipped(archive: zipfile.ZipFile, member: zipfile.ZipInfo, outer: Source) -> Source:
-    label = "".join(letter for letter in member.filename[-120:] if letter.isprintable())
-    share = outer.allowance * member.file_size // max(1, sum(m.file_size for m in archive.filelist))
-    return Source(f"{outer.name}/{label}", lambda: archive.open(member), share)
+class _Gunzip(gzip.GzipFile):
+    """A gzip does not state its true size, so the ratio is watched from its first bytes on."""
+
+    def __init__(self, packed: IO[bytes], label: str) -> None:
+        super().__init__(fileobj=packed, mode="rb")
+        self._packed, self._label = packed, label
+
+    def read(self, size: int | None = -1) -> bytes:
+        piece = super().read(size)
+        if self.tell() > _allowance(self._packed.tell()):
+            raise _bomb(self._label)
+        return piece
 
 
 def _gunzipped(outer: Source) -> Source:
     @contextmanager
     def opened() -> Iterator[IO[bytes]]:
-        with outer.open() as packed, gzip.GzipFile(fileobj=packed) as stream:
+        with outer.open() as packed, _Gunzip(packed, outer.name) as stream:
             yield cast(IO[bytes], stream)
 
     return Source(outer.name, opened, outer.allowance)

@@ -1,18 +1,16 @@
 """ENTSO-E's day-ahead prices as XML (document type A44)."""
 
-import io
 import re
 from collections.abc import Iterator
 from datetime import UTC, datetime
 from decimal import Decimal
-from xml.etree.ElementTree import Element, ParseError
+from xml.etree.ElementTree import Element
 
 import polars as pl
-from defusedxml import DefusedXmlException
-from defusedxml.ElementTree import iterparse
 
 from tariffs.units import MARKET_PRICE
 from warehouse.readers import limits, series
+from warehouse.readers.documents import xml_tree
 from warehouse.readers.parsed import Chunks
 from warehouse.readers.reading import Reading, shown
 from warehouse.readers.tables.stamps import FIRST, HOUR, LAST, QUARTER_HOUR, SECOND
@@ -33,7 +31,7 @@ Slot = tuple[int, int, Decimal]
 
 
 def prices(text: str, reading: Reading) -> Chunks:
-    root = _tree(text, reading)
+    root = xml_tree.parse(text, reading.name, AGAIN)
     if root.tag == "Acknowledgement_MarketDocument":
         problem = f"ENTSO-E sent no prices, but says {shown(root.findtext('Reason/text'))}."
         raise reading.error(problem, "Ask again once the prices are published.")
@@ -49,27 +47,6 @@ def prices(text: str, reading: Reading) -> Chunks:
     schema = {"start": pl.Int64(), "end": pl.Int64(), "eur_per_mwh": MARKET_PRICE}
     frame = pl.DataFrame(slots, schema, orient="row").with_columns(market=pl.lit("epex_be"))
     yield from series.prices(_one_resolution(frame, reading), reading)
-
-
-def _tree(text: str, reading: Reading) -> Element:
-    """Without namespaces. The text is decoded already, so its declaration may be untrue."""
-    body = re.sub(r"^\s*<\?xml[^>]*>", "", text)
-    depth = elements = 0
-    try:
-        for event, element in iterparse(io.StringIO(body), ("start", "end"), forbid_dtd=True):
-            if event == "start":
-                depth, elements = depth + 1, elements + 1
-                if depth > limits.XML_DEPTH or elements > limits.XML_ELEMENTS:
-                    what = f"XML over {limits.XML_DEPTH} deep or {limits.XML_ELEMENTS:,} elements"
-                    raise limits.exceeded(what, reading.name)
-            else:
-                depth -= 1
-                element.tag = element.tag.rpartition("}")[2]
-    except DefusedXmlException:
-        raise reading.error("XML with a DTD or entities is not read.", AGAIN) from None
-    except ParseError as error:
-        raise reading.error(f"the XML is cut short or damaged: {error}.", AGAIN) from None
-    return element
 
 
 def _text(element: Element, path: str) -> str:

@@ -56,6 +56,9 @@ def reads(text: str, reading: Reading) -> Chunks:
 
 def _telegrams(text: str, reading: Reading) -> pl.DataFrame:
     """Those with a right CRC. Indexes are cumulative, so a garbled one in a log loses no use."""
+    if re.search(r"^![0-9A-Fa-f]{4}[ \t]", text, re.MULTILINE):
+        # A meter sends nothing after the CRC, so a logger or an editor padded the lines.
+        text = "\n".join(line.rstrip() for line in text.split("\n"))
     found: list[tuple[int, str, int]] = []
     row, seen = 1, 0
     for match in _TELEGRAM.finditer(text):

@@ -26,6 +26,7 @@ _FINE = pl.Decimal(18, 6)
 def _contracts(sheet: Sheet) -> Chunks:
     warn_of_unknown_columns(sheet)
     rows = sheet.whole()
+    rows.independent = True
     frame = CONTRACTS.conform(pl.DataFrame(_columns(rows)))
     for name in REQUIRED_CONTRACT_COLUMNS:
         rows.flag(frame[name].is_null(), name, "but a contract needs it.", "Fill it in.")
@@ -36,7 +37,7 @@ def _contracts(sheet: Sheet) -> Chunks:
     faulty = rows.faulty()
     if frame["ean"].is_null().all() or (faulty.all() and _no_valid_ean(rows)):
         rows.refuse_faults()
-    frame = _without_invalid(rows, frame, "iban", iban.is_valid)
+    frame = _without_invalid(rows, frame, "iban", _is_iban)
     frame = _without_invalid(rows, frame, "vat_number", _is_vat_number)
     yield CONTRACTS, frame.filter(~faulty & ~repeated)
     if faulty.any():
@@ -86,6 +87,11 @@ def _flag_overlaps(rows: Rows, frame: pl.DataFrame, repeated: pl.Series) -> None
         "and another row of that EAN covers some of the same days.",
         "End the earlier row on the day that the later one starts.",
     )
+
+
+def _is_iban(number: str) -> bool:
+    """The library's check by country knows only the banks that existed at its release."""
+    return iban.is_valid(number, check_country=False)
 
 
 def _is_vat_number(number: str) -> bool:

@@ -3,7 +3,7 @@
 import polars as pl
 
 from tariffs.inputs import DIRECTION, PEAKS, REGISTER
-from warehouse.readers.intake import SERIES, Intake, amounts, gas_energy
+from warehouse.readers.intake import SERIES, SHORTEST_DAY, Intake, amounts, gas_energy
 from warehouse.readers.parsed import Chunks
 from warehouse.readers.reading import Reading, counted
 from warehouse.readers.tables.clock import both_instants, winter_rows
@@ -53,6 +53,7 @@ def _export(sheet: Sheet) -> Chunks:
         batches.append(intake.sound(rows, _parse(rows)))
         check_size(sum(map(len, batches)), 0, reading)
     frame = _across_clock_changes(pl.concat(batches), reading)
+    frame = _without_cut_period(frame, reading)
     if (frame["unit"] != "kWh").any():
         peaks = frame.filter(unit="kW")
         if peaks.height:
@@ -139,6 +140,21 @@ def _long_ends(start: pl.Series, length: pl.Series) -> pl.Series:
     whole_days = (days > 0) & ((length - days).abs() <= HOUR)
     clock = to_clock(start) + days.zip_with(whole_days, length)
     return to_utc(clock).fill_null(start + length)
+
+
+def _without_cut_period(frame: pl.DataFrame, reading: Reading) -> pl.DataFrame:
+    """Every day or month lists the same registers, so a cut between two rows shows."""
+    if frame.is_empty() or frame["length"][-1] < SHORTEST_DAY:
+        return frame
+    periods = frame.filter(ean=frame["ean"][-1]).group_by("start", maintain_order=True).len()
+    in_blocks = frame["start"].tail(periods["len"][-1]).n_unique() == 1
+    if not in_blocks or not (periods["len"][:-1] > periods["len"][-1]).all() or len(periods) < 2:
+        return frame
+    reading.warn(
+        "The last period has fewer rows than the others: the file was cut short. "
+        "That period is left out; export it again."
+    )
+    return frame.head(-periods["len"][-1])
 
 
 def _energy_rows(frame: pl.DataFrame, reading: Reading) -> pl.DataFrame:

@@ -161,7 +161,8 @@ def _entsoe(sheet: Sheet) -> Chunks:
                     f"it has only the {column} {shown(labels.values[0])}.", _BELGIUM
                 )
             rows = rows.only(labels.spread(fits))
-    edges = rows.text("MTU").str.replace_all("[()]", "").str.split_exact(" - ", 1).struct.unnest()
+    both = rows.text("MTU").str.replace_all("[()]", "").str.replace(r"\s[–—]\s", " - ")
+    edges = both.str.split_exact(" - ", 1).struct.unnest()
     rows.frame = rows.frame.with_columns(MTU=edges[:, 0], end=edges[:, 1])
     rows.titles = {**rows.titles, "end": f"the end of {rows.titles['MTU']}"}
     start, end = read_stamps(rows, ["MTU"], ["end"])

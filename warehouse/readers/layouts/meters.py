@@ -120,8 +120,12 @@ def _open_data(sheet: Sheet) -> Chunks:
     households = rows.text("EAN_ID")
     problem = f"another connection than {shown(households[0])}, and the file has no real EANs."
     rows.flag(households != households[0], "EAN_ID", problem, "Keep one connection per file.")
+    clock = rows.text("start").str.replace(r"(Z|\+00:?00)$", "")
+    problem = "in another offset than its source's Z, which stands for Brussels time there."
+    moved = clock.str.contains(r":[0-9.]+ ?[-+][0-9:]+$")
+    rows.flag(moved, "start", problem, "Use the file as it was downloaded.")
     rows.refuse_faults()
-    rows.frame = rows.frame.with_columns(start=rows.text("start").str.strip_suffix("Z"))
+    rows.frame = rows.frame.with_columns(start=clock)
     sheet.reading.warn("Its stamps end in Z, but are read as Brussels time. That is unconfirmed.")
     yield from read_table(rows, _spec(["start"], _both_directions(sheet), minutes=15))
 
@@ -144,7 +148,7 @@ def _plain_indexes(sheet: Sheet) -> Chunks:
         "at": plain_instants(rows, read_stamps(rows, ["read_at"])[0]),
         "register": plain.one_of(rows, "register", REGISTERS, REGISTER),
         "direction": plain.one_of(rows, "direction", DIRECTIONS, DIRECTION),
-        "index": amounts(rows, ["index_m3" if gas else "index_kwh"], "")[0],
+        "index": amounts(rows, ["index_m3" if gas else "index_kwh"], "m3|m³" if gas else "kwh")[0],
         "estimated": plain.estimated(rows),
         "meter": rows.text("meter") if "meter" in rows else pl.lit(""),
     }

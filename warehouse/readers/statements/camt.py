@@ -4,11 +4,10 @@ import re
 from dataclasses import replace
 from datetime import date, timedelta
 from decimal import Decimal
-from xml.etree.ElementTree import Element, ParseError
-
-from defusedxml import DefusedXmlException, ElementTree
+from xml.etree.ElementTree import Element
 
 from tariffs.errors import SettleError
+from warehouse.readers.documents import xml_tree
 from warehouse.readers.statements.statement import (
     DOWNLOAD_AGAIN,
     NO_REASON,
@@ -29,7 +28,8 @@ def recognises(head: bytes) -> bool:
 
 def read(content: bytes, name: str, warnings: list[str]) -> list[Statement]:
     statements = []
-    for number, element in enumerate(_parse(content, name).iter("Stmt"), 1):
+    root = xml_tree.parse(decoded(content), name, DOWNLOAD_AGAIN)
+    for number, element in enumerate(root.iter("Stmt"), 1):
         if others := {amount.get("Ccy", "EUR") for amount in element.findall("Bal/Amt")} - {"EUR"}:
             warnings.append(f"Statement {number} is in {min(others)} and is left out.")
             continue
@@ -39,19 +39,6 @@ def read(content: bytes, name: str, warnings: list[str]) -> list[Statement]:
             place = f"{name}, statement {number}"
             raise SettleError(f"{error}.", DOWNLOAD_AGAIN, place=place) from None
     return statements
-
-
-def _parse(content: bytes, name: str) -> Element:
-    try:
-        root = ElementTree.fromstring(decoded(content).lstrip(), forbid_dtd=True)
-    except DefusedXmlException:
-        problem = "it declares a document type or entities, which no statement does."
-        raise SettleError(problem, DOWNLOAD_AGAIN, place=name) from None
-    except ParseError as error:
-        raise SettleError(f"not whole XML: {error}.", DOWNLOAD_AGAIN, place=name) from None
-    for element in root.iter():
-        element.tag = element.tag.rpartition("}")[2]
-    return root
 
 
 def _statement(element: Element, warnings: list[str]) -> Statement:

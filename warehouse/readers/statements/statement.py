@@ -3,6 +3,7 @@
 import codecs
 import hashlib
 import re
+import unicodedata
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
@@ -113,7 +114,7 @@ def _payment(movement: Movement, account: str) -> tuple[object, ...]:
         movement.amount,
         reference,
         " ".join((movement.message or ("" if reference else movement.structured)).split()) or None,
-        movement.counterparty.strip() or None,
+        unicodedata.normalize("NFC", movement.counterparty.strip()) or None,
         other or None,
         None if end_to_end_id.replace(" ", "") in ("", "NOTPROVIDED") else end_to_end_id,
         movement.return_reason or None,

@@ -3,6 +3,7 @@
 import codecs
 import csv
 import io
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import chain, islice
@@ -38,6 +39,11 @@ def grids(source: Source, reading: Reading) -> Iterator[Grid]:
 
 def _fields(line: str, separator: str) -> list[str]:
     return next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+
+
+def _decimals(field: str) -> int:
+    match = re.search(r"[.,]([0-9]+)$", field)
+    return len(match[1]) if match else 0
 
 
 @dataclass
@@ -82,7 +88,10 @@ class _Delimited:
                 f"the file stops in the middle of a row, after {len(fields)} of {width} fields."
             )
             raise self.reading.error(problem, "It was cut short: export or copy it again.", row)
-        if width - 1 in columns.values() and fields[-1][-1:].isdigit():
+        # A value with as many decimals as any of the first rows has lost none.
+        usual = max((_decimals(cells[-1]) for cells in self.top[: row - 1] if cells), default=0)
+        whole = 0 < usual <= _decimals(fields[-1])
+        if width - 1 in columns.values() and fields[-1][-1:].isdigit() and not whole:
             self.reading.warn(
                 f"Row {row}, the last, has no line end: check that its last value is complete."
             )

@@ -15,6 +15,9 @@ from warehouse.readers.tables.distinct import PADDING, Distinct, encode, key
 from warehouse.readers.tables.grid import ROW
 
 EURO = "€|eur|â‚¬|\ufffd"
+_EAN_AS_NUMBER = (
+    r"^([0-9][.,]?[0-9]*[eE]\+?[0-9]+|[0-9]{15}000|[0-9]{18}[.,]0+|[0-9]{3}([.,][0-9]{3}){5})$"
+)
 
 
 @dataclass
@@ -46,6 +49,8 @@ class Rows:
         self.style = style
         self.reading = reading
         self.faults: list[Fault] = []
+        # In a series one ambiguous value casts doubt on all; among contracts it does not.
+        self.independent = False
         self._distinct: dict[str, Distinct] = {}
 
     def __contains__(self, column: str) -> bool:
@@ -75,6 +80,18 @@ class Rows:
         if where.any():
             self.flag(self.distinct(column).spread(where), column, problem, remedy)
 
+    def ambiguous(
+        self, where: pl.Series, column: str, meanings: str, cause: str, remedy: str
+    ) -> None:
+        """Refuse the file at the first such row, whose `meanings` are given."""
+        if self.independent and not where.all():
+            self.flag(where, column, f"which is ambiguous: {cause}.", remedy)
+            return
+        self.faults.insert(
+            0, Fault(where, column, f"which is ambiguous: {meanings}, and {cause}.", remedy)
+        )
+        raise self.error(where.arg_true()[0])
+
     def faulty(self) -> pl.Series:
         faulty = pl.repeat(False, self.frame.height, eager=True)
         for fault in self.faults:
@@ -97,7 +114,9 @@ class Rows:
             raise self.error(self.faulty().arg_true()[0])
 
     def text(self, column: str) -> pl.Series:
-        return self.frame[column].cast(pl.String).str.strip_chars(PADDING).replace("", None)
+        """macOS writes an accent apart from its letter, which would make one id into two."""
+        written = self.frame[column].cast(pl.String).str.normalize("NFC")
+        return written.str.strip_chars(PADDING).replace("", None)
 
     def choice(self, column: str, meanings: Mapping[str, object], dtype: pl.DataType) -> pl.Series:
         """Labels, whatever their case and spacing. The label "" allows an empty cell."""
@@ -117,11 +136,9 @@ class Rows:
         eans = distinct.map(lambda text: re.sub(r"^=|[\"'\s]", "", text) or None, pl.String)
         invalid = pl.Series([not is_ean(ean or "") for ean in eans.to_list()], dtype=pl.Boolean)
         if invalid.any():
-            rounded = eans.str.contains(r"^[0-9][.,]?[0-9]*[eE]\+?[0-9]+$|^[0-9]{15}000$")
-            remedy = "The digits are lost: export it again, and keep that column as text."
-            self.flag_values(
-                column, invalid & rounded, "an EAN that a spreadsheet rounded.", remedy
-            )
+            rounded = invalid & eans.str.contains(_EAN_AS_NUMBER)
+            remedy = "Its last digits may be lost: export it again, and keep that column as text."
+            self.flag_values(column, rounded, "an EAN that a spreadsheet rounded.", remedy)
             complete = invalid & eans.str.contains("^[0-9]{18}$")
             remedy = "Look for a typing error."
             self.flag_values(column, complete, "an EAN with a wrong check digit.", remedy)
@@ -179,15 +196,16 @@ class Rows:
             doubtful &= ~classified["text"].str.contains(usual, literal=True)
             if not doubtful.any():
                 return usual
-        index = self.distinct(column).spread(doubtful).arg_true()[0]
-        value = classified["text"][self.distinct(column).codes[index]]
+        where = self.distinct(column).spread(doubtful)
+        value = classified["text"][self.distinct(column).codes[where.arg_true()[0]]]
         small, large = Decimal(value.replace(",", ".")), re.sub("[.,]", "", value)
-        cause = "uses both decimal marks" if proven else "does not show its decimal mark"
-        raise self.reading.error(
-            f"{self.titles[column]} is {shown(value)}, which is ambiguous: it can be about "
-            f"{small:.1f} or {large}, and the file {cause}.",
+        self.ambiguous(
+            where,
+            column,
+            f"it can be about {small:.1f} or {large}",
+            f"the file {'uses both decimal marks' if proven else 'does not show its decimal mark'}",
             "Write the numbers with one decimal mark and no thousands marks."
             if proven
             else 'Set decimal_mark = "," or "." under [readers] in settle.toml.',
-            self.frame[ROW][index],
         )
+        return None if proven else usual

@@ -94,18 +94,25 @@ class Sheet:
         return self._rows(pl.concat(frames))
 
     def _frames(self, skip: int = 0) -> Iterator[pl.DataFrame]:
-        empty = True
+        empty, skipped = True, 0
         for frame in self.grid.frames(self.header, self.columns):
             if not self.grid.typed:
-                frame = self._data_rows(
-                    frame.filter(pl.col(ROW) > self.header + 1 + skip) if skip else frame
-                )
+                height = frame.height
+                frame = self._data_rows(self._below(frame, skip) if skip else frame)
+                if (skipped := skipped + height - frame.height) > limits.EMPTY_ROWS:
+                    what = f"more than {limits.EMPTY_ROWS:,} rows without data"
+                    raise limits.exceeded(what, self.reading.name)
             if frame.height:
                 empty = False
                 yield frame
         if empty:
             problem = f"it has the header of {self.layout.name}, but no rows."
             raise self.reading.error(problem, "Export it again, or remove it from the inbox.")
+
+    def _below(self, frame: pl.DataFrame, skip: int) -> pl.DataFrame:
+        """`skip` counts lines, and a header cell can hold two: a row with a date is data."""
+        dated = pl.col(next(iter(self.layout.required))).str.contains(r"^\W*[0-9]{1,4}\W[0-9]")
+        return frame.filter((pl.col(ROW) > self.header + 1 + skip) | dated)
 
     def _rows(self, frame: pl.DataFrame) -> Rows:
         rows = Rows(frame, self.titles, self._style, self.reading)
@@ -134,7 +141,7 @@ class Sheet:
         cells = [pl.col(name).str.strip_chars(PADDING).replace("", None) for name in names]
         line = pl.concat_str(cells, separator="\t", ignore_nulls=True)
         has_data = line.str.contains(r"(^|\t)[-=\"'€ ]*[0-9]|[0-9]{13}")
-        is_total = pl.coalesce(cells).str.contains(_TOTAL) & ~line.str.contains("[0-9]{18}")
+        is_total = pl.coalesce(cells).str.contains(_TOTAL) & ~line.str.contains(r"\b[0-9]{18}\b")
         other_rows = frame.filter(suspect).select(ROW, other, line=line, drop=~has_data | is_total)
         other_rows = other_rows.filter(pl.col("drop") | (pl.col(other) == title))
         notes = other_rows.filter(pl.col("line") != "", pl.col(other).ne_missing(title))

@@ -8,10 +8,8 @@ import polars as pl
 
 from tariffs.units import INSTANT
 from warehouse.readers.options import BRUSSELS, DateOrder
-from warehouse.readers.reading import shown
 from warehouse.readers.tables import dates
 from warehouse.readers.tables.distinct import Distinct
-from warehouse.readers.tables.grid import ROW
 from warehouse.readers.tables.rows import Rows
 
 SECOND = 1_000_000
@@ -135,7 +133,8 @@ def _order(rows: Rows, fields: list[_Written]) -> DateOrder:
         within_days = any(len(field.times.values) > 2 for field in fields)
         order = _likely(rows, texts, orders, within_days)
         if order is None:
-            raise _ambiguous(rows, fields, doubtful, orders)
+            _flag_ambiguous(rows, fields, doubtful, orders)
+            return orders[0]
         orders = [order]
     style.order = orders[0]
     return style.order
@@ -157,23 +156,22 @@ def _likely(
     return usual or (chosen if chosen in orders else None)
 
 
-def _ambiguous(
+def _flag_ambiguous(
     rows: Rows, fields: list[_Written], doubtful: set[str], orders: list[DateOrder]
-) -> Exception:
+) -> None:
     for field in fields:
         where = field.whole.spread(field.days.spread(field.days.values.is_in(list(doubtful))))
-        if where.any():
-            break
-    index = where.arg_true()[0]
-    text = field.days.spread(field.days.values)[field.whole.codes[index]]
-    meanings = sorted({day for order in orders if (day := dates.under(text, order))})
-    return rows.reading.error(
-        f"{rows.titles[field.columns[0]]} is {shown(text)}, which is ambiguous: "
-        f"{' or '.join(f'{day.day} {day:%B %Y}' for day in meanings)}. "
-        "No date in the file shows the order of day and month.",
-        'Write dates like 2026-01-31, or set date_order = "dmy" under [readers] in settle.toml.',
-        rows.frame[ROW][index],
-    )
+        if not where.any():
+            continue
+        text = field.days.spread(field.days.values)[field.whole.codes[where.arg_true()[0]]]
+        meanings = sorted({day for order in orders if (day := dates.under(text, order))})
+        rows.ambiguous(
+            where,
+            field.columns[0],
+            " or ".join(f"{day.day} {day:%B %Y}" for day in meanings),
+            "no date in the file shows the order of day and month",
+            'Write dates like 2026-01-31, or set date_order = "dmy" under [readers] in settle.toml.',
+        )
 
 
 def to_utc(clock: pl.Series, zone: str = BRUSSELS, ambiguous: str = "earliest") -> pl.Series:
