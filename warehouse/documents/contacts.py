@@ -57,7 +57,8 @@ def advice(document: Document, say: Language) -> list[dict[str, Any]]:
     turns_back = any(line.component == "prosumer" for line in costs)
     if costs and not turns_back and (kwh := own_kwh(document, "offtake")) >= 1:
         cents = (net(costs) + vat(costs)) * 100 / kwh
-        manage.insert(0, say("help.mean_price", cents=say.number(cents, 1)))
+        but = say("help.but_injection") if len(costs) < len(document.charges) else ""
+        manage.insert(0, say("help.mean_price", cents=say.number(cents, 1), but=but))
     return [
         {"title": say("help.compare"), "text": " ".join(compare)},
         {"title": say("help.manage"), "text": " ".join(manage)},

@@ -1,11 +1,16 @@
+import pytest
+
 from tariffs.outputs import BILLS
 from tests.warehouse.documents import reading
+from warehouse.documents.outbox import outbox_faults
 from warehouse.ledger import published
 
 
+@pytest.mark.slow
 def test_pdf_ubl_and_ledger_agree_on_every_demo_document(demo_home):
     bills = published.scan(demo_home, BILLS).collect()
     assert set(bills["customer_class"]) == {"household", "business"}
+    assert list(outbox_faults(demo_home)) == []
     for bill in bills.iter_rows(named=True):
         number = bill["number"]
         totals = (bill["net_eur"], bill["vat_eur"], bill["total_eur"])

@@ -47,6 +47,8 @@ SAYS = [
     (DUTCH, "regularisation", "90/365 jaar 17,51"),
     (DUTCH, "regularisation", "B00000002 01/02/2025 – 28/02/2025 6 % −103,77 −6,23 −110,00"),
     (DUTCH, "regularisation", "Injectie door een particulier valt buiten de btw."),
+    # 326.05 and 17.78 VAT, over 1,200 kWh.
+    (DUTCH, "regularisation", "gemiddeld 28,7 cent, met vaste kosten en btw, zonder injectie."),
     (DUTCH, "regularisation", "vtest.be"),
     (DUTCH, "regularisation", "Storing (Fluvius) 078 35 35 00"),
     (FRENCH, "regularisation", "compacwape.be"),

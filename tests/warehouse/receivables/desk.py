@@ -50,7 +50,7 @@ class Desk:
             **{"issued_on": day(issued_on), "due_on": day(issued_on) + timedelta(days=15)},
             **{"total_eur": Decimal(total), "vat_eur": Decimal(0), "batch": 1},
             **{"reference": bank.reference(serial), "supplier": Supplier().model_dump_json()},
-            **{"name": "Renée Peeters", "email": "renee@example.com", "language": "nl"},
+            **{"name": "Testklant Één", "email": "customer@example.com", "language": "nl"},
             **{"customer_class": "household", "region": "flanders", "commodity": "electricity"},
             "card": "online-2020-11",
             **facts,
