@@ -19,15 +19,15 @@ class ProfileAreas(Strict):
 
 class Rules(Strict):
     profile_areas: ProfileAreas = ProfileAreas()
-    max_gap_hours: int = Field(2, ge=0, le=12)
+    max_gap_hours: int = Field(default=2, ge=0, le=12)
     peak_minimum_on: Literal["each_month", "mean"] = "each_month"
-    default_connection_kva: Decimal = Field(Decimal("9.2"), gt=0, decimal_places=3)
-    default_gas_m3h: Decimal = Field(Decimal(6), gt=0, decimal_places=3)
-    default_electricity_kwh: int = Field(3500, gt=0)
-    default_gas_kwh: int = Field(17000, gt=0)
+    default_connection_kva: Decimal = Field(default=Decimal("9.2"), gt=0, decimal_places=3)
+    default_gas_m3h: Decimal = Field(default=Decimal(6), gt=0, decimal_places=3)
+    default_electricity_kwh: int = Field(default=3500, gt=0)
+    default_gas_kwh: int = Field(default=17000, gt=0)
     injection_on_monthly_bills: bool = True
-    payment_term_days: int = Field(15, ge=0)
-    min_correction_eur: Decimal = Field(Decimal(0), ge=0, decimal_places=2)
-    correction_months: int = Field(60, ge=0, le=1200)
-    plausible_household_eur_per_day: int = Field(100, gt=0)
-    plausible_business_eur_per_day: int = Field(1500, gt=0)
+    payment_term_days: int = Field(default=15, ge=0)
+    min_correction_eur: Decimal = Field(default=Decimal(0), ge=0, decimal_places=2)
+    correction_months: int = Field(default=60, ge=0, le=1200)
+    plausible_household_eur_per_day: int = Field(default=100, gt=0)
+    plausible_business_eur_per_day: int = Field(default=1500, gt=0)

@@ -19,20 +19,18 @@ from tariffs.units import count, share_of
 # Operators round every value, so totals at two resolutions differ a little.
 _ROUNDING_WH_A_DAY, _MOST_ROUNDING_WH = 50, 2000
 _RESEND = "Load a file with the right reads for those days."
-_DAILY = pl.Schema(
-    {
-        "wh": pl.Int64,
-        "spot": pl.Int64,
-        "estimated": pl.Boolean,
-        "timed": pl.Boolean,
-        "quarter_hourly": pl.Boolean,
-        "spread": pl.Boolean,
-        # A reading that lacks its profile is usable only where no price changes within it.
-        "unweighted_from": pl.Date,
-        "unweighted_until": pl.Date,
-        "profile": PROFILE,
-    }
-)
+_DAILY: dict[str, pl.DataType | type[pl.DataType]] = {
+    "wh": pl.Int64,
+    "spot": pl.Int64,
+    "estimated": pl.Boolean,
+    "timed": pl.Boolean,
+    "quarter_hourly": pl.Boolean,
+    "spread": pl.Boolean,
+    # A reading that lacks its profile is usable only where no price changes within it.
+    "unweighted_from": pl.Date,
+    "unweighted_until": pl.Date,
+    "profile": PROFILE,
+}
 
 
 def spreading_profile(day: pl.Expr) -> pl.Expr:

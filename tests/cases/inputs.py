@@ -110,7 +110,7 @@ def tariffs_of(case):
 
 
 def contract_rows(case):
-    """Each row inherits the one before ("" empties a field), and by default ends where the next starts."""
+    """A row inherits the one before, and ends where the next starts. An empty text clears."""
     row, rows = CONTRACT | case["defaults"] | {"ean": case["ean"], "start": case["start"]}, []
     for changes in case.get("contract", [{}]):
         row = row | {"end": None} | changes

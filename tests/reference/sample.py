@@ -69,7 +69,8 @@ def rates_for_holes(random, shipped):
         for start, end in zip(edges[::2], edges[1::2], strict=True):
             if start < end and known[0]["area"] != UNFILLED:
                 cut = random.choice([day for day in cuts if start < day < end])
-                yield from (_like(random, known[-1], *span) for span in pairwise((start, cut, end)))
+                model = known[0] if end.year <= 2022 else known[-1]
+                yield from (_like(random, model, *span) for span in pairwise((start, cut, end)))
 
 
 def _like(random, rate, start, end):

@@ -102,13 +102,13 @@ def fee_lines(bill):
     charges = Charges(bill)
     for day, card in bill.card.items():
         price, months = ex_vat(card, "subscription_eur_per_month"), Fraction(1, days_in_month(day))
-        charges.add_priced("subscription", card["id"], "", day, months, price)
+        charges.add_priced("subscription", "", "", day, months, price)
         if any(bill.shared[day].values()):
             if "energy_sharing_eur_per_mwh" not in card:
                 raise Held("sharing")
             mwh = Fraction(sum(bill.shared[day].values()), MILLION)
             price = ex_vat(card, "energy_sharing_eur_per_mwh")
-            charges.add_priced("energy_sharing", card["id"], "", day, mwh, price)
+            charges.add_priced("energy_sharing", "", "", day, mwh, price)
     return charges.lines()
 
 

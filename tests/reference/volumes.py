@@ -4,7 +4,7 @@ from collections import defaultdict
 from fractions import Fraction
 from typing import NamedTuple
 
-from tests.reference.clock import ALL_HOURS, day_of, days, local, slots
+from tests.reference.clock import day_of, days, local, slots
 from tests.reference.world import Held, nearest, register_hours
 
 REGISTERS = {
@@ -159,9 +159,7 @@ class Volumes:
         if reading.wh < finer or (not places and reading.wh != finer):
             raise Held("reads disagree")
         weights = [self.weight(direction, day, counted_as) for day, _, counted_as in places]
-        if not any(weights):
-            profile = self.profile(direction, covered[0])
-            weights = [self.market.weight(profile, day, ALL_HOURS) for day, _, _ in places]
+        weights = weights if any(weights) else [1] * len(places)
         for (day, register, _), wh in zip(places, spread(reading.wh - finer, weights), strict=True):
             self.parts[day, direction].append(Part(label, register, wh))
             self.labels_read[day, direction].add(label)

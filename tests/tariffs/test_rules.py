@@ -1,0 +1,14 @@
+from pathlib import Path
+
+import pytest
+
+from tariffs.rules import Rules
+
+MANUAL = Path(__file__).parents[2] / "docs" / "billing.md"
+
+
+@pytest.mark.parametrize("name", sorted(set(Rules.model_fields) - {"profile_areas"}))
+def test_the_manual_gives_each_setting_with_its_default(name):
+    default = getattr(Rules(), name)
+    shown = f'"{default}"' if isinstance(default, str) else str(default).lower()
+    assert f"| `{name}` | `{shown}` |" in MANUAL.read_text("utf-8")
