@@ -8,6 +8,7 @@ import dagster as dg
 from assets import billing, checks, delivery, indices, inputs, sources, usage
 from assets.run import HomeResource
 from pipelines import automation, jobs
+from warehouse.cluster import cluster_of
 from warehouse.home import DEMO_HOME, SETTINGS_FILE, Home
 from warehouse.nightly import Nightly
 
@@ -20,16 +21,27 @@ def definitions_for(root: Path) -> dg.Definitions:
         if exists
         else Nightly(schedule=False, watch_inbox=False)
     )
+    embedded = not exists or cluster_of(Home.open(root)) is None
+    # Polars uses every core already, and a process per step would spend its time starting.
+    executor = dg.in_process_executor
+    if not embedded:
+        from pipelines.cluster.executor import executor_for
+
+        executor = executor_for(root)
     return dg.Definitions(
         assets=dg.load_assets_from_modules([sources, inputs, indices, usage, billing, delivery]),
         asset_checks=checks.CHECKS,
         jobs=[jobs.nightly, jobs.backfill],
         schedules=[automation.nightly_schedule(settings)],
         sensors=[automation.inbox_sensor(settings), automation.failed_runs],
-        resources={"home": HomeResource(path=str(root.resolve()))},
-        # Polars uses every core already, and a process per step would spend its time starting.
-        executor=dg.in_process_executor,
+        resources={"home": HomeResource(path=str(root.resolve()), embedded=embedded)},
+        executor=executor,
     )
+
+
+def job_of(root: str, name: str) -> dg.JobDefinition:
+    """How a worker finds the job of a run that was started from the command line."""
+    return definitions_for(Path(root)).resolve_job_def(name)
 
 
 @dg.definitions

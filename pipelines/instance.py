@@ -6,8 +6,12 @@ from importlib.resources import files
 from pathlib import Path
 
 import dagster as dg
+import yaml
 from filelock import FileLock
 
+from tariffs.errors import SettleError
+from warehouse.atomic import write_bytes
+from warehouse.cluster import PLACE, Cluster, cluster_of
 from warehouse.home import Home
 
 
@@ -28,7 +32,31 @@ def dagster_home(home: Home) -> Path:
                 instance.all_instigator_state()
             scratch.chmod(home.warehouse.stat().st_mode)
             scratch.rename(folder)
+        if cluster := cluster_of(home):
+            return _on_postgres(folder, cluster)
     return folder
+
+
+def _on_postgres(embedded: Path, cluster: Cluster) -> Path:
+    """The same settings with other storage. The embedded history stays as it is."""
+    import psycopg2
+
+    try:
+        psycopg2.connect(cluster.database, connect_timeout=10).close()
+    except psycopg2.Error as error:
+        problem = f"PostgreSQL cannot be used: {str(error).splitlines()[0]}."
+        raise SettleError(problem, "Start it, and check PGPASSWORD.", place=PLACE) from None
+    settings = yaml.safe_load((embedded / "dagster.yaml").read_bytes()) or {}
+    # SQLAlchemy's default driver is not the one that dagster-postgres installs.
+    address = cluster.database.replace("postgresql", "postgresql+psycopg2", 1)
+    settings["storage"] = {"postgres": {"postgres_url": address}}
+    text = f"# Made from ../dagster.yaml: change that one.\n{yaml.safe_dump(settings)}".encode()
+    path = embedded / "cluster" / "dagster.yaml"
+    if not path.exists() or path.read_bytes() != text:
+        # Under the lock, so that workers that start together do not all make the tables.
+        write_bytes(path, text)
+        dg.DagsterInstance.from_config(str(path.parent)).dispose()
+    return path.parent
 
 
 def open_instance(home: Home) -> dg.DagsterInstance:

@@ -4,15 +4,18 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date
+from pathlib import Path
+from typing import Any
 
 import dagster as dg
 
 from assets.partitions import nearest_quarter
 from assets.run import AS_OF_TAG, BY_HAND_TAG, PROCESS_TAG, this_process
-from pipelines.definitions import definitions_for
+from pipelines.definitions import definitions_for, job_of
 from pipelines.failures import fail_dead_runs, failure_reason, notify_failure
 from pipelines.instance import open_instance
 from tariffs.errors import SettleError
+from warehouse.cluster import cluster_of
 from warehouse.home import Home
 
 _QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
@@ -30,17 +33,34 @@ class Launcher:
     ) -> dg.ExecuteInProcessResult:
         """For the partition of `day`. `only` names the assets to materialise, if not all."""
         job = self.definitions.resolve_job_def(job_name)
+        subset: dict[str, Any] = {}
         if only:
-            job = job.get_subset(
-                asset_selection=set(map(dg.AssetKey, only)), asset_check_selection=set()
+            subset = {
+                "asset_selection": set(map(dg.AssetKey, only)),
+                "asset_check_selection": set(),
+            }
+            job = job.get_subset(**subset)
+        partition = str(nearest_quarter(day)) if job.partitions_def else None
+        tags = {AS_OF_TAG: str(self.as_of), BY_HAND_TAG: "true", PROCESS_TAG: this_process()}
+        if cluster := cluster_of(self.home):
+            from pipelines.cluster.broker import Broker
+
+            # Before there is a run to fail.
+            Broker(self.home, cluster)
+            recipe = dg.build_reconstructable_job(
+                job_of.__module__,
+                job_of.__name__,
+                (str(self.home.root), job_name),
+                reconstructor_working_directory=str(Path(__file__).parents[1]),
             )
-        result = job.execute_in_process(
-            _QUIET,
-            self.instance,
-            partition_key=str(nearest_quarter(day)) if job.partitions_def else None,
-            tags={AS_OF_TAG: str(self.as_of), BY_HAND_TAG: "true", PROCESS_TAG: this_process()},
-            raise_on_error=False,
-        )
+            if partition:
+                tags["dagster/partition"] = partition
+            ended = dg.execute_job(recipe.get_subset(**subset), self.instance, _QUIET, tags)
+            result = dg.ExecuteInProcessResult(list(ended.all_events), ended.dagster_run, {}, job)
+        else:
+            result = job.execute_in_process(
+                _QUIET, self.instance, partition_key=partition, tags=tags, raise_on_error=False
+            )
         if not result.success:
             reason = failure_reason(result.all_events)
             raise SettleError(

@@ -1,0 +1,1 @@
+"""Settle's speed and memory, beside a bare scan and two peers. Run `python -m benchmarks`."""

@@ -1,0 +1,302 @@
+"""What is measured. Each scenario makes its own homes, and checks that the work was done."""
+
+import shutil
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import date, timedelta
+from itertools import pairwise
+from pathlib import Path
+
+import polars as pl
+
+from benchmarks import book, peers, tasks
+from benchmarks.measure import Cost, apart, settle_run, stages_of, watched
+from benchmarks.report import Report
+from tariffs.outputs import BILLS
+from tariffs.periods import add_months
+from warehouse.home import SETTINGS_FILE, Home
+from warehouse.ledger import published
+
+_MONTH = date(2026, 1, 1), date(2026, 2, 1)
+_YEAR = date(2025, 1, 1), date(2026, 1, 1)
+_DAY = timedelta(days=1)
+_FOUR_GB = 4000
+_STAGES = {
+    "load": "load the inbox",
+    "sum": "sum intervals",
+    "rate": "rate",
+    "issue": "issue",
+    "rest": "start, Dagster and all other steps",
+}
+
+
+@dataclass(frozen=True)
+class Size:
+    """Counts are connections, unless named otherwise."""
+
+    month: int
+    large_month: int
+    peer_sample: int
+    fluvius_files: int
+    fluvius_days: int
+    advances: int
+    history: int
+    history_months: int
+    pdfs: int
+    year_of_intervals: int
+    year_of_readings: int
+    memory_mb: int
+    # Short measurements are repeated, and the one with the least CPU time counts.
+    repeats: int
+    # Without it, a night is its stages alone, and spares the seconds that Dagster takes.
+    all_through_dagster: bool = True
+
+
+SIZES = {
+    "tiny": Size(10, 20, 1, 2, 2, 20, 2, 2, 2, 2, 5, 500, 1, all_through_dagster=False),
+    "small": Size(1000, 10_000, 5, 10, 365, 50_000, 100, 14, 40, 500, 5000, 1000, 1),
+    "full": Size(10_000, 100_000, 30, 50, 365, 1_000_000, 1000, 24, 400, 5000, 50_000, 1000, 3),
+}
+
+
+@dataclass(frozen=True)
+class Bench:
+    size: Size
+    folder: Path
+    peers_python: str
+    report: Report
+
+    def night(self, home: Home, as_of: date, work: str, documents: int) -> Cost:
+        before = _issued(home)
+        if self.size.all_through_dagster:
+            cost = settle_run(home, as_of).cost
+        else:
+            cost = apart(tasks.settle, home.root, as_of)[0]
+        _expect(_issued(home) - before, documents, f"documents from: {work}")
+        self.report.cost(work, cost)
+        return cost
+
+    def close(self, count: int) -> tuple[Home, pl.DataFrame, Cost]:
+        """A new home's first `settle run`, with a month of reads in its inbox."""
+        home, contracts, rows = _month_home(self.folder / f"close-{count}", count)
+        run = settle_run(home, _MONTH[1])
+        _expect(_issued(home), count, "monthly bills")
+        self.report.cost(f"Closing a month: {count:,} connections, {rows:,} reads", run.cost)
+        for stage, cost in stages_of(home, run).items():
+            self.report.cost(f"&emsp;{_STAGES[stage]}", cost)
+        return home, contracts, run.cost
+
+    def best(self, measure: Callable[[], Cost]) -> Cost:
+        return min((measure() for _ in range(self.size.repeats)), key=lambda cost: cost.cpu)
+
+    def copy(self, home: Home) -> Home:
+        shutil.rmtree(self.folder / "copy", ignore_errors=True)
+        return Home.open(shutil.copytree(home.root, self.folder / "copy"))
+
+
+def _issued(home: Home) -> int:
+    return int(published.scan(home, BILLS).select(pl.len()).collect().item())
+
+
+def _expect(found: int, wanted: int, what: str) -> None:
+    if found != wanted:
+        raise ValueError(f"{found:,} instead of {wanted:,} {what}")
+
+
+def _checked(wanted: int, task: Callable[..., int], *arguments: object) -> Cost:
+    cost, found = apart(task, *arguments)
+    _expect(found, wanted, f"from {task.__name__}")
+    return cost
+
+
+def _month_home(root: Path, count: int) -> tuple[Home, pl.DataFrame, int]:
+    home, contracts = book.new_home(root), book.contracts(count, _MONTH[0])
+    book.deliver_book(home, contracts, *_MONTH)
+    return home, contracts, book.deliver_reads(home, contracts, *_MONTH)
+
+
+def rating(bench: Bench) -> None:
+    count, report = bench.size.month, bench.report
+    home, _, rows = _month_home(bench.folder / "home", count)
+    plain = shutil.copytree(home.inbox, bench.folder / "plain") / "reads-*.parquet"
+    tasks.load(str(home.root))
+    wh = tasks.stored_wh(home)
+    scan = bench.best(lambda: _checked(wh, tasks.bare_scan, plain))
+    ours = bench.best(lambda: _checked(count, tasks.rate, bench.copy(home).root, _MONTH[1]))
+    work = f"Stored quarter-hours to bill lines, {count:,} connections"
+    report.cost(f"Bare scan of {rows:,} reads", scan)
+    report.cost(work, ours)
+    ratio = ours.cpu / scan.cpu
+    report.target(
+        work, "at most 4 times the bare scan's CPU time", f"{ratio:.1f} times", ratio <= 4
+    )
+    _beside_peers(bench, ours.cpu * 12 / count)
+
+
+def _beside_peers(bench: Bench, cpu_a_year: float) -> None:
+    sample, python, report = bench.size.peer_sample, bench.peers_python, bench.report
+    present = peers.installed(python)
+    found = peers.compare(bench.folder / "peers", sample, python, present) if present else {}
+    for package, (_, times) in peers.PEERS.items():
+        work, target = "The same, per connection-year", f"at least {times} times {package}'s speed"
+        if (peer := found.get(package)) is None:
+            report.target(work, target, "not installed: see the `bench` extra and --peers", None)
+            continue
+        theirs = peer.cost.cpu / sample
+        ratio = theirs / cpu_a_year
+        measured = f"{ratio:.1f} times: {cpu_a_year * 1000:.2f} against {theirs * 1000:.1f} CPU ms"
+        report.target(work, target, measured, ratio >= times)
+        report.cost(f"{peer.name}, {sample} connection-years", peer.cost)
+        report.notes.append(
+            f"{peer.name} agrees with Settle within EUR {peer.largest_difference:.3f} a year on "
+            f"each of: {', '.join(peer.parts)}."
+        )
+
+
+def fluvius(bench: Bench) -> None:
+    size, home = bench.size, book.new_home(bench.folder / "home")
+    days, rows = (_YEAR[0], _YEAR[0] + size.fluvius_days * _DAY), 0
+    # The portal lists injection for every meter.
+    contracts = book.contracts(size.fluvius_files, days[0]).with_columns(inverter_kva=4)
+    for one in contracts.iter_slices(1):
+        [reads] = book.quarter_hours(one, *days)
+        book.write_fluvius_export(reads, home.inbox / f"{one['ean'][0]}.csv")
+        rows += reads.height
+    bare = bench.best(lambda: _checked(rows, tasks.bare_read, home.inbox))
+    ours = bench.best(lambda: _checked(rows, tasks.load, bench.copy(home).root))
+    bench.report.cost(f"Bare Polars read of {size.fluvius_files} Fluvius files", bare)
+    bench.report.cost(f"Loading them: {rows:,} reads", ours)
+    ratio = ours.cpu / bare.cpu
+    target = "at most 4 times a bare Polars read's CPU time"
+    bench.report.target("Loading Fluvius CSV", target, f"{ratio:.1f} times", ratio <= 4)
+
+
+def closing(bench: Bench) -> None:
+    size, report, count = bench.size, bench.report, bench.size.large_month
+    if size.all_through_dagster:
+        small = bench.close(size.month)[2]
+    else:
+        small_home = _month_home(bench.folder / "small", size.month)[0]
+        small = bench.night(small_home, _MONTH[1], "Closing a smaller month", size.month)
+    home, contracts, close = bench.close(count)
+    work, ratio = f"`settle run` closing a month, {count:,} connections", close.wall / small.wall
+    _memory_target(report, work, close)
+    target = f"at most 12 times the time of {size.month:,}"
+    report.target("The same", target, f"{ratio:.1f} times", ratio <= 12)
+
+    def short_night(work: str, days_on: int, documents: int) -> None:
+        share = bench.night(home, _MONTH[1] + days_on * _DAY, work, documents).wall / close.wall
+        report.target(work, "under a tenth of that close", f"{share:.3f} of it", share < 0.1)
+
+    short_night("A night with nothing new", 1, 0)
+    [reads] = book.quarter_hours(contracts.head(1), *_MONTH)
+    corrected = reads.head(1).with_columns(pl.col("wh") + 900)
+    book.write_reads(corrected, home.inbox / "corrected.parquet")
+    short_night("A night with one corrected read", 2, 1)
+    if size.all_through_dagster:
+        day = _MONTH[1], _MONTH[1] + _DAY
+        book.deliver_prices(home, *day)
+        book.deliver_reads(home, contracts, *day)
+        bench.night(home, _MONTH[1] + 3 * _DAY, "A night with a day of everyone's reads", 0)
+
+
+def _memory_target(report: Report, work: str, cost: Cost, limit_mb: int = _FOUR_GB) -> None:
+    limit = "4 GB" if limit_mb == _FOUR_GB else f"`memory_mb = {limit_mb}`"
+    measured = f"{cost.peak_mb:,.0f} MB"
+    report.target(work, f"peak memory under {limit}", measured, cost.peak_mb < limit_mb)
+
+
+def advances(bench: Bench) -> None:
+    count, home = bench.size.advances, book.new_home(bench.folder / "home")
+    book.deliver_book(
+        home, book.on_advances(count, _MONTH[0]), add_months(_MONTH[0], -3), _MONTH[0]
+    )
+    work = f"Advances for {count:,} contracts"
+    _memory_target(bench.report, work, bench.night(home, _MONTH[0], work, count))
+
+
+def history(bench: Bench) -> None:
+    """Reads arrive every day, and each month is closed on the first night of the next."""
+    count, months, start = bench.size.history, bench.size.history_months, _YEAR[0]
+    home, contracts = book.new_home(bench.folder / "home"), book.contracts(count, start)
+    book.deliver_book(home, contracts, start, add_months(start, months - 1))
+    costs = []
+    for month in range(2, months + 1):
+        first, night = add_months(start, month - 2), add_months(start, month - 1)
+        days = (night - first).days if bench.size.all_through_dagster else 2
+        cuts = [*(first + day * _DAY for day in range(days)), night]
+        for since, until in pairwise(cuts):
+            tasks.load(str(home.root))
+            book.deliver_reads(home, contracts, since, until)
+        if month in (2, months):
+            work = f"The first night of month {month}, {count:,} connections"
+            if bench.size.all_through_dagster:
+                _know_dagster(bench, home)
+            costs.append(bench.night(home, night, work, count))
+        else:
+            tasks.settle(str(home.root), str(night))
+    ratio = costs[-1].wall / costs[0].wall
+    work, target = f"A night in the book's month {months}", "at most 1.5 times one in its second"
+    bench.report.target(work, target, f"{ratio:.2f} times", ratio <= 1.5)
+
+
+def _know_dagster(bench: Bench, home: Home) -> None:
+    """An earlier night, so that the measured one neither makes the run history nor catches up."""
+    waiting = home.inbox.rename(bench.folder / "waiting")
+    home.inbox.mkdir()
+    settle_run(home, _YEAR[0])
+    home.inbox.rmdir()
+    waiting.rename(home.inbox)
+
+
+def memory(bench: Bench) -> None:
+    """A first run over a year in which everyone's anniversary falls on the same day."""
+    size = bench.size
+    count, home = size.year_of_intervals, book.new_home(bench.folder / "digital", size.memory_mb)
+    contracts = book.contracts(count, _YEAR[0])
+    book.deliver_book(home, contracts, *_YEAR)
+    book.deliver_reads(home, contracts, *_YEAR)
+    work = f"Loading and billing a year of quarter-hours, {count:,} connections"
+    _memory_target(
+        bench.report, work, bench.night(home, _YEAR[1], work, 12 * count), size.memory_mb
+    )
+
+    count, home = size.year_of_readings, book.new_home(bench.folder / "classic", size.memory_mb)
+    contracts = book.on_advances(count, _YEAR[0])
+    book.deliver_book(home, contracts, *_YEAR)
+    book.deliver_year_readings(home, contracts, *_YEAR)
+    work = f"A year of advances and their regularisation, {count:,} classic meters"
+    _memory_target(
+        bench.report, work, bench.night(home, _YEAR[1], work, 14 * count), size.memory_mb
+    )
+
+
+def pdfs(bench: Bench) -> None:
+    home = _month_home(bench.folder / "home", bench.size.pdfs)[0]
+    tasks.settle(str(home.root), str(_MONTH[1]))
+    (home.root / SETTINGS_FILE).write_text("")
+    cost, pages = apart(tasks.render, home.root)
+    _expect(len(list(home.outbox.glob("*.pdf"))), bench.size.pdfs, "PDFs")
+    bench.report.cost(f"{bench.size.pdfs} PDFs, {pages} pages", cost)
+    cores = cost.cpu / cost.wall
+    measured = f"{pages / cost.wall:.0f} pages a second, on {cores:.1f} cores"
+    bench.report.target("PDFs", "uses both cores: over 1.5", measured, cores > 1.5)
+
+
+def help_text(bench: Bench) -> None:
+    probe = (
+        "import sys; from pipelines.cli import main; main(['--help'], standalone_mode=False); "
+        "print('imports', *sorted({'dagster', 'polars'} & set(sys.modules)) or ['neither'])"
+    )
+    done = watched([sys.executable, "-c", probe])
+    imports = done.output.splitlines()[-1]
+    bench.report.cost("`settle --help`", done.cost)
+    target = "imports neither Dagster nor Polars"
+    bench.report.target("`settle --help`", target, imports, imports.endswith("neither"))
+
+
+SCENARIOS = {
+    each.__name__: each
+    for each in (rating, fluvius, closing, advances, history, pdfs, help_text, memory)
+}

@@ -1,0 +1,164 @@
+"""A real cluster on loopback, started by the script that users get."""
+
+import os
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+from datetime import date
+from importlib.util import find_spec
+from pathlib import Path
+
+import dagster as dg
+import pytest
+from polars.testing import assert_frame_equal
+
+from benchmarks import book
+from pipelines.instance import open_instance
+from tariffs.outputs import BILLS, LINES, VOLUMES
+from tests.command_line import SETTLE, environment, settle
+from warehouse.home import SETTINGS_FILE, Home
+from warehouse.ledger import published
+
+SCRIPT = Path(__file__).parents[2] / "scripts" / "cluster.sh"
+CONNECTIONS, START, END = 450, date(2026, 1, 1), date(2026, 3, 1)
+CLUSTER = """
+[cluster]
+broker = "redis://127.0.0.1:{REDIS_PORT}/0"
+database = "postgresql://settle@127.0.0.1:{POSTGRES_PORT}/postgres"
+lost_seconds = 4
+"""
+
+needs_extra = pytest.mark.skipif(
+    not (find_spec("dagster_celery") and find_spec("dagster_postgres")),
+    reason="needs the cluster extra",
+)
+needs_servers = pytest.mark.skipif(
+    not (shutil.which("redis-server") and any(Path("/usr/lib/postgresql").glob("*/bin/pg_ctl"))),
+    reason="needs Debian's redis-server and postgresql",
+)
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        return str(server.getsockname()[1])
+
+
+def add_settings(home, text):
+    with (home.root / SETTINGS_FILE).open("a") as settings:
+        settings.write(text)
+
+
+@pytest.fixture
+def homes(tmp_path):
+    """The same inbox twice. So little memory makes several slices."""
+    embedded = book.new_home(tmp_path / "embedded", memory_mb=500)
+    contracts = book.contracts(CONNECTIONS, START)
+    book.deliver_book(embedded, contracts, START, END)
+    book.deliver_reads(embedded, contracts, START, END)
+    return embedded, Home(shutil.copytree(embedded.root, tmp_path / "shared"))
+
+
+@pytest.fixture
+def workers(homes, monkeypatch):
+    """The process ids of two workers on the second home."""
+    # Not under pytest's folder, which PostgreSQL's own user cannot enter.
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        settings = {"REDIS_PORT": free_port(), "POSTGRES_PORT": free_port()}
+        settings["SETTLE"] = str(Path(sys.executable).with_name("settle"))
+        start = [SCRIPT, "start", folder, homes[1].root]
+        add_settings(homes[1], CLUSTER.format(**settings))
+        subprocess.run(start, env=environment() | settings, check=True)
+        try:
+            for line in (folder / "env").read_text().splitlines():
+                monkeypatch.setenv(*line.removeprefix("export ").split("="))
+            yield {int(path.read_text().split()[0]) for path in folder.glob("worker-*.pid")}
+        finally:
+            subprocess.run([SCRIPT, "stop", folder], check=True)
+
+
+def takers(instance, run_id):
+    """Each step that a worker took, with that worker's process id."""
+    entries = instance.all_logs(run_id, dg.DagsterEventType.ENGINE_EVENT)
+    return [
+        (entry.step_key, int(worker.value.partition("@")[0]))
+        for entry in entries
+        if (worker := entry.dagster_event.engine_event_data.metadata.get("Celery worker"))
+    ]
+
+
+def kill_one_at_work(instance, run, workers):
+    """Freeze a worker that took a slice, and kill it if that slice is indeed unfinished."""
+    looked_at = set()
+    while run.poll() is None:
+        time.sleep(0.05)
+        for started in instance.get_runs(dg.RunsFilter(job_name="nightly")):
+            for step, pid in set(takers(instance, started.run_id)) - looked_at:
+                looked_at.add((step, pid))
+                if ".rate[" not in step and step != "ledger":
+                    continue
+                assert pid in workers
+                os.kill(pid, signal.SIGSTOP)
+                ended = instance.all_logs(started.run_id, dg.DagsterEventType.STEP_SUCCESS)
+                if step not in {entry.step_key for entry in ended}:
+                    os.kill(pid, signal.SIGKILL)
+                    return started.run_id, step, pid
+                os.kill(pid, signal.SIGCONT)
+    pytest.fail(f"The run ended before a worker could be killed: {run.stderr.read()}")
+
+
+def assert_same_ledger(homes, bills):
+    for table in (BILLS, LINES, VOLUMES):
+        frames = (published.scan(home, table).drop("run_id", strict=False) for home in homes)
+        assert_frame_equal(*(frame.collect() for frame in frames), check_exact=True)
+    assert published.scan(homes[1], BILLS).collect().height == bills
+
+
+@needs_extra
+@needs_servers
+@pytest.mark.slow
+def test_two_workers_give_the_embedded_bills_also_when_one_is_killed(homes, workers):
+    embedded, shared = homes
+    for home in homes:
+        settle("backfill", "--from=2026-Q1", "--to=2026-Q1", "--as-of=2026-02-02", home=home)
+    assert_same_ledger(homes, CONNECTIONS)
+
+    night = ("run", "--as-of=2026-03-02")
+    settle(*night, home=embedded)
+    with open_instance(Home.open(shared.root)) as instance:
+        [backfill] = instance.get_runs()
+        assert {pid for _, pid in takers(instance, backfill.run_id)} == workers
+        command = [*SETTLE, *night, "--home", shared.root]
+        with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as run:
+            try:
+                run_id, step, killed = kill_one_at_work(instance, run, workers)
+                said = run.communicate(timeout=300)[1]
+            finally:
+                run.kill()
+        assert run.returncode == 0, said
+        assert "A worker is lost" in said
+        took_it = [pid for key, pid in takers(instance, run_id) if key == step]
+        assert took_it == [killed, *workers - {killed}]
+    assert_same_ledger(homes, 2 * CONNECTIONS)
+
+
+@needs_extra
+@pytest.mark.parametrize(
+    ("password", "message"), [("", "cannot be used"), (":secret@", "keep the password out")]
+)
+def test_a_cluster_that_cannot_be_used_is_explained(tmp_path, password, message):
+    home = Home.create(tmp_path)
+    # Bound but not listening, so that nobody else can be at this port.
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        where = f"{password}127.0.0.1:{closed.getsockname()[1]}"
+        add_settings(home, f'[cluster]\nbroker = "redis://{where}"\n')
+        add_settings(home, f'database = "postgresql://{where}/settle"\n')
+        said = settle("worker", home=home, status=1).stderr
+    assert "settle.toml, [cluster]" in said
+    assert message in said
+    assert "secret" not in said
