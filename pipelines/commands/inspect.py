@@ -76,7 +76,9 @@ def _label(name: str) -> str:
 def _facts(report: dict[str, Any]) -> Iterator[tuple[str, str]]:
     period = (report["first_start_utc"], report["last_end_utc"])
     values = (report["first_value_start_utc"], report["last_value_end_utc"])
-    if all(period):
+    if report.get("open_ended"):
+        yield "Period", f"from {_local(period[0])} on, Brussels time"
+    elif all(period):
         yield "Period", f"{_local(period[0])} to {_local(period[1])}, Brussels time"
     if all(values) and values != period:
         yield "With values", f"{_local(values[0])} to {_local(values[1])}"
@@ -94,6 +96,8 @@ def _facts(report: dict[str, Any]) -> Iterator[tuple[str, str]]:
         yield "Gaps", str(report["gap_count"] or "none")
     for gap in report["gaps"]:
         yield "", f"{_local(gap['start_utc'])} to {_local(gap['end_utc'])}  {gap['of']}"
+    if more := report["gap_count"] - len(report["gaps"]):
+        yield "", f"and {more} more"
 
 
 def _lines(file: Path, report: dict[str, Any]) -> Iterator[str]:

@@ -26,7 +26,7 @@ SLOT = [*SERIES, "start", "end"]
 SHORTEST_DAY = 23 * HOUR
 # Day and night, or the Impact bands: only together are they the use of a direction.
 BANDED = ~pl.col("register").is_in(["single", "exclusive_night"])
-BANDS = ["ean", "direction", family(pl.col("register"))]
+BANDS: list[str | pl.Expr] = ["ean", "direction", family(pl.col("register"))]
 GAS_FACTOR_REMEDY = (
     "Take the kWh per m3 from the network operator's statement, and give it as kwh_per_m3 "
     "under [readers] in settle.toml, or with `settle inspect --kwh-per-m3`."
@@ -72,7 +72,7 @@ class Intake:
 
     def __init__(self, reading: Reading) -> None:
         self.reading = reading
-        self._connections: set[str] = set()
+        self._connections: set[object] = set()
         self._errors: list[SettleError] = []
         self._faulty = self._kept = self._empty = self._repeats = 0
 
@@ -94,9 +94,8 @@ class Intake:
         return max(0, limits.MESSAGES - len(self._errors))
 
     def _see(self, frame: pl.DataFrame) -> None:
-        if len(self._connections) < 2 and frame.height:
-            eans = frame["ean"]
-            self._connections |= {eans[0], *eans.filter(eans != eans[0]).head(1)} - {None}
+        if len(self._connections) < 2:
+            self._connections |= {frame["ean"].min(), frame["ean"].max()} - {None}
 
     def _without(self, frame: pl.DataFrame, faulty: pl.Series) -> pl.DataFrame:
         """The other registers of a faulty interval go too: alone, they would pass for all of it."""
@@ -222,8 +221,8 @@ def _plainly_distinct(frame: pl.DataFrame) -> bool:
     if frame.height < 2:
         return True
     ean = frame["ean"]
-    firsts = np.concatenate([[0], (ean[1:] != ean[:-1]).arg_true().to_numpy() + 1])
-    connection = Distinct.of(ean.gather(firsts)).codes.to_numpy().astype(np.int64)
+    firsts = np.concatenate([[0], np.flatnonzero((ean[1:] != ean[:-1]).to_numpy()) + 1])
+    connection = Distinct.of(ean[firsts]).codes.to_numpy().astype(np.int64)
     register, direction = (
         frame[name].to_physical().to_numpy() for name in ("register", "direction")
     )

@@ -50,6 +50,10 @@ def test_elexys_counts_the_hours_of_the_long_day(load):
     assert (found[0][0], found[-1][0]) == ("10-26 22:00", "10-27 22:00")
 
 
+def test_a_last_price_with_all_its_decimals_needs_no_line_end(load):
+    assert not load(TEXT_FILES["elexys.csv"].rstrip()).said
+
+
 def test_day_rows_give_no_price_for_an_hour_that_they_cannot_hold(load):
     content = TEXT_FILES["epex.csv"].replace("01-15", "03-30").replace("01-16", "10-26")
     loaded = load(content)
@@ -141,6 +145,12 @@ def test_synergrids_solar_profile_is_in_utc(load):
     content = "UTC,SPPExanteBE\n2026-07-15 12:00,0.61\n2026-07-15 12:15,0.62\n"
     first = load(content).rows("start", "profile", "area", "weight", table="profiles")[0]
     assert first == ("07-15 12:00", "spp", "belgium", Decimal("0.61"))
+
+
+def test_synergrids_gas_profile_is_hourly(load):
+    content = "CET,GOS_TOT_U\n2026-01-15 06:00,0.0003\n2026-01-15 07:00,0.0004\n"
+    first = load(content).rows("start", "end", "profile", table="profiles")[0]
+    assert first == ("01-15 05:00", "01-15 06:00", "rlp_gas")
 
 
 def test_published_indices(load):

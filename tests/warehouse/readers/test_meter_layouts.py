@@ -60,7 +60,8 @@ def test_open_data_is_on_the_brussels_clock_despite_its_z(load, refusal):
     for zero in ("Z", "+00:00"):
         assert load(content.replace("Z", zero)).rows("start")[0] == ("01-15 21:00",)
     assert "another offset" in refusal(content.replace("Z", "+01:00"))
-    assert "one connection per file" in refusal(content.replace("\n7,", "\n8,", 1))
+    for other in ("\n8,", "\n,"):
+        assert "one connection per file" in refusal(content.replace("\n7,", other, 1))
 
 
 def test_a_json_series(load):
@@ -190,6 +191,18 @@ def test_described_registers_and_an_end_column(load):
     assert load(content, **settings).rows("start", "end", "register", "wh") == [
         ("02-28 23:00", "03-31 22:00", "day", 1000),
         ("02-28 23:00", "03-31 22:00", "night", 2000),
+    ]
+
+
+def test_a_described_column_with_a_sign_holds_both_directions(load):
+    offtake = {"column": "Use", "other_sign": "zero"}
+    settings = described(values=[offtake, offtake | {"direction": "injection", "negative": True}])
+    content = "When,Use\n2025-01-15 10:00,2\n2025-01-15 11:00,-3\n"
+    assert load(content, **settings).rows("start", "direction", "wh") == [
+        ("01-15 09:00", "injection", 0),
+        ("01-15 09:00", "offtake", 2000),
+        ("01-15 10:00", "injection", 3000),
+        ("01-15 10:00", "offtake", 0),
     ]
 
 

@@ -1,5 +1,7 @@
 """Plain reads and Fluvius exports."""
 
+from datetime import date, time
+
 import pytest
 
 from tests.warehouse.readers.samples import (
@@ -13,6 +15,7 @@ from tests.warehouse.readers.samples import (
     fluvius_row,
     plain_reads,
     utc,
+    workbook,
 )
 
 NOON = ("15-01-2025;12:00:00", "15-01-2025;12:15:00")
@@ -48,6 +51,18 @@ def test_each_years_header_with_both_directions_kept_apart(load, header):
 def test_saved_again_with_commas_and_without_zeros_it_is_still_day_first(load):
     row = f'3/4/2025,9:00:00,3/4/2025,9:15:00,{EAN},1SAG1,x,Afname Dag,"1,125",kWh,Uitgelezen,\n'
     assert load(FLUVIUS.replace(";", ",") + row).rows("start", "wh") == [("04-03 07:00", 1125)]
+
+
+def test_saved_again_as_a_workbook_with_date_time_and_number_cells(load):
+    def row(start, end):
+        return [*start, *end, EAN, "1SAG1", "x", "Afname Dag", 1.125, "kWh", "Uitgelezen"]
+
+    moments = [(date(2025, 4, 3), time(23, 45)), *((date(2025, 4, 4), time(0, m)) for m in (0, 15))]
+    rows = [FLUVIUS.strip().split(";"), row(*moments[:2]), row(*moments[1:])]
+    assert load(workbook(Sheet=rows)).rows("start", "end", "wh") == [
+        ("04-03 21:45", "04-03 22:00", 1125),
+        ("04-03 22:00", "04-03 22:15", 1125),
+    ]
 
 
 def test_a_description_may_hold_the_separator_or_a_quote(load):
@@ -123,6 +138,11 @@ def test_an_export_cut_between_the_registers_of_a_day_loses_that_day(load):
     loaded = load(days(("1,0", "2,0"), ("3,0",)))
     assert loaded.wh == [1000, 2000]
     assert "cut short" in loaded.said
+
+
+def test_a_longer_daily_export_after_a_shorter_one_is_not_cut_short(load):
+    content = days(("1,0", "2,0")) + days(("1,0", "2,0"), ("3,0", "4,0"))
+    assert load(content).wh == [1000, 2000, 3000, 4000]
 
 
 def test_overlapping_exports_count_once(load):

@@ -191,6 +191,7 @@ def test_an_ean_kept_as_text_by_a_spreadsheet(load, ean):
         ("541400000000009000", "a spreadsheet rounded"),
         (f"{EAN}.0", "a spreadsheet rounded"),
         (EAN[:-1] + "5", "wrong check digit"),
+        ("", "ean is empty, not an EAN"),
         ("../../x", "not an EAN"),
         ("1' OR '1'='1", "not an EAN"),
     ],

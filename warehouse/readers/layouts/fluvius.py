@@ -146,15 +146,17 @@ def _without_cut_period(frame: pl.DataFrame, reading: Reading) -> pl.DataFrame:
     """Every day or month lists the same registers, so a cut between two rows shows."""
     if frame.is_empty() or frame["length"][-1] < SHORTEST_DAY:
         return frame
-    periods = frame.filter(ean=frame["ean"][-1]).group_by("start", maintain_order=True).len()
-    in_blocks = frame["start"].tail(periods["len"][-1]).n_unique() == 1
-    if not in_blocks or not (periods["len"][:-1] > periods["len"][-1]).all() or len(periods) < 2:
+    own = frame.filter(ean=frame["ean"][-1])
+    kinds = pl.struct("direction", "register", "unit").n_unique()
+    periods = own.group_by("start").agg(kinds=kinds, last=pl.col(ROW).max()).sort("last")
+    *earlier, last = periods["kinds"]
+    if not earlier or last >= min(earlier):
         return frame
     reading.warn(
         "The last period has fewer rows than the others: the file was cut short. "
         "That period is left out; export it again."
     )
-    return frame.head(-periods["len"][-1])
+    return frame.filter((pl.col("ean") != own["ean"][-1]) | (pl.col("start") != own["start"][-1]))
 
 
 def _energy_rows(frame: pl.DataFrame, reading: Reading) -> pl.DataFrame:

@@ -117,7 +117,7 @@ def _homewizard(sheet: Sheet) -> Chunks:
 
 def _open_data(sheet: Sheet) -> Chunks:
     rows = sheet.whole()
-    households = rows.text("EAN_ID")
+    households = rows.text("EAN_ID").fill_null("")
     problem = f"another connection than {shown(households[0])}, and the file has no real EANs."
     rows.flag(households != households[0], "EAN_ID", problem, "Keep one connection per file.")
     clock = rows.text("start").str.replace(r"(Z|\+00:?00)$", "")

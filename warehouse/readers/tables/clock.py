@@ -37,10 +37,10 @@ def candidates(clock: pl.Series, zone: str = BRUSSELS) -> tuple[pl.Series, pl.Se
     first, last = low // HOUR // _BLOCK, high // HOUR // _BLOCK
     shifts, repeated = _hours(zone, first, last)
     index = (clock // HOUR - first * _BLOCK).cast(pl.UInt32)
-    repeated = repeated.gather(index)
-    return clock + shifts.gather(index), repeated.fill_null(
-        False
-    ) if clock.has_nulls() else repeated
+    if clock.has_nulls():
+        index = index.fill_null(0)
+        return clock + shifts[index], repeated[index] & clock.is_not_null()
+    return clock + shifts[index], repeated[index]
 
 
 @lru_cache(maxsize=32)

@@ -25,8 +25,7 @@ _Block = tuple[bytes, int, int]
 
 def grids(source: Source, reading: Reading) -> Iterator[Grid]:
     """The file as each separator would cut it. Only the right one gives a known header."""
-    lines = text.decode(source.head, partial=True).split("\n", limits.HEADER_ROWS)
-    lines = lines[: limits.HEADER_ROWS]
+    lines = text.first_lines(source.head, limits.HEADER_ROWS)
     if any(len(line) > limits.LINE_BYTES for line in lines):
         raise limits.exceeded(f"a line longer than {limits.LINE_BYTES // 1024} KB", source.name)
     sample = "".join(lines)

@@ -29,7 +29,8 @@ class Distinct:
         """From one result per distinct value to one per row."""
         if len(parsed) == 1:
             return parsed.new_from_index(0, len(self.codes))
-        return parsed.gather(self.codes)
+        # Indexing skips the query engine, whose start costs more than a small file's rows.
+        return parsed[self.codes]
 
     def map(self, parse: Callable[[str], Any], dtype: PolarsDataType) -> pl.Series:
         """One result per distinct value."""
@@ -56,7 +57,7 @@ def encode(columns: Iterable[pl.Series]) -> dict[str, Distinct]:
         pl.col(name).cast(pl.Categorical(categories)) for name, (_, categories) in pending.items()
     )
     for name, (_, categories) in pending.items():
-        values = categories.to_series().fill_null("").str.strip_chars(PADDING)
+        values = pl.Series([(text or "").strip(PADDING) for text in categories], dtype=pl.String)
         done[name] = Distinct(values, coded[name].to_physical().rechunk())
     return done
 

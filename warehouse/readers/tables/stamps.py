@@ -170,7 +170,8 @@ def _flag_ambiguous(
             field.columns[0],
             " or ".join(f"{day.day} {day:%B %Y}" for day in meanings),
             "no date in the file shows the order of day and month",
-            'Write dates like 2026-01-31, or set date_order = "dmy" under [readers] in settle.toml.',
+            'Write dates like 2026-01-31, or set date_order = "dmy" under [readers] in '
+            "settle.toml.",
         )
 
 

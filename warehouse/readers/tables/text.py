@@ -41,6 +41,14 @@ def decode(content: bytes, *, partial: bool = False) -> str:
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
+def first_lines(head: bytes, count: int) -> list[str]:
+    """Decoding all of `head` is a cost that each small file would pay."""
+    lines = decode(head[: 256 * count], partial=True).split("\n", count)
+    if len(lines) <= count:
+        lines = decode(head, partial=True).split("\n", count)
+    return lines[:count]
+
+
 def _windows_1252(error: UnicodeError) -> tuple[str, int]:
     assert isinstance(error, UnicodeDecodeError)
     return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
