@@ -1,0 +1,121 @@
+"""The checks on files, cards, prices, profiles and indices. None needs a settlement."""
+
+from datetime import date
+from decimal import Decimal
+from importlib.resources import files
+
+import polars as pl
+import pytest
+
+from tariffs.periods import START, local
+from tests.homes import JANUARY, contract, day, deliver, new_home
+from warehouse.checks import inputs, market
+from warehouse.checks.finding import Subject
+from warehouse.home import Home
+from warehouse.records.loading import load_inbox
+from warehouse.records.market import EPEX, RLP, SPP, TTF
+from warehouse.synthetic.market import prices, profiles
+
+FEBRUARY_5 = date(2026, 2, 5)
+GAS = {"commodity": "gas", "card": "online-gas-2022-03", "meter": "classic"}
+DAY = local(START).dt.day()
+
+
+def loaded(home, as_of=FEBRUARY_5, **contents):
+    for name, content in contents.items():
+        deliver(home, f"{name}.csv", content)
+    load_inbox(home, "test")
+    return Subject(Home.open(home.root), as_of)
+
+
+@pytest.fixture
+def home(tmp_path):
+    return new_home(tmp_path)
+
+
+def test_a_refused_file_is_named_for_as_long_as_it_is_in_the_inbox(home):
+    subject = loaded(home, notes="what,is\nthis,file\n")
+    assert inputs.no_refused_files(subject).message.startswith("notes.csv")
+    assert not inputs.no_refused_files(loaded(home)).passed
+    (home.inbox / "notes.csv").unlink()
+    assert inputs.no_refused_files(subject).passed
+
+
+def test_an_unreadable_contract_row_is_named_until_it_is_put_right(home):
+    rows = [contract(1, "2026-01-01"), contract(2, "2026-01-01", meter="smart")]
+    assert "smart" in inputs.rows_readable(loaded(home, book=rows)).message
+    assert inputs.rows_readable(loaded(home, book=[contract(2, "2026-01-01")])).passed
+
+
+def test_a_card_whose_formula_does_not_give_its_printed_price_is_named(home):
+    assert inputs.printed_prices_follow(loaded(home)).passed
+    card = (files("tariffs") / "data/cards/variable-online-2026-02.toml").read_text()
+    (home.root / "cards/own.toml").write_text(card.replace('"13.94"', '"31.94"'))
+    finding = inputs.printed_prices_follow(loaded(home))
+    assert "variable-online-2026-02, offtake single: printed 11.60" in finding.message
+    assert finding.offenders.height == 4
+
+
+@pytest.mark.parametrize(
+    ("curve", "column", "series"),
+    [
+        (EPEX, "market", "epex_be"),
+        (TTF, "market", "ttf"),
+        (RLP, "profile", "rlp"),
+        (RLP, "profile", "rlp_gas"),
+        (SPP, "profile", "spp"),
+    ],
+)
+def test_one_missing_slot_is_found_until_it_arrives(home, curve, column, series):
+    book = [contract(1, "2026-01-01", inverter_kva="4"), contract(2, "2026-01-01", **GAS)]
+    rows = (prices if column == "market" else profiles)(*JANUARY).filter(**{column: series})
+    if curve is RLP:
+        rows = profiles(*JANUARY).filter(pl.col("profile") != "spp")
+    slot = (pl.col(column) == series) & (DAY == 12) & (local(START).dt.hour() == 6)
+    subject = loaded(home, book=book, most=rows.filter(~slot))
+    finding = market.covers_supply(subject, curve)
+    assert finding.offenders.rows() == [(series, day("2026-01-12"), day("2026-01-13"))]
+    assert "missing from 2026-01-12 to 2026-01-13" in finding.message
+    assert market.covers_supply(loaded(home, rest=rows.filter(slot)), curve).passed
+
+
+def test_prices_are_needed_only_for_supplied_days_of_months_that_have_ended(home):
+    book = [contract(1, "2026-01-10")]
+    subject = loaded(home, book=book, prices=prices(day("2026-01-10"), JANUARY[1]))
+    assert market.covers_supply(subject, EPEX).passed
+    assert market.covers_supply(subject, TTF).passed
+    later = market.covers_supply(Subject(home, day("2026-03-01")), EPEX)
+    assert later.offenders.rows() == [("epex_be", day("2026-02-01"), day("2026-03-01"))]
+
+
+def test_a_profile_of_another_area_covers_nothing(home):
+    flemish = profiles(*JANUARY).filter(profile="rlp").with_columns(area=pl.lit("flanders"))
+    subject = loaded(home, book=[contract(1, "2026-01-01")], weights=flemish)
+    assert "rlp profile of area wallonia" in market.covers_supply(subject, RLP).message
+
+
+@pytest.mark.parametrize(
+    ("curve", "price"), [(EPEX, "9999"), (EPEX, "-501"), (EPEX, "0.09"), (TTF, "401")]
+)
+def test_an_outlying_price_stays_until_it_is_corrected_or_accepted(home, curve, price):
+    right = prices(*JANUARY).filter(market=curve.series[0])
+    wrong = right.filter(DAY == 7).with_columns(eur_per_mwh=Decimal(price))
+    assert market.no_outliers(loaded(home, right=right), curve).passed
+    assert "2026-01-07" in market.no_outliers(loaded(home, wrong=wrong), curve).message
+    later = loaded(home, february=prices(JANUARY[1], FEBRUARY_5))
+    assert market.no_outliers(later, curve).offenders["day"].to_list() == [day("2026-01-07")]
+    accepting = new_home(home.root, "[checks]\naccepted_before = 2026-01-08")
+    assert market.no_outliers(loaded(accepting), curve).passed
+    assert market.no_outliers(loaded(new_home(home.root), right=right), curve).passed
+
+
+def test_a_published_index_is_compared_once_all_its_prices_are_known(home):
+    def index(value):
+        row = {"index": "ttf_mean", "quarter": "2026-Q1", "register": "single"}
+        return [{**row, "eur_per_mwh": value}]
+
+    flat = prices(JANUARY[0], day("2026-04-01")).filter(market="ttf").with_columns(eur_per_mwh=30)
+    assert market.match_published(loaded(home, some=flat.head(40), index=index("31.01"))).passed
+    finding = market.match_published(loaded(home, rest=flat))
+    assert "2026-Q1 is 30.00 EUR/MWh, but bills use the published 31.01" in finding.message
+    assert market.match_published(loaded(home, index=index("31.00"))).passed

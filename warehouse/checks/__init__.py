@@ -1,0 +1,1 @@
+"""The checks of a home. Each gives a `Finding`; none holds a bill or changes a record."""

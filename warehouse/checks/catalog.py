@@ -1,0 +1,41 @@
+"""Every check, by the asset that it speaks of."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from warehouse.checks import energy, inputs, market
+from warehouse.checks.finding import Finding, Subject
+from warehouse.records.market import CURVES, EPEX, TTF, Curve
+
+
+@dataclass(frozen=True)
+class Check:
+    asset: str
+    # Dagster keeps a check's history by this name: that of its function.
+    name: str
+    description: str
+    run: Callable[[Subject], Finding]
+
+
+def _of(asset: str, check: Callable[[Subject], Finding]) -> Check:
+    return Check(asset, check.__name__, check.__doc__ or "", check)
+
+
+def _of_curve(curve: Curve, check: Callable[[Subject, Curve], Finding]) -> Check:
+
+    return Check(curve.table.name, check.__name__, check.__doc__ or "", lambda of: check(of, curve))
+
+
+CATALOG = (
+    _of("inbox_files", inputs.no_refused_files),
+    _of("contracts", inputs.rows_readable),
+    _of("cards_and_rates", inputs.printed_prices_follow),
+    *(_of_curve(curve, market.covers_supply) for curve in CURVES),
+    *(_of_curve(curve, market.no_outliers) for curve in (EPEX, TTF)),
+    _of("quarterly_indices", market.match_published),
+    _of("meter_reads", energy.no_gaps),
+    _of("meter_reads", energy.no_overlaps),
+    _of("bills", energy.few_estimates),
+    _of("held_bills", energy.none_implausible),
+    _of("bill_lines", energy.kwh_balance),
+)

@@ -1,0 +1,145 @@
+"""Checks on meter reads, and on what became of them."""
+
+from collections.abc import Iterable
+from datetime import date
+from functools import partial
+from typing import Any
+
+import polars as pl
+
+from tariffs.checks.balance import BALANCES, FATES, much_estimated, with_fate
+from tariffs.checks.reads import STRETCHES
+from tariffs.outputs import HELD
+from tariffs.periods import EARLIEST, END, add_months
+from tariffs.units import KWH, as_decimal
+from warehouse.atomic import write_bytes
+from warehouse.checks.finding import Finding, Subject
+from warehouse.checks.tally import tallied
+from warehouse.settlement import state
+
+# A correction below `min_correction_eur` is not issued. At a cent a kWh, a euro is this much.
+_WH_PER_EUR = 100_000
+
+
+def _open(subject: Subject, shares: Iterable[pl.LazyFrame]) -> pl.DataFrame:
+    """What has not been accepted, the latest first."""
+    is_open = END > subject.limits.accepted_before
+    found = pl.concat(rows.filter(is_open).collect() for rows in shares)
+    return found.sort("end", "ean", descending=[True, False])
+
+
+def _period(row: dict[str, Any]) -> str:
+    return f"{row['ean']}, {row['start']} to {row['end']}"
+
+
+def _stretches(subject: Subject, kind: str) -> pl.DataFrame:
+    found = _open(subject, (rows.filter(kind=kind) for rows in tallied(subject, STRETCHES)))
+    return found.select("ean", "start", "end", "direction", exclusive_night="circuit")
+
+
+def no_gaps(subject: Subject) -> Finding:
+    """No supplied day between two reads of a meter is unread, short gaps that are filled aside."""
+    return Finding.of(
+        _stretches(subject, "gap"),
+        lambda row: f"{_period(row)}: the {row['direction']} reads are missing or incomplete.",
+        "Put them, or a reading that spans them, in the inbox.",
+    )
+
+
+def no_overlaps(subject: Subject) -> Finding:
+    """No file gives the same time of a meter two values, unless a later file has settled it."""
+    return Finding.of(
+        _stretches(subject, "overlap"),
+        lambda row: f"{_period(row)}: {row['direction']} reads of one file overlap.",
+        "Load a file with the right reads for those days.",
+    )
+
+
+def few_estimates(subject: Subject) -> Finding:
+    """No billed period rests on estimated offtake for more than `[checks] estimated_percent`."""
+    percent = subject.limits.estimated_percent
+    shares = (much_estimated(rows, percent) for rows in tallied(subject, BALANCES))
+    offenders = _open(subject, shares).select(
+        "ean",
+        "start",
+        "end",
+        read_kwh=as_decimal("read_wh", KWH),
+        estimated_kwh=as_decimal("estimated_wh", KWH),
+    )
+    return Finding.of(
+        offenders,
+        lambda row: (
+            f"{_period(row)}: {row['estimated_kwh']} of {row['read_kwh']} kWh were estimated."
+        ),
+        "Ask the operator for measured reads; loading them corrects the bill.",
+    )
+
+
+def none_implausible(subject: Subject) -> Finding:
+    """No bill is held for its amount."""
+    held = state.read(subject.home, HELD).drop_nulls("total_eur")
+    return Finding.of(
+        held.rename({"period_start": "start", "period_end": "end"}),
+        lambda row: f"{_period(row)}: {row['reason']} {row['remedy']}",
+    )
+
+
+def kwh_balance(subject: Subject) -> Finding:
+    """kWh read = kWh billed + held + not yet due, for every connection and period."""
+    home, rules = subject.home, subject.tariffs.rules
+    known, settled_on = state.known(home), _settled_on(subject)
+    fated = partial(
+        with_fate,
+        held=state.read(home, HELD),
+        tolerance_wh=int(
+            subject.limits.balance_kwh * 1000 + rules.min_correction_eur * _WH_PER_EUR
+        ),
+        settled_file=known.last_file if known else 0,
+        settled_on=settled_on,
+        correctable_after=add_months(max(subject.as_of, settled_on), -rules.correction_months),
+    )
+    totals, unexplained = [], []
+    for share in tallied(subject, BALANCES):
+        rows = fated(share.collect())
+        totals.append(rows.group_by("direction", "fate").agg(pl.col("read_wh", "billed_wh").sum()))
+        unexplained.append(rows.filter(fate="unexplained").lazy())
+    offenders = _open(subject, unexplained).select(
+        "ean",
+        "start",
+        "end",
+        "direction",
+        read_kwh=as_decimal("read_wh", KWH),
+        billed_kwh=as_decimal("billed_wh", KWH),
+    )
+    return Finding.of(
+        offenders,
+        lambda row: (
+            f"{_period(row)}: {row['read_kwh']} kWh of {row['direction']} were read and "
+            f"{row['billed_kwh']} billed, and the difference is neither held nor still to come."
+        ),
+        "Run `settle verify`, then `settle backfill` for that quarter.",
+        _figures(pl.concat(totals)),
+    )
+
+
+def _settled_on(subject: Subject) -> date:
+    """The day by which all was issued. It is kept for checks that run without a night."""
+    path = subject.folder / "settled_on"
+    if subject.is_settled:
+        write_bytes(path, subject.as_of.isoformat().encode())
+    return date.fromisoformat(path.read_text()) if path.exists() else EARLIEST
+
+
+def _figures(totals: pl.DataFrame) -> dict[str, float]:
+    """Per direction, what was read and the parts that add up to it."""
+    read, billed = pl.col("read_wh"), pl.col("billed_wh")
+    parts = {"read": read, "billed": billed}
+    parts |= {fate: (read - billed).filter(fate=fate) for fate in FATES}
+    return {
+        f"{direction}_{name}_kwh": kwh
+        for direction in ("offtake", "injection")
+        for name, kwh in totals.filter(direction=direction)
+        .select(**{name: wh.sum() / 1000 for name, wh in parts.items()})
+        .row(0, named=True)
+        .items()
+    }

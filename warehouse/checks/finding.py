@@ -1,0 +1,69 @@
+"""What a check looks at, and what it gives."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from datetime import date
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from tariffs.checks.limits import Limits
+from tariffs.tariff_set import TariffSet
+from warehouse import derived
+from warehouse.home import Home
+from warehouse.records.catalog import Records
+from warehouse.tariff_files import load_tariffs
+
+
+@dataclass(frozen=True)
+class Subject:
+    """A home on one day. `is_settled` if all that is due by that day has just been issued."""
+
+    home: Home
+    as_of: date
+    is_settled: bool = False
+
+    @cached_property
+    def records(self) -> Records:
+        return Records.of(self.home)
+
+    @cached_property
+    def tariffs(self) -> TariffSet:
+        return load_tariffs(self.home)
+
+    @cached_property
+    def limits(self) -> Limits:
+        return self.home.section("checks", Limits)
+
+    @property
+    def folder(self) -> Path:
+        return derived.folder(self.home) / "checks"
+
+
+@dataclass(frozen=True)
+class Finding:
+    offenders: pl.DataFrame
+    # One line: what is wrong, where, and what to do. Empty if nothing is.
+    message: str
+    figures: Mapping[str, float] = field(default_factory=dict)
+
+    @classmethod
+    def of(
+        cls,
+        offenders: pl.DataFrame,
+        problem: Callable[[dict[str, Any]], str],
+        remedy: str = "",
+        figures: Mapping[str, float] | None = None,
+    ) -> "Finding":
+        """`problem` words the first offender; the others are counted."""
+        if offenders.is_empty():
+            return cls(offenders, "", figures or {})
+        more = f"And {offenders.height - 1:,} more." if offenders.height > 1 else ""
+        line = f"{problem(offenders.row(0, named=True))} {remedy} {more}"
+        return cls(offenders, " ".join(line.split()), figures or {})
+
+    @property
+    def passed(self) -> bool:
+        return not self.message

@@ -1,0 +1,41 @@
+"""Checks on what the user delivered: files, contract rows and cards."""
+
+import polars as pl
+
+from tariffs.card_check import check_card
+from warehouse.checks.finding import Finding, Subject
+from warehouse.records import contracts, inbox
+
+
+def no_refused_files(subject: Subject) -> Finding:
+    """No refused file is waiting in the inbox."""
+    waiting = [each.signature for each in inbox.waiting(subject.home)]
+    # A refused delivery is on record as its signature, followed by that of the reader.
+    delivery = pl.col("delivery").str.head(len(waiting[0]) if waiting else 0)
+    refused = (
+        subject.records.files()
+        .filter(delivery.is_in(waiting), status="refused")
+        .unique("name", keep="last", maintain_order=True)
+    )
+    return Finding.of(refused.select("name", "reason").collect(), lambda row: row["reason"])
+
+
+def rows_readable(subject: Subject) -> Finding:
+    """Every contract row could be read, or has been put right since."""
+    problems = contracts.problems(subject.records).drop("file")
+    return Finding.of(problems, lambda row: f"{row['reason']} {row['remedy']}")
+
+
+def printed_prices_follow(subject: Subject) -> Finding:
+    """Each card's printed prices follow from its formula, index and VAT."""
+    wrong = [
+        (card.id, str(price))
+        for card in subject.tariffs.cards.values()
+        for price in check_card(card)
+        if not price.agrees
+    ]
+    return Finding.of(
+        pl.DataFrame(wrong, {"card": pl.String, "price": pl.String}, orient="row"),
+        lambda row: f"Card {row['card']}, {row['price']}.",
+        "Compare its file in cards/ with the printed card; `settle card check` shows the working.",
+    )

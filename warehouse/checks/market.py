@@ -1,0 +1,105 @@
+"""Checks on prices, profiles and indices."""
+
+import polars as pl
+
+from tariffs.checks.market import MARKET_DAYS, market_days, needs, outlying, uncovered
+from tariffs.indices import weighted_means
+from tariffs.inputs import PUBLISHED_INDICES, REGISTER
+from tariffs.outputs import INDICES
+from tariffs.periods import END, extent, parse_quarter
+from warehouse.atomic import read_stamp, write_parquet
+from warehouse.checks.finding import Finding, Subject
+from warehouse.derived import read_stamped
+from warehouse.derived.market import Market
+from warehouse.records import contracts, market
+from warehouse.records.market import EPEX, Curve
+
+
+def _days(subject: Subject, curve: Curve) -> pl.DataFrame:
+    """`MARKET_DAYS`. Only the months that files have added to since last time are read."""
+    records, path = subject.records, subject.folder / f"{curve.table.name}_days.parquet"
+    version, stamp = records.version(curve.table), read_stamp(path)
+    kept = read_stamped(path, stamp) if stamp and int(stamp) <= version else None
+    made = 0 if kept is None else int(stamp or 0)
+    days = MARKET_DAYS.empty() if kept is None else kept
+    if made < version:
+        months = {part.month for part in records.parts(curve.table, after=made) if part.month}
+        fresh = market_days(market.current(records, curve, months).collect())
+        days = pl.concat([days.filter(~pl.col("day").dt.month_start().is_in(months)), fresh])
+        write_parquet(path, days, str(version))
+    return days
+
+
+def covers_supply(subject: Subject, curve: Curve) -> Finding:
+    """No day is missing on which a contract needs it."""
+    areas = subject.tariffs.rules.profile_areas.model_dump()
+    series = pl.col("series")
+    in_use = pl.col("area").eq_missing(series.replace_strict(areas, default=None))
+    missing = uncovered(
+        needs(contracts.current(subject.records), subject.tariffs).filter(
+            series.is_in(curve.series)
+        ),
+        _days(subject, curve).filter(in_use),
+        market.published_indices(subject.records).collect(),
+        subject.as_of,
+    )
+
+    def named(name: str) -> str:
+        return f"{name} profile of area {areas[name]}" if name in areas else f"{name} price"
+
+    return Finding.of(
+        missing.filter(END > subject.limits.accepted_before).sort("start", descending=True),
+        lambda row: f"The {named(row['series'])} is missing from {row['start']} to {row['end']}.",
+        "Put it in the inbox.",
+    )
+
+
+def no_outliers(subject: Subject, curve: Curve) -> Finding:
+    """Prices lie within the limits of `[checks]`, and no whole day is near nil."""
+    limits = subject.limits
+    lowest, highest = (
+        (limits.lowest_epex_eur_per_mwh, limits.highest_epex_eur_per_mwh)
+        if curve is EPEX
+        else (limits.lowest_ttf_eur_per_mwh, limits.highest_ttf_eur_per_mwh)
+    )
+    days = _days(subject, curve).filter(pl.col("day") >= limits.accepted_before)
+    return Finding.of(
+        outlying(days, lowest, highest).sort("day", descending=True),
+        lambda row: (
+            f"The {curve.series[0]} price of {row['day']} is outlying: from "
+            f"{row['lowest_eur_per_mwh']:.2f} to {row['highest_eur_per_mwh']:.2f} EUR/MWh."
+        ),
+        "Load the right prices or, if these are right, set [checks] accepted_before.",
+    )
+
+
+def match_published(subject: Subject) -> Finding:
+    """Our index is close to the published one, for each quarter whose prices are all known."""
+    tables = Market(subject.records, subject.tariffs.rules.profile_areas)
+    limits, difference = subject.limits, pl.col("difference_eur_per_mwh")
+    has_published = subject.records.version(PUBLISHED_INDICES)
+    compared = (tables.indices().read() if has_published else INDICES.empty()).select(
+        pl.exclude("status"),
+        difference_eur_per_mwh=pl.col("eur_per_mwh") - pl.col("published_eur_per_mwh"),
+    )
+    apart = compared.filter(difference.abs() > limits.index_difference_eur_per_mwh)
+    if apart.height:
+        start = pl.Series([parse_quarter(name) for name in apart["quarter"]])
+        spans = apart.with_columns(pl.col("register").cast(REGISTER), start=start)
+        spans = spans.with_columns(end=pl.col("start").dt.offset_by("1q"))
+        means = weighted_means(spans, tables.daily_sums(*extent(spans)))
+        apart = (
+            spans.join(means, on=["index", "register", "start", "end"])
+            .filter(pl.col("first_missing").is_null(), END > limits.accepted_before)
+            .sort("quarter", difference.abs(), descending=True)
+            .select(compared.columns)
+        )
+    return Finding.of(
+        apart,
+        lambda row: (
+            f"Our {row['index']} ({row['register']}) of {row['quarter']} is {row['eur_per_mwh']} "
+            f"EUR/MWh, but bills use the published {row['published_eur_per_mwh']}."
+        ),
+        "Check that value, and the quarter's prices and profile.",
+        {"compared": compared.drop_nulls("difference_eur_per_mwh").height},
+    )

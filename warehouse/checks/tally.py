@@ -1,0 +1,253 @@
+"""The stored tally of reads against bills. Only connections with news are counted again."""
+
+import shutil
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+from pathlib import Path
+
+import polars as pl
+from filelock import FileLock
+from pydantic import BaseModel
+
+from tariffs.billing.schedule import schedule
+from tariffs.checks.balance import BALANCES, balances, billed_periods, supplied_months
+from tariffs.checks.day_totals import DAY_TOTALS, day_totals, gas_days
+from tariffs.checks.reads import STRETCHES, counted_once, reading_spans, runs_of_days, stretches
+from tariffs.contracts import terms_of
+from tariffs.facts import of_eans
+from tariffs.metering.intervals import INTERVALS
+from tariffs.metering.readings import LONG_READINGS, READINGS
+from tariffs.outputs import BILLS, LINES
+from tariffs.periods import END, START, add_months, plus_days
+from tariffs.tables import Table
+from warehouse.atomic import read_parquet, read_stamp, scan_whole, write_parquet
+from warehouse.buckets import bucket_of
+from warehouse.checks.finding import Subject
+from warehouse.ledger import published
+from warehouse.records import contracts
+from warehouse.records.contracts import CONTRACT_CHANGES
+
+# Up to here a book is tallied as one share: its buckets would each be mostly overhead.
+SMALL_BOOK = 5000
+_MOST_DAY_ROWS_EACH = 110
+_SINCE, _DAY = pl.col("since"), pl.col("day")
+
+
+class _Stamp(BaseModel, frozen=True):
+    last_file: int = 0
+    last_batch: int = 0
+    max_gap_hours: int
+
+
+def tallied(subject: Subject, table: Table) -> Iterator[pl.LazyFrame]:
+    """`BALANCES` or `STRETCHES`, brought up to date, a share of the book at a time."""
+    root = subject.folder / "tally"
+    root.mkdir(parents=True, exist_ok=True)
+    batches = published.batch_list(subject.home)
+    every = list(range(subject.home.buckets))
+    shares = (
+        [_Share(subject, root / "all", every, batches)]
+        if _is_small(subject)
+        else [_Share(subject, root / f"b{each:04d}", [each], batches) for each in every]
+    )
+    with FileLock(subject.folder / "tally.lock"):
+        for unused in set(root.iterdir()) - {share.folder for share in shares}:
+            shutil.rmtree(unused)
+        for share in shares:
+            share.refresh()
+            yield scan_whole(share.path(table))
+
+
+def _is_small(subject: Subject) -> bool:
+    records = subject.records
+    day_rows = (
+        sum(part.rows for part in records.parts(INTERVALS, [month]))
+        for month in records.months(INTERVALS)
+    )
+    if max(day_rows, default=0) > SMALL_BOOK * _MOST_DAY_ROWS_EACH:
+        return False
+    return sum(part.rows for part in records.parts(CONTRACT_CHANGES)) <= SMALL_BOOK
+
+
+@dataclass(frozen=True)
+class _Share:
+    subject: Subject
+    folder: Path
+    buckets: list[int]
+    all_batches: pl.DataFrame
+
+    def path(self, table: Table) -> Path:
+        return self.folder / f"{table.name}.parquet"
+
+    @cached_property
+    def _own(self) -> pl.Expr:
+        return bucket_of(self.subject.home).is_between(self.buckets[0], self.buckets[-1])
+
+    def _ledger(self, table: Table, wanted: pl.Expr) -> pl.LazyFrame:
+        batches = self.all_batches.filter(
+            wanted,
+            pl.col("first_bucket") <= self.buckets[-1],
+            pl.col("last_bucket") >= self.buckets[0],
+        )
+        return published.scan(self.subject.home, table, batches["batch"])
+
+    def refresh(self) -> None:
+        now = _Stamp(
+            last_file=self.subject.records.last_file,
+            last_batch=self.all_batches.height,
+            max_gap_hours=self.subject.tariffs.rules.max_gap_hours,
+        )
+        then = self._stamp(now)
+        if then == now:
+            return
+        stored = {
+            table.name: read_parquet(self.path(table)) if then else table.empty()
+            for table in (STRETCHES, BALANCES)
+        }
+        changes = self._changes(then or _Stamp(max_gap_hours=0), stored[BALANCES.name])
+        # Connections that reach as far back go together, so that the others read less.
+        for since in changes.sort("since", "ean").iter_slices(self._at_once):
+            stored = self._recounted(since, stored[STRETCHES.name], stored[BALANCES.name])
+        # The balances last: after a kill, their old stamp has the same work done again.
+        for table in (STRETCHES, BALANCES):
+            write_parquet(self.path(table), stored[table.name], now.model_dump_json())
+
+    @property
+    def _at_once(self) -> int:
+        return self.subject.home.engine.connection_months * 2
+
+    def _stamp(self, now: _Stamp) -> _Stamp | None:
+        """What the stored tally was made from, if it can be built on."""
+        text = read_stamp(self.path(BALANCES))
+        if text is None or not self.path(STRETCHES).exists():
+            return None
+        then = _Stamp.model_validate_json(text)
+        is_earlier = then.last_file <= now.last_file and then.last_batch <= now.last_batch
+        return then if is_earlier and then.max_gap_hours == now.max_gap_hours else None
+
+    def _changes(self, then: _Stamp, stored: pl.DataFrame) -> pl.DataFrame:
+        """Each `ean` with news, and the day from which to count it: no period spans `since`."""
+        records, after = self.subject.records, then.last_file
+        reshaped = pl.concat(
+            records.scan(table, after=after).select("ean", "start").filter(self._own).collect()
+            for table in (CONTRACT_CHANGES, LONG_READINGS)
+        )
+        is_new = (pl.col("batch") > then.last_batch) & pl.col("last_settled").is_not_null()
+        lines = self._ledger(LINES, is_new).filter(pl.col("account") != "advance")
+        intervals = records.scan(INTERVALS, buckets=self.buckets, after=after)
+        # The first hours of a month end a gas day of the month before.
+        first_day = pl.when(of_eans(self._gas_eans)).then(plus_days(_DAY, -1)).otherwise(_DAY)
+        news = [
+            reshaped.lazy(),
+            # A move or a long reading changes when earlier, unbilled months fall due.
+            stored.lazy().filter(of_eans(reshaped["ean"])).drop_nulls("due_on"),
+            intervals.group_by("ean").agg(_DAY.min()).with_columns(start=first_day),
+            records.scan(READINGS, buckets=self.buckets, after=after),
+            lines.group_by("ean").agg(start=pl.col("account_start").min()).filter(self._own),
+        ]
+        changes = (
+            pl.concat(each.select("ean", "start") for each in news)
+            .group_by("ean")
+            .agg(since=START.min().dt.month_start())
+            .collect(engine="streaming")
+        )
+        spanning = stored.join(changes, on="ean").filter(START < _SINCE, END > _SINCE)
+        return pl.concat([changes, spanning.select("ean", since=START)]).group_by("ean").min()
+
+    @cached_property
+    def _gas_eans(self) -> pl.Series:
+        book = contracts.current(self.subject.records).filter(commodity="gas")
+        return book.select("ean").collect()["ean"]
+
+    def _recounted(
+        self, since: pl.DataFrame, old_stretches: pl.DataFrame, old_balances: pl.DataFrame
+    ) -> dict[str, pl.DataFrame]:
+        records, tariffs, eans = self.subject.records, self.subject.tariffs, since["ean"]
+        first = since.select(_SINCE.min()).item()
+        book = contracts.current(records, eans).collect()
+        terms = terms_of(book, tariffs).join(book.select("ean", "start", "file"), ["ean", "start"])
+
+        def from_since(rows: pl.DataFrame) -> pl.DataFrame:
+            return rows.join(since, on="ean").filter(START >= _SINCE).drop("since")
+
+        long_readings = records.scan(LONG_READINGS).filter(of_eans(eans)).collect()
+        # A reading from before may have replaced one that reaches in.
+        recent = [month for month in records.months(READINGS) if month >= add_months(first, -2)]
+        short = records.scan(READINGS, recent, self.buckets).filter(of_eans(eans)).collect()
+        readings = from_since(reading_spans(pl.concat([long_readings, short])))
+        billed = from_since(self._billed(eans, first))
+        timed = [month for month in records.months(INTERVALS) if month >= add_months(first, 0)]
+        last = max([*timed, *readings.select(END.max()).to_series().drop_nulls()], default=first)
+        horizon = add_months(last, 1)
+        months = supplied_months(schedule(terms, long_readings, since, horizon), since, horizon)
+        cuts = pl.concat(
+            rows.select("ean", day=edge)
+            for rows in (readings, billed, months)
+            for edge in (START, END)
+        )
+        cuts = cuts.filter(_DAY.dt.day() > 1).unique()
+        spans = pl.concat([readings, *self._runs(since, timed, cuts)])
+
+        earlier = old_stretches.join(since, on="ean").filter(START < _SINCE)
+        earlier = earlier.with_columns(end=pl.min_horizontal(END, _SINCE))
+        kept = old_balances.join(since, on="ean", how="left").filter(
+            _SINCE.is_null() | (END <= _SINCE)
+        )
+        with_injection = tariffs.rules.injection_on_monthly_bills
+        return {
+            STRETCHES.name: pl.concat(
+                [old_stretches.filter(~of_eans(eans)), stretches(earlier, spans, terms)]
+            ),
+            BALANCES.name: pl.concat(
+                [
+                    kept.drop("since"),
+                    balances(counted_once(spans), billed, months, terms, with_injection),
+                ]
+            ),
+        }
+
+    def _billed(self, eans: pl.Series, first: date) -> pl.DataFrame:
+        reaching = pl.col("last_settled") > first
+        bills = self._ledger(BILLS, reaching).filter(of_eans(eans)).select("number", "last_file")
+        lines = self._ledger(LINES, reaching).filter(of_eans(eans), pl.col("account_end") > first)
+        return billed_periods(lines.join(bills, on="number")).collect(engine="streaming")
+
+    def _runs(
+        self, since: pl.DataFrame, months: list[date], cuts: pl.DataFrame
+    ) -> list[pl.DataFrame]:
+        gap_hours = self.subject.tariffs.rules.max_gap_hours
+        is_gas, runs, gas = of_eans(self._gas_eans), [], [DAY_TOTALS.empty()]
+        for month in months:
+            eans = since.filter(_SINCE < add_months(month, 1))["ean"]
+            totals = self._day_totals(month).filter(of_eans(eans)).collect()
+            gas.append(totals.filter(is_gas))
+            runs.append(runs_of_days(self._from(totals.filter(~is_gas), since), cuts, gap_hours))
+        days = self._from(gas_days(pl.concat(gas)), since)
+        return [*runs, runs_of_days(days, cuts, gap_hours, gas=True)]
+
+    @staticmethod
+    def _from(days: pl.DataFrame, since: pl.DataFrame) -> pl.DataFrame:
+        return days.join(since, on="ean", maintain_order="left").filter(_DAY >= _SINCE)
+
+    def _day_totals(self, month: date) -> pl.LazyFrame:
+        """Stored too, so that a quarter-hour is read again only if a file adds to its day."""
+        records, path = self.subject.records, self.folder / f"days-{month:%Y-%m}.parquet"
+        made = int(read_stamp(path) or 0)
+        made = made if made <= records.last_file else 0
+        if records.parts(INTERVALS, [month], self.buckets, after=made):
+            rows = records.scan(INTERVALS, [month], self.buckets)
+            if made:
+                new = records.scan(INTERVALS, [month], self.buckets, after=made)
+                days, eans = new.select(pl.col("day", "ean").unique().implode()).collect()
+                touched = _DAY.is_in(days) & pl.col("ean").is_in(eans)
+                kept = read_parquet(path).filter(~touched)
+                totals = pl.concat([kept, day_totals(rows.filter(touched))])
+                totals = totals.sort("ean", "direction", "circuit", "day")
+            else:
+                totals = day_totals(rows)
+            write_parquet(path, totals, str(records.last_file))
+        elif not made:
+            return DAY_TOTALS.empty().lazy()
+        return scan_whole(path)

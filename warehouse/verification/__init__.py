@@ -1,0 +1,45 @@
+"""Verifying the promises that a stored home can show. Nothing is changed."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+
+from tariffs.errors import SettleError
+from warehouse.documents.outbox import outbox_faults
+from warehouse.home import Home
+from warehouse.verification import database, documents, files
+from warehouse.verification.recalculation import recalculation_faults
+from warehouse.verification.snapshot import UNREADABLE, Snapshot
+
+
+class Verification:
+    """Iterate over `faults()`; afterwards `counts` says what was looked at."""
+
+    def __init__(self, home: Home, on_progress: Callable[[str, int, int], None]) -> None:
+        self._home, self._progress = home, on_progress
+        self.counts: Counter[str] = Counter()
+        self.recalculated = False
+
+    def faults(self, *, quick: bool = False) -> Iterator[str]:
+        """Each with its place and remedy."""
+        home = self._home
+        # Only this needs the lock: all that the snapshot names never changes.
+        with home.locked(lambda message: self._progress(message, 0, 0)):
+            self._progress("Comparing the ledger with its copy", 0, 0)
+            snapshot = Snapshot.of(home)
+            in_database = list(database.faults(snapshot))
+        yield from in_database
+        self._progress("Hashing files", 0, 0)
+        damage = [*snapshot.faults, *files.faults(snapshot, self.counts)]
+        yield from damage
+        self._progress("Adding up documents", 0, 0)
+        yield from documents.faults(snapshot, self.counts)
+        self._progress("Hashing the outbox", 0, 0)
+        try:
+            yield from outbox_faults(home)
+        except (SettleError, *UNREADABLE) as error:
+            if not damage:
+                yield f"outbox: it could not be verified. {error}"
+        # On damaged files, every difference would only be that damage again.
+        if not quick and not damage:
+            yield from recalculation_faults(snapshot, self.counts, self._progress)
+            self.recalculated = True

@@ -1,0 +1,90 @@
+"""The DuckDB ledger against the Parquet copy that everyone reads."""
+
+import tempfile
+from collections.abc import Iterator
+
+import duckdb
+
+from tariffs.tables import Table
+from warehouse.ledger import published
+from warehouse.ledger.published import BATCHES, LEDGER_TABLES
+from warehouse.ledger.writer import database_path
+from warehouse.verification.snapshot import RESTORE, Snapshot, place
+
+_MOST_NAMED = 5
+
+
+def faults(snapshot: Snapshot) -> Iterator[str]:
+    """The caller holds the writer lock."""
+    home, path = snapshot.home, database_path(snapshot.home)
+    if not path.exists():
+        if snapshot.batches.height:
+            yield f"{place(home, path)}: it is missing. {RESTORE}"
+        return
+    try:
+        with tempfile.TemporaryDirectory() as spill:
+            config = {"memory_limit": f"{home.engine.memory_mb // 2}MB", "temp_directory": spill}
+            # Read-only, DuckDB replays a killed writer's log in memory, and leaves it in place.
+            with duckdb.connect(path, read_only=True, config=dict(config)) as connection:
+                connection.execute("set enable_progress_bar = false")
+                yield from _differences(snapshot, connection)
+    except duckdb.Error as error:
+        reason = str(error).splitlines()[0]
+        yield (
+            f"{place(home, path)}: it cannot be read ({reason}). Close any program that has it "
+            "open; if none has, put it back from a backup."
+        )
+
+
+def _differences(snapshot: Snapshot, connection: duckdb.DuckDBPyConnection) -> Iterator[str]:
+    home, listed = snapshot.home, snapshot.batches
+    stored = BATCHES.conform(connection.sql("from batches order by batch").pl())
+    database, copy = place(home, database_path(home)), place(home, published.batches_path(home))
+    if stored.height < listed.height:
+        yield f"{database}: it has {stored.height} of the {listed.height} batches. {RESTORE}"
+        return
+    # A run that is killed just after its commit leaves one batch unlisted.
+    if stored.height > listed.height + 1:
+        yield (
+            f"{copy}: it lists {listed.height} of the ledger's {stored.height} batches. "
+            "`settle run` writes it again."
+        )
+    elif not stored.head(listed.height).equals(listed):
+        yield f"{copy}: it differs from the batches in {database}. {RESTORE}"
+    for table in LEDGER_TABLES:
+        paths = [published.path_of(home, table, batch) for batch in stored["batch"]]
+        for path in paths[listed.height :]:
+            if not path.exists():
+                yield f"{place(home, path)}: it is missing. {RESTORE}"
+        if not all(path.exists() for path in paths):
+            continue
+        try:
+            numbers = _differing(connection, table, [_literal(str(path)) for path in paths])
+        except duckdb.Error as error:
+            reason = str(error).splitlines()[0]
+            yield f"{database}: its {table.name} cannot be compared ({reason}). {RESTORE}"
+            continue
+        if numbers:
+            more = ", and more" if len(numbers) > _MOST_NAMED else ""
+            yield (
+                f"{database}: its {table.name} differ from their Parquet copy for "
+                f"{', '.join(numbers[:_MOST_NAMED])}{more}. Put back from a backup the copy, if "
+                "that is named as edited, or else this file."
+            )
+
+
+def _literal(path: str) -> str:
+    """DuckDB takes a path for a pattern."""
+    return "".join(f"[{each}]" if each in "*?[" else each for each in path)
+
+
+def _differing(connection: duckdb.DuckDBPyConnection, table: Table, paths: list[str]) -> list[str]:
+    """Documents whose rows differ. Sums of hashes find out without a sort or a join."""
+    digest = "count(*), sum(hash(*columns(*)))"
+    stored = connection.table(table.name)
+    copied = connection.read_parquet(paths, hive_partitioning=False) if paths else stored.limit(0)
+    if stored.aggregate(digest).fetchall() == copied.aggregate(digest).fetchall():
+        return []
+    one, other = (rows.aggregate(f"number, {digest}", "number") for rows in (stored, copied))
+    odd = one.except_(other).union(other.except_(one)).select("number").distinct()
+    return [str(number) for (number,) in odd.order("number").limit(_MOST_NAMED + 1).fetchall()]

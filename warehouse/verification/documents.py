@@ -1,0 +1,112 @@
+"""The documents themselves, a batch at a time: their numbers, totals and reversals."""
+
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any
+
+import polars as pl
+
+from tariffs.billing.billed import LINE_ACCOUNT, SELF_BILLED_SERIES
+from tariffs.billing.numbering import BILL_SERIES
+from tariffs.billing.totals import totals
+from tariffs.outputs import BILLS, LINES
+from warehouse.ledger import published
+from warehouse.verification.snapshot import UNREADABLE, Snapshot
+
+_REMEDY = "Put warehouse/ledger/ back from a backup that verifies."
+_SERIES = {BILL_SERIES: "last_bill", SELF_BILLED_SERIES: "last_self_billed"}
+_TOTALS = ("net_eur", "vat_eur", "total_eur")
+_SAME = (*LINE_ACCOUNT, "component", "start", "end", "register", "unit_price_eur", "vat_rate")
+_OPPOSITE = ("quantity", "amount_eur")
+_TARGET = ["reverses", "reverses_position"]
+_COLUMNS = ("number", "position", *_TARGET, *_SAME, *_OPPOSITE)
+_NUMBER = pl.col("number")
+
+
+def faults(snapshot: Snapshot, counts: Counter[str]) -> Iterator[str]:
+    before = dict.fromkeys(_SERIES.values(), 0)
+    for batch in snapshot.batches.iter_rows(named=True):
+        # The comparison of hashes names a file that cannot be read.
+        with suppress(*UNREADABLE):
+            bills = published.scan(snapshot.home, BILLS, [batch["batch"]])
+            stated = bills.select("number", *_TOTALS).collect()
+            lines = (
+                published.scan(snapshot.home, LINES, [batch["batch"]]).select(_COLUMNS).collect()
+            )
+            counts["documents"] += stated.height
+            for check in (
+                _numbers(stated, before, batch),
+                _totals(stated, lines),
+                _reversals(snapshot, lines, batch),
+            ):
+                for problems in check:
+                    yield from (f"{each} {_REMEDY}" for each in problems.to_series())
+        before = batch
+
+
+def _worded(rows: pl.DataFrame, template: str, *values: str | pl.Expr) -> pl.DataFrame:
+    columns = [pl.col(each) if isinstance(each, str) else each for each in values]
+    texts = (each.cast(pl.String).fill_null("nothing") for each in columns)
+    return rows.select(pl.format(template, *texts).unique().sort())
+
+
+def _numbers(
+    bills: pl.DataFrame, before: dict[str, Any], batch: dict[str, Any]
+) -> Iterator[pl.DataFrame]:
+    """Each batch goes on where the one before ended, so no more needs to be in memory."""
+    due = pl.concat(
+        pl.select(
+            number=series
+            + pl.int_range(before[last] + 1, batch[last] + 1).cast(pl.String).str.zfill(8)
+        )
+        for series, last in _SERIES.items()
+    )
+    where = f"ledger batch {batch['batch']}"
+    yield _worded(
+        due.join(bills, on="number", how="anti"), f"{{}}: missing from {where}.", "number"
+    )
+    yield _worded(bills.filter(_NUMBER.is_duplicated()), f"{{}}: twice in {where}.", "number")
+    stray = bills.join(due, on="number", how="anti")
+    yield _worded(stray, f"{{}}: out of sequence in {where}.", "number")
+
+
+def _totals(bills: pl.DataFrame, lines: pl.DataFrame) -> Iterator[pl.DataFrame]:
+    both = bills.join(totals(lines, "number"), on="number", how="left", suffix="_of_lines")
+    for name in _TOTALS:
+        wrong = both.filter(pl.col(name).ne_missing(pl.col(f"{name}_of_lines")))
+        template = f"{{}}: its {name} is {{}}, but its lines give {{}}."
+        yield _worded(wrong, template, "number", name, f"{name}_of_lines")
+        both = both.join(wrong, on="number", how="anti")
+    loose = lines.join(bills, on="number", how="anti")
+    yield _worded(loose, "{}: it has lines, but no document.", "number")
+
+
+def _reversals(
+    snapshot: Snapshot, lines: pl.DataFrame, batch: dict[str, Any]
+) -> Iterator[pl.DataFrame]:
+    reversals = lines.drop_nulls("reverses")
+    if reversals.is_empty():
+        return
+    near = snapshot.batches.filter(
+        pl.col("batch") <= batch["batch"],
+        pl.col("last_end") >= reversals["account_end"].min(),
+        pl.col("first_bucket") <= batch["last_bucket"],
+        pl.col("last_bucket") >= batch["first_bucket"],
+    )
+    cited = reversals["reverses"].unique().implode()
+    related = (
+        published.scan(snapshot.home, LINES, near["batch"])
+        .select(_COLUMNS)
+        .filter(_NUMBER.is_in(cited) | pl.col("reverses").is_in(cited))
+        .collect(engine="streaming")
+    )
+    originals = related.filter(pl.col("reverses").is_null()).select(
+        *_SAME, -pl.col(_OPPOSITE), reverses="number", reverses_position="position"
+    )
+    named = ("number", "position", "reverses_position", "reverses")
+    unlike = reversals.join(originals, on=originals.columns, how="anti", nulls_equal=True)
+    yield _worded(unlike, "{}: line {} is not the reverse of line {} of {}.", *named)
+    repeated = related.drop_nulls("reverses").filter(pl.len().over(_TARGET) > 1)
+    twice = reversals.join(repeated, on=_TARGET, how="semi")
+    yield _worded(twice, "{}: line {} reverses line {} of {}, and so does another line.", *named)

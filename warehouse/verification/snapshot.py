@@ -1,0 +1,82 @@
+"""The files of a home that a run replaces, read together under the writer lock."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TypeVar
+
+import polars as pl
+
+from tariffs.billing.plausibility import RELEASES
+from tariffs.billing.review import PROGRESS
+from tariffs.outputs import HELD
+from tariffs.tables import Table
+from warehouse.home import Home
+from warehouse.ledger import published
+from warehouse.ledger.published import BATCHES
+from warehouse.records import catalog
+from warehouse.records.catalog import FILES, Records
+from warehouse.settlement import state
+
+RESTORE = "Put it back from a backup."
+# Polars panics on some damaged files.
+UNREADABLE = (
+    OSError,
+    ValueError,
+    TypeError,
+    pl.exceptions.PolarsError,
+    pl.exceptions.PanicException,
+)
+_Value = TypeVar("_Value")
+
+
+def place(home: Home, path: Path) -> str:
+    return path.relative_to(home.root).as_posix()
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    home: Home
+    batches: pl.DataFrame
+    records: Records
+    files: pl.DataFrame
+    known: state.Known | None
+    progress: pl.DataFrame
+    held: pl.DataFrame
+    releases: pl.DataFrame
+    # Of these files themselves. One that cannot be read counts as empty.
+    faults: list[str]
+
+    @classmethod
+    def of(cls, home: Home) -> "Snapshot":
+        faults: dict[str, None] = {}
+
+        def read(path: Path, reader: Callable[[], _Value], otherwise: _Value) -> _Value:
+            try:
+                return reader()
+            except UNREADABLE:
+                problem = "it cannot be read" if path.exists() else "it is missing"
+                faults[f"{place(home, path)}: {problem}. {RESTORE}"] = None
+                return otherwise
+
+        def of_state(table: Table) -> pl.DataFrame:
+            path = state.path_of(home, table)
+            return read(path, lambda: state.read(home, table).select(*table.columns), table.empty())
+
+        lists = catalog.folder(home)
+        records = read(lists / "parts.parquet", lambda: Records.of(home), Records(home, 0, ()))
+        return cls(
+            home=home,
+            batches=read(
+                published.batches_path(home),
+                lambda: published.batch_list(home).select(*BATCHES.columns),
+                BATCHES.empty(),
+            ),
+            records=records,
+            files=read(lists / "files.parquet", lambda: records.files().collect(), FILES.empty()),
+            known=read(state.path_of(home, PROGRESS), lambda: state.known(home), None),
+            progress=of_state(PROGRESS),
+            held=of_state(HELD),
+            releases=of_state(RELEASES),
+            faults=list(faults),
+        )
