@@ -1,5 +1,6 @@
 from datetime import date
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
@@ -11,17 +12,35 @@ from pipelines.commands._options import (
     strict_option,
     warn_if_ahead,
 )
+from pipelines.commands._output import output_options, write_table
+from warehouse.clock import today
+
+if TYPE_CHECKING:
+    from warehouse.home import Home
 
 
 @click.command("backfill")
 @click.option("--from", "first", required=True, metavar="QUARTER", help="As 2025-Q1.")
 @click.option("--to", "last", required=True, metavar="QUARTER", help="Included.")
-@click.option("--dry-run", is_flag=True, help="Load the inbox and show what would be issued.")
+@click.option(
+    "--dry-run",
+    is_flag=True,
+    help="Load the inbox, and show what would be issued and why. With --format or --output, "
+    "as a row per document and cause.",
+)
+@output_options
 @as_of_option
 @strict_option
 @home_option
 def command(
-    first: str, last: str, dry_run: bool, as_of: date | None, strict: bool, home_path: Path | None
+    first: str,
+    last: str,
+    dry_run: bool,
+    form: str | None,
+    output: Path | None,
+    as_of: date | None,
+    strict: bool,
+    home_path: Path | None,
 ) -> None:
     """Recompute past quarters, and issue what is missing or has changed.
 
@@ -37,18 +56,72 @@ def command(
     start, end = _quarter(first, "--from"), add_months(_quarter(last, "--to"), 3)
     if start >= end:
         raise click.UsageError("--from must not come after --to.")
-    home, day = open_home(home_path), warn_if_ahead(as_of)
-    results = []
-    with progress_shown(), launcher(home, day) as launch:
-        if dry_run:
-            results.append(launch.run(BACKFILL_JOB, start, only=["inbox_files"]))
-        for quarter in [] if dry_run else months_between(start, end)[::3]:
-            progress(quarter_name(quarter))(0, 0)
-            results.append(launch.run(BACKFILL_JOB, quarter))
-    summary = summarise(home, results)
-    say("\n".join(summary.lines))
-    if strict and not summary.is_clean:
+    if (form or output) and not dry_run:
+        raise click.UsageError("--format and --output go with --dry-run.")
+    home = open_home(home_path)
+    if dry_run:
+        is_clean = _dry_run(home, start, end, as_of or today(), form, output)
+    else:
+        results = []
+        with progress_shown(), launcher(home, warn_if_ahead(as_of)) as launch:
+            for quarter in months_between(start, end)[::3]:
+                progress(quarter_name(quarter))(0, 0)
+                results.append(launch.run(BACKFILL_JOB, quarter))
+        summary = summarise(home, results)
+        say("\n".join(summary.lines))
+        is_clean = summary.is_clean
+    if strict and not is_clean:
         raise SystemExit(1)
+
+
+def _dry_run(
+    home: "Home", start: date, end: date, as_of: date, form: str | None, output: Path | None
+) -> bool:
+    """True if no bill would be held, and no input was refused."""
+    from assets.progress import progress
+    from pipelines.commands._foreseen import outline_of
+    from pipelines.commands._outline import printable, show
+    from pipelines.terminal import progress_shown
+    from tariffs.periods import add_months, quarter_name
+    from warehouse.explaining.dry_run import dry_run
+    from warehouse.readers.reading import counted
+
+    with progress_shown():
+        loaded, faults = _load(home, start, as_of)
+        foreseen = dry_run(home, start, end, as_of, progress("Trying the backfill"))
+    if loaded:
+        say(f"Loaded {counted(loaded, 'file')}, which the next run will also use.")
+    for fault in faults:
+        say(f"Refused {printable(fault)}")
+    quarters = dict.fromkeys(map(quarter_name, (start, add_months(end, -1))))
+    report = outline_of(foreseen, " to ".join(quarters))
+    if form or output:
+        write_table(foreseen.causes.lazy(), form, output)
+        say(f"{report.verdict} {counted(foreseen.held.height, 'bill')} would be held.")
+    else:
+        show(report)
+    return not (faults or foreseen.held.height)
+
+
+def _load(home: "Home", quarter: date, as_of: date) -> tuple[int, list[str]]:
+    """The number of files that were loaded, and why files or rows were refused."""
+    import polars as pl
+
+    from pipelines.jobs import BACKFILL_JOB
+    from pipelines.launch import launcher
+    from warehouse.records import inbox
+    from warehouse.records.catalog import Records
+
+    if not inbox.waiting(home):
+        return 0, []
+    before = Records.of(home).last_file
+    with launcher(home, as_of) as launch:
+        launch.run(BACKFILL_JOB, quarter, only=["inbox_files"])
+    files = Records.of(home).files().collect()
+    new = files.filter(pl.col("file") > before, status="loaded")
+    left = pl.col("name").is_in([delivery.name for delivery in inbox.waiting(home)])
+    refused = files.filter(left).unique("name", keep="last", maintain_order=True)["reason"]
+    return new.height, [*refused.drop_nulls(), *new["rejected"].explode().drop_nulls()]
 
 
 def _quarter(name: str, option: str) -> date:

@@ -1,0 +1,162 @@
+"""The functions behind `import settle`. They take plain values and give Polars frames."""
+
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import date, datetime
+from decimal import Decimal, InvalidOperation
+from pathlib import Path
+from typing import Any, TypeVar
+
+import polars as pl
+
+from tariffs.billing.drafts import Draft
+from tariffs.errors import SettleError
+from tariffs.simulation.costs import Simulation
+from tariffs.simulation.options import Choices
+from warehouse import drafts, exports, sql
+from warehouse import home as stored
+from warehouse.explaining import reports
+from warehouse.simulation import book, forward, meter_file
+
+Day = date | str
+File = str | os.PathLike[str]
+Number = Decimal | int | float | str
+_T = TypeVar("_T")
+# One value stands for a list of one.
+Some = _T | Iterable[_T]
+
+
+@dataclass(frozen=True)
+class Home:
+    """A home, as it stands at each call. No method issues or loads anything."""
+
+    root: Path
+
+    @property
+    def _stored(self) -> stored.Home:
+        return stored.Home.open(self.root)
+
+    def tables(self) -> list[str]:
+        """The names that `table` and `scan` take."""
+        return exports.names()
+
+    def table(self, name: str) -> pl.DataFrame:
+        """A table of `settle export`, such as "bills", "lines", "held" or "indices"."""
+        return self.scan(name).collect()
+
+    def scan(self, name: str) -> pl.LazyFrame:
+        """The same table, lazily: for "reads", and for a large book."""
+        return exports.exported(self._stored, name)
+
+    def sql(self, query: str) -> pl.DataFrame:
+        """As `settle sql`."""
+        return sql.query(self._stored, query)
+
+    def draft(self, start: Day, end: Day, *, eans: Some[str] | None = None) -> Draft:
+        """The `lines` due from `start` up to `end`, and the connections that are `held`."""
+        chosen = None if eans is None else _listed(eans)
+        return drafts.draft(self._stored, *_period(start, end), chosen)
+
+    def explain(self, number: str) -> dict[str, Any]:
+        """What `settle explain NUMBER --json` prints."""
+        return reports.explain_document(self._stored, number)
+
+    def simulate(
+        self,
+        start: Day,
+        end: Day,
+        *,
+        eans: Some[str] | None = None,
+        cards: Some[str] = (),
+        pricing: Some[str] = (),
+        registers: Some[str] = (),
+        shocks: Some[Number] = (),
+    ) -> Simulation:
+        """The book under every combination of these, against its contracts. Shocks are percent."""
+        choices = _choices(cards, pricing, registers, shocks)
+        chosen = None if eans is None else _listed(eans)
+        return book.simulate_book(self._stored, *_period(start, end), choices, chosen)
+
+
+def open_home(path: File | None = None) -> Home:
+    """The home at `path`, else at SETTLE_HOME, else in the current folder."""
+    return Home(stored.Home.open(Path(path or os.environ.get("SETTLE_HOME") or ".")).root)
+
+
+def simulate_file(
+    path: File,
+    operator: str,
+    *,
+    home: Home | None = None,
+    prices: Some[File] = (),
+    profiles: Some[File] = (),
+    start: Day | None = None,
+    end: Day | None = None,
+    cards: Some[str] = (),
+    pricing: Some[str] = (),
+    registers: Some[str] = (),
+    shocks: Some[Number] = (),
+    customer_class: str | None = None,
+    commodity: str | None = None,
+    meter: str = "digital",
+    inverter_kva: Number | None = None,
+    ean: str | None = None,
+) -> Simulation:
+    """One meter file on the cards that its owner could take, against the cheapest."""
+    kva = None if inverter_kva is None else _decimal(inverter_kva)
+    if start and end:
+        start, end = _period(start, end)
+    return meter_file.simulate_file(
+        Path(path),
+        meter_file.Connection(operator, customer_class, commodity, meter, kva, ean),
+        _choices(cards, pricing, registers, shocks),
+        home=home._stored if home else None,
+        market_files=[Path(each) for each in (*_listed(prices), *_listed(profiles))],
+        start=_day(start) if start else None,
+        end=_day(end) if end else None,
+    )
+
+
+def annual_prices(
+    curve: File, *, home: Home | None = None, cards: Some[str] = (), profiles: Some[File] = ()
+) -> pl.DataFrame:
+    """Each card's estimated annual price, from a file of forward prices."""
+    files = [Path(each) for each in _listed(profiles)]
+    where = home._stored if home else None
+    return forward.estimate_annual_prices(Path(curve), _listed(cards), where, files)
+
+
+def _listed(values: Any) -> tuple[Any, ...]:
+    is_many = isinstance(values, Iterable) and not isinstance(values, str)
+    return tuple(values) if is_many else (values,)
+
+
+def _choices(
+    cards: Some[str], pricing: Some[str], registers: Some[str], shocks: Some[Number]
+) -> Choices:
+    percentages = tuple(map(_decimal, _listed(shocks)))
+    return Choices(_listed(cards), _listed(pricing), _listed(registers), percentages)
+
+
+def _decimal(number: Number) -> Decimal:
+    try:
+        return Decimal(str(number))
+    except InvalidOperation:
+        raise SettleError(f"{number!r} is not a number.") from None
+
+
+def _day(day: Day) -> date:
+    try:
+        value = day.date() if isinstance(day, datetime) else date.fromisoformat(str(day))
+    except ValueError:
+        raise SettleError(f"{day!r} is not a date like 2026-01-31.") from None
+    if not 2000 <= value.year < 2100:
+        raise SettleError(f"{value} is not between 2000 and 2099.")
+    return value
+
+
+def _period(start: Day, end: Day) -> tuple[date, date]:
+    if _day(start) >= _day(end):
+        raise SettleError("The start must come before the end, which is not included.")
+    return _day(start), _day(end)

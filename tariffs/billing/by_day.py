@@ -1,0 +1,51 @@
+"""The energy that bills rest on, day by day."""
+
+import polars as pl
+
+from tariffs.billing.pieces import cut, supplied, with_piece
+from tariffs.billing.rating import billable
+from tariffs.billing.volumes import measure
+from tariffs.facts import Facts
+from tariffs.periods import each_day, plus_days
+from tariffs.tables import Table
+from tariffs.units import KWH, UNIT_PRICE, as_decimal
+
+DAYS = Table(
+    "days",
+    "One row per connection, day, direction and register whose energy is known.",
+    {
+        "ean": (pl.String, "The connection"),
+        "day": (pl.Date, "Brussels day, or gas day"),
+        "direction": (pl.String, "offtake, injection or shared"),
+        "register": (pl.String, "The contract's register"),
+        "kwh": (KWH, "Gross energy"),
+        "basis": (pl.String, "intervals, reading, or spread from a longer reading by profile"),
+        "estimated": (pl.Boolean, "Some of it was not measured"),
+        "spot_eur": (UNIT_PRICE, "Sum of each quarter-hour's kWh x its Epex price"),
+    },
+)
+
+
+def energy_by_day(periods: pl.DataFrame, terms: pl.DataFrame, facts: Facts) -> pl.DataFrame:
+    """`periods` has an `ean`, `customer_id`, `start` and `end`. Each day is measured as a bill."""
+    days = each_day(periods).with_columns(
+        bill=pl.int_range(pl.len()), start="day", end=plus_days(pl.col("day"), 1), closing=False
+    )
+    stretches, _ = billable(supplied(days, terms))
+    if stretches.is_empty():
+        return DAYS.empty()
+    pieces = cut(stretches, facts.tariffs)
+    volumes = with_piece(measure(pieces, terms, facts).volumes, pieces.select("ean", day="start"))
+    is_priced = pl.col("timed") & pl.col("unpriced").is_null()
+    return DAYS.conform(
+        volumes.sort("ean", "day", "direction", "register").with_columns(
+            kwh=as_decimal("wh", KWH),
+            basis=pl.when("timed")
+            .then(pl.lit("intervals"))
+            .when((pl.col("spread_wh") > 0).any().over("ean", "day", "direction"))
+            .then(pl.lit("spread"))
+            .otherwise(pl.lit("reading")),
+            estimated=pl.col("estimated_wh") > 0,
+            spot_eur=pl.when(is_priced).then(as_decimal("spot", UNIT_PRICE)),
+        )
+    )

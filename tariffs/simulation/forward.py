@@ -1,0 +1,112 @@
+"""A card's estimated annual price: its formula on the mean of a year of forward prices."""
+
+from collections.abc import Iterable
+from decimal import Decimal
+
+import polars as pl
+
+from tariffs.card_check import check_price
+from tariffs.cards import Card, PrintedPrice
+from tariffs.errors import SettleError
+from tariffs.indices import INDEX_PROFILES, PROFILE
+from tariffs.periods import END, START, each_day
+from tariffs.tables import Table
+from tariffs.units import EUR, MARKET_DECIMALS, as_decimal, count, divide, wide
+
+ANNUAL_PRICES = Table(
+    "annual_prices",
+    "One row per card and direction.",
+    {
+        "card": (pl.String, "Its id"),
+        "customer_class": (pl.String, "household or business"),
+        "direction": (pl.String, "offtake or injection"),
+        "start": (pl.Date, "First day of the year"),
+        "index": (pl.String, "The index of the card's formula"),
+        "weighted_by": (pl.String, "A profile, or days"),
+        "index_eur_per_mwh": (EUR, "Its forward mean"),
+        "cents_per_kwh": (EUR, "With the VAT that the card prints: none on injection"),
+        "working": (pl.String, "The arithmetic"),
+    },
+)
+# What stands in for an index that has no forward value of its own.
+_MARKETS = {"ttf_mean": "ttf"}
+# Synergrid's RLP took the place of S21, and gas is used by its own profile.
+_WEIGHTS = INDEX_PROFILES | {"belpex_s21": "rlp", "ttf_mean": "rlp_gas"}
+
+
+def annual_prices(cards: Iterable[Card], curve: pl.DataFrame, sums: pl.DataFrame) -> pl.DataFrame:
+    """`curve` has a `series` (a market or an index), days from `start` to `end`, `eur_per_mwh`.
+
+    `sums` are daily sums of any years; the latest gives each calendar day its weight.
+    """
+    rows = []
+    for card in cards:
+        for direction, formula in (("offtake", card.offtake), ("injection", card.injection)):
+            if formula is None or not (mean := _forward_mean(formula.index, curve, sums)):
+                continue
+            printed = PrintedPrice.model_validate(
+                {
+                    "register": "single",
+                    "index_eur_per_mwh": mean["index_eur_per_mwh"],
+                    "cents_per_kwh": 0,
+                }
+            )
+            vat = card.vat_included if direction == "offtake" else Decimal(0)
+            price = check_price(printed, formula, vat)
+            rows.append(
+                mean
+                | {"card": card.id, "customer_class": card.customer_class, "direction": direction}
+                | {
+                    "cents_per_kwh": _to_cents(price.recomputed_cents_per_kwh),
+                    "working": price.working,
+                }
+            )
+    return pl.DataFrame(rows, ANNUAL_PRICES.schema)
+
+
+def _to_cents(value: Decimal | None) -> Decimal | None:
+    return None if value is None else value.quantize(Decimal("0.01"), "ROUND_HALF_UP")
+
+
+def _forward_mean(index: str, curve: pl.DataFrame, sums: pl.DataFrame) -> dict[str, object] | None:
+    named = (index, index.replace("s21", "rlp"), _MARKETS.get(index, "epex_be"))
+    if not (series := next((name for name in named if name in curve["series"]), None)):
+        return None
+    # The shortest product that covers a day prices it: a month before its quarter.
+    own = curve.filter(series=series).sort(END - START, maintain_order=True)
+    days = each_day(own).unique("day", keep="first")
+    first = days.select(pl.min("day")).item()
+    year = pl.select(day=pl.date_range(first, pl.lit(first).dt.offset_by("1y"), closed="left"))
+    days = year.join(days, on="day", how="left")
+    if (missing := days.filter(pl.col("eur_per_mwh").is_null())).height:
+        problem = f"The forward curve has no {series} price for {missing['day'].min()!s}."
+        raise SettleError(problem, f"Give it a whole year from its first day, {first}.")
+    days = days.with_columns(date=_calendar_day()).join(
+        _weights(index, sums), on="date", how="left"
+    )
+    has_profile = days["weight"].null_count() == 0 and days["weight"].sum() > 0
+    weight = wide("weight") if has_profile else pl.repeat(1, pl.len(), dtype=pl.Int128)
+    cents = divide(
+        (weight * count("eur_per_mwh")).sum(), weight.sum() * 10 ** (MARKET_DECIMALS - 2)
+    )
+    return {
+        "start": first,
+        "index": index,
+        "weighted_by": _WEIGHTS[index] if has_profile else "days",
+        "index_eur_per_mwh": days.select(as_decimal(cents, EUR)).item(),
+    }
+
+
+def _calendar_day() -> pl.Expr:
+    """A leap day weighs as the day before it."""
+    return pl.col("day").dt.strftime("%m-%d").replace("02-29", "02-28")
+
+
+def _weights(index: str, sums: pl.DataFrame) -> pl.DataFrame:
+    return (
+        sums.filter(profile=pl.lit(_WEIGHTS[index], PROFILE), clock="single")
+        .drop_nulls("weight")
+        .sort("day")
+        .select(date=_calendar_day(), weight=count("weight"))
+        .unique("date", keep="last")
+    )

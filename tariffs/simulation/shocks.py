@@ -1,0 +1,65 @@
+"""The same facts, with every market price moved by a percentage."""
+
+from datetime import date
+from decimal import Decimal
+
+import polars as pl
+
+from tariffs.facts import Facts
+from tariffs.inputs import CONTRACTS
+from tariffs.units import MARKET_PRICE, as_decimal, count, divide, scaled, wide
+
+# Usage is the same on every card and pricing.
+_METERING = [name for name in CONTRACTS.columns if name not in ("card", "pricing", "signed_on")]
+
+
+class Shocked(Facts):
+    """Remembers its daily sums and usage, which the next option asks for again."""
+
+    def __init__(self, facts: Facts, percent: Decimal) -> None:
+        self.tariffs, self._facts, self._percent = facts.tariffs, facts, percent
+        self._sums: dict[tuple[date, date], pl.DataFrame] = {}
+        self._usage: dict[tuple[date, bytes], tuple[pl.DataFrame, pl.DataFrame]] = {}
+
+    def forget_usage(self) -> None:
+        self._usage.clear()
+
+    def usage_and_peaks(
+        self, terms: pl.DataFrame, month: date
+    ) -> tuple[pl.DataFrame, pl.DataFrame]:
+        key = (month, terms.select(_METERING).hash_rows().to_numpy().tobytes())
+        if key not in self._usage:
+            self._usage[key] = super().usage_and_peaks(terms, month)
+        return self._usage[key]
+
+    def _moved(self, rows: pl.DataFrame) -> pl.DataFrame:
+        price = divide(wide(count("eur_per_mwh")) * scaled(100 + self._percent, 2), 10**4)
+        return rows.with_columns(eur_per_mwh=as_decimal(price, MARKET_PRICE))
+
+    def prices(self, start: date, end: date) -> pl.DataFrame:
+        prices = self._facts.prices(start, end)
+        return self._moved(prices) if self._percent else prices
+
+    def published_indices(self) -> pl.DataFrame:
+        return self._moved(self._facts.published_indices())
+
+    def daily_sums(self, start: date, end: date) -> pl.DataFrame:
+        if (start, end) not in self._sums:
+            source = super().daily_sums if self._percent else self._facts.daily_sums
+            self._sums[start, end] = source(start, end)
+        return self._sums[start, end]
+
+    def profiles(self, start: date, end: date) -> pl.DataFrame:
+        return self._facts.profiles(start, end)
+
+    def intervals(self, eans: pl.Series, month: date) -> pl.DataFrame:
+        return self._facts.intervals(eans, month)
+
+    def readings(self, eans: pl.Series, start: date, end: date) -> pl.DataFrame:
+        return self._facts.readings(eans, start, end)
+
+    def long_readings(self, eans: pl.Series) -> pl.DataFrame:
+        return self._facts.long_readings(eans)
+
+    def stated_peaks(self, eans: pl.Series) -> pl.DataFrame:
+        return self._facts.stated_peaks(eans)

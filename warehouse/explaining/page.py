@@ -1,0 +1,23 @@
+"""A report as one HTML page that loads nothing and runs nothing."""
+
+from importlib.resources import files
+
+from jinja2 import Environment, StrictUndefined
+
+from warehouse.explaining.charts import HEIGHT, charts
+from warehouse.explaining.reports import Report
+from warehouse.explaining.wording import outline
+
+
+def page(report: Report) -> str:
+    own = files("warehouse.explaining")
+    environment = Environment(
+        autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters["minus"] = lambda figure: figure.replace("-", "−")
+    return environment.from_string((own / "page.html").read_text("utf-8")).render(
+        outline=outline(report),
+        charts=charts(report),
+        height=HEIGHT,
+        style=(own / "page.css").read_text("utf-8"),
+    )

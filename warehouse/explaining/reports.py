@@ -1,0 +1,173 @@
+"""A document or a connection, explained as plain data. docs/explain.md describes the keys."""
+
+import json
+import re
+from datetime import date, datetime
+from decimal import Decimal
+from typing import Any
+
+import polars as pl
+
+from tariffs.billing.totals import totals
+from tariffs.errors import SettleError
+from tariffs.outputs import BILLS, HELD, LINES
+from tariffs.units import plain
+from warehouse.buckets import buckets_of
+from warehouse.documents import stored
+from warehouse.documents.causes import changed_kwh
+from warehouse.drafts import draft
+from warehouse.explaining.causes import attributed
+from warehouse.explaining.differences import Knowledge
+from warehouse.explaining.trace import Row, Trace
+from warehouse.facts import StoredFacts
+from warehouse.home import Home
+from warehouse.ledger import published
+from warehouse.records import contracts
+from warehouse.records.catalog import Records
+from warehouse.records.loading import unread
+from warehouse.settlement import state
+from warehouse.tariff_files import load_snapshot, snapshot_path
+
+Report = dict[str, Any]
+
+_HEADING = (
+    *("number", "kind", "customer_id", "name", "ean", "commodity", "operator", "card", "product"),
+    *("period_start", "period_end", "issued_on", "net_eur", "vat_eur", "total_eur", "corrects"),
+    *("run_id", "batch", "last_file", "tariff_set"),
+)
+_LISTED = ("number", "kind", "period_start", "period_end", "issued_on", "total_eur", "corrects")
+
+
+def explain_document(home: Home, number: str) -> Report:
+    """From the files and tariffs that the document knew, whatever was loaded since."""
+    bill = _bill(home, number)
+    of_ean, own = pl.col("ean") == bill["ean"], pl.col("number") == bill["number"]
+    bills, lines = (
+        published.scan(home, table, [bill["batch"]]).filter(of_ean).collect()
+        for table in (BILLS, LINES)
+    )
+    known = Knowledge(Records.of(home, bill["last_file"]), load_snapshot(home, bill["tariff_set"]))
+    before = published.StoredLedger(home, bill["batch"] - 1, buckets_of(home, bills["ean"]))
+    causes = attributed(bills, lines, before, known).filter(own).drop("number")
+    lines = lines.filter(own).sort("position")
+    trace = Trace(
+        StoredFacts(known.records, known.tariffs),
+        *(bill[name] for name in ("ean", "customer_id", "period_start", "period_end")),
+    )
+    later = published.scan(home, BILLS).filter(corrects=bill["number"]).select("number").collect()
+    return _as_json(
+        {name: bill[name] for name in _HEADING}
+        | {
+            "corrected_by": later["number"].to_list(),
+            "tariff_file": snapshot_path(home, bill["tariff_set"])
+            .relative_to(home.root)
+            .as_posix(),
+            "causes": causes,
+            "changed_kwh": _changed_kwh(home, bill) if bill["corrects"] else [],
+            "vat": _vat(lines),
+        }
+        | _inputs(trace, lines, is_metered=bill["kind"] != "advance")
+    )
+
+
+def explain_connection(home: Home, ean: str) -> Report:
+    """The bills that the last run held, set against what is loaded now."""
+    facts, of_ean = StoredFacts.of(home), pl.col("ean") == ean
+    held = state.read(home, HELD).filter(of_ean)
+    bills = published.scan(home, BILLS).filter(of_ean).select(_LISTED).collect()
+    has_contract = contracts.current(facts.records, pl.Series([ean])).collect().height
+    if held.is_empty() and bills.is_empty() and not has_contract:
+        remedy = "`settle export contracts` lists the connections that are loaded."
+        raise SettleError(f"No contract or document has EAN {ean!r}.", remedy)
+    report: Report = {"ean": ean, "held": held.drop("ean"), "documents": bills}
+    report["unread_files"] = [delivery.name for delivery in unread(home)]
+    if (dated := held.drop_nulls("period_start")).height:
+        # The first held bill's customer: a later occupant's reads are another matter.
+        dated = dated.filter(customer_id=dated["customer_id"][0])
+        start, end = dated.select(pl.min("period_start"), pl.max("period_end")).row(0)
+        trace = Trace(facts, ean, dated["customer_id"][0], start, end)
+        report |= {"period_start": start, "period_end": end}
+        report |= _inputs(trace, _implausible_lines(home, dated), is_metered=True)
+    return _as_json(report)
+
+
+def _implausible_lines(home: Home, held: pl.DataFrame) -> pl.DataFrame:
+    """The charges of the first bill that awaits release."""
+    periods = held.drop_nulls("total_eur").select("ean", "period_start", "period_end").rows()
+    if not periods:
+        return LINES.empty()
+    ean, start, end = periods[0]
+    return draft(home, start, end, [ean]).lines
+
+
+def _bill(home: Home, number: str) -> Row:
+    short = re.fullmatch(r"(S?B)?(\d{1,8})", number.strip().upper())
+    wanted = f"{short[1] or 'B'}{short[2]:0>8}" if short else number
+    is_it = (pl.col("number") == wanted) | (pl.col("reference") == number)
+    found = published.scan(home, BILLS).filter(is_it).collect()
+    if found.is_empty():
+        remedy = "`settle export bills` lists the numbers. For a connection, use --ean."
+        raise SettleError(f"There is no document {number!r}.", remedy)
+    return found.row(0, named=True)
+
+
+def _changed_kwh(home: Home, bill: Row) -> list[Row]:
+    [document] = stored.load(home, bill["batch"], [bill["number"]])
+    return [
+        {"direction": direction, "before_kwh": before, "kwh": now}
+        for direction, (before, now) in changed_kwh(document).items()
+    ]
+
+
+def _vat(lines: pl.DataFrame) -> pl.DataFrame:
+    rates = totals(lines.with_columns(rate="vat_rate"), "rate").sort("rate")
+    rate = plain(pl.col("rate"))
+    return rates.select(
+        vat_rate="rate",
+        net_eur="net_eur",
+        working=pl.format("{} * {}", "net_eur", rate),
+        vat_eur="vat_eur",
+    )
+
+
+def _inputs(trace: Trace, lines: pl.DataFrame, *, is_metered: bool) -> Report:
+    rows = lines.drop("number", "ean", "customer_id").to_dicts()
+    indices: list[Row] = []
+    for line in rows:
+        # A reversed line was derived by the document that it comes from.
+        index = None if line["reverses"] else trace.index_of(line)
+        if index and index not in indices:
+            indices.append(index)
+        line["index_entry"] = indices.index(index) if index else None
+    report: Report = {"lines": rows, "indices": indices, "contract": trace.contract}
+    report["cards"] = trace.cards()
+    if not is_metered or trace.contract.is_empty():
+        nothing = ("days", "prices", "readings", "peaks")
+        return report | {name: [] for name in nothing} | {"files": trace.contract_files()}
+    charges = lines.filter(pl.col("reverses").is_null())
+    has_peaks, is_dynamic = "capacity" in charges["component"], "dynamic" in charges["variant"]
+    return report | {
+        "days": trace.days,
+        "prices": trace.prices(),
+        "readings": trace.readings,
+        "peaks": trace.peaks() if has_peaks else [],
+        "files": trace.files(indices, is_dynamic=is_dynamic, has_peaks=has_peaks),
+    }
+
+
+def _as_json(report: Report) -> Report:
+    """Decimals and dates as strings, as `settle export --format json` has them."""
+
+    def encoded(value: object) -> object:
+        if isinstance(value, pl.DataFrame):
+            return value.to_dicts()
+        if isinstance(value, Decimal):
+            text = f"{value:f}"
+            return text.rstrip("0").rstrip(".") if len(text.partition(".")[2]) > 3 else text
+        if isinstance(value, datetime):
+            return f"{value:%Y-%m-%dT%H:%M:%SZ}"
+        if isinstance(value, date):
+            return str(value)
+        raise TypeError(type(value))
+
+    return json.loads(json.dumps(report, default=encoded))

@@ -1,0 +1,262 @@
+"""The inputs behind a connection's period: contract, reads, peaks, indices, and their files."""
+
+import re
+from dataclasses import dataclass
+from datetime import date
+from decimal import Decimal
+from functools import cached_property
+from typing import Any
+
+import polars as pl
+
+from tariffs.billing.by_day import energy_by_day
+from tariffs.charges.flanders import PEAK_MONTHS
+from tariffs.contracts import PARTY, terms_of, with_terms
+from tariffs.facts import of_eans, overlaps
+from tariffs.indices import INDEX_PROFILES, weighted_means
+from tariffs.inputs import REGISTER
+from tariffs.metering.allocation import spreading_profile
+from tariffs.metering.intervals import INTERVALS
+from tariffs.metering.readings import current_readings
+from tariffs.periods import (
+    END,
+    OPEN_END,
+    START,
+    add_months,
+    each_day,
+    first_of_quarter,
+    local,
+    months_between,
+    plus_days,
+    quarter_name,
+)
+from tariffs.time_bands import CLOCK, INDEX_CLOCK, clock_of
+from tariffs.units import EUR, KWH, MARKET_DECIMALS, WEIGHT_DECIMALS, as_decimal, count
+from warehouse.buckets import buckets_of
+from warehouse.facts import RecordedFacts
+from warehouse.records import contracts, market
+from warehouse.records.catalog import raw_path
+
+Row = dict[str, Any]
+# A line's source is stored for good, and names the register and days of its index.
+_INDEX_SOURCE = re.compile(r"; \w+ \((\w+)\) (as published|of|from)")
+_USES = {"file": pl.Int32, "use": pl.String, "start": pl.Date, "end": pl.Date}
+
+
+@dataclass(frozen=True)
+class Trace:
+    facts: RecordedFacts
+    ean: str
+    customer_id: str
+    start: date
+    end: date
+
+    @property
+    def _eans(self) -> pl.Series:
+        return pl.Series("ean", [self.ean])
+
+    @cached_property
+    def _history(self) -> pl.DataFrame:
+        return contracts.current(self.facts.records, self._eans).collect()
+
+    @cached_property
+    def _terms(self) -> pl.DataFrame:
+        return terms_of(self._history, self.facts.tariffs)
+
+    @cached_property
+    def contract(self) -> pl.DataFrame:
+        within = (START < self.end) & (END.fill_null(OPEN_END) > self.start)
+        own = self._history.filter(within, customer_id=self.customer_id)
+        return own.drop(*PARTY, "ean", "customer_id").sort("start")
+
+    @cached_property
+    def _own_terms(self) -> pl.DataFrame:
+        return self._terms.filter(overlaps(self.start, self.end), customer_id=self.customer_id)
+
+    def cards(self) -> list[Row]:
+        known, left_out = self.facts.tariffs.cards, {"printed", "printed_quarter", "late_payment"}
+        return [
+            known[name].model_dump(mode="json", exclude=left_out, exclude_none=True)
+            for name in self._own_terms["card"].unique(maintain_order=True)
+            if name in known
+        ]
+
+    @cached_property
+    def days(self) -> pl.DataFrame:
+        period = pl.select(
+            ean=pl.lit(self.ean),
+            customer_id=pl.lit(self.customer_id),
+            start=self.start,
+            end=self.end,
+        )
+        return energy_by_day(period, self._terms, self.facts).drop("ean")
+
+    @cached_property
+    def readings(self) -> pl.DataFrame:
+        standing = current_readings(self.facts.readings(self._eans, self.start, self.end))[0]
+        return standing.sort("start", "direction", "register").select(
+            "start", "end", "direction", "register", "estimated", "file", kwh=as_decimal("wh", KWH)
+        )
+
+    def peaks(self) -> pl.DataFrame:
+        """The months whose mean a capacity line bills. A stated peak goes before a measured one."""
+        months = months_between(add_months(self.start, 1 - PEAK_MONTHS), self.end)
+        stated = self.facts.stated_peaks(self._eans).with_columns(
+            day="month", basis=pl.lit("stated")
+        )
+        measured = pl.concat(self.facts.measured_peaks(self._terms, month) for month in months)
+        both = (
+            with_terms(stated, self._terms, "supply_start"),
+            measured.with_columns(basis=pl.lit("measured")),
+        )
+        return (
+            pl.concat(both, how="diagonal")
+            .join(self._own_terms, on="supply_start", how="semi")
+            .filter(pl.col("month").is_in(months))
+            .sort("month", pl.col("basis") != "stated")
+            .unique("month", keep="first", maintain_order=True)
+            .select("month", "basis", kw=as_decimal("watts", KWH))
+        )
+
+    def prices(self) -> pl.DataFrame:
+        """Each day's mean market price, weighted by the load profile for electricity."""
+        loads = {"rlp_gas": "ttf_mean", "s21": "belpex_s21", "rlp": "belpex_rlp"}
+        first = self._own_terms.head(1).with_columns(direction=pl.lit("offtake"))
+        index = loads[first.select(spreading_profile(pl.lit(self.start))).item()]
+        wanted = each_day(pl.select(start=self.start, end=self.end)).select(
+            index=pl.lit(index),
+            register=pl.lit("single", REGISTER),
+            start="day",
+            end=plus_days(pl.col("day"), 1),
+        )
+        means = weighted_means(wanted, self.facts.daily_sums(self.start, self.end))
+        return (
+            means.drop_nulls("cents")
+            .select(day=START, eur_per_mwh=as_decimal("cents", EUR))
+            .sort("day")
+        )
+
+    def index_of(self, line: Row) -> Row | None:
+        """How a variable line's index came about. None for any other line."""
+        found = _INDEX_SOURCE.search(line["source"] or "")
+        start, end, name = line["start"], line["end"], line["index"]
+        if not found or line["variant"] != "variable":
+            return None
+        register, basis = found.groups()
+        if basis != "from":
+            start = first_of_quarter(start)
+            end = add_months(start, 3)
+        row: Row = {"index": name, "register": register, "start": start, "end": end}
+        row |= {"eur_per_mwh": line["index_eur_per_mwh"], "provisional": line["provisional"]}
+        if basis == "as published":
+            return row | {"basis": "published"}
+        return row | self._mean(INDEX_PROFILES[name], register, start, end)
+
+    def _mean(self, profile: str, register: str, start: date, end: date) -> Row:
+        clock = clock_of(pl.col("register"), pl.lit(INDEX_CLOCK, CLOCK))
+        weight, weighted, slots, last = (
+            self.facts.daily_sums(start, end)
+            .filter(profile=profile, register=register, clock=clock)
+            .drop_nulls("weighted_price")
+            .select(
+                count("weight").sum(), count("weighted_price").sum(), pl.sum("slots"), pl.max("day")
+            )
+            .row(0)
+        )
+        is_flat = profile == "flat"
+        decimals = 0 if is_flat else WEIGHT_DECIMALS
+        top, bottom = _exact(weighted, decimals + MARKET_DECIMALS), _exact(weight, decimals)
+        return {
+            "basis": "mean" if is_flat else "weighted mean",
+            "profile": None if is_flat else profile,
+            "area": None if is_flat else getattr(self.facts.tariffs.rules.profile_areas, profile),
+            "prices": weight if is_flat else slots,
+            "last_day": last,
+            "working": f"{top} / {bottom}",
+        }
+
+    def files(self, indices: list[Row], *, is_dynamic: bool, has_peaks: bool) -> list[Row]:
+        """The loaded files that hold the period's inputs, with the days that each serves."""
+        since = add_months(self.start, 1 - PEAK_MONTHS) if has_peaks else self.start
+        uses = [self._read_files(since)]
+        uses += [self._index_files(index) for index in indices]
+        if is_dynamic:
+            uses.append(self._curve_files(market.EPEX, "epex_be", self.start, self.end))
+        derived = self.days.filter((pl.col("basis") == "spread") | pl.col("estimated"))
+        derived = with_terms(
+            derived.with_columns(ean=pl.lit(self.ean)), self._terms, "commodity", "offtake_index"
+        )
+        for profile in derived.select(spreading_profile(pl.col("day")).unique()).to_series():
+            uses.append(self._profile_files(profile, self.start, self.end))
+        return self._described(pl.concat([self._contract_files(), *uses]))
+
+    def contract_files(self) -> list[Row]:
+        return self._described(self._contract_files())
+
+    def _contract_files(self) -> pl.DataFrame:
+        return _uses(self.contract, "contract", pl.lit(self.start), pl.lit(self.end))
+
+    def _read_files(self, since: date) -> pl.DataFrame:
+        records, day = self.facts.records, pl.col("day")
+        rows = records.scan(
+            INTERVALS, months_between(since, self.end), buckets_of(records.home, self._eans)
+        )
+        days = rows.filter(of_eans(self._eans), day < self.end).select("file", "day").collect()
+        parts = (
+            ("reads", day >= self.start),
+            ("earlier peaks", day.is_between(since, self.start, "left")),
+        )
+        return pl.concat(
+            [
+                *(_uses(days.filter(when), use, day, plus_days(day, 1)) for use, when in parts),
+                _uses(self.readings, "reads", START, END),
+            ]
+        )
+
+    def _index_files(self, index: Row) -> pl.DataFrame:
+        start, end = index["start"], index["end"]
+        if index["basis"] == "published":
+            rows = self.facts.published_indices().filter(
+                index=index["index"], register=index["register"], quarter=quarter_name(start)
+            )
+            return _uses(rows, "published index", pl.lit(start), pl.lit(end))
+        if (profile := index["profile"]) is None:
+            return self._curve_files(market.TTF, "ttf", start, end)
+        prices = self._curve_files(market.EPEX, "epex_be", start, end)
+        return pl.concat([prices, self._profile_files(profile, start, end)])
+
+    def _profile_files(self, profile: str, start: date, end: date) -> pl.DataFrame:
+        curve = market.SPP if profile in market.SPP.series else market.RLP
+        return self._curve_files(curve, profile, start, end)
+
+    def _curve_files(
+        self, curve: market.Curve, series: str, start: date, end: date
+    ) -> pl.DataFrame:
+        day = local(START).dt.date()
+        rows = self.facts.market.curve(curve, start, end).filter(
+            pl.col(curve.key[0]) == series, day.is_between(start, end, closed="left")
+        )
+        if "area" in rows.columns:
+            rows = rows.filter(area=getattr(self.facts.tariffs.rules.profile_areas, series))
+        use = f"{series.upper()} profile" if "area" in rows.columns else "prices"
+        return _uses(rows, use, day, plus_days(day, 1))
+
+    def _described(self, uses: pl.DataFrame) -> list[Row]:
+        home = self.facts.records.home
+        files = self.facts.records.files().select("file", "name", "sha256", "loaded_at").collect()
+        rows = uses.group_by("file", "use").agg(START.min(), END.max()).join(files, on="file")
+        return [
+            row | {"copy": raw_path(home, row["sha256"]).relative_to(home.root).as_posix()}
+            for row in rows.sort("file", "use").iter_rows(named=True)
+        ]
+
+
+def _uses(rows: pl.DataFrame, use: str, start: pl.Expr, end: pl.Expr) -> pl.DataFrame:
+    spans = rows.with_columns(use=pl.lit(use), start=start, end=end).select(*_USES)
+    return spans.cast(pl.Schema(_USES)).group_by("file", "use").agg(START.min(), END.max())
+
+
+def _exact(number: int, decimals: int) -> str:
+    """Without Decimal's arithmetic, which keeps 28 digits."""
+    text = f"{Decimal(f'{number}e-{decimals}'):f}"
+    return text.rstrip("0").rstrip(".") if decimals else text

@@ -1,0 +1,1 @@
+"""Simulations of a home's book or of one meter file. Nothing is stored."""
