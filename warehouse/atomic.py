@@ -38,7 +38,25 @@ def write_parquet(path: Path, frame: pl.DataFrame, stamp: str | None = None) -> 
 
 
 def read_stamp(path: Path) -> str | None:
-    return pl.read_parquet_metadata(path).get("settle") if path.exists() else None
+    try:
+        with path.open("rb") as content:
+            return pl.read_parquet_metadata(content).get("settle")
+    except FileNotFoundError:
+        return None
+
+
+def read_parquet(path: Path) -> pl.DataFrame:
+    return scan_whole(path).collect()
+
+
+def scan_whole(path: Path) -> pl.LazyFrame:
+    """For a file that may be replaced. By name, Polars could take its parts from two versions."""
+    return pl.scan_parquet(path.read_bytes())
+
+
+def scan_parquet(paths: list[Path]) -> pl.LazyFrame:
+    """For files that never change. A home's name may look like a pattern or a partition."""
+    return pl.scan_parquet(paths, glob=False, hive_partitioning=False)
 
 
 def sha256_of(path: Path) -> str:

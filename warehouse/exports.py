@@ -14,6 +14,7 @@ from warehouse.tables import VIEWS
 
 _SHEET_ROWS = 1_048_575
 _KWH_DECIMALS = 3
+_INSTANT = "%Y-%m-%dT%H:%M:%SZ"
 
 
 def names() -> list[str]:
@@ -54,8 +55,12 @@ def write(rows: pl.LazyFrame, form: str, target: BinaryIO) -> None:
     elif form == "xlsx":
         _write_workbook(rows, target)
     else:
-        safe = _flat(rows.with_columns(_defused(pl.col(pl.String))))
-        safe.sink_csv(target, datetime_format="%Y-%m-%dT%H:%M:%SZ")
+        safe = _flat(
+            rows.with_columns(
+                _defused(pl.selectors.string(include_categorical=True).cast(pl.String))
+            )
+        )
+        safe.sink_csv(target, datetime_format=_INSTANT)
 
 
 def _defused(text: pl.Expr) -> pl.Expr:
@@ -75,7 +80,8 @@ def _flat(rows: pl.LazyFrame, *, lists: bool = True) -> pl.LazyFrame:
 
 
 def as_text(rows: pl.DataFrame) -> pl.DataFrame:
-    return _flat(rows.lazy()).collect().select(pl.all().cast(pl.String).fill_null(""))
+    stamped = _flat(rows.lazy()).with_columns(pl.selectors.datetime().dt.strftime(_INSTANT))
+    return stamped.collect().select(pl.all().cast(pl.String).fill_null(""))
 
 
 def _write_workbook(rows: pl.LazyFrame, target: BinaryIO) -> None:
@@ -86,7 +92,7 @@ def _write_workbook(rows: pl.LazyFrame, target: BinaryIO) -> None:
         raise SettleError(f"A sheet holds {_SHEET_ROWS:,} rows.", "Export fewer, or as CSV.")
     sheet = sheet.with_columns(
         pl.col(pl.List(pl.String)).list.join(" | "),
-        pl.selectors.datetime(time_zone="*").dt.strftime("%Y-%m-%dT%H:%M:%SZ"),
+        pl.selectors.datetime(time_zone="*").dt.strftime(_INSTANT),
     )
     with Workbook(target, {"strings_to_formulas": False, "strings_to_urls": False}) as book:
         page = book.add_worksheet()

@@ -1,11 +1,16 @@
 """SQL on a home, by DuckDB over the Parquet files. It takes no lock, so it works during a run."""
 
+import re
+
 import duckdb
 import polars as pl
 
 from tariffs.errors import SettleError
 from warehouse.home import Home
 from warehouse.tables import VIEWS
+
+# Types that a CSV cell or a Polars column cannot hold.
+_AS_TEXT = re.compile(r"INTERVAL|STRUCT|MAP|UNION|VARIANT|BLOB|BIT|UUID|\[\d+\]|\]\[")
 
 
 def query(home: Home, text: str) -> pl.DataFrame:
@@ -14,6 +19,17 @@ def query(home: Home, text: str) -> pl.DataFrame:
         for name, view in VIEWS.items():
             connection.register(name, view.scan(home))
         try:
-            return connection.execute(text).pl()
+            answer = connection.sql(text)
+            return pl.DataFrame() if answer is None else _flat(answer).pl()
         except duckdb.Error as error:
             raise SettleError(str(error), f"\nThe tables are {', '.join(VIEWS)}.") from None
+
+
+def _flat(answer: duckdb.DuckDBPyRelation) -> duckdb.DuckDBPyRelation:
+    odd = [bool(_AS_TEXT.search(str(kind))) for kind in answer.types]
+    if not any(odd):
+        return answer
+    quoted = ['"' + name.replace('"', '""') + '"' for name in answer.columns]
+    return answer.project(
+        ", ".join(f"#{n + 1}{'::varchar' * odd[n]} as {name}" for n, name in enumerate(quoted))
+    )

@@ -45,4 +45,9 @@ def write_table(rows: "pl.LazyFrame", form: str | None, output: Path | None) -> 
     elif form in _BINARY and sys.stdout.isatty():
         raise click.UsageError(f"Give --output a file for {form}.")
     else:
-        exports.write(rows, form, sys.stdout.buffer)
+        try:
+            exports.write(rows, form, sys.stdout.buffer)
+        except OSError as error:
+            # Polars reports a reader that has had enough, such as `head`, without its errno.
+            if "Broken pipe" not in str(error):
+                raise

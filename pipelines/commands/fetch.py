@@ -4,8 +4,8 @@ from pathlib import Path
 import click
 
 from pipelines.commands._options import Day, home_option, open_home, say
-from pipelines.commands._today import today
 from tariffs.errors import SettleError
+from warehouse.clock import today
 
 
 @click.command("fetch")

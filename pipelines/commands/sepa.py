@@ -5,7 +5,7 @@ from typing import Literal
 import click
 
 from pipelines.commands._options import Day, home_option, open_home, say
-from pipelines.commands._today import today
+from warehouse.clock import today
 
 as_of_option = click.option("--as-of", type=Day(), help="The day of ordering. Default: today.")
 

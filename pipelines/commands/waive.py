@@ -3,7 +3,7 @@ from pathlib import Path
 import click
 
 from pipelines.commands._options import home_option, open_home, say
-from pipelines.commands._today import today
+from warehouse.clock import today
 
 
 @click.command("waive")

@@ -12,7 +12,7 @@ from pathlib import Path
 import polars as pl
 
 from tariffs.tables import Table
-from warehouse.atomic import read_stamp, write_parquet
+from warehouse.atomic import read_stamp, scan_parquet, scan_whole, write_parquet
 from warehouse.home import Home
 
 
@@ -25,14 +25,14 @@ def scan(home: Home, table: Table, months: Iterable[date] | None = None) -> pl.L
     root = folder(home) / table.name
     folders = [root] if months is None else [root / f"{month:%Y-%m}" for month in months]
     paths = sorted(path for each in folders for path in each.rglob("[!.]*.parquet"))
-    return pl.scan_parquet(paths, glob=False) if paths else table.empty().lazy()
+    return scan_parquet(paths) if paths else table.empty().lazy()
 
 
 def read_stamped(path: Path, stamp: str, only: pl.Expr | bool = True) -> pl.DataFrame | None:
     """The rows, unless the file has another stamp or got one while it was being read."""
     if read_stamp(path) != stamp:
         return None
-    rows = pl.scan_parquet(path, glob=False).filter(only).collect()
+    rows = scan_whole(path).filter(only).collect()
     return rows if read_stamp(path) == stamp else None
 
 

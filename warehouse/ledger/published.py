@@ -10,6 +10,7 @@ from tariffs.billing.billed import Ledger
 from tariffs.outputs import BILLS, LINES, VOLUMES
 from tariffs.periods import EARLIEST
 from tariffs.tables import Table
+from warehouse.atomic import read_parquet, scan_parquet
 from warehouse.home import Home
 
 LEDGER_TABLES = (BILLS, LINES, VOLUMES)
@@ -45,7 +46,7 @@ def batches_path(home: Home) -> Path:
 def batch_list(home: Home) -> pl.DataFrame:
     """A batch's files count once this list names it."""
     path = batches_path(home)
-    return pl.read_parquet(path, glob=False) if path.exists() else BATCHES.empty()
+    return read_parquet(path) if path.exists() else BATCHES.empty()
 
 
 def last_batch(home: Home) -> int:
@@ -55,7 +56,7 @@ def last_batch(home: Home) -> int:
 def scan(home: Home, table: Table, batches: Iterable[int] | None = None) -> pl.LazyFrame:
     chosen = range(1, last_batch(home) + 1) if batches is None else batches
     paths = [path_of(home, table, batch) for batch in chosen]
-    return pl.scan_parquet(paths, glob=False) if paths else table.empty().lazy()
+    return scan_parquet(paths) if paths else table.empty().lazy()
 
 
 def ending_after(home: Home, table: Table, day: date) -> pl.LazyFrame:

@@ -15,7 +15,7 @@ import polars as pl
 
 from tariffs.tables import Table
 from tariffs.units import INSTANT
-from warehouse.atomic import read_stamp, write_parquet
+from warehouse.atomic import read_parquet, read_stamp, scan_parquet, scan_whole, write_parquet
 from warehouse.home import Home
 
 FILES = Table(
@@ -89,7 +89,7 @@ class Records:
         stamp = read_stamp(path)
         if stamp is None:
             return cls(home, 0, ())
-        parts = tuple(map(Part._make, pl.read_parquet(path).iter_rows()))
+        parts = tuple(map(Part._make, read_parquet(path).iter_rows()))
         return cls(home, int(stamp) if last_file is None else last_file, parts)
 
     def rewound(self, last_file: int, tables: Iterable[Table]) -> "Records":
@@ -140,7 +140,7 @@ class Records:
         parts = self.parts(table, months, buckets, after)
         if not parts:
             return pl.LazyFrame(schema=with_file(table))
-        rows = pl.scan_parquet([self.path(part) for part in parts], glob=False)
+        rows = scan_parquet([self.path(part) for part in parts])
         until = self._known_until(table.name)
         if any(part.first_file <= after or part.last_file > until for part in parts):
             return rows.filter(pl.col("file").is_between(after, until, closed="right"))
@@ -153,7 +153,7 @@ class Records:
         path = folder(self.home) / "files.parquet"
         if not self.last_file:
             return FILES.empty().lazy()
-        return pl.scan_parquet(path, glob=False).filter(pl.col("file") <= self.last_file)
+        return scan_whole(path).filter(pl.col("file") <= self.last_file)
 
     def committed(self, files: pl.DataFrame, parts: list[Part]) -> "Records":
         """Under the writer lock: add files, and the parts that were written for them."""

@@ -7,6 +7,7 @@ from tariffs.facts import of_eans
 from tariffs.inputs import CONTRACT_PROBLEMS, CONTRACTS
 from tariffs.periods import EARLIEST, END, OPEN_END, START
 from tariffs.tables import Table
+from warehouse.atomic import read_parquet
 from warehouse.records.catalog import Records, with_file
 
 CONTRACT_CHANGES = Table(
@@ -36,7 +37,7 @@ def problems(records: Records) -> pl.DataFrame:
     parts = records.parts(CONTRACT_PROBLEMS)
     if not parts:
         return pl.DataFrame(schema=with_file(CONTRACT_PROBLEMS))
-    return pl.read_parquet(records.path(parts[-1]), glob=False)
+    return read_parquet(records.path(parts[-1]))
 
 
 def additions(

@@ -8,7 +8,7 @@ from tariffs.billing.review import PROGRESS, Review, Scope, review
 from tariffs.outputs import BILLS, HELD, LINES, VOLUMES
 from tariffs.periods import EARLIEST, OPEN_END
 from tariffs.tables import Table
-from warehouse.atomic import write_parquet
+from warehouse.atomic import read_parquet, write_parquet
 from warehouse.buckets import buckets_of
 from warehouse.facts import StoredFacts
 from warehouse.home import Home
@@ -22,7 +22,7 @@ from warehouse.tariff_files import load_snapshot
 
 def review_slice(home: Home, plan: Plan, number: int) -> Review:
     basis, order = plan.basis, plan.order
-    since = pl.read_parquet(plan.path(home, number, "since"), glob=False)
+    since = read_parquet(plan.path(home, number, "since"))
     records = Records.of(home, basis.last_file)
     start, end = order.span or (EARLIEST, OPEN_END)
     return review(
@@ -52,7 +52,7 @@ def rate_slice(home: Home, plan: Plan, number: int) -> int:
 
 def staged_review(home: Home, plan: Plan, number: int) -> Review:
     def read(table: Table) -> pl.DataFrame:
-        return pl.read_parquet(plan.path(home, number, table.name), glob=False)
+        return read_parquet(plan.path(home, number, table.name))
 
     if not plan.path(home, number, PROGRESS.name).exists():
         return review_slice(home, plan, number)

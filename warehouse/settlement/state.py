@@ -10,7 +10,7 @@ from tariffs.billing.review import PROGRESS
 from tariffs.errors import SettleError
 from tariffs.outputs import HELD
 from tariffs.tables import Table
-from warehouse.atomic import read_stamp, write_parquet
+from warehouse.atomic import read_parquet, read_stamp, write_parquet
 from warehouse.home import Home
 
 
@@ -27,7 +27,7 @@ def path_of(home: Home, table: Table) -> Path:
 
 def read(home: Home, table: Table) -> pl.DataFrame:
     path = path_of(home, table)
-    return pl.read_parquet(path, glob=False) if path.exists() else table.empty()
+    return read_parquet(path) if path.exists() else table.empty()
 
 
 def known(home: Home) -> Known | None:
