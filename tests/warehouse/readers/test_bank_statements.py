@@ -38,10 +38,10 @@ def test_a_statement_gives_its_days_and_movements(write):
     ]
     columns = ("reference", "counterparty", "counterparty_iban", "end_to_end_id", "return_reason")
     assert rows.select(columns).rows() == [
-        ("+++123/4567/89002+++", "Renée Peeters", PAYER, None, None),
-        ("+++000/0000/00202+++", "Renée Peeters", None, None, None),
-        ("+++000/0000/00303+++", "Renée Peeters", None, "DD-2", None),
-        ("+++000/0000/00303+++", "Renée Peeters", PAYER, None, "AM04"),
+        ("+++123/4567/89002+++", "Cliënt Één", PAYER, None, None),
+        ("+++000/0000/00202+++", "Cliënt Één", None, None, None),
+        ("+++000/0000/00303+++", "Cliënt Één", None, "DD-2", None),
+        ("+++000/0000/00303+++", "Cliënt Één", PAYER, None, "AM04"),
         (None, "../x", None, None, None),
     ]
     assert list(map(str, rows["amount_eur"])) == ["100.10", "30.00", "45.50", "-45.50", "-12.00"]

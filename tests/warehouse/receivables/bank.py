@@ -20,7 +20,7 @@ class Move:
     amount: str
     reference: str = ""
     message: str = ""
-    name: str = "Renée Peeters"
+    name: str = "Cliënt Één"
     iban: str = ""
     end_to_end_id: str = ""
     returned: str = ""
