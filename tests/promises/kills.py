@@ -16,7 +16,7 @@ from pathlib import Path
 from tests import command_line, homes
 from tests.homes import contract, deliver, reading
 from warehouse.home import Home
-from warehouse.verification import faults
+from warehouse.verification import Verification
 
 _FIRST_STAGE = "Loading the inbox"
 _RUN = ("run", "--as-of", "2026-02-01")
@@ -37,6 +37,10 @@ def waiting_home(root):
 def outcome(home):
     outbox = {path.name: path.read_bytes() for path in home.outbox.iterdir()}
     return homes.bills(home).select(_CONTENT).rows(), homes.lines(home).rows(), outbox
+
+
+def faults(home):
+    return list(Verification(home, lambda *_: None).faults())
 
 
 def started(template, root):
@@ -87,7 +91,7 @@ def kill_and_rerun(folder, count, seed):
         home = Home.open(root)
         assert outcome(home) == expected, f"after kill {kills.total()}, in {stage}"
         assert list(home.inbox.iterdir()) == []
-        assert list(faults(home)) == []
+        assert faults(home) == []
     return kills
 
 

@@ -81,4 +81,4 @@ def test_a_transaction_that_fails_halfway_takes_no_number(tmp_path, monkeypatch)
         night(home, AS_OF)
     assert homes.bills(home).is_empty()
     assert night(home, AS_OF)["number"].to_list() == [f"B0000000{n}" for n in (1, 2, 3, 4)]
-    assert list(kills.faults(home)) == []
+    assert kills.faults(home) == []
