@@ -60,4 +60,14 @@ def _on_postgres(embedded: Path, cluster: Cluster) -> Path:
 
 
 def open_instance(home: Home) -> dg.DagsterInstance:
-    return dg.DagsterInstance.from_config(str(dagster_home(home)))
+    folder = dagster_home(home)
+    path = folder / "dagster.yaml"
+    settings = (yaml.safe_load(path.read_bytes()) if path.exists() else None) or {}
+    if any(name.endswith("storage") for name in settings):
+        return dg.DagsterInstance.from_config(str(folder))
+    event_log = {
+        "module": "pipelines.event_log",
+        "class": "OpenEventLog",
+        "config": {"base_dir": str(folder / "history" / "runs")},
+    }
+    return dg.DagsterInstance.local_temp(str(folder), {"event_log_storage": event_log})
