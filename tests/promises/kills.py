@@ -92,6 +92,7 @@ def kill_and_rerun(folder, count, seed):
         assert outcome(home) == expected, f"after kill {kills.total()}, in {stage}"
         assert list(home.inbox.iterdir()) == []
         assert faults(home) == []
+        print(f"{kills.total()} of {count}: killed in {stage}, and whole again", file=sys.stderr)
     return kills
 
 
