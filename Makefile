@@ -1,0 +1,40 @@
+PYTHON ?= python3
+BIN := .venv/bin
+# The tests of `cluster` and `bench` skip unless those extras are named too.
+EXTRAS ?= dev
+
+.PHONY: demo ui test lint lock
+
+demo: .venv/installed
+	$(BIN)/settle demo
+
+ui: demo
+	$(BIN)/settle ui --home settle-demo
+
+test: .venv/installed-$(EXTRAS)
+	$(BIN)/pytest -n auto --dist worksteal $(ARGS)
+
+lint: .venv/installed-$(EXTRAS)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+lock: $(BIN)/uv
+	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate \
+		--all-extras pyproject.toml -o requirements.lock
+
+$(BIN)/uv:
+	@$(PYTHON) -c 'import sys; sys.exit("Settle needs Python 3.11 or later: try make PYTHON=python3.12" \
+		if sys.version_info < (3, 11) else 0)'
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --constraint requirements.lock uv
+
+INSTALL = $(BIN)/uv pip install --quiet --python .venv --compile-bytecode --constraint requirements.lock
+
+.venv/installed: pyproject.toml requirements.lock | $(BIN)/uv
+	$(INSTALL) --editable .
+	@touch $@
+
+.venv/installed-$(EXTRAS): pyproject.toml requirements.lock | $(BIN)/uv
+	$(INSTALL) --editable '.[$(EXTRAS)]'
+	@touch $@ .venv/installed
