@@ -18,6 +18,7 @@ from warehouse import drafts, exports, sql
 from warehouse import home as stored
 from warehouse.explaining import reports
 from warehouse.simulation import book, forward, meter_file
+from warehouse.simulation.connection import Connection
 
 Day = date | str
 File = str | os.PathLike[str]
@@ -109,7 +110,7 @@ def simulate_file(
         start, end = _period(start, end)
     return meter_file.simulate_file(
         Path(path),
-        meter_file.Connection(operator, customer_class, commodity, meter, kva, ean),
+        Connection(operator, customer_class, commodity, meter, kva, ean),
         _choices(cards, pricing, registers, shocks),
         home=home._stored if home else None,
         market_files=[Path(each) for each in (*_listed(prices), *_listed(profiles))],

@@ -3,16 +3,8 @@
 import polars as pl
 
 from warehouse.explaining.dry_run import DryRun
-from warehouse.explaining.wording import (
-    KINDS,
-    Item,
-    Outline,
-    Section,
-    cause_name,
-    days,
-    euros,
-    some_inputs,
-)
+from warehouse.explaining.outline import Item, Outline, Section, filled
+from warehouse.explaining.wording import KINDS, cause_name, days, euros, some_inputs
 from warehouse.readers.reading import counted
 
 _MOST_SHOWN = 20
@@ -59,7 +51,7 @@ def outline_of(foreseen: DryRun, quarters: str) -> Outline:
         f"Dry run of {quarters}",
         ["Nothing was issued. Amounts are in EUR, VAT included."],
         verdict if documents.height else "It would issue nothing.",
-        why=[section for section in sections if section.items],
+        why=filled(sections),
     )
 
 

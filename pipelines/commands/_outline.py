@@ -5,7 +5,7 @@ from textwrap import wrap
 from rich.text import Text
 
 from pipelines.terminal import console
-from warehouse.explaining.wording import Item, Outline, Section
+from warehouse.explaining.outline import Item, Outline, Section
 
 _WIDEST = 100
 

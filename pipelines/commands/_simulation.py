@@ -1,12 +1,14 @@
 """A simulation on the terminal."""
 
 from decimal import Decimal
+from typing import Any
 
 import polars as pl
 
 from pipelines.commands import _outline
 from tariffs.simulation.costs import PARTS, Simulation
-from warehouse.explaining.wording import Item, Outline, Section, day_name, days, euros
+from warehouse.explaining.outline import Item, Outline, Section, filled
+from warehouse.explaining.wording import day_name, days, euros
 from warehouse.readers.reading import counted
 
 _MOST_SHOWN = 5
@@ -26,12 +28,13 @@ def show(simulation: Simulation, *, is_book: bool) -> None:
         sections = [_book_ranking(others), *_extremes(simulation.costs)]
     else:
         verdict = f"Cheapest is {simulation.reference}"
-        amount = euros(ranked.filter(option=simulation.reference)["total_eur"][0])
+        cheapest = ranked.filter(option=simulation.reference).row(0, named=True)
+        amount = euros(cheapest["total_eur"])
+        period += f", {cheapest['offtake_kwh']:,.0f} kWh"
         sections = [_file_ranking(ranked)]
     sections += [_unpriced(simulation, is_book)]
     about = [*simulation.notes, "In EUR, VAT included. Nothing was issued."]
-    filled = [section for section in sections if section.items]
-    _outline.show(Outline(f"Simulation of {period}", about, verdict, amount, filled))
+    _outline.show(Outline(f"Simulation of {period}", about, verdict, amount, filled(sections)))
 
 
 def _supplies(number: int) -> str:
@@ -103,8 +106,8 @@ def _unpriced(simulation: Simulation, is_book: bool) -> Section:
         label = (
             _first_of(eans, "other connection") if is_book else _first_of(options, "other option")
         )
-        under = (f"Under {_first_of(options, 'other option')}",) if is_book else ()
-        items.append(Item(label, notes=(*under, reason)))
+        under = _first_of(options, "other option") if is_book else ""
+        items.append(Item(label, under, notes=(reason,)))
     note = f"The first {_MOST_SHOWN} of {reasons.height:,} reasons; --each lists them all."
     return Section("Not priced", items, note * (reasons.height > _MOST_SHOWN))
 
@@ -114,19 +117,16 @@ def _first_of(names: list[str], noun: str) -> str:
 
 
 def show_annual_prices(prices: pl.DataFrame) -> None:
-    def item(row: dict[str, object]) -> Item:
+    def item(row: dict[str, Any]) -> Item:
         by = "by days" if row["weighted_by"] == "days" else f"by the {row['weighted_by']} profile"
         note = f"{row['index']} at {row['index_eur_per_mwh']} EUR/MWh, weighted {by}"
-        figure = f"{row['cents_per_kwh']} c/kWh"
-        return Item(
-            str(row["card"]), str(row["customer_class"]), figure, str(row["working"]), (note,)
-        )
+        return Item(row["card"], "", f"{row['cents_per_kwh']} c/kWh", row["working"], (note,))
 
+    groups = prices.group_by("commodity", "customer_class", "direction", maintain_order=True)
     sections = [
-        Section(title, list(map(item, rows.sort("cents_per_kwh", descending=best).to_dicts())))
-        for title, side, best in (("Offtake", "offtake", False), ("Injection", "injection", True))
-        if (rows := prices.filter(direction=side)).height
+        Section(f"{commodity.capitalize()}, {who}, {side}", list(map(item, rows.to_dicts())))
+        for (commodity, who, side), rows in groups
     ]
-    about = ["Energy alone, with the VAT that each card prints."]
+    about = ["The best first. Energy alone, with the VAT that each card prints."]
     verdict = f"For the year from {day_name(prices['start'][0])}"
     _outline.show(Outline("Estimated annual prices", about, verdict, why=sections))

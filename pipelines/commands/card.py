@@ -1,6 +1,7 @@
 import json
 import re
 from pathlib import Path
+from textwrap import fill
 from typing import TYPE_CHECKING
 
 import click
@@ -152,7 +153,10 @@ def _show_import(imported: "Imported") -> None:
     basis = f"with {card.vat_included:.0%} VAT" if card.vat_included else "without VAT"
     click.echo(f"Subscription: EUR {card.subscription_eur_per_month} a month, {basis}.\n")
     for title, blocks in (("To resolve", True), ("Notes", False)):
-        if lines := [f"  {d.figure}: {d.problem}" for d in imported.doubts if d.blocks == blocks]:
+        said = (f"{d.figure}: {d.problem}" for d in imported.doubts if d.blocks == blocks)
+        if lines := [
+            fill(each, 100, initial_indent="  ", subsequent_indent="    ") for each in said
+        ]:
             click.echo("\n".join([f"{title}:", *lines, ""]))
     differing = [rate for rate in imported.differences if rate.ours is not None]
     unknown = len(imported.differences) - len(differing)

@@ -42,8 +42,8 @@ def command(
     from pipelines.commands._outline import show
     from warehouse.atomic import write_bytes
     from warehouse.explaining.page import page
+    from warehouse.explaining.report_outline import outline
     from warehouse.explaining.reports import explain_connection, explain_document
-    from warehouse.explaining.wording import outline
 
     home = open_home(home_path)
     report = (

@@ -90,8 +90,9 @@ def command(
     from pipelines.terminal import progress_shown
     from tariffs.simulation.options import Choices
     from warehouse.simulation.book import simulate_book
+    from warehouse.simulation.connection import Connection
     from warehouse.simulation.forward import estimate_annual_prices
-    from warehouse.simulation.meter_file import Connection, simulate_file
+    from warehouse.simulation.meter_file import simulate_file
 
     # A home that is named must exist; the current folder need not be one.
     home = open_home(home_path) if home_path or not (file or forward) else optional_home(None)

@@ -14,12 +14,12 @@ from tariffs.periods import END, OPEN_END
 from tariffs.simulation.options import Option, applied, is_open_to
 from tariffs.simulation.shocks import Shocked
 from tariffs.tables import Table
-from tariffs.units import EUR
+from tariffs.units import EUR, KWH
 
 PARTS = tuple(f"{name}_eur" for name in SECTIONS if name != "advance")
-_AMOUNTS = (*PARTS, "vat_eur", "total_eur")
 _SUPPLY = ["ean", "customer_id", "period_start", "period_end"]
-_MONEY = {
+_AMOUNTS = {
+    "offtake_kwh": (KWH, "As billed, so net where the meter turns back"),
     "energy_eur": (EUR, "Energy, subscription, certificates and discount, ex VAT"),
     "injection_eur": (EUR, "Negative where the customer is paid"),
     "network_eur": (EUR, "Ex VAT"),
@@ -38,7 +38,7 @@ COSTS = Table(
         "customer_id": (pl.String, "The customer"),
         "period_start": (pl.Date, "First day"),
         "period_end": (pl.Date, "Day after the last"),
-        **_MONEY,
+        **_AMOUNTS,
         "reason": (pl.String, "Why it has no amounts"),
     },
 )
@@ -51,7 +51,7 @@ RANKING = Table(
         "winners": (pl.UInt32, "Of those, how many pay less"),
         "losers": (pl.UInt32, "How many pay more"),
         "left_out": (pl.UInt32, "Supplies that could take it, but cannot be compared"),
-        **_MONEY,
+        **_AMOUNTS,
     },
 )
 
@@ -93,11 +93,14 @@ class Simulator:
 def _summed(draft: Draft) -> pl.DataFrame:
     lines = draft.lines.rename({"account_start": "period_start", "account_end": "period_end"})
     parts = lines.group_by(_SUPPLY).agg(
-        pl.col("amount_eur")
-        .filter(pl.col("component").is_in(SECTIONS[part.removesuffix("_eur")]))
-        .sum()
-        .alias(part)
-        for part in PARTS
+        *(
+            pl.col("amount_eur")
+            .filter(pl.col("component").is_in(SECTIONS[part.removesuffix("_eur")]))
+            .sum()
+            .alias(part)
+            for part in PARTS
+        ),
+        offtake_kwh=pl.col("quantity").filter(pl.col("component") == "energy").sum(),
     )
     priced = parts.join(totals(lines, *_SUPPLY), on=_SUPPLY)
     return pl.concat(map(COSTS.conform, (priced, draft.held))).sort(_SUPPLY)
@@ -117,13 +120,13 @@ def compared(
     ranking = (
         costs.group_by("option", maintain_order=True)
         .agg(
-            pl.col(*_AMOUNTS, "difference_eur").filter(is_compared).sum(),
+            pl.col(*_AMOUNTS).filter(is_compared).sum(),
             supplies=is_compared.sum(),
             winners=(difference < 0).sum(),
             losers=(difference > 0).sum(),
             left_out=difference.null_count(),
         )
-        .with_columns(pl.when(pl.col("supplies") > 0).then(pl.col(*_MONEY)))
+        .with_columns(pl.when(pl.col("supplies") > 0).then(pl.col(*_AMOUNTS)))
         .sort("difference_eur", nulls_last=True, maintain_order=True)
     )
     return Simulation(start, end, reference, RANKING.conform(ranking), costs, tuple(notes))

@@ -54,7 +54,7 @@ def priceable_run(
     _, start, end, _ = runs.sort("len", "end").row(-1)
     edges = held.filter(pl.col("period_start").is_in([start - timedelta(days=1), end]))
     reasons = edges.unique("period_start", keep="first").sort("period_start")["reason"]
-    return Run(start, end, reasons.to_list())
+    return Run(start, end, reasons.unique(maintain_order=True).to_list())
 
 
 def _one_per_pricing(options: Sequence[Option], cards: Mapping[str, Card]) -> list[Option]:

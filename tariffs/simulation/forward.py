@@ -15,9 +15,10 @@ from tariffs.units import EUR, MARKET_DECIMALS, as_decimal, count, divide, wide
 
 ANNUAL_PRICES = Table(
     "annual_prices",
-    "One row per card and direction.",
+    "One row per card and direction. Among like cards, the customer's best comes first.",
     {
         "card": (pl.String, "Its id"),
+        "commodity": (pl.String, "electricity or gas"),
         "customer_class": (pl.String, "household or business"),
         "direction": (pl.String, "offtake or injection"),
         "start": (pl.Date, "First day of the year"),
@@ -55,13 +56,21 @@ def annual_prices(cards: Iterable[Card], curve: pl.DataFrame, sums: pl.DataFrame
             price = check_price(printed, formula, vat)
             rows.append(
                 mean
-                | {"card": card.id, "customer_class": card.customer_class, "direction": direction}
+                | {"card": card.id, "commodity": card.commodity, "direction": direction}
+                | {"customer_class": card.customer_class}
                 | {
                     "cents_per_kwh": _to_cents(price.recomputed_cents_per_kwh),
                     "working": price.working,
                 }
             )
-    return pl.DataFrame(rows, ANNUAL_PRICES.schema)
+    cents = pl.col("cents_per_kwh")
+    return pl.DataFrame(rows, ANNUAL_PRICES.schema).sort(
+        "commodity",
+        pl.col("customer_class") != "household",
+        pl.col("direction") != "offtake",
+        pl.when(direction="offtake").then(cents).otherwise(-cents),
+        maintain_order=True,
+    )
 
 
 def _to_cents(value: Decimal | None) -> Decimal | None:

@@ -53,9 +53,8 @@ class Choices:
                 remedy = f"Take one of {', '.join(known)}."
                 raise SettleError(f"There is no {what} {unknown[0]!r}.", remedy)
         for shock in self.shocks:
-            if not (shock.is_finite() and -100 <= shock <= MOST_SHOCK_PERCENT) or shock != round(
-                shock, 2
-            ):
+            is_in_range = shock.is_finite() and -100 <= shock <= MOST_SHOCK_PERCENT
+            if not is_in_range or shock != round(shock, 2):
                 remedy = f"Take a percentage from -100 to {MOST_SHOCK_PERCENT}, such as 25 or -7.5."
                 raise SettleError(f"{shock} is no price shock.", remedy)
 

@@ -129,10 +129,12 @@ def _prices(report: Report, days: list[date]) -> Chart:
         Bar(number, 0, HEIGHT, "hint", f"{day_name(days[number])}: {value:,.2f} EUR/MWh")
         for number, value in means.items()
     ]
+    is_dynamic = any(line["variant"] == "dynamic" for line in report["lines"])
+    mean = "Own mean price" if is_dynamic else "Index"
     names = {
         "market": "Day’s mean market price",
-        "offtake": "Index of the energy lines",
-        "injection": "Index of the injection lines",
+        "offtake": f"{mean} of the offtake",
+        "injection": f"{mean} of the injection",
     }
     legend = {kind: name for kind, name in names.items() if kind in paths}
     levels = scale.levels(signed=True)

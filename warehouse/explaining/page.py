@@ -5,8 +5,8 @@ from importlib.resources import files
 from jinja2 import Environment, StrictUndefined
 
 from warehouse.explaining.charts import HEIGHT, charts
+from warehouse.explaining.report_outline import outline
 from warehouse.explaining.reports import Report
-from warehouse.explaining.wording import outline
 
 
 def page(report: Report) -> str:

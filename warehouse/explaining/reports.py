@@ -35,7 +35,10 @@ _HEADING = (
     *("period_start", "period_end", "issued_on", "net_eur", "vat_eur", "total_eur", "corrects"),
     *("run_id", "batch", "last_file", "tariff_set"),
 )
-_LISTED = ("number", "kind", "period_start", "period_end", "issued_on", "total_eur", "corrects")
+_LISTED = (
+    *("number", "kind", "customer_id", "period_start", "period_end", "issued_on"),
+    *("total_eur", "corrects"),
+)
 
 
 def explain_document(home: Home, number: str) -> Report:

@@ -1,0 +1,85 @@
+"""A report's lines, as arithmetic with a legend and a source."""
+
+from collections import defaultdict
+from decimal import Decimal
+
+from tariffs.outputs import COMPONENTS, SECTIONS
+from warehouse.explaining.outline import Item, Section, filled
+from warehouse.explaining.reports import Report
+from warehouse.explaining.wording import capital, days, euros, percent, spaced
+
+_NAMES = {"chp_certificates": "CHP certificates", "capacity_fixed": "Fixed capacity term"}
+# What the numbers of a working stand for: by variant, else component, else unit.
+_LEGENDS = {
+    "variable": "kWh × (factor × index + adder) / 1000",
+    "dynamic": "factor × EUR at Epex prices + adder × kWh / 1000",
+    "rounding": "the cent that VAT cannot reach",
+    "capacity": "mean peak in kW × days / days in the year × EUR per kW",
+    "subscription": "months × the card's monthly price before VAT",
+    "maximum_tariff": "the maximum less what was charged",
+    "advance": "amount with VAT / (1 + VAT)",
+    "kW-year": "share of the year × inverter power × EUR per kW",
+    "kWh": "kWh × EUR per kWh",
+    "year": "days / days in the year × EUR a year",
+    "month": "months × EUR a month",
+}
+
+
+def charge_sections(report: Report) -> list[Section]:
+    def account(line: Report) -> tuple[str, ...]:
+        return line["account"], line["account_start"], line["account_end"]
+
+    def place(line: Report) -> tuple[object, ...]:
+        order = COMPONENTS.index(line["component"])
+        return order, line["start"], line["register"] or "", not line["reverses"]
+
+    charged = {account(line) for line in report["lines"] if not line["reverses"]}
+    own, deducted = [], defaultdict(list)
+    for line in report["lines"]:
+        if account(line) in charged or report.get("kind") == "correction":
+            own.append(line)
+        else:
+            deducted[line["reverses"]].append(line)
+    sections = []
+    for name, components in SECTIONS.items():
+        lines = sorted((line for line in own if line["component"] in components), key=place)
+        sections.append(Section(name.capitalize(), list(map(_line, lines)), total=_sum(lines)))
+    earlier = [
+        Item(
+            number,
+            days(lines[0]["account_start"], lines[0]["account_end"]),
+            _sum(lines),
+            " + ".join(line["amount_eur"] for line in lines).replace("+ -", "- ")
+            * (len(lines) > 1),
+        )
+        for number, lines in deducted.items()
+    ]
+    every = [line for lines in deducted.values() for line in lines]
+    note = "What these documents billed for the same days, before VAT."
+    return filled([*sections, Section("Billed before", earlier, note, _sum(every))])
+
+
+def _sum(lines: list[Report]) -> str:
+    return euros(sum((Decimal(line["amount_eur"]) for line in lines), Decimal(0)))
+
+
+def _line(line: Report) -> Item:
+    label = _NAMES.get(line["component"], spaced(line["component"]).capitalize())
+    if line["register"] not in (None, "single"):
+        label += f", {spaced(line['register'])}"
+    period, amount = days(line["start"], line["end"]), euros(line["amount_eur"])
+    if line["reverses"]:
+        label = f"{label}, reversed"
+        note = f"Line {line['reverses_position']} of {line['reverses']}"
+        return Item(label, period, amount, line["working"], (note,), is_reversal=True)
+    legends = (_LEGENDS.get(line[name]) for name in ("variant", "component", "unit"))
+    about = [
+        next(filter(None, legends), ""),
+        f"VAT {percent(line['vat_rate'])}" if Decimal(line["vat_rate"]) else "no VAT",
+        *(name for name in ("provisional", "estimated") if line[name]),
+    ]
+    rate = ", ".join(part for part in (line["area"], line["variant"]) if part and part != "all")
+    source = (
+        f"Rate for {rate}. Source: {line['source']}" if line["area"] else capital(line["source"])
+    )
+    return Item(label, period, amount, line["working"], (" · ".join(filter(None, about)), source))

@@ -1,0 +1,148 @@
+"""What a report's lines rest on: indices, energy, peaks, contract, card and files."""
+
+from collections import defaultdict
+from datetime import date, timedelta
+from decimal import Decimal
+
+from tariffs.charges.flanders import MINIMUM_WATTS, PEAK_MONTHS
+from warehouse.explaining.outline import Item, Section
+from warehouse.explaining.reports import Report
+from warehouse.explaining.wording import capital, day_name, days, percent, spaced
+from warehouse.readers.reading import counted
+
+
+def input_sections(report: Report) -> list[Section]:
+    # Daily readings would fill pages. The chart and the JSON have them.
+    readings = [row for row in report["readings"] if _length(row) > timedelta(days=1)]
+    return [
+        Section("Indices", list(map(_index, report["indices"]))),
+        Section("Energy metered", _metered(report)),
+        Section("Readings", list(map(_reading, readings))),
+        _peaks(report),
+        Section("Contract", [*map(_contract, report["contract"]), *map(_card, report["cards"])]),
+        Section(
+            "Files",
+            _files(report["files"]),
+            "A later file replaces an earlier one's values. warehouse/raw/ keeps each under its "
+            "SHA-256.",
+        ),
+    ]
+
+
+def _length(row: Report) -> timedelta:
+    return date.fromisoformat(row["end"]) - date.fromisoformat(row["start"])
+
+
+def _peaks(report: Report) -> Section:
+    least = f"{Decimal(MINIMUM_WATTS) / 1000} kW"
+    items = [
+        Item(f"{date.fromisoformat(row['month']):%B %Y}", row["basis"], f"{row['kw']} kW")
+        for row in report["peaks"]
+    ]
+    if not items and any(
+        line["component"] == "capacity" and not line["reverses"] for line in report["lines"]
+    ):
+        items = [Item("No peak was measured or stated", value=least)]
+    note = f"A month is billed on the mean of the last {PEAK_MONTHS} peaks, and at least {least}."
+    return Section("Peaks", items, note)
+
+
+def _index(row: Report) -> Item:
+    if row["basis"] == "published":
+        how = "As published by the supplier"
+    elif row["profile"] is None:
+        how = f"Sum of the prices / {counted(row['prices'], 'gas day')}"
+    else:
+        how = (
+            f"Sum of weight × Epex price / sum of weights, over {row['prices']:,} quarter-hours "
+            f"of the {row['profile'].upper()} profile ({row['area']})"
+        )
+    so_far = (
+        [f"Provisional: known through {day_name(row['last_day'])}"] if row["provisional"] else []
+    )
+    return Item(
+        f"{row['index']}, {row['register']}",
+        days(row["start"], row["end"]),
+        f"{row['eur_per_mwh']} EUR/MWh",
+        row.get("working", ""),
+        (how, *so_far),
+    )
+
+
+def _metered(report: Report) -> list[Item]:
+    streams: dict[tuple[str, str], list[Report]] = defaultdict(list)
+    for row in report["days"]:
+        streams[row["direction"], row["register"]].append(row)
+    words = {
+        "intervals": "from intervals",
+        "reading": "from daily readings",
+        "spread": "spread from a reading by profile",
+    }
+    items = []
+    for (direction, register), rows in sorted(
+        streams.items(), key=lambda each: each[0][0] != "offtake"
+    ):
+        notes = [
+            capital(f"{text}, on {counted(len({row['day'] for row in part}), 'day')}")
+            + f": {_kwh(part)}" * (_kwh(part) != _kwh(rows))
+            for basis, text in words.items()
+            if (part := [row for row in rows if row["basis"] == basis and Decimal(row["kwh"])])
+        ]
+        if estimated := {row["day"] for row in rows if row["estimated"]}:
+            notes.append(f"Partly estimated on {counted(len(estimated), 'day')}")
+        spot = [row["spot_eur"] for row in rows if row["basis"] == "intervals"]
+        if spot and None not in spot and any(ln["variant"] == "dynamic" for ln in report["lines"]):
+            cost = sum(map(Decimal, spot), Decimal(0))
+            notes.append(f"{cost.normalize():f} EUR at each quarter-hour's Epex price")
+        label = f"{direction.capitalize()}, {spaced(register)}"
+        items.append(Item(label, value=_kwh(rows), notes=tuple(notes)))
+    return items
+
+
+def _kwh(rows: list[Report]) -> str:
+    return f"{sum((Decimal(row['kwh']) for row in rows), Decimal(0)):,} kWh"
+
+
+def _reading(row: Report) -> Item:
+    label = f"{row['direction'].capitalize()}, {spaced(row['register'])}"
+    origin = f"File {row['file']}" + ", estimated" * row["estimated"]
+    return Item(label, days(row["start"], row["end"]), _kwh([row]), notes=(origin,))
+
+
+def _contract(row: Report) -> Item:
+    facts = (
+        f"{name}={str(value).lower()}"
+        for name, value in row.items()
+        if value is not None and name not in ("start", "end", "file")
+    )
+    label = f"Row of file {row['file']}"
+    return Item(label, days(row["start"], row["end"]), notes=(", ".join(facts),))
+
+
+def _card(card: Report) -> Item:
+    formulas = [
+        "{0}: {factor} × {index} + {adder_eur_per_mwh} EUR/MWh".format(side, **card[side])
+        for side in ("offtake", "injection")
+        if side in card
+    ]
+    formulas = [formula.replace("+ -", "- ") for formula in formulas]
+    vat = card["vat_included"]
+    basis = f"with {percent(vat)} VAT" if Decimal(vat) else "before VAT"
+    subscription = f"Subscription: {card['subscription_eur_per_month']} EUR a month, {basis}"
+    notes = (*map(capital, formulas), subscription, f"From {card['source']}")
+    return Item(f"Card {card['id']}", notes=notes)
+
+
+def _files(rows: list[Report]) -> list[Item]:
+    uses: dict[int, list[Report]] = defaultdict(list)
+    for row in rows:
+        uses[row["file"]].append(row)
+    return [
+        Item(
+            own[0]["name"],
+            f"file {number}",
+            notes=tuple(f"{capital(r['use'])}, {days(r['start'], r['end'])}" for r in own),
+            code=own[0]["sha256"],
+        )
+        for number, own in uses.items()
+    ]
