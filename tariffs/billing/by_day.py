@@ -19,7 +19,7 @@ DAYS = Table(
         "direction": (pl.String, "offtake, injection or shared"),
         "register": (pl.String, "The contract's register"),
         "kwh": (KWH, "Gross energy"),
-        "basis": (pl.String, "intervals, reading, or spread from a longer reading by profile"),
+        "basis": (pl.String, "intervals, reading, or spread from a longer reading"),
         "estimated": (pl.Boolean, "Some of it was not measured"),
         "spot_eur": (UNIT_PRICE, "Sum of each quarter-hour's kWh x its Epex price"),
     },

@@ -76,7 +76,7 @@ def _metered(report: Report) -> list[Item]:
     words = {
         "intervals": "from intervals",
         "reading": "from daily readings",
-        "spread": "spread from a reading by profile",
+        "spread": "spread from a longer reading",
     }
     items = []
     for (direction, register), rows in sorted(
