@@ -53,7 +53,7 @@ def report_charges(context: dg.OpExecutionContext, documents: list) -> None:
 @dg.graph_asset(
     description="What each connection owes, less what it was billed: lines that await a number. "
     "A night looks only at connections with something due or changed.",
-    group_name="calculation",
+    group_name="rating",
     kinds={"polars"},
     ins={name: dg.AssetIn(dagster_type=dg.Nothing) for name in _UPSTREAM},
     partitions_def=QUARTERS,

@@ -37,12 +37,12 @@ _KINDS = {"parquet", "duckdb"}
 
 
 def _input(
-    table: Table, name: str | None = None, *, by_quarter: bool = True
+    table: Table, group: str, name: str | None = None, *, by_quarter: bool = True
 ) -> Callable[[Callable[..., Any]], dg.AssetsDefinition]:
     return dg.asset(
         name=name or table.name,
         description=table.description,
-        group_name="inputs",
+        group_name=group,
         kinds=_KINDS,
         deps=[inbox_files],
         partitions_def=QUARTERS if by_quarter else None,
@@ -53,7 +53,7 @@ def _input(
 def _curve_asset(curve: market.Curve) -> dg.AssetsDefinition:
     name = curve.table.name
 
-    @_input(curve.table)
+    @_input(curve.table, "market")
     def current(context: dg.AssetExecutionContext, home: HomeResource) -> dg.MaterializeResult:
         tables = market_of(home.open())
         changed = tables.refresh(curve)
@@ -78,14 +78,14 @@ def _curve_asset(curve: market.Curve) -> dg.AssetsDefinition:
 epex_prices, ttf_prices, rlp_profiles, spp_profiles = map(_curve_asset, market.CURVES)
 
 
-@_input(PUBLISHED_INDICES, by_quarter=False)
+@_input(PUBLISHED_INDICES, "indices", by_quarter=False)
 def published_indices(home: HomeResource) -> dg.MaterializeResult:
     rows = market.published_indices(Records.of(home.open())).collect()
     latest = rows.sort("quarter", descending=True, maintain_order=True)
     return dg.MaterializeResult(metadata={ROW_COUNT: rows.height, "latest": shown(latest)})
 
 
-@_input(READS, "meter_reads")
+@_input(READS, "connections", "meter_reads")
 def meter_reads(context: dg.AssetExecutionContext, home: HomeResource) -> dg.MaterializeResult:
     records = Records.of(home.open())
     after = last_reported_file(context, "meter_reads")
@@ -111,7 +111,7 @@ def meter_reads(context: dg.AssetExecutionContext, home: HomeResource) -> dg.Mat
     return dg.MaterializeResult(metadata=report(context, "meter_reads", changed, describe))
 
 
-@_input(CONTRACTS)
+@_input(CONTRACTS, "connections")
 def contracts(context: dg.AssetExecutionContext, home: HomeResource) -> dg.MaterializeResult:
     records = Records.of(home.open())
     spans = (
@@ -134,7 +134,7 @@ def contracts(context: dg.AssetExecutionContext, home: HomeResource) -> dg.Mater
     return dg.MaterializeResult(metadata=metadata)
 
 
-@_input(PAYMENTS, "bank_statements", by_quarter=False)
+@_input(PAYMENTS, "delivery", "bank_statements", by_quarter=False)
 def bank_statements(home: HomeResource) -> dg.MaterializeResult:
     records = Records.of(home.open())
     movements, statements = (

@@ -49,7 +49,7 @@ def report_usage(context: dg.OpExecutionContext, home: HomeResource, shares: lis
 
 @dg.graph_asset(
     description=f"{USAGE.description} With its cost at spot prices, and month peaks.",
-    group_name="calculation",
+    group_name="connections",
     kinds={"polars", "parquet"},
     ins={name: dg.AssetIn(dagster_type=dg.Nothing) for name in _UPSTREAM},
     partitions_def=QUARTERS,

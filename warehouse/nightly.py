@@ -10,4 +10,4 @@ class Nightly(Strict):
     # Brussels time. Not between 02:00 and 03:00, which the clock skips or repeats once a year.
     cron: str = "0 4 * * *"
     watch_inbox: bool = True
-    quiet_seconds: int = Field(30, ge=0, le=3600)
+    quiet_seconds: int = Field(default=30, ge=0, le=3600)
