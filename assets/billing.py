@@ -53,7 +53,7 @@ def report_charges(context: dg.OpExecutionContext, documents: list) -> None:
 @dg.graph_asset(
     description="What each connection owes, less what it was billed: lines that await a number. "
     "A night looks only at connections with something due or changed.",
-    group_name="rating",
+    group_name="billing",
     kinds={"polars"},
     ins={name: dg.AssetIn(dagster_type=dg.Nothing) for name in _UPSTREAM},
     partitions_def=QUARTERS,
@@ -74,7 +74,7 @@ def _ledger_spec(name: str, description: str, metadata: Metadata, kind: str) -> 
     return dg.AssetSpec(
         name,
         description=description,
-        group_name="ledger",
+        group_name="billing",
         kinds={kind},
         deps=[charges_due],
         partitions_def=QUARTERS,

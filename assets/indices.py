@@ -20,7 +20,7 @@ _WEIGHTS = "rlp_profiles.weight spp_profiles.weight"
 
 @dg.asset(
     description=DAILY_SUMS.description,
-    group_name="indices",
+    group_name="pricing",
     kinds={"polars", "parquet"},
     deps=["epex_prices", "ttf_prices", "rlp_profiles", "spp_profiles"],
     partitions_def=QUARTERS,
@@ -44,7 +44,7 @@ def daily_sums(context: dg.AssetExecutionContext, home: HomeResource) -> dg.Mate
 
 @dg.asset(
     description=f"{INDICES.description} Belpex weighted by RLP, SPP or S21, and the TTF mean.",
-    group_name="indices",
+    group_name="pricing",
     kinds={"polars", "parquet"},
     deps=[daily_sums, "published_indices"],
     partitions_def=QUARTERS,

@@ -78,7 +78,7 @@ def _curve_asset(curve: market.Curve) -> dg.AssetsDefinition:
 epex_prices, ttf_prices, rlp_profiles, spp_profiles = map(_curve_asset, market.CURVES)
 
 
-@_input(PUBLISHED_INDICES, "indices", by_quarter=False)
+@_input(PUBLISHED_INDICES, "pricing", by_quarter=False)
 def published_indices(home: HomeResource) -> dg.MaterializeResult:
     rows = market.published_indices(Records.of(home.open())).collect()
     latest = rows.sort("quarter", descending=True, maintain_order=True)

@@ -67,7 +67,7 @@ def inbox_files(context: dg.AssetExecutionContext, home: HomeResource) -> dg.Mat
     )
 
 
-@dg.asset(group_name="rating", kinds={"json"})
+@dg.asset(group_name="pricing", kinds={"json"})
 def cards_and_rates(home: HomeResource) -> dg.MaterializeResult:
     """Tariff cards, dated rates and billing settings: the shipped ones under the home's own."""
     opened = home.open()
