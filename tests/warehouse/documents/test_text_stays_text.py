@@ -10,7 +10,7 @@ NAMES = [
     "=1+1",
     "../x",
     "*a* _b_ $c$ @d [e] \\f {0} // g",
-    "Zoë Çelik-Đặng, Ελένη, Łukasz, Юлия",
+    "Cliënt Çà-Đặng, Πελάτης, Łódź, Клиент",
     "Vereniging van mede-eigenaars " * 8 + "W" * 200,
 ]
 

@@ -74,8 +74,8 @@ def test_a_misspelt_optional_column_is_named(load):
 
 
 def test_text_stays_as_written_in_one_unicode_form(load):
-    loaded = load(contracts({"customer_id": "007", "name": '"=1+1 ""Zoe\u0308""\nline"'}))
-    assert loaded.rows("customer_id", "name", table="contracts") == [("007", '=1+1 "Zoë"\nline')]
+    loaded = load(contracts({"customer_id": "007", "name": '"=1+1 ""E\u0301e\u0301n""\nline"'}))
+    assert loaded.rows("customer_id", "name", table="contracts") == [("007", '=1+1 "Één"\nline')]
 
 
 def test_a_row_of_totals_is_no_contract(load):

@@ -15,7 +15,7 @@ from tests.warehouse.receivables.desk import MANDATE, Desk, day
 from warehouse.receivables import by_hand, sepa, store
 
 SUPPLIER = '[supplier]\nname = "Énergie & Zoon"\ncreditor_id = "BE69ZZZ050D000000008"\n'
-NAMES = ['#panic("x")', "<b>&", "=1+1", "../x", "Zoë Çelik\x00", "W" * 300, "😀"]
+NAMES = ['#panic("x")', "<b>&", "=1+1", "../x", "Cliënt Çà\x00", "W" * 300, "😀"]
 
 
 @pytest.fixture(autouse=True)
@@ -56,7 +56,7 @@ def test_files_pass_their_schema_whatever_the_names(desk, kind, sign, version, b
     assert texts(path, "Ref")[0] == "000000000101"
     assert texts(path, "Nm") == [
         *["Energie + Zoon"] * 2,
-        *("panic( x )", "b +", "1+1", ".. x", "Zoe Celik", "W" * 70, "NOTPROVIDED"),
+        *("panic( x )", "b +", "1+1", ".. x", "Client Ca", "W" * 70, "NOTPROVIDED"),
     ]
 
 
