@@ -4,7 +4,7 @@ import polars as pl
 
 from warehouse.readers.intake import BANDED, BANDS, SERIES, Intake, gas_energy, times
 from warehouse.readers.parsed import Chunks
-from warehouse.readers.reading import Reading
+from warehouse.readers.reading import Reading, counted
 from warehouse.readers.tables.grid import ROW
 from warehouse.readers.tables.stamps import DAY, MINUTE, QUARTER_HOUR, to_clock, to_utc
 
@@ -134,8 +134,10 @@ def _on_the_grid(frame: pl.DataFrame, reading: Reading) -> pl.DataFrame:
 def _of_all_bands(frame: pl.DataFrame, moment: list[str], reading: Reading) -> pl.DataFrame:
     """Night without day would pass for all use, so a meter's registers count only together."""
     alone = BANDED & (pl.col("register").n_unique().over(*BANDS, *moment) < pl.col("bands"))
-    for row in frame.filter(alone)[ROW].unique().sort().head(10):
-        reading.warn(f"Row {row} is not used: another register has no sound index at that time.")
+    if len(rows := frame.filter(alone)[ROW].unique()):
+        more = f", like {counted(len(rows) - 1, 'later row')}" if len(rows) > 1 else ""
+        why = "another register has no sound index at that time"
+        reading.warn(f"Row {rows.sort()[0]} is not used{more}: {why}.")
     return frame.filter(~alone)
 
 

@@ -54,7 +54,7 @@ def recognise(source: Source, reading: Reading) -> list[Parsed]:
         return [_table(iter([json_series.grid(document, reading)]), layouts, reading)]
     if p1.recognises(opening):
         return [Parsed("reads", "P1 telegrams", _telegrams(source, reading))]
-    if opening.startswith("%PDF") or opening.count("\0") > len(opening) // 1000:
+    if opening.startswith("%PDF") or opening.count("\0") > 1 + len(opening) // 1000:
         problem = "not a layout that Settle knows: it is neither text, a workbook nor Parquet."
         raise reading.error(problem, "Export the data as CSV.")
     return [_table(delimited.grids(source, reading), layouts, reading)]

@@ -119,6 +119,7 @@ def test_xml_entities_and_deep_nesting_are_refused(refusal, name):
     [
         ("FILE_BYTES", 100, "reads.csv"),
         ("LINE_BYTES", 60, "reads.csv"),
+        ("COLUMNS", 5, "reads.csv"),
         ("TABLE_ROWS", 5, "fluvius.csv"),
         ("TABLE_ROWS", 5, "prices.csv"),
         ("ARCHIVE_MEMBERS", 1, "zip"),

@@ -115,6 +115,7 @@ def test_hours_then_quarter_hours_in_one_table(load):
         (TEXT_FILES["entsoe.csv"].replace("|BE", "|FR"), "not Belgian"),
         (TEXT_FILES["energy-charts.csv"].replace("Auction", "Auction (DE-LU)"), "not Belgian"),
         (TEXT_FILES["energy-charts.json"].replace("EUR / MWh", "ct/kWh"), "not EUR/MWh"),
+        (TEXT_FILES["energy-charts.json"].replace("80.5", "Infinity"), 'price 1 is "Infinity"'),
         (TEXT_FILES["egsi.csv"].replace("TTF", "PEG"), "no row of the hub TTF"),
         (TEXT_FILES["indices.csv"] + "ttf_mean,Q1 2025,,47\n", "another value"),
         (TEXT_FILES["profiles.csv"].replace("0.0000305", "-1"), "weight is negative"),
@@ -128,6 +129,13 @@ def test_hours_then_quarter_hours_in_one_table(load):
 )
 def test_refusals(refusal, content, cause):
     assert cause in refusal(content)
+
+
+@pytest.mark.parametrize("spelling", ['"{}"', "{}.0"])
+def test_json_numbers_as_text_or_with_a_point(load, spelling):
+    first, second, price = map(spelling.format, (1736974800, 1736978400, -3))
+    content = f'{{"unix_seconds": [{first}, {second}], "price": [{price}, NaN], "unit": "EUR/MWh"}}'
+    assert prices(load(content)) == [("01-15 21:00", "22:00", "-3")]
 
 
 def test_synergrids_cet_has_no_summer_time_and_sibelgas_is_flemish(load):

@@ -37,6 +37,16 @@ def test_a_business_export_has_its_ean_in_a_title(load):
     ]
 
 
+def test_half_of_a_homewizards_tariffs_is_refused(refusal):
+    content = TEXT_FILES["homewizard.csv"].replace("Import T1 kWh", "Other")
+    assert "only one of T1 and T2 for offtake" in refusal(content)
+
+
+def test_an_empty_tariff_column_is_reported_once(load):
+    said = load(homewizard("1.0,5.0", "2.0,6.0", "3.0,", "4.0,")).said
+    assert "Row 4 is not used, like 1 later row: another register" in said
+
+
 def test_kw_with_end_stamps(load):
     # 300.5 kW for a quarter of an hour is 75.125 kWh.
     first = load(TEXT_FILES["business-mec.csv"]).rows("start", "end", "direction", "wh")[0]

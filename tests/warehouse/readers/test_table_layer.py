@@ -110,6 +110,7 @@ def test_parquet_with_typed_columns(load):
         (["1.234.567", "1.234"], [1_234_567_000, 1_234_000]),
         (["1\u00a0234,5", "1'234,5"], [1_234_500, 1_234_500]),
         (["12,5 kWh", '="7"', "+3", "1,5E+3"], [12_500, 7000, 3000, 1_500_000]),
+        (["\uff11\uff12\uff0e\uff15"], [12_500]),
         (["1", "", "NaN", "n/a", "0"], [1000, 0]),
     ],
 )
@@ -134,7 +135,7 @@ def test_both_decimal_marks_leave_a_doubtful_value_doubtful(refusal):
     assert "uses both decimal marks" in refusal(values("1.234", "2,5", "2.5"))
 
 
-@pytest.mark.parametrize("amount", ["12,4x", "#DIV/0!", "inf", "1,2,3", "1e30", "1 2"])
+@pytest.mark.parametrize("amount", ["12,4x", "#DIV/0!", "inf", "1,2,3", "1e30", "1 2", "10²"])
 def test_what_is_no_number_is_named(refusal, amount):
     assert f'row 3: kwh is "{amount}", not a number' in refusal(values("1", amount))
 
@@ -230,6 +231,10 @@ def test_totals_notes_and_a_repeated_header_are_not_data(load):
 )
 def test_a_refusal_names_its_cause(refusal, content, cause):
     assert cause in refusal(content)
+
+
+def test_a_stray_nul_is_a_fault_of_its_cell(refusal):
+    assert 'row 2: kwh is "1?2"' in refusal(values("1\x002"))
 
 
 def test_a_message_carries_no_control_characters(refusal):

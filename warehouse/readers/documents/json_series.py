@@ -1,6 +1,7 @@
 """JSON: prices from energy-charts, and tables as `index`, `columns` and `data`."""
 
 import json
+import re
 from decimal import Decimal
 from typing import Any
 
@@ -21,7 +22,7 @@ def load(text: str, reading: Reading) -> dict[str, Any]:
     if text.count("[") + text.count("{") + text.count(",") > limits.JSON_VALUES:
         raise limits.exceeded(f"JSON with more than {limits.JSON_VALUES:,} values", reading.name)
     try:
-        document = json.loads(text, parse_float=Decimal, parse_constant=lambda _: None)
+        document = json.loads(text, parse_float=Decimal, parse_constant=_constant)
     except RecursionError:
         raise limits.exceeded("JSON nested too deeply", reading.name) from None
     except (ValueError, ArithmeticError) as error:
@@ -30,6 +31,11 @@ def load(text: str, reading: Reading) -> dict[str, Any]:
         problem = "not a JSON layout that Settle knows."
         raise reading.error(problem, "See docs/input-formats.md for the known ones.")
     return document
+
+
+def _constant(name: str) -> str | None:
+    """NaN stands for a missing value. Infinity stays text, to be refused where it stands."""
+    return None if name == "NaN" else name
 
 
 def is_prices(document: dict[str, Any]) -> bool:
@@ -45,8 +51,17 @@ def _lists(document: dict[str, Any], names: tuple[str, str], reading: Reading) -
     return [first, second]
 
 
+def _number(value: Any) -> Any:
+    """Other programs save a number again as text, and a whole one with a point."""
+    if isinstance(value, str) and re.fullmatch(r"-?[0-9]{1,12}(\.[0-9]{1,20})?", value):
+        value = Decimal(value)
+    is_whole = isinstance(value, Decimal) and abs(value.adjusted()) < 12 and value == int(value)
+    return int(value) if is_whole else value
+
+
 def prices(document: dict[str, Any], reading: Reading) -> Chunks:
-    seconds, values = _lists(document, ("unix_seconds", "price"), reading)
+    lists = _lists(document, ("unix_seconds", "price"), reading)
+    seconds, values = (list(map(_number, each)) for each in lists)
     if key(str(document.get("unit"))) != "eurmwh":
         problem = f"the unit is {shown(document.get('unit'))}, not EUR/MWh."
         raise reading.error(problem, "Download the prices of the bidding zone BE.")

@@ -1,6 +1,7 @@
 """Meter tables of business portals, loggers and open data, and plain meter indexes."""
 
 import re
+from collections import Counter
 from typing import Any
 
 import polars as pl
@@ -107,6 +108,9 @@ def _homewizard(sheet: Sheet) -> Chunks:
     values = [_value(name, **_HOMEWIZARD[title]) for name, title in _keys(sheet).items()]
     if any(value.meter_register != "single" for value in values):
         values = [value for value in values if value.meter_register != "single"]
+        if half := [d for d, n in Counter(value.direction for value in values).items() if n == 1]:
+            problem = f"it has only one of T1 and T2 for {half[0]}, which would pass for all of it."
+            raise sheet.reading.error(problem, "Export both columns.", sheet.header + 1)
         sheet.reading.warn("T1 is read as day and T2 as night, as on Belgian meters.")
     if any(value.unit == "kWh" for value in values):
         values = [value for value in values if value.unit == "kWh"]

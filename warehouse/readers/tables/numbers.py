@@ -11,6 +11,8 @@ _WITH_POINT = r"^-?(([0-9]+|[1-9][0-9]{0,2}(,[0-9]{3})+)(\.[0-9]*)?|\.[0-9]+)$"
 _WITH_COMMA = r"^-?(([0-9]+|[1-9][0-9]{0,2}(\.[0-9]{3})+)(,[0-9]*)?|,[0-9]+)$"
 _SCIENTIFIC = r"^-?[0-9]+([.,][0-9]+)?e[-+]?[0-9]{1,2}$"
 _SPACED = r"^-?[1-9][0-9]{0,2}([\s'’][0-9]{3})+([.,][0-9]*)?$"
+# Unicode's own folding would also make 10² into 102.
+_FULL_WIDTH = {chr(ord(sign) + 0xFEE0): sign for sign in "0123456789.,+-"}
 
 
 def classify(values: pl.Series, unit: str = "") -> pl.DataFrame:
@@ -31,6 +33,7 @@ def classify(values: pl.Series, unit: str = "") -> pl.DataFrame:
 
 
 def _undecorated(text: pl.Expr, unit: str) -> pl.Expr:
+    text = text.str.replace_many(_FULL_WIDTH)
     text = text.str.replace(r'^="(.*)"$|^\'(.*)$', "${1}${2}").str.replace("[−–]", "-")
     if unit:
         text = text.str.replace(rf"^([-(]?)(?:\s*(?:{unit}))+\s*", "${1}")

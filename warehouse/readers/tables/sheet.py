@@ -188,7 +188,9 @@ def unrecognised(grids: list[Grid], layouts: Iterable[Layout], reading: Reading)
     best: tuple[float, str, int] = (0.5, "", 0)
     for grid in grids:
         for row, cells in enumerate(grid.top, 1):
-            keys = [key(cell) for cell in cells[: limits.COLUMNS]]
+            if len(cells) > limits.COLUMNS:
+                return limits.exceeded(f"more than {limits.COLUMNS:,} columns", reading.name)
+            keys = [key(cell) for cell in cells]
             for layout in layouts:
                 found = layout.locate(keys)
                 missing = [name for name in layout.required if name not in found]
