@@ -42,13 +42,13 @@ class Home:
         """The names that `table` and `scan` take."""
         return exports.names()
 
-    def table(self, name: str) -> pl.DataFrame:
+    def table(self, name: str, *, start: Day | None = None, end: Day | None = None) -> pl.DataFrame:
         """A table of `settle export`, such as "bills", "lines", "held" or "indices"."""
-        return self.scan(name).collect()
+        return self.scan(name, start=start, end=end).collect()
 
-    def scan(self, name: str) -> pl.LazyFrame:
+    def scan(self, name: str, *, start: Day | None = None, end: Day | None = None) -> pl.LazyFrame:
         """The same table, lazily: for "reads", and for a large book."""
-        return exports.exported(self._stored, name)
+        return exports.exported(self._stored, name, *_bounds(start, end))
 
     def sql(self, query: str) -> pl.DataFrame:
         """As `settle sql`."""
@@ -106,16 +106,15 @@ def simulate_file(
 ) -> Simulation:
     """One meter file on the cards that its owner could take, against the cheapest."""
     kva = None if inverter_kva is None else _decimal(inverter_kva)
-    if start and end:
-        start, end = _period(start, end)
+    first, after = _bounds(start, end)
     return meter_file.simulate_file(
         Path(path),
         Connection(operator, customer_class, commodity, meter, kva, ean),
         _choices(cards, pricing, registers, shocks),
         home=home._stored if home else None,
         market_files=[Path(each) for each in (*_listed(prices), *_listed(profiles))],
-        start=_day(start) if start else None,
-        end=_day(end) if end else None,
+        start=first,
+        end=after,
     )
 
 
@@ -155,6 +154,12 @@ def _day(day: Day) -> date:
     if not 2000 <= value.year < 2100:
         raise SettleError(f"{value} is not between 2000 and 2099.")
     return value
+
+
+def _bounds(start: Day | None, end: Day | None) -> tuple[date | None, date | None]:
+    if start and end:
+        return _period(start, end)
+    return _day(start) if start else None, _day(end) if end else None
 
 
 def _period(start: Day, end: Day) -> tuple[date, date]:

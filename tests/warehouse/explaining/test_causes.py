@@ -8,6 +8,8 @@ from tests.warehouse.explaining.arithmetic import assert_recomputes
 from tests.warehouse.explaining.late_inputs import LATE_INPUTS, LATER, copy_of
 from warehouse.explaining.reports import explain_document
 
+pytestmark = pytest.mark.slow
+
 
 def explained(home, issued):
     reports = [explain_document(home, number) for number in issued["number"]]
