@@ -121,6 +121,7 @@ def rating(bench: Bench) -> None:
     home, _, rows = _month_home(bench.folder / "home", count)
     plain = shutil.copytree(home.inbox, bench.folder / "plain") / "reads-*.parquet"
     tasks.load(str(home.root))
+    tasks.index(str(home.root))
     wh = tasks.stored_wh(home)
     scan = bench.best(lambda: _checked(wh, tasks.bare_scan, plain))
     ours = bench.best(lambda: _checked(count, tasks.rate, bench.copy(home).root, _MONTH[1]))

@@ -10,11 +10,13 @@ import duckdb
 import polars as pl
 
 from tariffs.metering.intervals import INTERVALS, SLOT_COLUMNS
+from warehouse.derived.market import market_of
 from warehouse.documents.outbox import render_pending
 from warehouse.facts import StoredFacts
 from warehouse.home import Home
 from warehouse.records.catalog import Records
 from warehouse.records.loading import load_inbox
+from warehouse.records.market import CURVES
 from warehouse.settlement import issuing
 from warehouse.settlement.plan import Order, make_plan
 from warehouse.settlement.rating import rate_slice
@@ -28,6 +30,15 @@ def load(root: str) -> int:
     if loaded.refused.height:
         raise ValueError(loaded.refused["reason"][0])
     return int(loaded.new["rows"].sum())
+
+
+def index(root: str) -> None:
+    """The daily sums of prices and profiles, which all connections share."""
+    market = market_of(Home.open(Path(root)))
+    for curve in CURVES:
+        market.refresh(curve)
+    for quarter in market.quarters():
+        market.sums(quarter).refresh()
 
 
 def rate(root: str, as_of: str) -> int:
@@ -44,6 +55,7 @@ def rate(root: str, as_of: str) -> int:
 def settle(root: str, as_of: str) -> None:
     """What a night does to the warehouse."""
     load(root)
+    index(root)
     rate(root, as_of)
     issuing.issue(Home.open(Path(root)), Order(run_id=_RUN, as_of=date.fromisoformat(as_of)))
 

@@ -12,3 +12,13 @@ def bucket_of(home: Home) -> pl.Expr:
 
 def buckets_of(home: Home, eans: pl.Series) -> list[int]:
     return eans.to_frame("ean").select(bucket_of(home).unique().sort()).to_series().to_list()
+
+
+def by_bucket(home: Home, rows: pl.DataFrame, buckets: list[int]) -> dict[int, pl.DataFrame]:
+    """The rows of each of these buckets, which hold them all."""
+    if len(buckets) == 1:
+        return {buckets[0]: rows}
+    groups = rows.with_columns(_bucket=bucket_of(home)).partition_by(
+        "_bucket", as_dict=True, include_key=False
+    )
+    return {bucket: groups.get((bucket,), rows.clear()) for bucket in buckets}

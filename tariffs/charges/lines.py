@@ -71,7 +71,6 @@ def merged(terms: pl.DataFrame) -> pl.DataFrame:
     # A nil rate or quantity gives no line, except that a ceiling on no kWh still caps.
     terms = terms.filter(pl.col("price") != 0).with_columns(year=START.dt.year())
     count = pl.col("count")
-    texts = pl.col("text").drop_nulls()
     runs = (
         _with_runs(terms)
         .group_by("run")
@@ -80,11 +79,15 @@ def merged(terms: pl.DataFrame) -> pl.DataFrame:
             START.min(),
             END.max(),
             pl.col("num", "count").sum(),
-            pl.col("source").unique(maintain_order=True).str.join("; "),
-            text=texts.str.join(" + "),
-            parts=texts.len() + (count.sum() != 0),
+            pl.col("source", "text"),
+            parts=pl.col("text").count() + (count.sum() != 0),
         )
         .filter((pl.col("num") != 0) | (pl.col("option") == "ceiling"))
+        # Joining lists afterwards is four times as fast as joining within the groups.
+        .with_columns(
+            pl.col("source").list.unique(maintain_order=True).list.join("; "),
+            pl.col("text").list.join(" + "),
+        )
     )
     counted = pl.when((count != 0) | (pl.col("parts") == 0)).then(thousandths(count))
     written = pl.when(pl.col("text") != "").then("text")

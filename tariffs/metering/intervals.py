@@ -91,23 +91,28 @@ def day_rows(slots: pl.DataFrame) -> pl.DataFrame:
     """From one row per `slot`, with its `wh`, to `INTERVALS`."""
     if slots.is_empty():
         return INTERVALS.empty()
-    key = _row_key(slots)
+    # Files mostly list a meter's quarter-hours in a row, so only the first of a run is looked up.
+    runs = slots.select(pl.any_horizontal(pl.col(ROW_KEY).ne_missing(pl.col(ROW_KEY).shift())))
+    firsts = runs.to_series().arg_true()
+    keys = slots.select(ROW_KEY)[firsts]
+    key = packed(
+        keys.with_columns(pl.col("ean").cast(pl.Enum(keys["ean"].unique(maintain_order=True))))
+    )
     distinct = key.arg_unique()
     distinct = distinct.gather(key.gather(distinct).arg_sort())
     row = np.searchsorted(key.gather(distinct).to_numpy(), key.to_numpy())
+    row = row.repeat(np.diff(firsts.to_numpy(), append=slots.height))
     matrix = np.full((MOST_SLOTS_A_DAY, len(distinct)), MISSING, dtype=np.int32)
     # A clipped value is still far beyond low voltage, and is held as such.
     matrix[slots["slot"].to_numpy(), row] = slots["wh"].clip(upper_bound=_MOST_WH).to_numpy()
     values = pl.DataFrame(dict(zip(SLOT_COLUMNS, matrix, strict=True)))
     values = values.select(pl.when(pl.all() != MISSING).then(pl.all()))
-    return slots.select(ROW_KEY)[distinct].cast({"file": pl.Int32}).hstack(values)
+    return keys[distinct].cast({"file": pl.Int32}).hstack(values)
 
 
-def _row_key(slots: pl.DataFrame) -> pl.Series:
-    """The row key as one integer, which groups faster than seven columns."""
-    eans = pl.Enum(slots["ean"].unique(maintain_order=True))
-    digits = slots.select(ROW_KEY).with_columns(pl.col("ean").cast(eans))
-    key = np.zeros(slots.height, dtype=np.int64)
+def packed(digits: pl.DataFrame) -> pl.Series:
+    """Columns of small whole numbers, days or enums as one integer, which sorts as they do."""
+    key = np.zeros(digits.height, dtype=np.int64)
     for column in digits:
         values = column.to_physical().to_numpy()
         low, high = int(values.min()), int(values.max())
@@ -117,11 +122,13 @@ def _row_key(slots: pl.DataFrame) -> pl.Series:
     return pl.Series(key)
 
 
-def slot_matrix(intervals: pl.DataFrame) -> NDArray[np.int32]:
-    """Wh with a row per quarter-hour and a column per day row."""
-    matrix = np.empty((MOST_SLOTS_A_DAY, intervals.height), dtype=np.int32)
+def slot_matrix(intervals: pl.DataFrame, order: pl.Series) -> NDArray[np.int32]:
+    """Wh with a row per quarter-hour, and a column for each day row that `order` names."""
+    matrix = np.empty((MOST_SLOTS_A_DAY, len(order)), dtype=np.int32)
+    places = order.to_numpy().astype(np.intp)
     for slot, name in enumerate(SLOT_COLUMNS):
-        matrix[slot] = intervals[name].fill_null(MISSING).to_numpy()
+        # Any mode but the default spares NumPy a copy.
+        intervals[name].fill_null(MISSING).to_numpy().take(places, out=matrix[slot], mode="clip")
     return matrix
 
 

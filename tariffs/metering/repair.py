@@ -5,7 +5,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from tariffs.inputs import REGISTER
-from tariffs.metering.intervals import MISSING, ROW_KEY, day_rows, slot_rows
+from tariffs.metering.intervals import MISSING, ROW_KEY, day_rows, packed, slot_rows
 from tariffs.units import divide, wide
 
 # An exclusive-night meter measures beside the main one, in the same quarter-hours.
@@ -17,24 +17,34 @@ _HALF = 50
 def irregular(rows: pl.DataFrame, matrix: NDArray[np.int32], grid: pl.DataFrame) -> pl.Series:
     """False for the rows of days on which one file gives each quarter-hour exactly once."""
     present = matrix != MISSING
-    slots, file = pl.col("slots"), pl.col("file")
-    days = rows.select("ean", "day", "direction", CIRCUIT, "file").with_columns(
+    length, file = pl.col("length"), pl.col("file")
+    days = rows.select(
+        "file",
+        # One number groups much faster than four columns. A day has one `row` of terms.
+        meter_day=pl.lit(packed(rows.select("row", "day", "direction", CIRCUIT))),
         slots=pl.Series(present.sum(axis=0, dtype=np.int8)).cast(pl.Int32),
         length=pl.col("day").replace_strict(*_day_lengths(grid), return_dtype=pl.Int32),
     )
-    if (days["slots"] == days["length"]).all():
-        return days.select(pl.len().over(METER_DAY) > 1).to_series()
+    doubtful = (days["slots"] != days["length"]) | days["meter_day"].is_duplicated()
+    if not doubtful.any():
+        return doubtful
     # With the count right, sums of powers of two tell whether a slot came twice.
     powers = 1 << np.arange(_HALF, dtype=np.int64)
-    early, late = (np.einsum("s,sn->n", powers, half) for half in np.split(present, 2))
-    whole = (
-        (slots.sum() == pl.col("length").first())
-        & (file.min() == file.max())
-        & (pl.col("early").sum() == 2**_HALF - 1)
-        & (pl.col("late").sum() == pl.lit(2, pl.Int64).pow(pl.col("length").first() - _HALF) - 1)
+    halves = np.split(present.compress(doubtful.to_numpy(), axis=1), 2)
+    early, late = (pl.Series(np.einsum("s,sn->n", powers, half)) for half in halves)
+    broken = (
+        days.filter(doubtful)
+        .with_columns(early=early, late=late)
+        .group_by("meter_day")
+        .agg(pl.col("slots", "early", "late").sum(), length.first(), file.min(), last=file.max())
+        .filter(
+            (pl.col("slots") != length)
+            | (file != pl.col("last"))
+            | (pl.col("early") != 2**_HALF - 1)
+            | (pl.col("late") != pl.lit(2, pl.Int64).pow(length - _HALF) - 1)
+        )
     )
-    days = days.with_columns(early=pl.Series(early), late=pl.Series(late))
-    return days.select(~whole.over(METER_DAY)).to_series()
+    return days["meter_day"].is_in(broken["meter_day"].implode())
 
 
 def _day_lengths(grid: pl.DataFrame) -> tuple[pl.Series, pl.Series]:

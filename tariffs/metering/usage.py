@@ -2,6 +2,9 @@
 
 from collections.abc import Iterator
 from datetime import date, timedelta
+from functools import lru_cache
+from itertools import pairwise, starmap
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -18,7 +21,9 @@ from tariffs.time_bands import CLOCK_REGISTERS, IMPACT_BANDS, banded_slots
 # 16 MW is far beyond low voltage. Up to here, a day's Wh x price fits in 64 bits.
 MOST_WH_A_SLOT = 4_000_000
 _AS_LABELLED, _GAS = "as_labelled", "gas"
-_TERMS = ("commodity", "registers", "clock", "supply_start", "supply_end")
+_SPLIT = pl.Enum([*CLOCK_REGISTERS, _AS_LABELLED, _GAS])
+_TERMS = ("row", "commodity", "registers", "clock", "supply_start", "supply_end")
+_BAND = pl.Schema({"band_register": REGISTER, "day": pl.Date, "priced": pl.Boolean})
 
 USAGE = Table(
     "usage",
@@ -57,36 +62,60 @@ def daily_usage(
 
     An electricity day that stays incomplete gives no usage at all, but its peak counts.
     """
-    rows = with_terms(intervals.select(ROW_KEY).with_row_index("at"), terms, *_TERMS)
+    rows, matrix = _arranged(intervals.with_columns(whole=True), terms)
     if rows.is_empty():
         return USAGE.empty(), MEASURED_PEAKS.empty()
-    matrix = slot_matrix(intervals if rows.height == intervals.height else intervals[rows["at"]])
-    rows = rows.with_columns(at=pl.int_range(pl.len()), whole=True)
     odd = irregular(rows, matrix, grid)
     parts = list(_sums(rows.filter(~odd), matrix, grid))
     if odd.any():
         mended = repaired(rows.filter(odd), matrix[:, odd.to_numpy()], grid, max_gap_hours)
-        rows = with_terms(mended.select(*ROW_KEY, "whole").with_row_index("at"), terms, *_TERMS)
-        parts += _sums(rows, slot_matrix(mended), grid)
+        parts += _sums(*_arranged(mended, terms), grid)
     if not parts:
         return USAGE.empty(), MEASURED_PEAKS.empty()
     sums = pl.concat(parts)
     return USAGE.conform(sums.filter("whole")), _peaks(sums)
 
 
+def _arranged(
+    intervals: pl.DataFrame, terms: pl.DataFrame
+) -> tuple[pl.DataFrame, NDArray[np.int32]]:
+    """The rows with their terms, and a matrix that holds each row's Wh in column `at`.
+
+    Rows with the same `day` and `split` share their prices and bands. They are put side by
+    side, as one `block` to be summed.
+    """
+    split = (
+        pl.when(pl.col("commodity") == "gas")
+        .then(pl.lit(_GAS, _SPLIT))
+        .when(contract_register().is_not_null())
+        .then(pl.lit(_AS_LABELLED, _SPLIT))
+        .when(pl.col("registers") == "impact")
+        .then(pl.lit("impact", _SPLIT))
+        .otherwise(pl.col("clock").cast(_SPLIT))
+    )
+    block = pl.col("day").cast(pl.Int32) * len(_SPLIT.categories) + pl.col("split").to_physical()
+    keys = intervals.select(*ROW_KEY, "whole").with_row_index("at")
+    terms = terms.with_columns(pl.col("commodity", "registers").cast(pl.Categorical))
+    rows = (
+        with_terms(keys, terms, *_TERMS)
+        .with_columns(split=split)
+        .with_columns(block=block)
+        .sort("block", maintain_order=True)
+    )
+    return rows.with_columns(at=pl.int_range(pl.len())), slot_matrix(intervals, rows["at"])
+
+
 def _peaks(sums: pl.DataFrame) -> pl.DataFrame:
+    day, highest = pl.col("day"), pl.col("highest_wh")
+    is_measured = pl.col("quarter_hourly") & ~pl.col("estimated")
     return MEASURED_PEAKS.conform(
-        sums.select("ean", "day", "supply_start", "highest_wh")
-        .filter(
-            sums.select(
-                (pl.col("direction") == "offtake")
-                & pl.col("quarter_hourly")
-                & ~pl.col("estimated")
-                & (pl.col("day") < pl.col("supply_end"))
-            ).to_series()
-        )
-        .group_by("ean", "supply_start", month=pl.col("day").dt.month_start())
-        .agg(watts=pl.col("highest_wh").max().cast(pl.Int64) * 4)
+        sums.lazy()
+        .filter(is_measured, day < pl.col("supply_end"), direction="offtake")
+        .group_by("row", month=day.dt.month_start())
+        .agg(pl.col("ean", "supply_start").first(), highest.max())
+        .group_by("ean", "supply_start", "month")
+        .agg(watts=highest.max().cast(pl.Int64) * 4)
+        .collect()
     )
 
 
@@ -108,88 +137,75 @@ def contract_register() -> pl.Expr:
 def _sums(
     rows: pl.DataFrame, matrix: NDArray[np.int32], grid: pl.DataFrame
 ) -> Iterator[pl.DataFrame]:
-    """Rows that share a day and a clock share their prices and bands, so they sum as one."""
+    """A row for each of the arranged rows and each band in which it has values."""
     if rows.is_empty():
         return
-    rows = rows.with_columns(register=contract_register()).with_columns(
-        split=pl.when(pl.col("commodity") == "gas")
-        .then(pl.lit(_GAS))
-        .when(pl.col("register").is_not_null())
-        .then(pl.lit(_AS_LABELLED))
-        .when(pl.col("registers") == "impact")
-        .then(pl.lit("impact"))
-        .otherwise(pl.col("clock").cast(pl.String))
-    )
-    days = _Days(grid)
-    groups = rows.with_row_index("place").group_by("day", "split").agg("place", "at")
-    places, parts = [], []
-    for number, (day, split) in enumerate(groups.select("day", "split").iter_rows()):
-        block = matrix.take(groups["at"][number].to_numpy(), axis=1)
+    days, at = _Days(grid), rows["at"].to_numpy()
+    firsts = rows["block"].is_first_distinct().arg_true().to_list()
+    bands, parts = [], []
+    for first, end in pairwise([*firsts, rows.height]):
+        day, split = rows["day"][first], rows["split"][first]
+        block = matrix[:, at[first] : at[end - 1] + 1]
+        if block.shape[1] > end - first:
+            block = matrix.take(at[first:end], axis=1)
         for slots, register, counts_on in days.bands(day, split):
-            places.append(groups["place"][number])
-            parts.append(_band_sums(block[slots], days.prices(day, slots), register, counts_on))
-    kept = (*ROW_KEY, "whole", "supply_start", "supply_end")
-    sums = pl.concat(parts, rechunk=True)
+            prices = days.prices(day, slots)
+            place, band = np.arange(first, end), np.full(end - first, len(bands))
+            parts.append({"place": place, "band": band, **_band_sums(block[slots], prices)})
+            bands.append((register, counts_on, prices is not None))
+    sums = pl.DataFrame({name: np.concatenate([part[name] for part in parts]) for name in parts[0]})
+    sums = sums.filter(pl.col("slots") > 0)
+    kept = (*ROW_KEY, "whole", "row", "supply_start", "supply_end")
     yield (
-        rows.select(kept)[pl.concat(places)]
-        .with_columns(sums)
-        .with_columns(register=pl.coalesce("band", "register"))
-        .filter(pl.col("slots") > 0)
+        rows.with_columns(register=contract_register())
+        .select(kept)[sums["place"]]
+        .with_columns(*sums, *pl.DataFrame(bands, _BAND, orient="row")[sums["band"]])
+        .with_columns(
+            register=pl.coalesce("band_register", "register"), spot=pl.when("priced").then("spot")
+        )
     )
 
 
-def _band_sums(
-    block: NDArray[np.int32], prices: NDArray[np.int64] | None, register: str | None, day: date
-) -> pl.DataFrame:
+def _band_sums(block: NDArray[np.int32], prices: NDArray[np.int64] | None) -> dict[str, Any]:
     slots = (block != MISSING).sum(axis=0, dtype=np.int8)
     np.maximum(block, 0, out=block)
-    size = block.shape[1]
-    spot = None if prices is None else np.einsum("s,sn->n", prices, block)
-    return pl.DataFrame(
-        [
-            pl.Series("wh", block.sum(axis=0, dtype=np.int64)),
-            pl.Series("spot", spot)
-            if spot is not None
-            else _repeated("spot", None, pl.Int64, size),
-            pl.Series("slots", slots),
-            pl.Series("highest_wh", block.max(axis=0)),
-            _repeated("band", register, REGISTER, size),
-            _repeated("day", day, pl.Date, size),
-        ]
-    )
-
-
-def _repeated(
-    name: str, value: object, dtype: pl.DataType | type[pl.DataType], size: int
-) -> pl.Series:
-    return pl.Series(name, [value], dtype).new_from_index(0, size)
+    wh = block.sum(axis=0, dtype=np.int64)
+    spot = np.zeros_like(wh) if prices is None else np.einsum("s,sn->n", prices, block)
+    return {"wh": wh, "spot": spot, "slots": slots, "highest_wh": block.max(axis=0)}
 
 
 class _Days:
     """The grid's prices and bands as arrays, by day."""
 
     def __init__(self, grid: pl.DataFrame) -> None:
-        self._grid = grid.partition_by("day", as_dict=True)
-        self._first, self._last = grid["day"][0], grid["day"][-1]
-        self._registers: dict[tuple[object, ...], pl.DataFrame] = {}
+        days = grid["day"]
+        firsts = days.is_first_distinct().arg_true()
+        spans = starmap(np.arange, pairwise([*firsts, grid.height]))
+        self._places = dict(zip(days.gather(firsts), spans, strict=True))
+        self._hours = grid["hour"].to_numpy()
+        self._prices = grid["price"].cast(pl.Int64).fill_null(0).to_numpy()
+        self._unpriced = grid["price"].is_null().to_numpy()
+        self._period = days[0], days[-1] + timedelta(days=1)
 
     def prices(self, day: date, slots: NDArray[np.intp]) -> NDArray[np.int64] | None:
-        prices = self._grid[day,]["price"].cast(pl.Int64).gather(slots)
-        return None if prices.has_nulls() else prices.to_numpy()
+        places = self._places[day][slots]
+        return None if self._unpriced[places].any() else self._prices[places]
 
     def bands(self, day: date, split: str) -> Iterator[tuple[NDArray[np.intp], str | None, date]]:
         """The slots of each band, its register if not the row's own, and the day it counts on."""
-        hours = self._grid[day,]["hour"].to_numpy()
+        places = self._places[day]
         if split == _AS_LABELLED:
-            yield np.arange(len(hours)), None, day
+            yield np.arange(len(places)), None, day
         elif split == _GAS:
-            yield np.flatnonzero(hours < GAS_DAY_STARTS), "single", day - timedelta(days=1)
-            yield np.flatnonzero(hours >= GAS_DAY_STARTS), "single", day
+            is_early = self._hours[places] < GAS_DAY_STARTS
+            yield np.flatnonzero(is_early), "single", day - timedelta(days=1)
+            yield np.flatnonzero(~is_early), "single", day
         else:
-            if not self._registers:
-                banded = banded_slots(self._first, self._last + timedelta(days=1))
-                self._registers = banded.partition_by("day", "clock", as_dict=True)
-            registers = self._registers[day, split]["register"]
             for register in CLOCK_REGISTERS[split]:
-                if len(slots := np.flatnonzero((registers == register).to_numpy())):
+                if len(slots := np.flatnonzero(_in_band(*self._period, split, register)[places])):
                     yield slots, register, day
+
+
+@lru_cache(maxsize=64)
+def _in_band(start: date, end: date, clock: str, register: str) -> NDArray[np.bool_]:
+    return (banded_slots(start, end).filter(clock=clock)["register"] == register).to_numpy()

@@ -22,7 +22,7 @@ from tariffs.periods import START, add_months
 from tariffs.tables import Table
 from tariffs.tariff_set import TariffSet
 from warehouse.atomic import read_stamp, write_parquet
-from warehouse.buckets import bucket_of, buckets_of
+from warehouse.buckets import bucket_of, buckets_of, by_bucket
 from warehouse.derived import folder, read_stamped
 from warehouse.records import contracts
 from warehouse.records.catalog import Records
@@ -34,6 +34,8 @@ Compute = Callable[[pl.DataFrame, date], tuple[pl.DataFrame, pl.DataFrame]]
 _TABLES = (USAGE, MEASURED_PEAKS)
 # A connection's day rows: two directions, and a day and a night register on weekdays.
 _ROWS_A_MONTH = 110
+# More connections than this outgrow the processor's cache.
+_FASTEST_AT_ONCE = 1250
 _NO_EANS = pl.Series("ean", [], pl.String)
 
 
@@ -103,18 +105,21 @@ class UsageStore:
         rows = contracts.current(self._records, eans).collect()
         fresh = self._computed(terms_of(rows.filter(outdated), self._tariffs), month)
         unclaimed = eans.to_frame().filter(~of_eans(rows["ean"])).sort("ean")
+        stamps = {
+            bucket: _Stamp(self._records.last_file, self._rules, some["ean"].to_list())
+            for bucket, some in by_bucket(self._home, unclaimed, buckets).items()
+        }
         for table, (kept, _), new in zip(_TABLES, usable, fresh, strict=True):
             whole = pl.concat([*(each.filter(~outdated) for each in kept), new])
-            for bucket in buckets:
-                own = True if len(buckets) == 1 else bucket_of(self._home) == bucket
-                stamp = _Stamp(
-                    self._records.last_file, self._rules, unclaimed.filter(own)["ean"].to_list()
-                )
-                path = self.path(table, month, bucket)
-                write_parquet(path, whole.filter(own), json.dumps(asdict(stamp)))
+            for bucket, own in by_bucket(self._home, whole, buckets).items():
+                stamp = json.dumps(asdict(stamps[bucket]))
+                write_parquet(self.path(table, month, bucket), own, stamp)
 
     def _computed(self, terms: pl.DataFrame, month: date) -> list[pl.DataFrame]:
-        at_once = self._home.engine.connection_months
+        # By bucket, so that a stored part is not read over and over.
+        terms = terms.sort(bucket_of(self._home), maintain_order=True)
+        largest = terms.select(pl.len().over(bucket_of(self._home)).max()).item() or 0
+        at_once = min(max(largest, _FASTEST_AT_ONCE), self._home.engine.connection_months)
         place = pl.col("ean").rle_id() // at_once
         parts = [self._compute(some, month) for _, some in terms.group_by(place)]
         return [
