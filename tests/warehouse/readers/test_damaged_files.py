@@ -7,8 +7,10 @@ import random
 import re
 import subprocess
 import sys
+from pathlib import Path
 
 import polars as pl
+import pyarrow.parquet as pq
 import pytest
 
 from tariffs.errors import SettleError
@@ -96,6 +98,19 @@ def test_a_file_cut_short_is_refused(refusal, name):
 def test_a_cut_or_garbled_workbook_is_refused(refusal):
     assert "cut short" in refusal(workbook(Sheet=[["a"]])[:-30])
     assert "not a readable workbook" in refusal(zipped({"xl/workbook.xml": "<workbook"}))
+
+
+def test_a_damaged_parquet_page_does_not_end_the_process(refusal):
+    # Synthetic reads, garbled so that Polars asks for exabytes and aborts.
+    assert "cut short or damaged" in refusal(Path(__file__).with_name("damaged.parquet"))
+
+
+def test_a_parquet_page_with_a_wrong_checksum_is_refused(load, refusal):
+    content = io.BytesIO()
+    rows = pl.read_csv(PLAIN, infer_schema=False).to_arrow()
+    pq.write_table(rows, content, compression="none", write_page_checksum=True)
+    assert load(content.getvalue()).wh[1] == 1250
+    assert "damaged" in refusal(content.getvalue().replace(b"1.250", b"9.250"))
 
 
 def test_a_last_value_without_a_line_end_may_be_cut(load):

@@ -99,6 +99,18 @@ def test_parquet_with_typed_columns(load):
         assert load(content.getvalue()).wh == [120, 1250, 0, 75, 2400, 310]
 
 
+def test_parquet_rows_keep_their_numbers_across_row_groups(load, monkeypatch):
+    monkeypatch.setattr("warehouse.readers.tables.parquet.BATCH_ROWS", 6)
+    text = values(*"123456", "") + reading("x", ean=OTHER_EAN)
+    content = io.BytesIO()
+    frame = pl.read_csv(text.encode(), separator=";", infer_schema=False)
+    frame.write_parquet(content, row_group_size=2)
+    for saved in (content.getvalue(), gzip.compress(content.getvalue())):
+        loaded = load(saved)
+        assert loaded.wh == [1000 * n for n in range(1, 7)]
+        assert "row 8: kwh" in loaded.said and "No value in 1 row" in loaded.said
+
+
 @pytest.mark.parametrize(
     ("amounts", "wh"),
     [

@@ -1,4 +1,7 @@
-"""Parquet files, whose columns keep their types."""
+"""Parquet files, whose columns keep their types.
+
+Arrow decodes them: on some damaged pages Polars ends the process, and the night's run with it.
+"""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -26,25 +29,57 @@ def _intact(reading: Reading) -> Iterator[None]:
 
 
 def grids(source: Source, reading: Reading) -> Iterator[Grid]:
-    content = source.path or source.content()
-    stream = content if source.path else pa.BufferReader(content)
-    with _intact(reading), pq.ParquetFile(stream) as file:
-        names, height = file.schema_arrow.names, file.metadata.num_rows
+    content = source.path or pa.BufferReader(source.content())
+    with _intact(reading), pq.ParquetFile(content) as file:
+        schema, height = file.schema_arrow, file.metadata.num_rows
     if height > limits.PARQUET_ROWS:
         raise limits.exceeded(f"more than {limits.PARQUET_ROWS:,} rows", source.name)
 
     def frames(_: int, columns: dict[str, int]) -> Iterator[pl.DataFrame]:
-        scan = pl.scan_parquet(content, glob=False, hive_partitioning=False)
-        scan = scan.select(pl.nth(index).alias(name) for name, index in columns.items())
-        with _intact(reading):
-            schema = scan.collect_schema()
-        for name, dtype in schema.items():
-            if dtype.is_nested():
+        for name, index in columns.items():
+            if pa.types.is_nested(schema.types[index]):
                 problem = f"the column {name} holds lists or records."
                 raise reading.error(problem, "Write one plain value per row.")
-        for offset in range(0, height, BATCH_ROWS):
-            with _intact(reading):
-                frame = scan.slice(offset, BATCH_ROWS).collect()
-            yield frame.with_row_index(ROW, offset + 1)
+        titles = {name: schema.names[index] for name, index in columns.items()}
+        row = 1
+        with _intact(reading):
+            for frame in _gathered(_decoded(content, titles)):
+                yield frame.with_row_index(ROW, row)
+                row += frame.height
+            if row != height + 1:
+                raise pa.ArrowInvalid
 
-    yield Grid([names], frames, typed=True)
+    yield Grid([schema.names], frames, typed=True)
+
+
+def _decoded(content: object, titles: dict[str, str]) -> Iterator[pl.DataFrame]:
+    wanted = list(titles.values())
+    with pq.ParquetFile(
+        content,
+        read_dictionary=wanted,
+        pre_buffer=False,
+        buffer_size=limits.MB,
+        page_checksum_verification=True,
+    ) as file:
+        for batch in file.iter_batches(BATCH_ROWS, columns=wanted, use_threads=False):
+            batch.validate(full=True)
+            yield pl.DataFrame({name: _series(batch[title]) for name, title in titles.items()})
+
+
+def _series(array: pa.Array) -> pl.Series:
+    """Text is several times faster to spread from its dictionary than to decode by row."""
+    if pa.types.is_dictionary(array.type):
+        return pl.Series(array.dictionary).gather(pl.Series(array.indices))
+    return pl.Series(array)
+
+
+def _gathered(frames: Iterator[pl.DataFrame]) -> Iterator[pl.DataFrame]:
+    """Arrow ends a batch with each row group, however small."""
+    held, height = [], 0
+    for frame in frames:
+        held.append(frame)
+        if (height := height + frame.height) >= BATCH_ROWS // 2:
+            yield pl.concat(held)
+            held, height = [], 0
+    if held:
+        yield pl.concat(held)
