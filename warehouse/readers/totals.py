@@ -8,8 +8,14 @@ from tempfile import TemporaryDirectory
 import numpy as np
 import polars as pl
 
+from warehouse.readers.tables.distinct import encode
+
 IN_MEMORY_ROWS = 2_000_000
 BUCKETS = 128
+# More than there are from 1970 to the last year that a file may name.
+SERIES_SECONDS = 2**33
+
+_series, _since, _until = pl.col("series"), pl.col("since"), pl.col("until")
 
 
 def by_connection(chunks: Iterable[pl.DataFrame]) -> Iterator[pl.DataFrame]:
@@ -46,30 +52,41 @@ def latest(reads: pl.DataFrame, keys: list[str]) -> pl.DataFrame:
     return reads.filter(pl.col("chunk") == pl.col("chunk").max().over(*interval, "register"))
 
 
+def _on_one_axis(frame: pl.DataFrame, keys: list[str]) -> pl.DataFrame:
+    """Sorted by `since`: with `until`, seconds on an axis that holds one series after another."""
+    series = pl.lit(0, pl.Int64)
+    for labels in encode(frame.select(keys)).values():
+        series = series * len(labels.values) + labels.codes
+    since, until = (series * SERIES_SECONDS + pl.col(e).dt.epoch("s") for e in ("start", "end"))
+    return frame.with_columns(series=series, since=since, until=until).sort("since")
+
+
 def gaps(frame: pl.DataFrame, keys: list[str]) -> pl.DataFrame:
     """The stretches without a row, between the first and last row of each series."""
-    reached = pl.col("end").cum_max().shift().over(keys)
-    spans = frame.sort(*keys, "start").select(*keys, start=reached, end="start")
-    return spans.filter(pl.col("start") < pl.col("end"))
+    spans = _on_one_axis(frame.select(*keys, "start", "end"), keys)
+    spans = spans.with_columns(missing=_since - _until.cum_max().shift())
+    spans = spans.filter(pl.col("missing") > 0, _series == _series.shift())
+    start = pl.col("start") - pl.duration(seconds="missing")
+    return spans.select(*keys, start=start, end="start").sort(*keys, "start")
 
 
 def energy(reads: pl.DataFrame, keys: list[str]) -> tuple[int, bool]:
     """Wh in all, and whether any rows overlap. A longer read adds only what finer ones lack."""
-    spans = reads.group_by(*keys, "start", "end").agg(pl.col("wh").sum()).sort(*keys, "start")
-    overlapping = (pl.col("start") < pl.col("end").cum_max().shift()).any().over(keys)
-    plain, tangled = spans.filter(~overlapping), spans.filter(overlapping)
-    total = int(plain["wh"].cast(pl.Int128).sum())
-    return total + (_finest_first(tangled, keys) if tangled.height else 0), bool(tangled.height)
+    spans = _on_one_axis(reads.select(*keys, "start", "end", "wh"), keys)
+    # The registers of one interval are its parts.
+    another = (_since != _since.shift()) | (_until != _until.shift())
+    overlaps = spans.filter(another, _since < _until.cum_max().shift())["series"].unique()
+    overlapping = _series.is_in(overlaps.implode())
+    total = int(spans.filter(~overlapping)["wh"].cast(pl.Int128).sum())
+    tangled = spans.filter(overlapping).group_by(_since, _until).agg(pl.col("wh").sum())
+    return total + (_finest_first(tangled) if tangled.height else 0), bool(tangled.height)
 
 
-def _finest_first(spans: pl.DataFrame, keys: list[str]) -> int:
-    # All series lie one after another on one axis of seconds, cut at every start and end.
-    origin = pl.struct(keys).rle_id().cast(pl.Int64) * 2**33
-    edges = spans.select(origin + pl.col("start").dt.epoch("s")).to_series()
-    lengths = (spans["end"] - spans["start"]).dt.total_seconds().to_numpy()
-    starts, wh = edges.to_numpy(), spans["wh"].to_numpy()
-    cuts = np.unique(np.concatenate([starts, starts + lengths]))
-    first, last = np.searchsorted(cuts, starts), np.searchsorted(cuts, starts + lengths)
+def _finest_first(spans: pl.DataFrame) -> int:
+    starts, ends, wh = (spans[name].to_numpy() for name in ("since", "until", "wh"))
+    lengths = ends - starts
+    cuts = np.unique(np.concatenate([starts, ends]))
+    first, last = np.searchsorted(cuts, starts), np.searchsorted(cuts, ends)
     covered, counted = np.zeros(len(cuts), bool), np.zeros(len(cuts), np.int64)
     for length in np.unique(lengths):
         chosen = lengths == length
