@@ -31,10 +31,11 @@ def checks(
         home.open(),
         as_of(context.op_execution_context),
         is_settled=issues and context.run.job_name == NIGHTLY_JOB,
+        on_progress=progress("Checking"),
     )
+    subject.on_progress(0, subject.home.buckets)
     selected = [check for key, check in _BY_KEY.items() if key in context.selected_asset_check_keys]
-    for done, check in enumerate(selected):
-        progress("Checking")(done, len(selected))
+    for check in selected:
         try:
             finding = check.run(subject)
         except SettleError as error:

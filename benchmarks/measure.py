@@ -27,6 +27,7 @@ _STAGE_OF_STEP = {
     "daily_usage.sum_intervals": "sum",
     "charges_due.rate": "rate",
     "ledger": "issue",
+    "checks": "check",
 }
 
 

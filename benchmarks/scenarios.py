@@ -27,6 +27,7 @@ _STAGES = {
     "sum": "sum intervals",
     "rate": "rate",
     "issue": "issue",
+    "check": "check",
     "rest": "start, Dagster and all other steps",
 }
 

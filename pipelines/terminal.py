@@ -1,7 +1,9 @@
 """What the terminal shows: progress bars, and tables for people."""
 
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import timedelta
 
 import polars as pl
 from rich import box
@@ -14,6 +16,7 @@ from warehouse.exports import as_text
 
 # Control characters in users' text could redraw the screen.
 _CONTROL = r"[\x00-\x09\x0b-\x1f\x7f-\x9f]"
+_LOG_SECONDS = 60
 
 
 def console(*, stderr: bool = False) -> Console:
@@ -23,16 +26,29 @@ def console(*, stderr: bool = False) -> Console:
 
 @contextmanager
 def progress_shown() -> Iterator[None]:
-    """A bar on a terminal; in a log, a line per stage."""
-    screen, stage_now = console(stderr=True), ""
+    """A bar on a terminal; in a log, a line per stage, and one a minute with the time left."""
+    screen, stage_now, logged = console(stderr=True), "", time.monotonic()
     columns = (
         SpinnerColumn(),
         TextColumn("{task.description}", markup=False),
         BarColumn(),
         TimeRemainingColumn(),
     )
-    with Progress(*columns, console=screen, transient=True, disable=not screen.is_terminal) as bars:
+    with Progress(
+        *columns,
+        console=screen,
+        transient=True,
+        disable=not screen.is_terminal,
+        # One slice can take longer than the default of half a minute.
+        speed_estimate_period=600,
+    ) as bars:
         bar = bars.add_task("Starting", total=None)
+
+        def log(line: str) -> None:
+            nonlocal logged
+            logged = time.monotonic()
+            if not screen.is_terminal:
+                screen.print(line, soft_wrap=True)
 
         def show(stage: str, done: int, total: int) -> None:
             nonlocal bar, stage_now
@@ -40,9 +56,14 @@ def progress_shown() -> Iterator[None]:
                 stage_now = stage
                 bars.remove_task(bar)
                 bar = bars.add_task(stage, total=total or None)
-                if not screen.is_terminal:
-                    screen.print(stage if stage.endswith(".") else f"{stage}...", soft_wrap=True)
-            bars.update(bar, completed=done)
+                log(stage if stage.endswith(".") else f"{stage}...")
+            bars.update(bar, completed=done, total=total or None)
+            if (
+                time.monotonic() - logged >= _LOG_SECONDS
+                and total
+                and (left := bars.tasks[0].time_remaining)
+            ):
+                log(f"{stage}: {done / total:.0%}, {timedelta(seconds=left)} left")
 
         token = listener.set(show)
         try:

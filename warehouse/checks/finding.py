@@ -24,6 +24,7 @@ class Subject:
     home: Home
     as_of: date
     is_settled: bool = False
+    on_progress: Callable[[int, int], None] = lambda done, total: None
 
     @cached_property
     def records(self) -> Records:

@@ -55,8 +55,9 @@ def tallied(subject: Subject, table: Table) -> Iterator[pl.LazyFrame]:
     with FileLock(subject.folder / "tally.lock"):
         for unused in set(root.iterdir()) - {share.folder for share in shares}:
             shutil.rmtree(unused)
-        for share in shares:
-            share.refresh()
+        for done, share in enumerate(shares, 1):
+            if share.refresh():
+                subject.on_progress(done, len(shares))
             yield scan_whole(share.path(table))
 
 
@@ -93,7 +94,8 @@ class _Share:
         )
         return published.scan(self.subject.home, table, batches["batch"])
 
-    def refresh(self) -> None:
+    def refresh(self) -> bool:
+        """True if there was anything to do."""
         now = _Stamp(
             last_file=self.subject.records.last_file,
             last_batch=self.all_batches.height,
@@ -101,7 +103,7 @@ class _Share:
         )
         then = self._stamp(now)
         if then == now:
-            return
+            return False
         stored = {
             table.name: read_parquet(self.path(table)) if then else table.empty()
             for table in (STRETCHES, BALANCES)
@@ -113,6 +115,7 @@ class _Share:
         # The balances last: after a kill, their old stamp has the same work done again.
         for table in (STRETCHES, BALANCES):
             write_parquet(self.path(table), stored[table.name], now.model_dump_json())
+        return True
 
     @property
     def _at_once(self) -> int:

@@ -23,7 +23,7 @@ _MONTH = {
 }
 _BUCKETED = (INTERVALS.name, READINGS.name)
 # Reads of many small files are turned into day rows together, which is much faster.
-_READS_AT_ONCE = 1_000_000
+_READS_AT_ONCE = 500_000
 _MB_PER_DAY_ROW = 450 / 2**20
 
 
