@@ -54,6 +54,7 @@ def test_encodings_line_ends_and_archives_change_nothing(load, name):
         text.replace("\n", "\r\n").encode("utf-8-sig"),
         gzip.compress(text.replace("\n", "\r").encode("cp1252")),
         zipped({"folder/a": text.rstrip().encode("utf-16"), "__MACOSX/._a": "x"}),
+        text.encode("utf-16-be"),
     ):
         assert load(saved).content == clean
 
@@ -97,6 +98,21 @@ def test_parquet_with_typed_columns(load):
         content = io.BytesIO()
         frame.cast({"kwh": dtype}).write_parquet(content)
         assert load(content.getvalue()).wh == [120, 1250, 0, 75, 2400, 310]
+
+
+@pytest.mark.parametrize(
+    ("dtype", "number"),
+    [
+        (pl.Datetime("ms", "UTC"), 1736974800 * 10**9),
+        (pl.Datetime("us"), 9 * 10**18),
+        (pl.Date, 1736974800),
+    ],
+)
+def test_a_parquet_time_beyond_any_calendar_is_named(refusal, dtype, number):
+    frame = pl.read_csv(values("1").encode(), separator=";", infer_schema=False)
+    content = io.BytesIO()
+    frame.with_columns(start=pl.lit(number).cast(dtype)).write_parquet(content)
+    assert f'row 1: start is "{number}", not ' in refusal(content.getvalue())
 
 
 def test_parquet_rows_keep_their_numbers_across_row_groups(load, monkeypatch):

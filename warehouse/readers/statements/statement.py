@@ -14,6 +14,7 @@ from stdnum.be import ogm_vcs
 
 from tariffs.errors import SettleError
 from tariffs.receivables.tables import PAYMENTS, STATEMENTS
+from warehouse.readers.tables.text import wide_encoding
 
 DOWNLOAD_AGAIN = "Download the statement again from the bank, and do not edit it."
 NO_REASON = "unstated"
@@ -48,8 +49,8 @@ class Statement:
 
 def decoded(content: bytes) -> str:
     """Banks write Windows-1252 or UTF-8; an editor may have saved it otherwise."""
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return content.decode("utf-16", "replace")
+    if encoding := wide_encoding(content):
+        return content.decode(encoding, "replace")
     content = content.removeprefix(codecs.BOM_UTF8)
     try:
         return content.decode("utf-8")

@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from decimal import Decimal
+from typing import cast
 
 import polars as pl
 
@@ -15,6 +16,8 @@ from warehouse.readers.tables.distinct import PADDING, Distinct, encode, key
 from warehouse.readers.tables.grid import ROW
 
 EURO = "€|eur|â‚¬|\ufffd"
+# From 1970 to the year 10000.
+_LAST_SECOND = 253_402_300_800
 _EAN_AS_NUMBER = (
     r"^([0-9][.,]?[0-9]*[eE]\+?[0-9]+|[0-9]{15}000|[0-9]{18}[.,]0+|[0-9]{3}([.,][0-9]{3}){5})$"
 )
@@ -38,6 +41,13 @@ class Fault:
     column: str | None
     problem: str
     remedy: str
+
+
+def _as_written(cell: pl.Series) -> str | None:
+    """Polars cannot print a time beyond its calendar, so that one shows as its number."""
+    if cell.dtype in (pl.Date, pl.Datetime) and abs(cell.dt.epoch("s")[0] or 0) > _LAST_SECOND:
+        cell = cell.to_physical()
+    return cast(str | None, cell.cast(pl.String, strict=False)[0])
 
 
 class Rows:
@@ -103,7 +113,7 @@ class Rows:
         fault = next(fault for fault in self.faults if fault.where[index])
         problem = fault.problem
         if fault.column:
-            cell = self.frame[fault.column].slice(index, 1).cast(pl.String, strict=False)[0]
+            cell = _as_written(self.frame[fault.column].slice(index, 1))
             # Workbooks mark their number cells with an exponent.
             value = re.sub(r"(?<=\d)e0$", "", cell or "")
             problem = f"{self.titles[fault.column]} is {shown(value)}, {problem}"

@@ -18,7 +18,7 @@ BYTE_ORDER_MARKS = {
 }
 
 
-def _wide_encoding(head: bytes) -> str | None:
+def wide_encoding(head: bytes) -> str | None:
     for mark, encoding in BYTE_ORDER_MARKS.items():
         if head.startswith(mark):
             return encoding
@@ -30,7 +30,7 @@ def _wide_encoding(head: bytes) -> str | None:
 
 def decode(content: bytes, *, partial: bool = False) -> str:
     """Text with line feeds only. What is not Unicode is Windows-1252, as Belgian Excel saves."""
-    if encoding := _wide_encoding(content):
+    if encoding := wide_encoding(content):
         text = content.decode(encoding, "ignore" if partial else "strict")
     else:
         try:
@@ -83,7 +83,7 @@ def blocks(source: Source) -> Iterator[tuple[bytes, int]]:
 def _with_line_feeds(source: Source) -> Iterator[bytes]:
     pieces = source.pieces(BLOCK_BYTES)
     sample = source.head
-    if encoding := _wide_encoding(sample):
+    if encoding := wide_encoding(sample):
         sample = sample.decode(encoding, "ignore").encode()
         pieces = (text.encode() for text in codecs.iterdecode(pieces, encoding))
     if b"\r\r\n" in sample:
