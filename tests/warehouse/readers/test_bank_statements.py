@@ -121,6 +121,7 @@ def test_a_file_that_lacks_any_line_is_refused(write):
         (b">100.10<", b">100,10<", "in entry 1, the amount '100,10'"),
         (b">100.10<", b">100.101<", "no amount in cents"),
         (b"2025-01-14", b"14/01/2025", "in entry 3, BookgDt"),
+        (b"2025-01-31", b"9999-12-31", "not a date from 1990 to 2099"),
         (b'"EUR"', b'"USD"', "no statement in euros"),
         (b"<Document", b'<!DOCTYPE d [<!ENTITY e "x">]><Document', "entities"),
     ],

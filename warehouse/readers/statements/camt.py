@@ -1,6 +1,7 @@
 """ISO 20022 CAMT.053, the bank-to-customer statement, from version 2 on."""
 
 import re
+from contextlib import suppress
 from dataclasses import replace
 from datetime import date, timedelta
 from decimal import Decimal
@@ -128,7 +129,7 @@ def _sign(element: Element) -> int:
 
 def _day(element: Element, tag: str) -> date:
     text = _text(element, f"{tag}/Dt", f"{tag}/DtTm")
-    try:
-        return date.fromisoformat(text[:10])
-    except ValueError:
-        raise ValueError(f"{tag} is {text[:40]!r}, not a date like 2026-01-31") from None
+    with suppress(ValueError):
+        if 1990 <= (day := date.fromisoformat(text[:10])).year < 2100:
+            return day
+    raise ValueError(f"{tag} is {text[:40]!r}, not a date from 1990 to 2099 like 2026-01-31")
