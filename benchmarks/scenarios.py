@@ -2,7 +2,8 @@
 
 import shutil
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date, timedelta
 from itertools import pairwise
@@ -11,7 +12,7 @@ from pathlib import Path
 import polars as pl
 
 from benchmarks import book, peers, tasks
-from benchmarks.measure import Cost, apart, settle_run, stages_of, watched
+from benchmarks.measure import Cost, Watched, apart, settle_run, stages_of, watched
 from benchmarks.report import Report
 from tariffs.outputs import BILLS
 from tariffs.periods import add_months
@@ -69,23 +70,30 @@ class Bench:
     report: Report
 
     def night(self, home: Home, as_of: date, work: str, documents: int) -> Cost:
-        before = _issued(home)
         if self.size.all_through_dagster:
-            cost = settle_run(home, as_of).cost
-        else:
+            return self.run(home, as_of, work, documents).cost
+        with _issuing(home, documents, work):
             cost = apart(tasks.settle, home.root, as_of)[0]
-        _expect(_issued(home) - before, documents, f"documents from: {work}")
         self.report.cost(work, cost)
         return cost
+
+    def run(self, home: Home, as_of: date, work: str, documents: int) -> Watched:
+        with _issuing(home, documents, work):
+            run = settle_run(home, as_of)
+        self.report.cost(work, run.cost)
+        return run
 
     def close(self, count: int) -> tuple[Home, pl.DataFrame, Cost]:
         """A new home's first `settle run`, with a month of reads in its inbox."""
         home, contracts, rows = _month_home(self.folder / f"close-{count}", count)
-        run = settle_run(home, _MONTH[1])
-        _expect(_issued(home), count, "monthly bills")
-        self.report.cost(f"Closing a month: {count:,} connections, {rows:,} reads", run.cost)
+        work = f"Closing a month: {count:,} connections, {rows:,} reads"
+        run = self.run(home, _MONTH[1], work, count)
         for stage, cost in stages_of(home, run).items():
             self.report.cost(f"&emsp;{_STAGES[stage]}", cost)
+        megabytes = sum(path.stat().st_size for path in home.warehouse.rglob("*")) / 2**20
+        self.report.notes.append(
+            f"The closed month of {count:,} takes {megabytes:,.0f} MB of disk."
+        )
         return home, contracts, run.cost
 
     def best(self, measure: Callable[[], Cost]) -> Cost:
@@ -96,8 +104,14 @@ class Bench:
         return Home.open(shutil.copytree(home.root, self.folder / "copy"))
 
 
-def _issued(home: Home) -> int:
-    return int(published.scan(home, BILLS).select(pl.len()).collect().item())
+@contextmanager
+def _issuing(home: Home, documents: int, work: str) -> Iterator[None]:
+    def issued() -> int:
+        return int(published.scan(home, BILLS).select(pl.len()).collect().item())
+
+    before = issued()
+    yield
+    _expect(issued() - before, documents, f"documents from: {work}")
 
 
 def _expect(found: int, wanted: int, what: str) -> None:
@@ -132,6 +146,9 @@ def rating(bench: Bench) -> None:
     ratio = ours.cpu / scan.cpu
     report.target(
         work, "at most 4 times the bare scan's CPU time", f"{ratio:.1f} times", ratio <= 4
+    )
+    report.notes.append(
+        f"The bare scan takes {scan.cpu * 12_000 / count:.2f} CPU ms a connection-year."
     )
     _beside_peers(bench, ours.cpu * 12 / count)
 
@@ -239,7 +256,8 @@ def history(bench: Bench) -> None:
         else:
             tasks.settle(str(home.root), str(night))
     ratio = costs[-1].wall / costs[0].wall
-    work, target = f"A night in the book's month {months}", "at most 1.5 times one in its second"
+    work = f"A night in the book's month {months}, {count:,} connections"
+    target = "at most 1.5 times one in its second"
     bench.report.target(work, target, f"{ratio:.2f} times", ratio <= 1.5)
 
 

@@ -10,8 +10,10 @@ from warehouse.buckets import bucket_of
 from warehouse.records.catalog import Records
 
 SLICING_COLUMNS = ("ean", "start", "end", "billing")
-# In days of quarter-hours: what one month's advance weighs.
-_ADVANCE_DAYS = 8
+# In days of usage: what one month's advance weighs.
+_ADVANCE_DAYS = 16
+# Usage that is summed already takes less memory than its quarter-hours.
+_SUMMED_PER_RAW = 3
 
 
 def sliced(
@@ -21,11 +23,16 @@ def sliced(
     until: date,
     *,
     drafts: bool = False,
+    summed: bool = False,
 ) -> list[pl.DataFrame]:
-    """`since` has each `ean` and the day after which its periods count. Order is by bucket."""
+    """`since` has each `ean` and the day after which its periods count. Order is by bucket.
+
+    `summed` is for work that takes the stored usage.
+    """
     home, day = records.home, pl.col("since")
     end = END.fill_null(OPEN_END)
-    anniversary = pl.date(day.dt.year(), START.dt.month(), 1).dt.month_end()
+    year = pl.max_horizontal(day.dt.year(), START.dt.year() + 1)
+    anniversary = pl.date(year, START.dt.month(), 1).dt.month_end()
     anniversary = (
         pl.when(anniversary > day).then(anniversary).otherwise(anniversary.dt.offset_by("1y"))
     )
@@ -52,6 +59,7 @@ def sliced(
     )
     # Equal slices, rather than full ones and a sliver.
     total = int(weighed["weight"].sum())
-    count = -(-total // (home.engine.connection_months * 31))
+    room = home.engine.connection_months * 31 * (_SUMMED_PER_RAW if summed else 1)
+    count = -(-total // room)
     place = (pl.col("weight").cum_sum() - 1) * count // max(total, 1)
     return weighed.select("ean", "since", place=place).partition_by("place", include_key=False)

@@ -25,6 +25,8 @@ from tariffs.tables import Table
 
 SLOT_COLUMNS = [f"q{slot}" for slot in range(1, MOST_SLOTS_A_DAY + 1)]
 MISSING = -1
+# Of one connection: two directions, and a day and a night register on weekdays.
+DAY_ROWS_A_MONTH = 110
 _MOST_WH = np.iinfo(np.int32).max
 _HOUR = 4 * SLOT_MICROSECONDS
 

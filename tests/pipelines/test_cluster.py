@@ -24,7 +24,8 @@ from warehouse.home import SETTINGS_FILE, Home
 from warehouse.ledger import published
 
 SCRIPT = Path(__file__).parents[2] / "scripts" / "cluster.sh"
-CONNECTIONS, START, END = 450, date(2026, 1, 1), date(2026, 3, 1)
+DIGITAL, CLASSIC = 100, 2400
+START, END = date(2026, 1, 1), date(2026, 3, 1)
 CLUSTER = """
 [cluster]
 broker = "redis://127.0.0.1:{REDIS_PORT}/0"
@@ -56,9 +57,10 @@ def add_settings(home, text):
 def homes(tmp_path):
     """The same inbox twice. So little memory makes several slices."""
     embedded = book.new_home(tmp_path / "embedded", memory_mb=500)
-    contracts = book.contracts(CONNECTIONS, START)
-    book.deliver_book(embedded, contracts, START, END)
-    book.deliver_reads(embedded, contracts, START, END)
+    digital, classic = book.contracts(DIGITAL, START), book.on_advances(CLASSIC, START)
+    book.deliver_book(embedded, digital, START, END)
+    book.deliver_reads(embedded, digital, START, END)
+    classic.write_csv(embedded.inbox / "classic.csv")
     return embedded, Home(shutil.copytree(embedded.root, tmp_path / "shared"))
 
 
@@ -125,7 +127,7 @@ def test_two_workers_give_the_embedded_bills_also_when_one_is_killed(homes, work
     embedded, shared = homes
     for home in homes:
         settle("backfill", "--from=2026-Q1", "--to=2026-Q1", "--as-of=2026-02-02", home=home)
-    assert_same_ledger(homes, CONNECTIONS)
+    assert_same_ledger(homes, DIGITAL + 2 * CLASSIC)
 
     night = ("run", "--as-of=2026-03-02")
     settle(*night, home=embedded)
@@ -143,7 +145,7 @@ def test_two_workers_give_the_embedded_bills_also_when_one_is_killed(homes, work
         assert "A worker is lost" in said
         took_it = [pid for key, pid in takers(instance, run_id) if key == step]
         assert took_it == [killed, *workers - {killed}]
-    assert_same_ledger(homes, 2 * CONNECTIONS)
+    assert_same_ledger(homes, 2 * DIGITAL + 3 * CLASSIC)
 
 
 @needs_extra

@@ -93,7 +93,7 @@ def test_two_runs_that_rated_the_same_bills_issue_them_once(tmp_path):
 
 
 def test_many_slices_give_the_bills_of_one(tmp_path):
-    book = [contract(n, "2025-01-01", billing="advance", advance_eur=str(n)) for n in range(1, 101)]
+    book = [contract(n, "2025-01-01", billing="advance", advance_eur=str(n)) for n in range(1, 201)]
     totals = []
     for memory_mb in (500, 4000):
         home = homes.new_home(tmp_path / str(memory_mb))
@@ -102,7 +102,7 @@ def test_many_slices_give_the_bills_of_one(tmp_path):
         bills = night(home, day("2025-12-31"))
         homes.assert_gapless(home)
         totals.append((bills["batch"].n_unique() > 1, bills["total_eur"].sum()))
-    assert totals == [(True, 12 * 5050), (False, 12 * 5050)]
+    assert totals == [(True, 12 * 20_100), (False, 12 * 20_100)]
 
 
 def test_a_bill_keeps_the_logo_that_it_was_issued_with(tmp_path):

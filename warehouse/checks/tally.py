@@ -17,7 +17,7 @@ from tariffs.checks.day_totals import DAY_TOTALS, day_totals, gas_days
 from tariffs.checks.reads import STRETCHES, counted_once, reading_spans, runs_of_days, stretches
 from tariffs.contracts import terms_of
 from tariffs.facts import of_eans
-from tariffs.metering.intervals import INTERVALS
+from tariffs.metering.intervals import DAY_ROWS_A_MONTH, INTERVALS
 from tariffs.metering.readings import LONG_READINGS, READINGS
 from tariffs.outputs import BILLS, LINES
 from tariffs.periods import END, START, add_months, plus_days
@@ -31,7 +31,6 @@ from warehouse.records.contracts import CONTRACT_CHANGES
 
 # Up to here a book is tallied as one share: its buckets would each be mostly overhead.
 SMALL_BOOK = 5000
-_MOST_DAY_ROWS_EACH = 110
 _SINCE, _DAY = pl.col("since"), pl.col("day")
 
 
@@ -67,7 +66,7 @@ def _is_small(subject: Subject) -> bool:
         sum(part.rows for part in records.parts(INTERVALS, [month]))
         for month in records.months(INTERVALS)
     )
-    if max(day_rows, default=0) > SMALL_BOOK * _MOST_DAY_ROWS_EACH:
+    if max(day_rows, default=0) > SMALL_BOOK * DAY_ROWS_A_MONTH:
         return False
     return sum(part.rows for part in records.parts(CONTRACT_CHANGES)) <= SMALL_BOOK
 

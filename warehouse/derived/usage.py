@@ -16,7 +16,7 @@ import polars as pl
 
 from tariffs.contracts import terms_of
 from tariffs.facts import of_eans
-from tariffs.metering.intervals import INTERVALS
+from tariffs.metering.intervals import DAY_ROWS_A_MONTH, INTERVALS
 from tariffs.metering.usage import MEASURED_PEAKS, USAGE
 from tariffs.periods import START, add_months
 from tariffs.tables import Table
@@ -32,8 +32,6 @@ from warehouse.records.market import EPEX, RLP, SPP
 # From contract terms and a month to its `USAGE` and `MEASURED_PEAKS`.
 Compute = Callable[[pl.DataFrame, date], tuple[pl.DataFrame, pl.DataFrame]]
 _TABLES = (USAGE, MEASURED_PEAKS)
-# A connection's day rows: two directions, and a day and a night register on weekdays.
-_ROWS_A_MONTH = 110
 # More connections than this outgrow the processor's cache.
 _FASTEST_AT_ONCE = 1250
 _NO_EANS = pl.Series("ean", [], pl.String)
@@ -70,7 +68,7 @@ class UsageStore:
 
     def tasks(self) -> list[list[tuple[date, list[int]]]]:
         """What to `refresh`, in shares that are each worth a step and fit in memory."""
-        most_rows = self._home.engine.connection_months * _ROWS_A_MONTH
+        most_rows = self._home.engine.connection_months * DAY_ROWS_A_MONTH
         tasks: list[dict[date, list[int]]] = []
         room = 0
         for month, bucket, rows in self._outdated():

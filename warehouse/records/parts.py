@@ -6,7 +6,7 @@ from datetime import date
 import polars as pl
 
 from tariffs.inputs import CONTRACT_PROBLEMS
-from tariffs.metering.intervals import INTERVALS, split_reads
+from tariffs.metering.intervals import DAY_ROWS_A_MONTH, INTERVALS, split_reads
 from tariffs.metering.readings import IS_LONG, LONG_READINGS, READINGS
 from tariffs.periods import START
 from tariffs.tables import Table
@@ -24,7 +24,6 @@ _MONTH = {
 _BUCKETED = (INTERVALS.name, READINGS.name)
 # Reads of many small files are turned into day rows together, which is much faster.
 _READS_AT_ONCE = 500_000
-_MB_PER_DAY_ROW = 450 / 2**20
 
 
 class PartWriter:
@@ -39,8 +38,7 @@ class PartWriter:
 
     @property
     def is_full(self) -> bool:
-        # Writing copies the rows, so they may take a part of the memory only.
-        return self._row_count * _MB_PER_DAY_ROW > self._home.engine.memory_mb / 6
+        return self._row_count > self._home.engine.connection_months * DAY_ROWS_A_MONTH
 
     def add(self, table: Table, rows: pl.DataFrame, file: int) -> None:
         # An empty list of problems is news too.

@@ -92,7 +92,7 @@ def make_plan(home: Home, order: Order) -> Plan:
         since = _ever_supplied(records).with_columns(since=EARLIEST)
     since = since.filter(~of_eans(contracts.problems(records)["ean"].drop_nulls()))
     until = min(order.as_of, order.span[1]) if order.span else order.as_of
-    slices = sliced(since, book, records, until) if since.height else []
+    slices = sliced(since, book, records, until, summed=True) if since.height else []
     plan = Plan(order=order, basis=basis, slices=len(slices), connections=since.height)
     plan.discard(home)
     _sweep(home)

@@ -15,7 +15,7 @@ from warehouse.readers.tables.rows import EURO, Rows
 from warehouse.readers.tables.sheet import Layout, Sheet, exactly
 from warehouse.readers.tables.stamps import calendar_days, plain_instants, read_stamps
 
-CHUNK_ROWS = 2_000_000
+CHUNK_ROWS = 500_000
 QUALITIES = {"measured": False, "estimated": True, "": False}
 PRICE_UNIT = f"(?:{EURO})(?: ?/ ?mwh)?"
 

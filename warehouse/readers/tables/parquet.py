@@ -16,7 +16,7 @@ from warehouse.readers.source import Source
 from warehouse.readers.tables.grid import ROW, Grid
 
 MAGIC = b"PAR1"
-BATCH_ROWS = 2_000_000
+BATCH_ROWS = 500_000
 
 
 @contextmanager
