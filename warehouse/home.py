@@ -19,6 +19,10 @@ from warehouse.atomic import write_bytes
 FORMAT_VERSION = 1
 SETTINGS_FILE = "settle.toml"
 DEMO_HOME = "settle-demo"
+SECTIONS = (
+    *("supplier", "billing", "nightly", "engine", "readers", "sources", "notices", "checks"),
+    *("documents", "payments", "late_payment", "accounts", "cluster"),
+)
 # Python, Dagster and Polars, before any work.
 _RESIDENT_MB = 400
 
@@ -103,7 +107,15 @@ class Home:
 
     @cached_property
     def settings(self) -> dict[str, Any]:
-        return parse_toml(read_text(self.root / SETTINGS_FILE), SETTINGS_FILE)
+        settings = parse_toml(read_text(self.root / SETTINGS_FILE), SETTINGS_FILE)
+        # A misspelt table would otherwise leave its settings at their defaults.
+        for name in settings:
+            if name not in SECTIONS:
+                remedy = f"Every setting goes under one of: {', '.join(SECTIONS)}."
+                raise SettleError(
+                    f"{name!r} is not a table of settings.", remedy, place=SETTINGS_FILE
+                )
+        return settings
 
     def section(self, name: str, model: type[Model]) -> Model:
         """One table of the settings, checked against the model of the code that uses it."""
