@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import date, datetime
 from decimal import Decimal, InvalidOperation
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 import polars as pl
 
@@ -25,7 +25,7 @@ File = str | os.PathLike[str]
 Number = Decimal | int | float | str
 _T = TypeVar("_T")
 # One value stands for a list of one.
-Some = _T | Iterable[_T]
+Some: TypeAlias = _T | Iterable[_T]
 
 
 @dataclass(frozen=True)

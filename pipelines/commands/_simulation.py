@@ -27,7 +27,9 @@ def show(simulation: Simulation, *, is_book: bool) -> None:
         others = ranked.filter(pl.col("option") != simulation.reference)
         sections = [_book_ranking(others), *_extremes(simulation.costs)]
     else:
-        verdict = f"Cheapest at the real prices is {simulation.reference}"
+        verdict = f"Cheapest is {simulation.reference}"
+        if ranked["option"][0] != simulation.reference:
+            verdict = f"Cheapest without a shock is {simulation.reference}"
         cheapest = ranked.filter(option=simulation.reference).row(0, named=True)
         amount = euros(cheapest["total_eur"])
         period += f", {cheapest['offtake_kwh']:,.0f} kWh"

@@ -59,9 +59,14 @@ class Choices:
                 raise SettleError(f"{shock} is no price shock.", remedy)
 
     def options(self) -> list[Option]:
-        names = (self.cards, self.pricing, self.registers)
-        combinations = product(*(each or [None] for each in names), self.shocks or [Decimal(0)])
-        return list(dict.fromkeys(Option(*each) for each in combinations))  # type: ignore[arg-type]
+        unchanged: Sequence[str | None] = [None]
+        combinations = product(
+            self.cards or unchanged,
+            self.pricing or unchanged,
+            self.registers or unchanged,
+            self.shocks or [Decimal(0)],
+        )
+        return list(dict.fromkeys(Option(*each) for each in combinations))
 
 
 def offers(cards: Iterable[Card], *, has_intervals: bool = True) -> list[Option]:

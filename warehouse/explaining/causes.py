@@ -54,7 +54,7 @@ def attributed(
     since = lines.group_by("ean").agg(since=pl.col("account_start").min())
     live = billed_since(before, since).lines
     lines = _with_causes(lines, bills, live)
-    moves = [lines.filter(pl.col("cause").is_not_null())]
+    moves = [_with_grounds(lines.filter(pl.col("cause").is_not_null()), bills, before, now)]
     if (changed := lines.filter(pl.col("cause").is_null())).height:
         moves.append(_replayed(changed, bills, live, before, now))
     key = ("number", "step", "cause")
@@ -101,6 +101,32 @@ def _with_causes(lines: pl.DataFrame, bills: pl.DataFrame, live: pl.DataFrame) -
     )
 
 
+def _with_grounds(
+    lines: pl.DataFrame, bills: pl.DataFrame, before: Ledger, now: Knowledge
+) -> pl.DataFrame:
+    """Name the files that withdrew a billed period, or moved the bounds of a closed one."""
+    is_moved = (pl.col("cause") == "deducted") & IS_CLOSING
+    grounds = {"contract": is_moved | (pl.col("cause") == "withdrawn"), "reads": is_moved}
+    named = [lines]
+    for cause in CAUSES:
+        if (undone := lines.filter(grounds.get(cause.name, False))).is_empty():
+            continue
+        for old, some in _by_knowledge(_periods(undone, bills, before), now):
+            found = some.join(changed_inputs(cause, some, old, now), on="bill")
+            rows = undone.drop("inputs").join(found.select(*LINE_ACCOUNT, "inputs"), LINE_ACCOUNT)
+            named.append(rows.with_columns(amount_eur=pl.lit(0, EUR)).select(lines.columns))
+    return pl.concat(named)
+
+
+def _by_knowledge(
+    periods: pl.DataFrame, now: Knowledge
+) -> Iterator[tuple[Knowledge, pl.DataFrame]]:
+    """The periods, grouped by what their last document knew."""
+    home = now.records.home
+    for (last_file, tariff_set), some in periods.group_by("last_file", "tariff_set"):
+        yield Knowledge(Records.of(home, last_file), load_snapshot(home, tariff_set)), some
+
+
 def _replayed(
     changed: pl.DataFrame, bills: pl.DataFrame, live: pl.DataFrame, before: Ledger, now: Knowledge
 ) -> pl.DataFrame:
@@ -116,9 +142,7 @@ def _replayed(
         periods.select("bill", step=step, cause=pl.lit(CALCULATION), inputs=_NO_INPUTS, known=True)
         for step in (_BILLED, _ISSUED)
     ]
-    home = now.records.home
-    for (last_file, tariff_set), some in periods.group_by("last_file", "tariff_set"):
-        old = Knowledge(Records.of(home, last_file), load_snapshot(home, tariff_set))
+    for old, some in _by_knowledge(periods, now):
         for tried, charged in _stages(some, old, now):
             steps.append(tried)
             amounts.append(charged)

@@ -28,15 +28,15 @@ source = "An invented figure"
 """
 
 
-def _row(**facts):
+def contract_row(**facts):
     usual = {"meter": "classic", "operator": "ores", "billing": "advance", "advance_eur": "80"}
-    return contract(1, *QUARTER, **usual | facts)
+    return contract(1, *QUARTER, **usual) | facts
 
 
 def billed_home(root):
     """Three advances, and the final bill B00000004."""
     home = new_home(root)
-    deliver(home, "contracts.csv", [_row()])
+    deliver(home, "contracts.csv", [contract_row()])
     deliver(home, "readings.csv", [reading(1, *QUARTER, "900")])
     deliver(home, "prices.parquet", market.prices(*QUARTER))
     deliver(home, "profiles.parquet", market.profiles(*QUARTER))
@@ -72,7 +72,7 @@ def _profiles(home):
 # By cause, in the order of the replay.
 LATE_INPUTS = {
     "reads": lambda home: deliver(home, "late.csv", [reading(1, *QUARTER, "1000")]),
-    "contract": lambda home: deliver(home, "moved.csv", [_row(operator="resa")]),
+    "contract": lambda home: deliver(home, "moved.csv", [contract_row(operator="resa")]),
     "prices": _prices,
     "profiles": _profiles,
     "published_index": lambda home: deliver(

@@ -3,9 +3,15 @@ from fractions import Fraction
 
 import pytest
 
-from tests.homes import JANUARY, bills, contract, deliver, january_home, night
+from tests.homes import JANUARY, bills, contract, deliver, january_home, night, reading
 from tests.warehouse.explaining.arithmetic import assert_recomputes
-from tests.warehouse.explaining.late_inputs import LATE_INPUTS, LATER, copy_of
+from tests.warehouse.explaining.late_inputs import (
+    LATE_INPUTS,
+    LATER,
+    QUARTER,
+    contract_row,
+    copy_of,
+)
 from warehouse.explaining.reports import explain_document
 
 pytestmark = pytest.mark.slow
@@ -83,19 +89,25 @@ def test_a_closing_bill_parts_its_charges_from_the_advances(billed):
     assert causes(report)["deducted"]["net_eur"] == "-226.41"
 
 
-def test_days_that_were_not_supplied_after_all_are_withdrawn(tmp_path):
+def test_a_month_billed_to_the_wrong_customer_is_withdrawn_and_names_the_file(tmp_path):
     home = january_home(tmp_path)
-    night(home, date(2026, 2, 3))
-    start, _ = JANUARY
-    moved_in = date(2026, 1, 20)
-    rows = [
-        contract(1, start, moved_in, pricing="dynamic"),
-        contract(1, moved_in, pricing="dynamic", customer_id="C9"),
+    wrong = night(home, date(2026, 2, 3)).filter(customer_id="C2")["total_eur"].item()
+    row = contract(2, JANUARY[0], meter="classic", operator="ores", customer_id="C9")
+    deliver(home, "other.csv", [row])
+    reports = explained(home, night(home, date(2026, 2, 10)).sort("customer_id"))
+    assert [
+        (row["cause"], row["inputs"], row["total_eur"])
+        for report in reports
+        for row in report["causes"]
+    ] == [
+        ("withdrawn", ["other.csv (file 6): customer_id from C2 to C9"], str(-wrong)),
+        ("due", [], str(wrong)),
     ]
-    deliver(home, "move.csv", rows)
-    reports = explained(home, night(home, date(2026, 2, 10)))
-    assert {report["customer_id"] for report in reports} == {"C1", "C9"}
-    undone = {
-        cause for report in reports if report["customer_id"] == "C1" for cause in causes(report)
-    }
-    assert undone & {"withdrawn", "deducted"}
+
+
+def test_a_closed_period_that_is_cut_short_names_the_files(billed, tmp_path):
+    home, days = copy_of(billed, tmp_path / "home"), (QUARTER[0], date(2026, 3, 20))
+    deliver(home, "left.csv", [contract_row(end=str(days[1]))])
+    deliver(home, "last.csv", [reading(1, *days, "800")])
+    [report] = explained(home, night(home, LATER))
+    assert causes(report)["deducted"]["inputs"] == ["last.csv (file 6)", "left.csv (file 5)"]
