@@ -14,9 +14,13 @@ from warehouse.home import Home
 from warehouse.ledger import published
 from warehouse.readers.reading import counted
 from warehouse.settlement import state
+from warehouse.supplier import Supplier
 
 _COUNTS = ("loaded_files", REJECTED, "pdfs", "ubl_files", "letters")
 _MOST_LINES = 8
+_PLACEHOLDERS = (
+    "These bills name a made-up supplier and account. Fill in [supplier] in settle.toml."
+)
 
 
 @dataclass(frozen=True)
@@ -36,6 +40,9 @@ def summarise(home: Home, results: Sequence[dg.ExecuteInProcessResult]) -> Summa
             counts[REFUSED] = int(str(values[REFUSED].value))
         if ATTENTION in values and isinstance(lines := values[ATTENTION].value, list):
             notes |= dict.fromkeys(lines)
+    issued = _issued(home, [each.run_id for each in results])
+    if issued and home.section("supplier", Supplier) == Supplier.model_validate({}):
+        notes = {_PLACEHOLDERS: None, **notes}
     checks = {
         f"{each.asset_key.to_user_string()}.{each.check_name}": each
         for result in results
@@ -46,7 +53,7 @@ def summarise(home: Home, results: Sequence[dg.ExecuteInProcessResult]) -> Summa
     lines = [
         f"Loaded   {counted(counts['loaded_files'], 'file')}"
         + (f"; {counts[REFUSED]} refused and left in the inbox" if counts[REFUSED] else ""),
-        f"Issued   {_issued(home, [each.run_id for each in results])}",
+        f"Issued   {issued or 'nothing'}",
     ]
     if counts["pdfs"] or counts["ubl_files"]:
         written = (
@@ -76,7 +83,7 @@ def _issued(home: Home, run_ids: list[str]) -> str:
         .collect()
     )
     if kinds.is_empty():
-        return "nothing"
+        return ""
     each = ", ".join(f"{count:,} {kind}" for kind, count, _ in kinds.iter_rows())
     documents = counted(int(kinds["len"].sum()), "document")
     return f"{documents} for EUR {kinds['total_eur'].sum():,}: {each}"

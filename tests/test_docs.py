@@ -1,0 +1,79 @@
+"""The manual's `sh` blocks run, page by page, on a copy of the demo. Its links lead somewhere."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+import textwrap
+from datetime import date
+from pathlib import Path
+
+import pytest
+
+from pipelines.cli import main
+from tests import homes
+from tests.command_line import environment
+from tests.warehouse.readers import samples
+from warehouse.home import SECTIONS, Home
+from warehouse.synthetic import market
+
+ROOT = Path(__file__).parents[1]
+PAGES = sorted((ROOT / "docs").glob("*.md"))
+
+
+def script_of(page):
+    blocks = re.findall(r"^ *```sh\n(.*?)^ *```", page.read_text(), re.DOTALL | re.MULTILINE)
+    return "".join(map(textwrap.dedent, blocks))
+
+
+def bring_own_files(folder):
+    """What a reader of the first page has downloaded."""
+    slots = 61 * 96 - 4
+    export = samples.fluvius(samples.utc("2026-02-28T23:00"), [100] * slots, homes.ean_of(1))
+    (folder / "export.csv").write_text(export)
+    prices = market.prices(date(2026, 3, 1), date(2026, 5, 1))
+    prices.write_csv(folder / "prices.csv", datetime_format="%Y-%m-%dT%H:%M:%SZ")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("page", filter(script_of, PAGES), ids=lambda page: page.stem)
+def test_the_commands_run(page, demo_home, tmp_path):
+    shutil.copytree(demo_home.root, tmp_path / "settle-demo")
+    bring_own_files(tmp_path)
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    done = subprocess.run(
+        ["bash", "-euxo", "pipefail", "-c", script_of(page)],
+        cwd=tmp_path,
+        env={**environment(), "PATH": path, "SETTLE_HOME": "settle-demo"},
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stderr
+    if page.stem == "getting-started":
+        assert homes.bills(Home.open(tmp_path / "my-home"))["kind"].to_list() == [
+            "monthly",
+            "final",
+        ]
+        assert "These bills name a made-up supplier" in done.stderr
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
+
+
+def test_links_lead_to_a_page_and_heading():
+    broken = []
+    for page in [ROOT / "README.md", *PAGES]:
+        for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+            target = page.parent / name if name else page
+            if not target.exists() or (anchor and anchor not in anchors(target)):
+                broken.append(f"{page.name}: {name}#{anchor}")
+    assert broken == []
+
+
+def test_the_reference_names_every_command_and_table_of_settings():
+    commands, settings = ((ROOT / f"docs/{n}.md").read_text() for n in ("commands", "settings"))
+    assert [name for name in main.list_commands(None) if f"`{name}" not in commands] == []
+    assert [name for name in SECTIONS if f"`[{name}]`" not in settings] == []
