@@ -32,7 +32,9 @@ class OpenEventLog(SqliteEventLogStorage):
             with super()._connect(shard):
                 pass
         with self._db_lock:
-            self._engines[shard] = self._engines.pop(shard, None) or sqlalchemy.create_engine(
+            # Put back last, so that the one unused for longest is closed first.
+            engine = self._engines.pop(shard, None)
+            self._engines[shard] = engine or sqlalchemy.create_engine(
                 self.conn_string_for_shard(shard), connect_args={"timeout": _BUSY_SECONDS}
             )
             if len(self._engines) > _MOST_OPEN:

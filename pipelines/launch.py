@@ -50,7 +50,7 @@ class Launcher:
             recipe = dg.build_reconstructable_job(
                 job_of.__module__,
                 job_of.__name__,
-                (str(self.home.root), job_name),
+                reconstructable_kwargs={"root": str(self.home.root), "name": job_name},
                 reconstructor_working_directory=str(Path(__file__).parents[1]),
             )
             if partition:

@@ -41,7 +41,7 @@ def summarise(home: Home, results: Sequence[dg.ExecuteInProcessResult]) -> Summa
         if ATTENTION in values and isinstance(lines := values[ATTENTION].value, list):
             notes |= dict.fromkeys(lines)
     issued = _issued(home, [each.run_id for each in results])
-    if issued and home.section("supplier", Supplier) == Supplier.model_validate({}):
+    if issued and home.section("supplier", Supplier) == Supplier():
         notes = {_PLACEHOLDERS: None, **notes}
     checks = {
         f"{each.asset_key.to_user_string()}.{each.check_name}": each

@@ -37,8 +37,8 @@ def sliced(
         pl.when(anniversary > day).then(anniversary).otherwise(anniversary.dt.offset_by("1y"))
     )
     closes = (anniversary.dt.month_start() <= until) | end.is_between(day, until)
-    read = records.scan(LONG_READINGS).select("ean", "end").join(since.lazy(), on="ean")
-    read = read.filter(END > day).select("ean").unique().with_columns(read=True).collect()
+    long = records.scan(LONG_READINGS).select("ean", "end").join(since.lazy(), on="ean")
+    read = long.filter(END > day).select("ean").unique().with_columns(read=True).collect()
     work = (
         contracts.join(since, on="ean")
         .with_columns(closes=closes, is_monthly=pl.col("billing") == "monthly", end=end)

@@ -10,7 +10,7 @@ from tariffs.validation import Strict
 
 
 class Supplier(Strict):
-    name: str = Field("Example Energy", pattern=r"\S")
+    name: str = Field(default="Example Energy", pattern=r"\S")
     street: str = "Voorbeeldstraat 1"
     postcode: str = "1000"
     city: str = "Brussel"
@@ -28,7 +28,7 @@ class Supplier(Strict):
     contract_terms: str | dict[Literal["nl", "fr"], str] = ""
     # By network area ("ores_namur") or operator ("resa"), over the numbers that are shipped.
     outage_phones: dict[str, str] = {}
-    colour: str = Field("#0b6b62", pattern=r"^#[0-9a-fA-F]{6}$")
+    colour: str = Field(default="#0b6b62", pattern=r"^#[0-9a-fA-F]{6}$")
     # A path from the home. At issue it becomes the path of a kept copy, named by its hash.
     logo: str = ""
 

@@ -23,7 +23,7 @@ MOST_WH_A_SLOT = 4_000_000
 _AS_LABELLED, _GAS = "as_labelled", "gas"
 _SPLIT = pl.Enum([*CLOCK_REGISTERS, _AS_LABELLED, _GAS])
 _TERMS = ("row", "commodity", "registers", "clock", "supply_start", "supply_end")
-_BAND = pl.Schema({"band_register": REGISTER, "day": pl.Date, "priced": pl.Boolean})
+_BAND = pl.Schema({"band_register": REGISTER, "day": pl.Date(), "priced": pl.Boolean()})
 
 USAGE = Table(
     "usage",
@@ -142,7 +142,8 @@ def _sums(
         return
     days, at = _Days(grid), rows["at"].to_numpy()
     firsts = rows["block"].is_first_distinct().arg_true().to_list()
-    bands, parts = [], []
+    bands: list[tuple[object, ...]] = []
+    parts = []
     for first, end in pairwise([*firsts, rows.height]):
         day, split = rows["day"][first], rows["split"][first]
         block = matrix[:, at[first] : at[end - 1] + 1]

@@ -96,7 +96,8 @@ def _first_night() -> dict[str, pl.DataFrame | bytes]:
 
 def _second_night(home: Home) -> dict[str, pl.DataFrame | bytes]:
     eans = _book().filter(pl.col("customer_id").is_in(_CORRECTED))["ean"]
-    week = START.is_between(*(instant_of(pl.lit(date(2026, 6, day))) for day in (8, 15)), "left")
+    monday, next_monday = (instant_of(pl.lit(date(2026, 6, day))) for day in (8, 15))
+    week = START.is_between(monday, next_monday, "left")
     corrected = (
         _reads("electricity", _JULY)
         .filter(week, pl.col("ean").is_in(eans.implode()), direction="offtake")
