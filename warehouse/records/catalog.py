@@ -69,7 +69,7 @@ def raw_path(home: Home, sha256: str) -> Path:
 
 
 def with_file(table: Table) -> pl.Schema:
-    return pl.Schema([*table.schema.items(), ("file", pl.Int32)])
+    return pl.Schema({**table.schema, "file": pl.Int32()})
 
 
 @dataclass(frozen=True)
