@@ -1,8 +1,11 @@
 """XML as a tree, within limits and without entities."""
 
+import gc
 import io
 import re
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from xml.etree.ElementTree import Element, ParseError
 
 from defusedxml import DefusedXmlException
@@ -12,6 +15,19 @@ from tariffs.errors import SettleError
 from warehouse.readers import limits
 
 
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """A tree has no cycles, and searching it for them makes time grow faster than the file."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
+@_collector_paused()
 def parse(text: str, name: str, remedy: str) -> Element:
     """Without namespaces. The text is decoded already, so its declaration may be untrue."""
     # Counting is a hundred times faster than parsing up to the limit.
