@@ -37,7 +37,7 @@ def bring_own_files(folder):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", filter(script_of, PAGES), ids=lambda page: page.stem)
+@pytest.mark.parametrize("page", [*filter(script_of, PAGES)], ids=lambda page: page.stem)
 def test_the_commands_run(page, demo_home, tmp_path):
     shutil.copytree(demo_home.root, tmp_path / "settle-demo")
     bring_own_files(tmp_path)

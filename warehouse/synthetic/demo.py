@@ -24,6 +24,7 @@ _MARK = "# A demo home. Its customers, reads and prices are synthetic.\n"
 _SETTINGS = f"""{_MARK}
 [supplier]
 name = "Example Energy"
+creditor_id = "BE78ZZZ0999999922"
 legal_register = "RPR Brussel"
 phone = "02 000 00 00"
 website = "example.com"
