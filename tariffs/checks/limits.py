@@ -19,5 +19,6 @@ class Limits(Strict):
     )
     estimated_percent: int = Field(default=25, ge=0, le=100)
     balance_kwh: Decimal = Field(default=Decimal(1), ge=0, le=10**9, decimal_places=3)
+    rates_ahead_days: int = Field(default=30, ge=0, le=366)
     # Findings about days before this one have been looked at, and are no longer shown.
     accepted_before: date = EARLIEST

@@ -30,6 +30,7 @@ CATALOG = (
     _of("inbox_files", inputs.no_refused_files),
     _of("contracts", inputs.rows_readable),
     _of("cards_and_rates", inputs.printed_prices_follow),
+    _of("cards_and_rates", inputs.rates_ahead),
     *(_of_curve(curve, market.covers_supply) for curve in CURVES),
     *(_of_curve(curve, market.no_outliers) for curve in (EPEX, TTF)),
     _of("quarterly_indices", market.match_published),

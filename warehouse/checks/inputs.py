@@ -1,8 +1,11 @@
-"""Checks on what the user delivered: files, contract rows and cards."""
+"""Checks on what the user delivered: files, contract rows, cards and rates."""
+
+from datetime import timedelta
 
 import polars as pl
 
 from tariffs.card_check import check_card
+from tariffs.checks.rates import running_out
 from warehouse.checks.finding import Finding, Subject
 from warehouse.records import contracts, inbox
 
@@ -38,4 +41,17 @@ def printed_prices_follow(subject: Subject) -> Finding:
         pl.DataFrame(wrong, {"card": pl.String, "price": pl.String}, orient="row"),
         lambda row: f"Card {row['card']}, {row['price']}.",
         "Compare its file in cards/ with the printed card; `settle card check` shows the working.",
+    )
+
+
+def rates_ahead(subject: Subject) -> Finding:
+    """No rate of a supplied area ends within `[checks] rates_ahead_days` without a successor."""
+    day = subject.as_of + timedelta(days=subject.limits.rates_ahead_days)
+    return Finding.of(
+        running_out(contracts.current(subject.records), subject.tariffs, subject.as_of, day),
+        lambda row: (
+            f"From {row['valid_until']} there is no {row['commodity']} rate in {row['area']} "
+            f"for {row['components']}."
+        ),
+        "Add the new rates to rates/, or those bills will be held.",
     )

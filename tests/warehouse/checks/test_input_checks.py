@@ -119,3 +119,15 @@ def test_a_published_index_is_compared_once_all_its_prices_are_known(home):
     finding = market.match_published(loaded(home, rest=flat))
     assert "2026-Q1 is 30.00 EUR/MWh, but bills use the published 31.01" in finding.message
     assert market.match_published(loaded(home, index=index("31.00"))).passed
+
+
+def test_rates_that_run_out_are_named_a_month_before_for_contracts_that_go_on(home):
+    # Fluvius merged its areas on 1 January 2025, and Gaselwest's rates ended.
+    old_area = {"operator": "fluvius_gaselwest", "card": "variable-2024-05"}
+    subject = loaded(home, day("2024-12-02"), contracts=[contract(1, "2024-06-01", **old_area)])
+    finding = inputs.rates_ahead(subject)
+    assert "From 2025-01-01 there is no electricity rate in fluvius_gaselwest" in finding.message
+    assert finding.offenders.height == 1
+    assert inputs.rates_ahead(loaded(home, day("2024-12-01"))).passed
+    moved = [contract(1, "2025-01-01", operator="fluvius_west", card="variable-2024-05")]
+    assert inputs.rates_ahead(loaded(home, day("2024-12-02"), contracts=moved)).passed

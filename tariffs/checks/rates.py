@@ -1,0 +1,33 @@
+"""Rates that run out while contracts go on."""
+
+from datetime import date
+
+import polars as pl
+
+from tariffs.periods import END, OPEN_END, START
+from tariffs.rates import KEY, rates_on
+from tariffs.tariff_set import TariffSet
+
+
+def running_out(
+    contracts: pl.LazyFrame, tariffs: TariffSet, today: date, day: date
+) -> pl.DataFrame:
+    """Per area and end, the components in force today that those supplied on `day` will lack."""
+    operator = pl.col("operator").cast(pl.String)
+    region = operator.replace_strict(tariffs.regions, default=None)
+    areas = (
+        contracts.filter(START <= day, END.fill_null(OPEN_END) > day)
+        .select("operator", pl.col("commodity").cast(pl.String))
+        .unique()
+        .select("commodity", area=pl.concat_list(operator, region, pl.lit("belgium")))
+        .explode("area")
+        .collect()
+    )
+    now, then = (rates_on(tariffs.rate_table, pl.Series([each])) for each in (today, day))
+    return (
+        now.join(then, on=KEY, how="anti")
+        .join(areas, on=["commodity", "area"], how="semi")
+        .group_by("valid_until", "commodity", "area")
+        .agg(components=pl.col("component").unique().sort().str.join(", "))
+        .sort("valid_until", "commodity", "area")
+    )
