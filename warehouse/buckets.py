@@ -15,9 +15,7 @@ def buckets_of(home: Home, eans: pl.Series) -> list[int]:
 
 
 def by_bucket(home: Home, rows: pl.DataFrame, buckets: list[int]) -> dict[int, pl.DataFrame]:
-    """The rows of each of these buckets, which hold them all."""
-    if len(buckets) == 1:
-        return {buckets[0]: rows}
+    """The rows of each of these buckets."""
     groups = rows.with_columns(_bucket=bucket_of(home)).partition_by(
         "_bucket", as_dict=True, include_key=False
     )

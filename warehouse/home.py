@@ -23,22 +23,22 @@ SECTIONS = (
     *("supplier", "billing", "nightly", "engine", "readers", "sources", "notices", "checks"),
     *("documents", "payments", "late_payment", "accounts", "cluster"),
 )
-# Python, Dagster and Polars, before any work.
-_RESIDENT_MB = 400
+# Python, Dagster, Polars and one batch of a file, whatever the size of the book.
+_RESIDENT_MB = 600
 
 
 class Engine(Strict):
     """The `[engine]` settings. None of them changes an amount."""
 
-    memory_mb: int = Field(2000, ge=500)
+    memory_mb: int = Field(2000, ge=700)
     wait_seconds: int = Field(3600, ge=0)
-    # Read once, when the warehouse is made.
+    # Fixed once the first file is loaded.
     buckets: int = Field(16, ge=1, le=4096)
 
     @property
     def connection_months(self) -> int:
         """How many months of one connection's quarter-hours fit in memory together."""
-        return (self.memory_mb - _RESIDENT_MB) * 4
+        return (self.memory_mb - _RESIDENT_MB) * 5
 
 
 @dataclass(frozen=True)
@@ -62,8 +62,7 @@ class Home:
             remedy = "Make one with `settle init`, or name another with --home."
             raise SettleError(f"not a home: it has no {SETTINGS_FILE}.", remedy, place=str(root))
         if not home._format_file.exists():
-            stamp = {"version": FORMAT_VERSION, "buckets": home.engine.buckets}
-            write_bytes(home._format_file, json.dumps(stamp).encode())
+            home._stamp_format()
         if (version := home._format["version"]) > FORMAT_VERSION:
             raise SettleError(
                 f"the warehouse has format version {version}, newer than the "
@@ -71,7 +70,14 @@ class Home:
                 "Upgrade Settle.",
                 place=str(home._format_file),
             )
+        if not (home.warehouse / "records").exists() and home.buckets != home.engine.buckets:
+            home._stamp_format()
+            return cls(home.root)
         return home
+
+    def _stamp_format(self) -> None:
+        stamp = {"version": FORMAT_VERSION, "buckets": self.engine.buckets}
+        write_bytes(self._format_file, json.dumps(stamp).encode())
 
     @property
     def inbox(self) -> Path:

@@ -56,7 +56,7 @@ def add_settings(home, text):
 @pytest.fixture
 def homes(tmp_path):
     """The same inbox twice. So little memory makes several slices."""
-    embedded = book.new_home(tmp_path / "embedded", memory_mb=500)
+    embedded = book.new_home(tmp_path / "embedded", memory_mb=700)
     digital, classic = book.contracts(DIGITAL, START), book.on_advances(CLASSIC, START)
     book.deliver_book(embedded, digital, START, END)
     book.deliver_reads(embedded, digital, START, END)

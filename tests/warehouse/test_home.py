@@ -1,10 +1,24 @@
 import pytest
 
 from tariffs.errors import SettleError
-from tests.homes import new_home
+from tests.homes import contract, deliver, new_home
+from warehouse.home import SETTINGS_FILE, Home
+from warehouse.records.loading import load_inbox
 
 
 @pytest.mark.parametrize("text", ["[biling]\nmax_gap_hours = 0", "max_gap_hours = 0"])
 def test_a_setting_outside_the_known_tables_is_refused(tmp_path, text):
     with pytest.raises(SettleError, match=r"settle\.toml.* is not a table of settings.* billing"):
         new_home(tmp_path, text)
+
+
+def test_the_buckets_can_be_set_until_the_first_file_is_loaded(tmp_path):
+    def reopened(buckets):
+        (tmp_path / SETTINGS_FILE).write_text(f"[engine]\nbuckets = {buckets}\n")
+        return Home.open(tmp_path)
+
+    assert Home.create(tmp_path).buckets == 16
+    home = reopened(200)
+    deliver(home, "contracts.csv", [contract(1, "2026-01-01")])
+    load_inbox(home, "load")
+    assert (home.buckets, reopened(3).buckets) == (200, 200)

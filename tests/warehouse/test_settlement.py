@@ -93,16 +93,16 @@ def test_two_runs_that_rated_the_same_bills_issue_them_once(tmp_path):
 
 
 def test_many_slices_give_the_bills_of_one(tmp_path):
-    book = [contract(n, "2025-01-01", billing="advance", advance_eur=str(n)) for n in range(1, 201)]
+    book = [contract(n, "2025-01-01", billing="advance", advance_eur=str(n)) for n in range(1, 301)]
     totals = []
-    for memory_mb in (500, 4000):
+    for memory_mb in (700, 4000):
         home = homes.new_home(tmp_path / str(memory_mb))
         configure(home, f"[engine]\nmemory_mb = {memory_mb}\n")
         deliver(home, "contracts.csv", book)
         bills = night(home, day("2025-12-31"))
         homes.assert_gapless(home)
         totals.append((bills["batch"].n_unique() > 1, bills["total_eur"].sum()))
-    assert totals == [(True, 12 * 20_100), (False, 12 * 20_100)]
+    assert totals == [(True, 12 * 45_150), (False, 12 * 45_150)]
 
 
 def test_a_bill_keeps_the_logo_that_it_was_issued_with(tmp_path):

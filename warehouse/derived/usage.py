@@ -130,13 +130,13 @@ class UsageStore:
     ) -> tuple[list[pl.DataFrame], pl.Expr]:
         """The stored rows that still hold, and a filter for the connections to compute."""
         kept, lost, touched = [], [], [_NO_EANS]
-        for bucket in buckets:
+        for bucket, own in by_bucket(self._home, eans.to_frame("ean"), buckets).items():
             path = self.path(table, month, bucket)
             stamp = read_stamp(path)
             some = self._touched(stamp, month, bucket)
             rows = None
             if stamp is not None and some is not None:
-                rows = read_stamped(path, stamp, of_eans(eans) & ~of_eans(some))
+                rows = read_stamped(path, stamp, of_eans(own["ean"]) & ~of_eans(some))
                 touched.append(some)
             if rows is None:
                 lost.append(bucket)
