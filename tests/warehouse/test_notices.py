@@ -80,11 +80,11 @@ def test_nothing_is_sent_until_configured(home, hook):
 
 def test_a_webhook_is_retried_and_gets_text_that_stays_text(home, hook):
     hook.first = [Answer(status=503)]
-    assert send(home("[notices.webhook]"), "3 held", "<!channel> & Zoë") == []
+    assert send(home("[notices.webhook]"), "3 held", "<!channel> & Één") == []
     assert json.loads(hook.requests[1].body) == {
         "subject": "3 held",
-        "body": "<!channel> & Zoë",
-        "text": "3 held\n\n&lt;!channel&gt; &amp; Zoë",
+        "body": "<!channel> & Één",
+        "text": "3 held\n\n&lt;!channel&gt; &amp; Één",
     }
 
 
@@ -95,13 +95,13 @@ def test_a_failed_webhook_hides_its_address_and_mail_still_goes(home, hook, capl
     caplog.set_level(logging.DEBUG)
     hook.answer = lambda _: answer
     with mail_server("none") as (mailbox, table):
-        (error,) = send(home(f"[notices.webhook]\n{table}"), "Failed\nBcc: x@example.com", "Zoë")
+        (error,) = send(home(f"[notices.webhook]\n{table}"), "Failed\nBcc: x@example.com", "Één")
     assert error.startswith("[notices.webhook]: 127.0.0.1")
     assert SECRET not in error + caplog.text
     ((recipients, message),) = mailbox
     assert recipients == ["ops@example.com"]
     assert message["Subject"] == "Failed Bcc: x@example.com"
-    assert message.get_content().strip() == "Zoë"
+    assert message.get_content().strip() == "Één"
 
 
 @pytest.mark.filterwarnings("ignore:Session.login_data")
