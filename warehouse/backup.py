@@ -217,6 +217,9 @@ def _manifest(source: ZipFile, place: str) -> Manifest:
         raise BadZipFile(f"it has no {SETTINGS_FILE}")
     if odd := set(source.namelist()) ^ {*manifest.files, MANIFEST}:
         raise BadZipFile(f"{min(odd)!a} is missing, or does not belong in it")
+    folders = {str(folder) for name in manifest.files for folder in PurePosixPath(name).parents}
+    if both := folders & set(manifest.files):
+        raise BadZipFile(f"{min(both)!a} is both a file and a folder")
     return manifest
 
 
