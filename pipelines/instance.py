@@ -1,6 +1,7 @@
 """The Dagster instance that keeps a home's run history."""
 
 import os
+import re
 import tempfile
 from importlib.resources import files
 from pathlib import Path
@@ -20,6 +21,10 @@ def dagster_home(home: Home) -> Path:
     if named := os.environ.get("DAGSTER_HOME"):
         return Path(named)
     folder = home.warehouse / "dagster"
+    # Dagster puts the path in a database address as it is.
+    if odd := re.search(r"\?|%[0-9a-fA-F]{2}", str(folder)):
+        problem = f"Dagster cannot keep its history in a path with {odd[0]!r}."
+        raise SettleError(problem, "Rename that folder.", place=str(home.root))
     with FileLock(home.warehouse / "dagster.lock"):
         if not folder.exists():
             # Made aside: Dagster cannot mend tables that a kill left half created.

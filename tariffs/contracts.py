@@ -84,7 +84,7 @@ def terms_of(contracts: pl.DataFrame, tariffs: TariffSet) -> pl.DataFrame:
     return (
         terms.join(_card_table(tariffs), on="card", how="left", maintain_order="left")
         .with_columns(
-            _obstacle().struct.unnest(),
+            _obstacle(tariffs).struct.unnest(),
             # A later row on the same card is the same contract, signed once.
             column("signed_on").min().over("ean", "card_start"),
         )
@@ -144,9 +144,10 @@ def _card_table(tariffs: TariffSet) -> pl.DataFrame:
     return pl.DataFrame(rows, schema={**schema, "card_month": pl.Date})
 
 
-def _obstacle() -> pl.Expr:
+def _obstacle(tariffs: TariffSet) -> pl.Expr:
     column = pl.col
     correct = "Correct the contract row."
+    cards, areas = (", ".join(sorted(known)) for known in (tariffs.cards, tariffs.regions))
     is_impact = column("registers") == "impact"
     obstacles = [
         (
@@ -162,12 +163,12 @@ def _obstacle() -> pl.Expr:
         (
             column("product").is_null(),
             pl.format("There is no card {}.", "card"),
-            "Add it to cards/, or correct the contract row.",
+            f"Add it to cards/, or correct the contract row to one of {cards}.",
         ),
         (
             column("region").is_null(),
             pl.format("There are no rates for operator {}.", "operator"),
-            "Correct the contract row, or add that operator's rates and region to rates/.",
+            f"Add its rates and region to rates/, or correct the contract row to one of {areas}.",
         ),
         (
             column("card_commodity") != column("commodity"),

@@ -12,7 +12,7 @@ from tariffs.inputs import PEAKS, PRICES, PROFILES, PUBLISHED_INDICES, READS
 from tariffs.market import electricity_grid, gas_grid, gridded_prices, gridded_profiles
 from tariffs.metering.intervals import split_reads
 from tariffs.metering.readings import IS_LONG, READINGS
-from tariffs.metering.usage import MEASURED_PEAKS, USAGE, daily_usage
+from tariffs.metering.usage import IntervalSums, daily_usage
 from tariffs.periods import END, START, add_months
 from tariffs.tariff_set import TariffSet
 
@@ -57,12 +57,10 @@ class Facts(ABC):
         grid = (*market, self.tariffs.rules.profile_areas, start, end)
         return daily_sums(electricity_grid(*grid), gas_grid(*grid), start, end)
 
-    def usage_and_peaks(
-        self, terms: pl.DataFrame, month: date
-    ) -> tuple[pl.DataFrame, pl.DataFrame]:
+    def interval_sums(self, terms: pl.DataFrame, month: date) -> IntervalSums:
         intervals = self.intervals(terms["ean"].unique(), month)
         if intervals.is_empty():
-            return USAGE.empty(), MEASURED_PEAKS.empty()
+            return IntervalSums()
         rules, days = self.tariffs.rules, (month, add_months(month, 1))
         grid = electricity_grid(
             self.prices(*days), self.profiles(*days), rules.profile_areas, *days
@@ -71,10 +69,13 @@ class Facts(ABC):
 
     def usage(self, terms: pl.DataFrame, month: date) -> pl.DataFrame:
         """From the intervals of a calendar month, whose first hours end a gas day before it."""
-        return self.usage_and_peaks(terms, month)[0]
+        return self.interval_sums(terms, month).usage
 
     def measured_peaks(self, terms: pl.DataFrame, month: date) -> pl.DataFrame:
-        return self.usage_and_peaks(terms, month)[1]
+        return self.interval_sums(terms, month).peaks
+
+    def side_reads(self, terms: pl.DataFrame, month: date) -> pl.DataFrame:
+        return self.interval_sums(terms, month).side_reads
 
 
 @dataclass

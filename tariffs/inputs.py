@@ -76,6 +76,7 @@ CONTRACT_PROBLEMS = Table(
     {
         "ean": (pl.String, "As written in the row, valid or not"),
         "customer_id": (pl.String, "As written in the row"),
+        "start": (pl.Date, "The row's first day, if that could be read"),
         "reason": (pl.String, "File, row and fault"),
         "remedy": (pl.String, "What to do"),
     },

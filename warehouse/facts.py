@@ -9,7 +9,7 @@ from tariffs.facts import Facts, of_eans, overlaps
 from tariffs.inputs import PEAKS, PRICES, PROFILES
 from tariffs.metering.intervals import INTERVALS
 from tariffs.metering.readings import LONG_READINGS, READINGS
-from tariffs.metering.usage import MEASURED_PEAKS, USAGE
+from tariffs.metering.usage import MEASURED_PEAKS, SIDE_READS, USAGE
 from tariffs.periods import add_months
 from tariffs.tables import Table
 from tariffs.tariff_set import TariffSet
@@ -76,10 +76,13 @@ class StoredFacts(RecordedFacts):
 
     @cached_property
     def usage_store(self) -> UsageStore:
-        return UsageStore(self.records, self.tariffs, self.usage_and_peaks)
+        return UsageStore(self.records, self.tariffs, self.interval_sums)
 
     def usage(self, terms: pl.DataFrame, month: date) -> pl.DataFrame:
         return self.usage_store.read(USAGE, terms, month)
 
     def measured_peaks(self, terms: pl.DataFrame, month: date) -> pl.DataFrame:
         return self.usage_store.read(MEASURED_PEAKS, terms, month)
+
+    def side_reads(self, terms: pl.DataFrame, month: date) -> pl.DataFrame:
+        return self.usage_store.read(SIDE_READS, terms, month)

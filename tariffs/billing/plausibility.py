@@ -57,6 +57,7 @@ def implausible(
             "The charges of {} EUR are implausible: over {} EUR a day.", "total_eur", "limit"
         ),
         remedy=pl.format(
-            "Correct the reads or, if they are right, run `settle release {}`.", "ean"
+            "Correct the reads or the contract or, if they are right, run `settle release {}`.",
+            "ean",
         ),
     )

@@ -12,10 +12,10 @@ from tariffs.billing.faults import fault
 from tariffs.billing.plausibility import RELEASES, implausible
 from tariffs.billing.rating import Due, charges_due
 from tariffs.billing.schedule import ACCOUNT, IS_ADVANCE, IS_CLOSING, schedule
-from tariffs.contracts import terms_of
+from tariffs.contracts import terms_of, with_terms
 from tariffs.facts import Facts, of_eans, overlaps
 from tariffs.outputs import HELD
-from tariffs.periods import EARLIEST, END, OPEN_END, START, add_months, plus_days
+from tariffs.periods import EARLIEST, END, OPEN_END, START, add_months, extent, plus_days
 from tariffs.tables import Table
 from tariffs.units import count
 
@@ -58,22 +58,26 @@ def review(
     contracts: pl.DataFrame, since: pl.DataFrame, facts: Facts, ledger: Ledger, scope: Scope
 ) -> Review:
     """`since` has each connection's `ean` and the day after which its periods are looked at."""
-    terms = terms_of(contracts, facts.tariffs)
+    terms, rules = terms_of(contracts, facts.tariffs), facts.tariffs.rules
     planned, billed = _plan(terms, since, facts, ledger, scope.as_of)
-    limit = add_months(scope.as_of, -facts.tariffs.rules.correction_months)
+    limit = add_months(scope.as_of, -rules.correction_months)
     periods = _selected(planned, billed, scope, limit)
     to_rate = periods.filter(~IS_ADVANCE, ~pl.col("cancelled"))
     due = charges_due(to_rate.with_columns(closing=IS_CLOSING), terms, facts, scope.as_of)
     held = pl.concat(
         [
             due.holds,
-            implausible(to_rate, due.lines, billed, terms, facts.tariffs.rules, scope.releases),
+            implausible(to_rate, due.lines, billed, terms, rules, scope.releases),
         ],
         how="diagonal",
     )
     held = pl.concat([held, _entangled(periods, held, planned, billed)], how="diagonal")
     advances = _advances(periods, due, terms, facts, ledger, scope.as_of)
-    held = pl.concat([held, advances.holds], how="diagonal")
+    # An estimate may rest on the very reading for which the regularisation is held.
+    too_large = implausible(
+        periods.filter(IS_ADVANCE), advances.lines, billed, terms, rules, scope.releases
+    )
+    held = pl.concat([held, advances.holds, too_large], how="diagonal")
     going = periods.join(held, on="bill", how="anti")
     lines = pl.concat([due.lines, advances.lines])
     proposal = propose(
@@ -82,12 +86,15 @@ def review(
         billed,
         terms,
         ledger,
-        facts.tariffs.rules,
+        rules,
         scope.as_of,
     )
     waiting = _unless_closed(periods.join(held, on="bill"), going)
+    overdue = waiting.join(
+        _awaiting_reading(waiting, terms, facts, scope.as_of), on="bill", how="anti"
+    )
     return Review(
-        proposal, _held(waiting), _progress(since, planned, periods, waiting, due, scope.as_of)
+        proposal, _held(overdue), _progress(since, planned, periods, waiting, due, scope.as_of)
     )
 
 
@@ -133,8 +140,16 @@ def _selected(planned: pl.DataFrame, billed: Billed, scope: Scope, limit: date) 
     supplied = orphans.join(planned.filter(IS_CLOSING), on=_CUSTOMER).filter(
         START.is_between("start_right", "end_right", closed="left")
     )
-    cancelled = orphans.join(supplied, on=ACCOUNT, how="anti").filter(
-        scope.covers(END), END > limit
+    unsupplied = orphans.join(supplied, on=ACCOUNT, how="anti").filter(scope.covers(END))
+    # However old: days that another customer now pays for must not stay billed twice.
+    taken_over = unsupplied.join(planned.filter(IS_CLOSING), on="ean").filter(
+        overlaps(pl.col("start_right"), pl.col("end_right"))
+    )
+    cancelled = pl.concat(
+        [
+            unsupplied.filter(END > limit),
+            unsupplied.filter(END <= limit).join(taken_over, on=ACCOUNT, how="semi"),
+        ]
     )
     return (
         pl.concat(
@@ -194,6 +209,24 @@ def _advances(
 def _unless_closed(waiting: pl.DataFrame, going: pl.DataFrame) -> pl.DataFrame:
     """A held month or advance no longer matters once its period's closing bill goes out."""
     return waiting.join(going.filter(IS_CLOSING), on=["ean", "closing_start"], how="anti")
+
+
+def _awaiting_reading(
+    waiting: pl.DataFrame, terms: pl.DataFrame, facts: Facts, as_of: date
+) -> pl.DataFrame:
+    """The days from a classic meter's yearly reading to the anniversary go with its next one."""
+    next_reading = START.dt.offset_by("1y")
+    stubs = waiting.filter(next_reading > as_of, ~pl.col("billed"), kind="regularisation")
+    if stubs.is_empty():
+        return stubs
+    stubs = with_terms(stubs.with_columns(day=START), terms, "meter", "billing")
+    readings = facts.readings(stubs["ean"], *extent(stubs)).select("ean", since=START, until=END)
+    read = (
+        stubs.drop("since")
+        .join(readings, on="ean")
+        .filter(overlaps(pl.col("since"), pl.col("until")))
+    )
+    return stubs.filter(meter="classic", billing="advance").join(read, on="bill", how="anti")
 
 
 def _held(waiting: pl.DataFrame) -> pl.DataFrame:

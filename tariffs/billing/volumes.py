@@ -6,6 +6,7 @@ from datetime import date
 import polars as pl
 
 from tariffs.billing.faults import fault
+from tariffs.billing.missing_reads import STREAM, missing_reads
 from tariffs.facts import Facts, of_eans, overlaps
 from tariffs.metering.allocation import daily_energy
 from tariffs.metering.usage import USAGE
@@ -13,15 +14,11 @@ from tariffs.periods import (
     END,
     START,
     add_months,
-    days_between,
-    each_day,
     extent,
     months_between,
     plus_days,
 )
 from tariffs.units import wide
-
-_STREAM = ["direction", "circuit"]
 
 
 @dataclass(frozen=True)
@@ -50,7 +47,7 @@ def measure(pieces: pl.DataFrame, terms: pl.DataFrame, facts: Facts) -> Measured
     )
     faults = [
         fault(misread, pl.col("reason"), pl.col("remedy")),
-        _missing_reads(days, pieces),
+        missing_reads(days, pieces, terms, facts),
         _missing_profiles(days, pieces, facts),
     ]
     return Measured(_summed(days), sums, faults)
@@ -99,7 +96,7 @@ def _with_gaps(days: pl.DataFrame) -> pl.DataFrame:
     if not is_gap.any():
         return days
     day = pl.col("day")
-    gap = day.cast(pl.Int64) - day.rank("dense").over("piece", *_STREAM).cast(pl.Int64)
+    gap = day.cast(pl.Int64) - day.rank("dense").over("piece", *STREAM).cast(pl.Int64)
     return pl.concat([days.filter(~is_gap), days.filter(is_gap).with_columns(gap=gap)])
 
 
@@ -128,58 +125,6 @@ def _summed(days: pl.DataFrame) -> pl.DataFrame:
         )
         .with_columns(until=plus_days(pl.col("until"), 1))
         .drop("gap")
-    )
-
-
-def _missing_reads(days: pl.DataFrame, pieces: pl.DataFrame) -> pl.DataFrame:
-    """Offtake is due on every day, and so is injection from a digital meter with an inverter.
-
-    Other injection, and a second meter for exclusive night, are due from their first read on.
-    """
-    bounds = pieces.select("piece", "bill", "row", "start", "end")
-    seen = (
-        days.filter(pl.col("direction") != "shared")
-        .group_by("piece", *_STREAM)
-        .agg(first=pl.col("day").min(), read_days=pl.col("day").n_unique())
-    )
-    begun = (
-        seen.join(bounds, on="piece")
-        .group_by("bill", "row", *_STREAM)
-        .agg(pl.col("first").min())
-        .join(bounds, on=["bill", "row"])
-        .with_columns(start=pl.max_horizontal(START, "first"))
-    )
-    injects = (pl.col("inverter_kva") > 0) & (pl.col("meter") == "digital")
-    injects &= pl.col("nets") | pl.col("injection_index").is_not_null()
-    always = [
-        rows.with_columns(direction=pl.lit(direction, days.schema["direction"]), circuit=False)
-        for direction, rows in (("offtake", pieces), ("injection", pieces.filter(injects)))
-    ]
-    columns = ("piece", "bill", *_STREAM, "start", "end")
-    short = (
-        pl.concat(rows.select(columns) for rows in (*always, begun))
-        .join(seen, on=["piece", *_STREAM], how="left")
-        .filter(pl.col("read_days").fill_null(0) < days_between(START, END))
-    )
-    if short.is_empty():
-        return fault(short, "", "")
-    day = pl.col("day")
-    missing = (
-        each_day(short)
-        .join(days, on=["piece", *_STREAM, "day"], how="anti")
-        .group_by("bill", *_STREAM)
-        .agg(first=day.min(), last=day.max(), days=day.n_unique())
-    )
-    meter = pl.when("circuit").then(pl.lit("exclusive-night ")).otherwise(pl.lit(""))
-    when = (
-        pl.when(pl.col("days") == 1)
-        .then(pl.format("on {}", "first"))
-        .otherwise(pl.format("on {} days from {} through {}", "days", "first", "last"))
-    )
-    return fault(
-        missing,
-        pl.format("The {}{} reads are missing or incomplete {}.", meter, "direction", when),
-        "Put the missing meter reads, or a reading that spans them, in the inbox.",
     )
 
 

@@ -57,14 +57,27 @@ def current_readings(readings: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame
         .unique([*SPAN, "register", "wh"])
     )
     twice = latest.filter(pl.len().over(*SPAN, "register") > 1).select(SPAN)
-    spans = latest.filter(days_between(START, END) > 1).group_by(SPAN).agg(file.max())
+    spans = (
+        latest.filter(days_between(START, END) > 1)
+        .group_by(SPAN)
+        .agg(file.max(), pl.col("wh").sum())
+        .with_columns(is_long=IS_LONG)
+    )
     other_start, other_end = pl.col("start_right"), pl.col("end_right")
-    crossing = spans.join(spans, on=METER).filter(
+    pairs = spans.join(spans, on=METER)
+    crossing = pairs.filter(
         ((other_start > START) & (other_start < END) & (other_end > END))
         | ((other_start < START) & (other_end > START) & (other_end < END)),
         file <= pl.col("file_right"),
     )
-    replaced = crossing.filter(file < pl.col("file_right")).select(SPAN)
+    # The same energy with one date moved is a corrected date, not months without any use.
+    redated = pairs.filter(
+        (other_start == START) | (other_end == END),
+        pl.col("wh") == pl.col("wh_right"),
+        pl.col("wh") > 0,
+        pl.col("is_long") & pl.col("is_long_right"),
+    )
+    replaced = pl.concat([crossing, redated]).filter(file < pl.col("file_right")).select(SPAN)
     undecided = pl.concat([crossing.select(SPAN), twice]).join(replaced, on=SPAN, how="anti")
     dropped = pl.concat([replaced, undecided])
     return latest.join(dropped, on=SPAN, how="anti"), undecided.unique()

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from datetime import date, timedelta
 from functools import lru_cache
 from itertools import pairwise, starmap
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from tariffs.contracts import with_terms
 from tariffs.inputs import DIRECTION, REGISTER
 from tariffs.metering.intervals import MISSING, ROW_KEY, slot_matrix
-from tariffs.metering.repair import irregular, repaired
+from tariffs.metering.repair import CIRCUIT, irregular, repaired
 from tariffs.periods import GAS_DAY_STARTS
 from tariffs.tables import Table
 from tariffs.time_bands import CLOCK_REGISTERS, IMPACT_BANDS, banded_slots
@@ -54,26 +54,47 @@ MEASURED_PEAKS = Table(
     },
 )
 
+SIDE_READS = Table(
+    "side_reads",
+    "One row per contract row, month and meter that shows injection or exclusive-night energy.",
+    {
+        "ean": (pl.String, "The connection"),
+        "direction": (DIRECTION, "offtake or injection"),
+        "circuit": (pl.Boolean, "On the exclusive-night meter"),
+        "day": (pl.Date, "The first day with such energy, whole or not"),
+    },
+)
+IS_SIDE = (pl.col("direction") == "injection") | (CIRCUIT & (pl.col("direction") == "offtake"))
+SUMMED_TABLES = (USAGE, SIDE_READS, MEASURED_PEAKS)
+
+
+class IntervalSums(NamedTuple):
+    """`SUMMED_TABLES`, in that order."""
+
+    usage: pl.DataFrame = USAGE.empty()
+    side_reads: pl.DataFrame = SIDE_READS.empty()
+    peaks: pl.DataFrame = MEASURED_PEAKS.empty()
+
 
 def daily_usage(
     intervals: pl.DataFrame, terms: pl.DataFrame, grid: pl.DataFrame, max_gap_hours: int
-) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """`USAGE` and `MEASURED_PEAKS`. `grid` is the electricity grid of the intervals' days.
+) -> IntervalSums:
+    """`grid` is the electricity grid of the intervals' days.
 
     An electricity day that stays incomplete gives no usage at all, but its peak counts.
     """
     rows, matrix = _arranged(intervals.with_columns(whole=True), terms)
     if rows.is_empty():
-        return USAGE.empty(), MEASURED_PEAKS.empty()
+        return IntervalSums()
     odd = irregular(rows, matrix, grid)
     parts = list(_sums(rows.filter(~odd), matrix, grid))
     if odd.any():
         mended = repaired(rows.filter(odd), matrix[:, odd.to_numpy()], grid, max_gap_hours)
         parts += _sums(*_arranged(mended, terms), grid)
     if not parts:
-        return USAGE.empty(), MEASURED_PEAKS.empty()
+        return IntervalSums()
     sums = pl.concat(parts)
-    return USAGE.conform(sums.filter("whole")), _peaks(sums)
+    return IntervalSums(USAGE.conform(sums.filter("whole")), _side_reads(sums), _peaks(sums))
 
 
 def _arranged(
@@ -103,6 +124,16 @@ def _arranged(
         .sort("block", maintain_order=True)
     )
     return rows.with_columns(at=pl.int_range(pl.len())), slot_matrix(intervals, rows["at"])
+
+
+def _side_reads(sums: pl.DataFrame) -> pl.DataFrame:
+    return SIDE_READS.conform(
+        sums.lazy()
+        .filter(IS_SIDE, pl.col("wh") > 0)
+        .group_by("row", "direction", CIRCUIT)
+        .agg(pl.col("ean").first(), pl.col("day").min())
+        .collect()
+    )
 
 
 def _peaks(sums: pl.DataFrame) -> pl.DataFrame:

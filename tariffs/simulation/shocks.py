@@ -7,6 +7,7 @@ import polars as pl
 
 from tariffs.facts import Facts
 from tariffs.inputs import CONTRACTS
+from tariffs.metering.usage import IntervalSums
 from tariffs.units import MARKET_PRICE, as_decimal, count, divide, scaled, wide
 
 # Usage is the same on every card and pricing.
@@ -19,17 +20,15 @@ class Shocked(Facts):
     def __init__(self, facts: Facts, percent: Decimal) -> None:
         self.tariffs, self._facts, self._percent = facts.tariffs, facts, percent
         self._sums: dict[tuple[date, date], pl.DataFrame] = {}
-        self._usage: dict[tuple[date, bytes], tuple[pl.DataFrame, pl.DataFrame]] = {}
+        self._usage: dict[tuple[date, bytes], IntervalSums] = {}
 
     def forget_usage(self) -> None:
         self._usage.clear()
 
-    def usage_and_peaks(
-        self, terms: pl.DataFrame, month: date
-    ) -> tuple[pl.DataFrame, pl.DataFrame]:
+    def interval_sums(self, terms: pl.DataFrame, month: date) -> IntervalSums:
         key = (month, terms.select(_METERING).hash_rows().to_numpy().tobytes())
         if key not in self._usage:
-            self._usage[key] = super().usage_and_peaks(terms, month)
+            self._usage[key] = super().interval_sums(terms, month)
         return self._usage[key]
 
     def _moved(self, rows: pl.DataFrame) -> pl.DataFrame:

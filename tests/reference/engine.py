@@ -122,14 +122,15 @@ class MonthlyFrames(Frames):
     @cached_property
     def _summed(self):
         terms = terms_of(self.contracts, self.tariffs)
-        return cache(lambda month: Frames.usage_and_peaks(self, terms, month))
+        return cache(lambda month: Frames.interval_sums(self, terms, month))
 
     @cached_property
     def daily_sums(self):
         return cache(lambda start, end: Frames.daily_sums(self, start, end))
 
-    def usage_and_peaks(self, terms, month):
-        return tuple(rows.filter(of_eans(terms["ean"])) for rows in self._summed(month))
+    def interval_sums(self, terms, month):
+        sums = self._summed(month)
+        return sums._make(rows.filter(of_eans(terms["ean"])) for rows in sums)
 
 
 def facts_of(connections, market, tariffs):

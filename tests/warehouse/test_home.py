@@ -1,5 +1,6 @@
 import pytest
 
+from pipelines.instance import open_instance
 from tariffs.errors import SettleError
 from tests.homes import contract, deliver, new_home
 from warehouse.home import SETTINGS_FILE, Home
@@ -22,3 +23,10 @@ def test_the_buckets_can_be_set_until_the_first_file_is_loaded(tmp_path):
     deliver(home, "contracts.csv", [contract(1, "2026-01-01")])
     load_inbox(home, "load")
     assert (home.buckets, reopened(3).buckets) == (200, 200)
+
+
+@pytest.mark.parametrize("name", ["a%20b", "why?"])
+def test_a_path_that_dagster_would_misread_is_refused(tmp_path, name):
+    with pytest.raises(SettleError, match="Rename that folder"):
+        open_instance(new_home(tmp_path / name))
+    assert [each.name for each in tmp_path.iterdir()] == [name]

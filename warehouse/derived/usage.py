@@ -17,7 +17,7 @@ import polars as pl
 from tariffs.contracts import terms_of
 from tariffs.facts import of_eans
 from tariffs.metering.intervals import DAY_ROWS_A_MONTH, INTERVALS
-from tariffs.metering.usage import MEASURED_PEAKS, USAGE
+from tariffs.metering.usage import MEASURED_PEAKS, SUMMED_TABLES, IntervalSums
 from tariffs.periods import START, add_months
 from tariffs.tables import Table
 from tariffs.tariff_set import TariffSet
@@ -29,9 +29,8 @@ from warehouse.records.catalog import Records
 from warehouse.records.contracts import CONTRACT_CHANGES
 from warehouse.records.market import EPEX, RLP, SPP
 
-# From contract terms and a month to its `USAGE` and `MEASURED_PEAKS`.
-Compute = Callable[[pl.DataFrame, date], tuple[pl.DataFrame, pl.DataFrame]]
-_TABLES = (USAGE, MEASURED_PEAKS)
+# From contract terms and a month.
+Compute = Callable[[pl.DataFrame, date], IntervalSums]
 # More connections than this outgrow the processor's cache.
 _FASTEST_AT_ONCE = 1250
 _NO_EANS = pl.Series("ean", [], pl.String)
@@ -55,7 +54,7 @@ class UsageStore:
         return folder(self._home) / table.name / f"{month:%Y-%m}" / f"b{bucket:04d}.parquet"
 
     def read(self, table: Table, terms: pl.DataFrame, month: date) -> pl.DataFrame:
-        """`USAGE` or `MEASURED_PEAKS` of the connections in `terms`."""
+        """One of `SUMMED_TABLES`, for the connections in `terms`."""
         having = {part.bucket for part in self._records.parts(INTERVALS, [month])}
         if not having:
             return table.empty()
@@ -63,7 +62,7 @@ class UsageStore:
         buckets = [bucket for bucket in buckets_of(self._home, eans) if bucket in having]
         kept, outdated = self._usable(table, month, buckets, eans)
         if (rest := terms.filter(outdated)).height:
-            kept.append(self._computed(rest, month)[_TABLES.index(table)])
+            kept.append(self._computed(rest, month)[SUMMED_TABLES.index(table)])
         return pl.concat([table.empty(), *kept])
 
     def tasks(self) -> list[list[tuple[date, list[int]]]]:
@@ -87,7 +86,7 @@ class UsageStore:
             sizes[part.month, part.bucket] = sizes.get((part.month, part.bucket), 0) + part.rows
         found = []
         for (month, bucket), rows in sorted(sizes.items()):
-            # Peaks are written last, so they speak for both files.
+            # Peaks are written last, so they speak for all three files.
             touched = self._touched(
                 read_stamp(self.path(MEASURED_PEAKS, month, bucket)), month, bucket
             )
@@ -98,8 +97,8 @@ class UsageStore:
     def refresh(self, month: date, buckets: list[int]) -> None:
         read = self._records.scan(INTERVALS, [month], buckets).select(pl.col("ean").unique())
         eans = read.collect()["ean"]
-        usable = [self._usable(table, month, buckets, eans) for table in _TABLES]
-        outdated = usable[0][1] | usable[1][1]
+        usable = [self._usable(table, month, buckets, eans) for table in SUMMED_TABLES]
+        outdated = pl.any_horizontal(each for _, each in usable)
         rows = contracts.current(self._records, eans).collect()
         fresh = self._computed(terms_of(rows.filter(outdated), self._tariffs), month)
         unclaimed = eans.to_frame().filter(~of_eans(rows["ean"])).sort("ean")
@@ -107,7 +106,7 @@ class UsageStore:
             bucket: _Stamp(self._records.last_file, self._rules, some["ean"].to_list())
             for bucket, some in by_bucket(self._home, unclaimed, buckets).items()
         }
-        for table, (kept, _), new in zip(_TABLES, usable, fresh, strict=True):
+        for table, (kept, _), new in zip(SUMMED_TABLES, usable, fresh, strict=True):
             whole = pl.concat([*(each.filter(~outdated) for each in kept), new])
             for bucket, own in by_bucket(self._home, whole, buckets).items():
                 stamp = json.dumps(asdict(stamps[bucket]))
@@ -122,7 +121,7 @@ class UsageStore:
         parts = [self._compute(some, month) for _, some in terms.group_by(place)]
         return [
             pl.concat([table.empty(), *(part[n] for part in parts)])
-            for n, table in enumerate(_TABLES)
+            for n, table in enumerate(SUMMED_TABLES)
         ]
 
     def _usable(

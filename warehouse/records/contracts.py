@@ -8,6 +8,7 @@ from tariffs.inputs import CONTRACT_PROBLEMS, CONTRACTS
 from tariffs.periods import EARLIEST, END, OPEN_END, START
 from tariffs.tables import Table
 from warehouse.atomic import read_parquet
+from warehouse.readers.reading import is_ean
 from warehouse.records.catalog import Records, with_file
 
 CONTRACT_CHANGES = Table(
@@ -52,7 +53,7 @@ def additions(
     if (changes := _changes(old, new)).height:
         stored += [(CONTRACTS, new.filter(of_eans(changes["ean"]))), (CONTRACT_CHANGES, changes)]
     before = problems(records).drop("file")
-    after = pl.concat([_unsolved(records, before, good), *faulty])
+    after = pl.concat([_unsolved(before, good), *faulty])
     return stored if after.equals(before) else [*stored, (CONTRACT_PROBLEMS, after)]
 
 
@@ -83,13 +84,22 @@ def _changes(old: pl.DataFrame, new: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _unsolved(records: Records, open_problems: pl.DataFrame, good: pl.DataFrame) -> pl.DataFrame:
-    """A good row of the same EAN solves a problem; of the same customer, if the EAN was bad."""
+def _unsolved(open_problems: pl.DataFrame, good: pl.DataFrame) -> pl.DataFrame:
+    """A good row solves the bad row that it stands in for, and no other."""
     if open_problems.is_empty():
         return open_problems
-    customer = pl.col("customer_id")
-    known = current(records, open_problems["ean"].drop_nulls()).select("ean").collect()["ean"]
-    same_customer = customer.is_null() | customer.is_in(good["customer_id"].implode())
-    is_known = of_eans(known).fill_null(False)
-    solved = of_eans(good["ean"]).fill_null(False) | (~is_known & same_customer)
-    return open_problems.filter(~solved)
+    problems = open_problems.with_row_index("problem")
+    rows = good.select("ean", "customer_id", since=START, until=END.fill_null(OPEN_END))
+    same_start = START.is_null() | (START == pl.col("since"))
+    same_customer = pl.col("customer_id").eq_missing(pl.col("customer_id_right"))
+    takes_its_days = same_customer & START.is_between("since", "until", closed="left")
+    # Without a valid EAN, only the customer and the start tell which row was meant.
+    invalid = [each for each in problems["ean"].drop_nulls().unique() if not is_ean(each)]
+    nameless = problems.filter(pl.col("ean").is_null() | pl.col("ean").is_in(invalid))
+    solved = (
+        problems.join(rows, on="ean").filter(same_start | takes_its_days),
+        nameless.join(rows, on="customer_id").filter(same_start),
+        nameless.filter(pl.col("customer_id").is_null(), pl.lit(good.height > 0)),
+    )
+    numbers = pl.concat(each.select("problem") for each in solved)
+    return problems.join(numbers, on="problem", how="anti", maintain_order="left").drop("problem")

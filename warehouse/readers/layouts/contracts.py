@@ -20,6 +20,7 @@ from warehouse.readers.tables.stamps import calendar_days, read_stamps
 _YES = ("true", "yes", "1", "y", "ja", "waar", "oui", "vrai")
 _NO = ("false", "no", "0", "n", "nee", "onwaar", "non", "faux")
 _BOOLEANS = {word: word in _YES for pair in zip(_YES, _NO, strict=True) for word in pair}
+_RESEND = "Then send that row again, or withdraw it with an end equal to its start."
 _FINE = pl.Decimal(18, 6)
 
 
@@ -54,8 +55,9 @@ def _columns(rows: Rows) -> dict[str, pl.Series]:
     types = {name: dtype for name, dtype in CONTRACTS.schema.items() if name in rows}
     columns = {"ean": rows.ean("ean")}
     days = [name for name, dtype in types.items() if dtype == pl.Date]
+    is_gas = (rows.text("commodity").str.to_lowercase() == "gas").fill_null(False)
     for stamps in read_stamps(rows, *([name] for name in days), optional=set(days) - {"start"}):
-        columns[stamps.column] = calendar_days(rows, stamps)
+        columns[stamps.column] = calendar_days(rows, stamps, is_gas)
     numeric = [name for name, dtype in types.items() if dtype.is_decimal()]
     for name, values in zip(numeric, rows.numbers(numeric, _FINE, EURO), strict=True):
         rows.flag(values < 0, name, "which is negative.", "Correct it.")
@@ -113,9 +115,9 @@ def _without_invalid(
 
 
 def _problems(rows: Rows, frame: pl.DataFrame) -> pl.DataFrame:
-    eans, customers = frame["ean"].to_list(), frame["customer_id"].to_list()
+    whose = frame.select("ean", "customer_id", "start")
     problems = [
-        (eans[index], customers[index], f"{error.place}: {error.problem}", error.remedy)
+        (*whose.row(index), f"{error.place}: {error.problem}", f"{error.remedy} {_RESEND}")
         for index in rows.faulty().arg_true()
         for error in [rows.error(index)]
     ]

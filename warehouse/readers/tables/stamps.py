@@ -6,6 +6,7 @@ from datetime import date
 
 import polars as pl
 
+from tariffs.periods import GAS_DAY_STARTS
 from tariffs.units import INSTANT
 from warehouse.readers.options import BRUSSELS, DateOrder
 from warehouse.readers.tables import dates
@@ -206,11 +207,14 @@ def plain_instants(rows: Rows, stamps: Stamps, day_starts: pl.Series | int = 0) 
     return days if stamps.offset is None else (stamps.clock - stamps.offset).fill_null(days)
 
 
-def calendar_days(rows: Rows, stamps: Stamps) -> pl.Series:
+def calendar_days(rows: Rows, stamps: Stamps, is_gas: pl.Series | None = None) -> pl.Series:
     clock = stamps.clock
     if stamps.offset is not None:
         # Midnight is that date in any zone; any other time must be midnight in Brussels.
         in_brussels = to_clock(clock - stamps.offset).fill_null(clock)
         clock = clock.zip_with(clock % DAY == 0, in_brussels)
+    if is_gas is not None:
+        midnight = clock - GAS_DAY_STARTS * HOUR
+        clock = midnight.zip_with((is_gas & (midnight % DAY == 0)).fill_null(False), clock)
     rows.flag(clock % DAY != 0, stamps.column, "not a whole day.", "Write a date like 2026-01-31.")
     return (clock // DAY).cast(pl.Date)
