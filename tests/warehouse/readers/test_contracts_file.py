@@ -34,7 +34,7 @@ def test_values_as_a_belgian_spreadsheet_writes_them(load):
 def test_a_bad_row_holds_that_contract_only(load, change, cause):
     loaded = load(contracts({}, OTHER | change))
     assert loaded["contracts"]["ean"].to_list() == [EAN]
-    ((_, customer, reason, remedy),) = loaded["contract_problems"].rows()
+    ((_, customer, _, reason, remedy),) = loaded["contract_problems"].rows()
     assert customer == "C2" and remedy
     assert reason.startswith("file, row 3: ") and cause in reason
 

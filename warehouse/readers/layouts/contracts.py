@@ -57,7 +57,7 @@ def _columns(rows: Rows) -> dict[str, pl.Series]:
     days = [name for name, dtype in types.items() if dtype == pl.Date]
     is_gas = (rows.text("commodity").str.to_lowercase() == "gas").fill_null(False)
     for stamps in read_stamps(rows, *([name] for name in days), optional=set(days) - {"start"}):
-        columns[stamps.column] = calendar_days(rows, stamps, is_gas)
+        columns[stamps.column] = calendar_days(rows, stamps, is_gas=is_gas)
     numeric = [name for name, dtype in types.items() if dtype.is_decimal()]
     for name, values in zip(numeric, rows.numbers(numeric, _FINE, EURO), strict=True):
         rows.flag(values < 0, name, "which is negative.", "Correct it.")

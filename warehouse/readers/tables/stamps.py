@@ -207,7 +207,7 @@ def plain_instants(rows: Rows, stamps: Stamps, day_starts: pl.Series | int = 0) 
     return days if stamps.offset is None else (stamps.clock - stamps.offset).fill_null(days)
 
 
-def calendar_days(rows: Rows, stamps: Stamps, is_gas: pl.Series | None = None) -> pl.Series:
+def calendar_days(rows: Rows, stamps: Stamps, *, is_gas: pl.Series | None = None) -> pl.Series:
     clock = stamps.clock
     if stamps.offset is not None:
         # Midnight is that date in any zone; any other time must be midnight in Brussels.
