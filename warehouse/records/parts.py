@@ -81,11 +81,11 @@ class PartWriter:
         """Free memory in the middle of a file. Its rows get parts of their own, to withdraw."""
         self._split_reads()
         for name, frames in self._rows.items():
-            if frames:
-                halves = pl.concat(frames).with_columns(own=pl.col("file") == file)
-                frames.clear()
-                for rows in halves.partition_by("own", include_key=False):
-                    self._write(name, rows, file)
+            for wanted in (pl.col("file") < file, pl.col("file") == file):
+                # Frame by frame: most are of one file, and then need no copy.
+                if some := [kept for rows in frames if (kept := rows.filter(wanted)).height]:
+                    self._write(name, pl.concat(some), file)
+            frames.clear()
         self._row_count = 0
 
     def flush(self, last_file: int) -> list[Part]:
