@@ -67,7 +67,8 @@ def split_reads(reads: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
     readings = others.filter(in_days).with_columns(local(pl.col("start", "end")).dt.date())
     slots = slots.with_columns(quarter_hourly=True)
     if (longer := others.filter(~in_days)).height:
-        evenly = each_slot(longer).with_columns(
+        # The shortest last: of rows that overlap, the last one written stands.
+        evenly = each_slot(longer.sort(length, descending=True, maintain_order=True)).with_columns(
             wh=even_share(pl.col("wh")).cast(pl.Int64),
             estimated=pl.col("estimated") | (pl.col("steps") > 4),
             quarter_hourly=False,

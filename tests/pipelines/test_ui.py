@@ -2,7 +2,6 @@
 
 import re
 import shutil
-import signal
 import socket
 import time
 from decimal import Decimal
@@ -78,7 +77,7 @@ def ui(tmp_path_factory):
             )
         finally:
             family = [server, *server.children(recursive=True)]
-            server.send_signal(signal.SIGINT)
+            server.terminate()
             for left in psutil.wait_procs(family, timeout=15)[1]:
                 left.kill()
 

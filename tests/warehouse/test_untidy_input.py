@@ -10,6 +10,7 @@ from tests import homes
 from tests.homes import contract, day, deliver, new_home, night, reading
 from warehouse.synthetic import market, meters
 from warehouse.synthetic.meters import ean_of
+from warehouse.tables import VIEWS
 
 JAN, FEB, MAR, APR = (day(f"2026-0{month}-01") for month in (1, 2, 3, 4))
 YEARLY = {"meter": "classic", "billing": "advance", "card": "variable-2024-05"}
@@ -152,3 +153,12 @@ def test_an_unknown_card_or_operator_is_answered_with_the_known_ones(tmp_path):
     card, operator = homes.held(home)["remedy"]
     assert "variable-online-2026-02" in card
     assert "fluvius_imewo" in operator
+
+
+def test_of_overlapping_intervals_in_one_file_the_finer_counts(tmp_path):
+    home = home_with(tmp_path, [contract(1, JAN)], end=FEB)
+    half = reading(1, "2026-01-05T08:30Z", "2026-01-05T09:00Z", "0.5")
+    deliver(home, "reads.csv", [half, reading(1, "2026-01-05T08:00Z", "2026-01-05T09:00Z", "4")])
+    night(home, JAN)
+    # Half of the hour's 4 kWh, and the half-hour's own.
+    assert VIEWS["reads"].scan(home).collect()["wh"].sum() == 2500

@@ -176,7 +176,10 @@ def test_days_without_a_supply_are_no_gap(tmp_path):
     assert energy.no_gaps(loaded(new_home(tmp_path), book=book, slots=reads)).passed
 
 
-def test_overlaps_within_a_file_are_found_but_a_later_file_only_replaces(tmp_path):
+def test_overlaps_within_a_file_are_found_but_a_later_file_only_replaces(tmp_path, monkeypatch):
+    # A reader refuses two values for one slot, unless they come in different batches.
+    monkeypatch.setattr("warehouse.readers.tables.parquet.BATCH_ROWS", 1000)
+    monkeypatch.setattr("warehouse.readers.layouts.plain.CHUNK_ROWS", 1000)
     home = new_home(tmp_path)
     crossing = [reading(2, FIRST, "2026-01-20", "90"), reading(2, "2026-01-15", JANUARY[1], "80")]
     hourly = flat(1).filter(DAY == 3, HOUR == 8).head(1).with_columns(kwh=Decimal("0.700"))
@@ -186,7 +189,8 @@ def test_overlaps_within_a_file_are_found_but_a_later_file_only_replaces(tmp_pat
             hourly.with_columns(quality=pl.lit("estimated")),
         ]
     )
-    subject = loaded(home, book=[contract(n, FIRST) for n in (1, 2)], slots=twice, cross=crossing)
+    deliver(home, "slots.parquet", twice)
+    subject = loaded(home, book=[contract(n, FIRST) for n in (1, 2)], cross=crossing)
     assert spans(energy.no_overlaps(subject)) == [
         ("2026-01-01", "2026-02-01"),
         ("2026-01-03", "2026-01-04"),
