@@ -1,4 +1,5 @@
 import os
+import signal
 import sys
 from pathlib import Path
 
@@ -29,10 +30,14 @@ def command(port: int, home_path: Path | None) -> None:
     say(f"Starting the UI at http://127.0.0.1:{port}. Ctrl-C stops it, and the schedule with it.")
     # Dagster reads .env and looks for modules in the current folder.
     os.chdir(home.root)
+    # A script's background job ignores this signal, by which Dagster stops its own daemon.
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
     os.execve(
         sys.executable,
         [
-            *(sys.executable, "-m", "dagster", "dev", "--workspace", str(workspace)),
+            # Its successor, dg, is a package of its own; the advice is not for our users.
+            *(sys.executable, "-W", "ignore:Function `dev_command` is superseded"),
+            *("-m", "dagster", "dev", "--workspace", str(workspace)),
             *("--host", "127.0.0.1", "--port", str(port)),
             *("--log-level", "warning", "--code-server-log-level", "warning"),
         ],
