@@ -61,11 +61,11 @@ class Facts(ABC):
         intervals = self.intervals(terms["ean"].unique(), month)
         if intervals.is_empty():
             return IntervalSums()
-        rules, days = self.tariffs.rules, (month, add_months(month, 1))
-        grid = electricity_grid(
-            self.prices(*days), self.profiles(*days), rules.profile_areas, *days
-        )
-        return daily_usage(intervals, terms, grid, rules.max_gap_hours)
+        return daily_usage(intervals, terms, self.grid(month), self.tariffs.rules.max_gap_hours)
+
+    def grid(self, month: date) -> pl.DataFrame:
+        days, areas = (month, add_months(month, 1)), self.tariffs.rules.profile_areas
+        return electricity_grid(self.prices(*days), self.profiles(*days), areas, *days)
 
     def usage(self, terms: pl.DataFrame, month: date) -> pl.DataFrame:
         """From the intervals of a calendar month, whose first hours end a gas day before it."""

@@ -28,6 +28,7 @@ class RecordedFacts(Facts):
     def __init__(self, records: Records, tariffs: TariffSet) -> None:
         self.records, self.tariffs = records, tariffs
         self.market = Market(records, tariffs.rules.profile_areas)
+        self._latest_grid: dict[date, pl.DataFrame] = {}
 
     def prices(self, start: date, end: date) -> pl.DataFrame:
         return self.market.rows(PRICES, start, end)
@@ -37,6 +38,12 @@ class RecordedFacts(Facts):
 
     def daily_sums(self, start: date, end: date) -> pl.DataFrame:
         return self.market.daily_sums(start, end)
+
+    def grid(self, month: date) -> pl.DataFrame:
+        """The latest is kept, because a month is summed in many parts."""
+        if month not in self._latest_grid:
+            self._latest_grid = {month: super().grid(month)}
+        return self._latest_grid[month]
 
     @cached_property
     def _published(self) -> pl.DataFrame:

@@ -28,6 +28,8 @@ MISSING = -1
 # Of one connection: two directions, and a day and a night register on weekdays.
 DAY_ROWS_A_MONTH = 110
 _MOST_WH = np.iinfo(np.int32).max
+# A query for each column is slow, and one for all would double the memory.
+_SLOTS_AT_ONCE = 20
 _HOUR = 4 * SLOT_MICROSECONDS
 
 INTERVALS = Table(
@@ -129,9 +131,11 @@ def slot_matrix(intervals: pl.DataFrame, order: pl.Series) -> NDArray[np.int32]:
     """Wh with a row per quarter-hour, and a column for each day row that `order` names."""
     matrix = np.empty((MOST_SLOTS_A_DAY, len(order)), dtype=np.int32)
     places = order.to_numpy().astype(np.intp)
-    for slot, name in enumerate(SLOT_COLUMNS):
-        # Any mode but the default spares NumPy a copy.
-        intervals[name].fill_null(MISSING).to_numpy().take(places, out=matrix[slot], mode="clip")
+    for first in range(0, MOST_SLOTS_A_DAY, _SLOTS_AT_ONCE):
+        some = pl.col(SLOT_COLUMNS[first : first + _SLOTS_AT_ONCE])
+        for slot, values in enumerate(intervals.select(some.fill_null(MISSING)), first):
+            # Any mode but the default spares NumPy a copy.
+            values.to_numpy().take(places, out=matrix[slot], mode="clip")
     return matrix
 
 
