@@ -13,7 +13,10 @@ from warehouse.card_import.formulas import BY_HAND
 from warehouse.card_import.heading import PRODUCT_WORDS
 from warehouse.card_import.text import FIGURE, number
 
-AMOUNT = r"\b(\d{1,4}(?:[.,]\d{1,2})?)"
+# Never a part of a longer figure, such as 1 250, or 7,5 with a stray space.
+FIGURE_START = r"\b(?<!\d[.,])(?<!\d[.,] )(?<!\d [.,])(?!(?<=\d )\d{3}\b)"
+FIGURE_END = r"(?!\d| ?[.,] ?\d| \d{3}\b)"
+AMOUNT = rf"{FIGURE_START}(\d{{1,4}}(?:[.,]\d{{1,2}})?){FIGURE_END}"
 _EUROS = rf"{AMOUNT} ?(?:€|euros?\b|eur\b)"
 _LATE_PAYMENT = {
     "formal_notice_eur": rf"facturee {_EUROS}|ingebrekestelling is {_EUROS}",

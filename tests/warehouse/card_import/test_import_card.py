@@ -14,6 +14,7 @@ from tests.warehouse.card_import.synthetic_cards import (
     GAS,
 )
 from warehouse.card_import import Stated, import_card
+from warehouse.card_import.terms import AMOUNT
 
 TARIFFS = TariffSet.shipped()
 OCR_TEXTS = {
@@ -112,6 +113,20 @@ def test_the_grid_layout_in_french(read):
     assert imported.billable
 
 
+@pytest.mark.parametrize(
+    ("lump", "eur"), [("1 000", "1000"), ("1.250", "1250"), ("1\u202f250,50", "1250.50")]
+)
+def test_a_discount_is_read_with_its_thousands_and_decimals(read, lump, eur):
+    text = DISCOUNT.replace("de 200", f"de {lump}").replace("10 MWh", "7,5 MWh")
+    discount = read(FRENCH_GRID + text).card.discount
+    assert (discount.lump_eur, discount.injection_bonus_cap_kwh) == (Decimal(eur), 7500)
+
+
+@pytest.mark.parametrize("printed", ["1 250", "1.250", "1.250,00", "12,505", "7 ,5", "7, 5"])
+def test_no_part_of_a_figure_is_taken_for_the_whole(printed):
+    assert re.findall(AMOUNT, f"de {printed} €") == []
+
+
 def test_a_fixed_price_is_a_formula_with_factor_zero(read):
     imported = read(FIXED)
     # 15.90 c/kWh / 1.06 = 150 EUR/MWh
@@ -144,6 +159,8 @@ def test_gas_on_a_mean(read):
         (FRENCH_GRID + "Une réduction de 6 ,0 c€/kWh (TVA comprise).", "discount"),
         (FRENCH_GRID + DISCOUNT.replace("Variable", "Variable en Flandre"), "discount"),
         (FRENCH_GRID + DISCOUNT.replace("sur 10 MWh", "sur les kWh"), "discount"),
+        (FRENCH_GRID + DISCOUNT.replace("10 MWh", "7, 5 MWh"), "discount"),
+        (FRENCH_GRID + DISCOUNT.replace("0,8 c", "0 ,8 c"), "discount"),
         (FIXED.replace("15,90", "1590"), "offtake price"),
         (FIXED.replace("0.9 - 4", "09 - 4"), "injection formula"),
         (FIXED.replace("résidentiel", "professionnel"), "vat_included"),
