@@ -17,6 +17,10 @@ from warehouse.exports import as_text
 # Control characters in users' text could redraw the screen.
 _CONTROL = r"[\x00-\x09\x0b-\x1f\x7f-\x9f]"
 _LOG_SECONDS = 60
+# Longer values are folded.
+_WIDEST_COLUMN = 30
+_ALWAYS_SHOWN = ("total_eur", "amount_eur")
+_UNBOUNDED = 100_000
 
 
 def console(*, stderr: bool = False) -> Console:
@@ -79,3 +83,27 @@ def table_of(rows: pl.DataFrame, title: str | None = None) -> Table:
     for row in as_text(rows).select(pl.all().str.replace_all(_CONTROL, "?")).iter_rows():
         table.add_row(*row)
     return table
+
+
+def print_table(rows: pl.DataFrame) -> None:
+    """A terminal gets the columns that fit, since squeezed ones cannot be read. A pipe gets all."""
+    screen = console()
+    if not screen.is_terminal:
+        screen.width = _UNBOUNDED
+    shown = _fitting(rows, screen.width)
+    screen.print(table_of(rows.select(name for name in rows.columns if name in shown)))
+    if rest := [name for name in rows.columns if name not in shown]:
+        console(stderr=True).print(
+            f"No room for: {', '.join(rest)}. Pipe into `less -S` to see them all."
+        )
+
+
+def _fitting(rows: pl.DataFrame, room: int) -> list[str]:
+    longest = as_text(rows).select(pl.all().str.len_chars().max().fill_null(0))
+    shown: list[str] = []
+    for name in sorted(rows.columns, key=lambda name: name not in _ALWAYS_SHOWN):
+        room -= max(len(name), min(longest[name].item(), _WIDEST_COLUMN)) + 3
+        if room < 0 and shown:
+            break
+        shown.append(name)
+    return shown

@@ -34,11 +34,11 @@ def write_table(rows: "pl.LazyFrame", form: str | None, output: Path | None) -> 
     suffix = output.suffix.removeprefix(".").lower() if output else ""
     form = form or (suffix if suffix in _FORMATS else "csv")
     if form == "table":
-        from pipelines.terminal import console, table_of
+        from pipelines.terminal import print_table
 
         if output:
             raise click.UsageError("A table is for the screen. Take another --format for a file.")
-        console().print(table_of(rows.collect()))
+        print_table(rows.collect())
     elif output:
         with replacing(output) as scratch, scratch.open("wb") as target:
             exports.write(rows, form, target)

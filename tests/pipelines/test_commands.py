@@ -54,6 +54,22 @@ def test_exports_start_with_the_promised_columns(home, table, columns):
     assert list(first)[: len(columns.split())] == columns.split()
 
 
+@pytest.mark.parametrize("width", [80, 120])
+def test_a_table_on_a_terminal_shows_whole_values_and_names_the_rest(home, monkeypatch, width):
+    monkeypatch.setenv("TTY_COMPATIBLE", "1")
+    monkeypatch.setenv("COLUMNS", str(width))
+    shown = settle(home, "export", "bills", "--format", "table")
+    [advance, *_] = homes.bills(home).filter(ean=ean_of(3))["number"]
+    [row] = [line for line in shown.stdout.splitlines() if advance in line]
+    assert "80.00" in row
+    assert "due_on" in shown.stderr
+
+
+def test_a_piped_table_loses_no_column(home):
+    shown = settle(home, "export", "bills", "--format", "table").stdout.split()
+    assert set(rows(settle(home, "export", "bills").stdout)[0]) < set(shown)
+
+
 def test_amounts_are_exported_exactly(home):
     lines = [row for row in rows(settle(home, "export", "lines").stdout) if row["ean"] == ean_of(3)]
     assert (lines[0]["amount_eur"], lines[0]["vat_rate"]) == ("75.47", "0.06")  # 80 / 1.06
