@@ -15,6 +15,7 @@ from tariffs.units import count
 SELF_BILLED_SERIES = "SB"
 LINE_ACCOUNT = ["ean", "customer_id", "account", "account_start", "account_end"]
 LIVE_COLUMNS = ["number", "position", "self_billed", *LINE_ACCOUNT, *CHARGE_COLUMNS]
+_IS_REVERSAL = pl.col("reverses").is_not_null()
 
 
 class Ledger:
@@ -43,7 +44,7 @@ class Billed:
     lines: pl.DataFrame
     # The accounts that have such lines.
     accounts: pl.DataFrame
-    # Per account and series, the `original`: the number of its first document.
+    # Per account and series, the `original`: the number of the document that opened it.
     originals: pl.DataFrame
 
 
@@ -58,14 +59,31 @@ def billed_since(ledger: Ledger, since: pl.DataFrame) -> Billed:
         .filter(pl.col("account_end") > pl.col("since"))
         .with_columns(self_billed=pl.col("number").str.starts_with(SELF_BILLED_SERIES))
     )
-    is_reversal = pl.col("reverses").is_not_null()
-    reversed_lines = lines.filter(is_reversal).select(
+    live = live_lines(lines.lazy()).select(LIVE_COLUMNS).collect()
+    return Billed(live, accounts_of(live), _originals(lines))
+
+
+def live_lines(lines: pl.LazyFrame) -> pl.LazyFrame:
+    """The charges that no other of these lines reverses."""
+    reversed_lines = lines.filter(_IS_REVERSAL).select(
         number="reverses", position="reverses_position"
     )
-    charges = lines.filter(~is_reversal)
-    live = charges.join(reversed_lines, on=["number", "position"], how="anti").select(LIVE_COLUMNS)
-    originals = charges.group_by(*LINE_ACCOUNT, "self_billed").agg(original=pl.col("number").min())
-    return Billed(live, accounts_of(live), originals)
+    return lines.filter(~_IS_REVERSAL).join(
+        reversed_lines, on=["number", "position"], how="anti", maintain_order="left"
+    )
+
+
+def _originals(lines: pl.DataFrame) -> pl.DataFrame:
+    """An account that was wholly reversed and then billed anew starts again with that bill."""
+    key, added = [*LINE_ACCOUNT, "self_billed"], pl.col("added")
+    return (
+        lines.group_by(*key, "number")
+        .agg(added=pl.when(_IS_REVERSAL).then(-1).otherwise(1).sum())
+        .sort("number")
+        .filter(added > 0, added.cum_sum().over(key) == added)
+        .group_by(key)
+        .agg(original=pl.col("number").max())
+    )
 
 
 def accounts_of(lines: pl.DataFrame) -> pl.DataFrame:

@@ -109,7 +109,7 @@ def _placed(lines: pl.DataFrame) -> pl.DataFrame:
 
 
 def _corrected(lines: pl.DataFrame, periods: pl.DataFrame, billed: Billed) -> pl.DataFrame:
-    """A correction cites its period's first document, and a bill the one that it reshapes."""
+    """A correction cites the document that opened its period; a bill, the one it reshapes."""
     own = account_keys(periods.filter("billed"), "bill").join(billed.originals, on=LINE_ACCOUNT)
     scheduled = account_keys(periods.filter(~pl.col("cancelled")))
     reshaped = (

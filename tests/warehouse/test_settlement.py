@@ -73,6 +73,17 @@ def test_a_withdrawn_contract_is_credited_in_full(home):
     assert homes.bills(home).filter(customer_id="C2")["total_eur"].sum() == 0
 
 
+def test_a_correction_cites_the_bill_that_replaced_a_reversed_one(home):
+    deliver(home, "withdrawn.csv", [contract(2, JANUARY[0], JANUARY[0])])
+    night(home, AS_OF)
+    deliver(home, "restored.csv", [homes.january_files()["contracts.csv"][1]])
+    [(replacement, kind)] = night(home, AS_OF).select("number", "kind").rows()
+    assert kind == "monthly"
+    for kwh in ("410", "420"):
+        deliver(home, "reading.csv", [reading(2, *JANUARY, kwh)])
+        assert night(home, AS_OF)["corrects"].to_list() == [replacement]
+
+
 def test_an_implausible_bill_waits_for_its_release(home):
     deliver(home, "reading.csv", [reading(2, *JANUARY, "31000")])
     assert night(home, AS_OF).is_empty()
