@@ -58,10 +58,12 @@ def due_letters(books: Books, rules: LatePaymentRules, as_of: date) -> pl.DataFr
             interest_until=pl.col("interest_end").max(),
         )
     )
-    latest_mandate = pl.col("mandate_id").last().over("customer_id", "ean")
+    mandates = books.bank_details(as_of).select(
+        "customer_id", "ean", still_mandated=pl.col("mandate_id").is_not_null()
+    )
     passed = pl.coalesce("deadline", "due_on") + timedelta(days=rules.grace_days)
     return (
-        books.items.with_columns(still_mandated=latest_mandate.is_not_null())
+        books.items.join(mandates, on=["customer_id", "ean"], maintain_order="left")
         .filter(pl.col("open") >= scaled(rules.minimum_eur, 2))
         .join(last, left_on="number", right_on="bill", how="left")
         .with_columns(

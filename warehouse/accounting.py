@@ -70,13 +70,13 @@ def _unbilled(home: Home, start: date | None, end: date | None) -> pl.DataFrame:
         .filter(pl.col("start") < pl.col("end").fill_null(end))
         .collect()
     )
-    periods = bills.select("ean", "kind", "period_start", "period_end").collect()
+    lines = lines.join(bills, on="number", how="semi")
     rows = [unbilled.UNBILLED.empty()]
-    stretches = unbilled.stretches(supplied, periods, end)
+    stretches = unbilled.stretches(supplied, lines, end)
     for first, until, eans in stretches.group_by("period_start", "period_end").agg("ean").rows():
         drafted = draft(home, first, until, eans=eans)
         rows.append(unbilled.valued(drafted.lines, drafted.held, first, until))
-    return unbilled.with_advances(pl.concat(rows), lines.join(bills, on="number", how="semi"))
+    return unbilled.with_advances(pl.concat(rows), lines)
 
 
 def _payments(home: Home, start: date | None, end: date | None) -> pl.DataFrame:

@@ -111,30 +111,49 @@ def document_postings(
 
 def payment_postings(books: Books, accounts: Accounts) -> list[pl.LazyFrame]:
     """Assigning by hand is an entry of its own day, so that a closed month stays as it was."""
-    payments, amount = books.payments.lazy(), cents("amount_eur")
-    by_hand = pl.col("assigned_on").is_not_null()
-    booked = payments.with_columns(
+    amount, moved = cents("amount_eur"), _moves(books).lazy()
+    booked = books.payments.lazy().with_columns(
         date="booked_on",
         journal=pl.lit("bank"),
         entry="payment_id",
         customer_id="booked_customer_id",
-        bill=pl.when(~by_hand).then("number"),
-    )
-    moved = payments.filter(by_hand, pl.col("customer_id").ne_missing(pl.col("booked_customer_id")))
-    moved = moved.with_columns(
-        date=pl.max_horizontal("assigned_on", "booked_on"),
-        journal=pl.lit("miscellaneous"),
-        entry=pl.col("payment_id") + "-assigned",
-        bill="number",
+        bill="booked_number",
     )
     banks = {iban.replace(" ", "").upper(): account for iban, account in accounts.banks.items()}
     bank = pl.col("account").replace_strict(banks, default=accounts.bank, return_dtype=pl.String)
     return [
         booked.select(*_HEAD, account=bank, label=pl.lit("bank"), amount=amount),
         *_to_customer(booked, accounts, -amount),
-        *_to_customer(moved.with_columns(customer_id="booked_customer_id"), accounts, amount),
+        *_to_customer(moved.with_columns(customer_id="taken_from"), accounts, amount),
         *_to_customer(moved, accounts, -amount),
     ]
+
+
+def _moves(books: Books) -> pl.DataFrame:
+    """Each assignment that took a payment from one customer, or from suspense, to another."""
+    payments = books.payments.select("payment_id", "booked_on", "amount_eur", "booked_customer_id")
+    owners = books.bills.select("number", "customer_id")
+    turn, customer = pl.int_range(1, pl.len() + 1).over("payment_id"), pl.col("customer_id")
+    return (
+        books.assignments.join(payments, on="payment_id", maintain_order="left")
+        .join(owners, on="number", how="left", maintain_order="left")
+        .with_columns(
+            taken_from=pl.when(turn == 1)
+            .then("booked_customer_id")
+            .otherwise(customer.shift().over("payment_id")),
+            date=pl.max_horizontal("assigned_on", "booked_on"),
+            journal=pl.lit("miscellaneous"),
+            entry=pl.concat_str(
+                "payment_id",
+                pl.lit("assigned"),
+                pl.when(turn > 1).then(turn),
+                separator="-",
+                ignore_nulls=True,
+            ),
+            bill="number",
+        )
+        .filter(customer.ne_missing(pl.col("taken_from")))
+    )
 
 
 def letter_postings(books: Books, accounts: Accounts) -> list[pl.LazyFrame]:

@@ -4,6 +4,7 @@ from datetime import date
 
 import polars as pl
 
+from tariffs.billing.billed import LINE_ACCOUNT, live_lines
 from tariffs.outputs import SECTIONS
 from tariffs.receivables.books import cents, euros
 from tariffs.tables import Table
@@ -29,9 +30,20 @@ UNBILLED = Table(
 )
 
 
-def stretches(supplied: pl.DataFrame, bills: pl.DataFrame, end: date) -> pl.DataFrame:
-    """The days before `end` that are `supplied` (ean, start, end) and that no bill covers."""
-    billed = bills.filter(pl.col("kind").is_in(["monthly", "regularisation", "final"]))
+def stretches(supplied: pl.DataFrame, lines: pl.LazyFrame, end: date) -> pl.DataFrame:
+    """The days before `end` that are `supplied` (ean, start, end) and that no live line covers."""
+    billed = (
+        live_lines(lines.filter(pl.col("account") != "advance"))
+        .group_by(LINE_ACCOUNT)
+        .agg(pl.col("start").min(), pl.col("end").max())
+        .select(
+            "ean",
+            # A discount's line reaches over other periods.
+            period_start=pl.col("start").clip("account_start", "account_end"),
+            period_end=pl.col("end").clip("account_start", "account_end"),
+        )
+        .collect(engine="streaming")
+    )
     until = pl.col("end").fill_null(end)
     edges = pl.concat(
         frame.select("ean", day=day.clip(upper_bound=end), supplied=on, billed=off)

@@ -10,9 +10,10 @@ from tariffs.receivables.tables import BALANCES
 from tariffs.units import EUR, as_decimal, count
 
 CHARGES = ("fee_eur", "interest_eur", "penalty_eur")
+BANK_DETAILS = ("name", "iban", "mandate_id", "mandate_signed_on")
 BILL_COLUMNS = (
     *("number", "customer_id", "ean", "issued_on", "due_on", "total_eur", "corrects"),
-    *("reference", "name", "iban", "mandate_id", "mandate_signed_on"),
+    *("reference", *BANK_DETAILS),
 )
 
 
@@ -52,6 +53,27 @@ class Books:
     reminders: pl.DataFrame
     waivers: pl.DataFrame
     orders: pl.DataFrame  # without the cancelled ones
+    assignments: pl.DataFrame
+    contracts: pl.LazyFrame
+
+    def bank_details(self, as_of: date) -> pl.DataFrame:
+        """Per customer and connection, the most recently billed last.
+
+        The contract decides, because a customer who has left gets no bill with a new account.
+        Only where it was withdrawn does the latest bill.
+        """
+        key = ["customer_id", "ean"]
+        billed = self.bills.sort("issued_on", "number").unique(
+            key, keep="last", maintain_order=True
+        )
+        agreed = (
+            self.contracts.filter(pl.col("start") <= as_of)
+            .sort("start")
+            .select(*key, *BANK_DETAILS)
+            .unique(key, keep="last")
+            .collect()
+        )
+        return billed.select(agreed.columns).update(agreed, on=key, include_nulls=True)
 
     @cached_property
     def pending(self) -> pl.DataFrame:
@@ -81,12 +103,9 @@ class Books:
         billed, own, charges = pl.col("billed"), pl.col("own"), pl.col("charges")
         debt, fees, pool = pl.col("debt"), pl.col("fees"), pl.col("pool")
         customer = "customer_id"
-        return (
+        items = (
             self._sums()
-            .with_columns(
-                debt=pl.min_horizontal(own, billed).clip(lower_bound=0),
-                fees=pl.min_horizontal(own + charges, charges).clip(lower_bound=0),
-            )
+            .with_columns(debt=_up_to(billed, own), fees=_up_to(charges, own + charges))
             .with_columns(
                 pool=(debt + fees - own - charges + pl.col("refunding")).sum().over(customer)
             )
@@ -96,8 +115,8 @@ class Books:
                 open_charges=fees - share_out(pool - debt.sum().over(customer), fees, customer),
                 credit=(pool - (debt + fees).sum().over(customer)).clip(lower_bound=0),
             )
-            .drop("debt", "fees", "pool")
         )
+        return _reopened(items).drop("debt", "fees", "pool")
 
     def _sums(self) -> pl.DataFrame:
         """`own` is what a bill's own payments and credit notes leave of it."""
@@ -112,6 +131,8 @@ class Books:
         sums = {
             "received": (self.payments, amount),
             "refunded": (self.payments.join(refunds, on="order_id", how="semi"), amount),
+            "paid_out": (self.payments.filter(status="refund"), amount),
+            "returned": (self.payments.filter(status="returned"), amount),
             "charges": (letters, pl.sum_horizontal(map(cents, CHARGES))),
             "ordered": (self.pending, amount),
             "refunding": (self.pending.filter(amount < 0), amount),
@@ -162,3 +183,27 @@ class Books:
                 ),
             ).sort("customer_id")
         )
+
+
+def _up_to(most: pl.Expr, amount: pl.Expr) -> pl.Expr:
+    return pl.min_horizontal(amount, most).clip(lower_bound=0)
+
+
+def _reopened(items: pl.DataFrame) -> pl.DataFrame:
+    """A credit that was refunded cannot also lower its bill, once the payment of that is gone."""
+    customer, charges = "customer_id", pl.col("charges")
+    refunded = -(pl.col("paid_out") + pl.col("refunding")).sum().over(customer)
+    short, unpaid = _up_to(refunded, -pl.col("pool")), pl.col("billed") - pl.col("paid")
+    debt = _up_to(pl.col("billed"), unpaid) - pl.col("debt")
+    fees = _up_to(charges, unpaid + charges) - pl.col("fees")
+    return (
+        items.sort(pl.col("returned") >= 0, "due_on", "number")
+        .with_columns(short=short, debt=debt, fees=fees)
+        .with_columns(left=pl.col("short") - pl.col("debt").sum().over(customer))
+        .with_columns(
+            pl.col("open") + share_out(pl.col("short"), pl.col("debt"), customer),
+            pl.col("open_charges") + share_out(pl.col("left"), pl.col("fees"), customer),
+        )
+        .drop("short", "left")
+        .sort("due_on", "number")
+    )

@@ -14,7 +14,7 @@ def match(
     payments: pl.DataFrame, bills: pl.DataFrame, orders: pl.DataFrame, assignments: pl.DataFrame
 ) -> pl.DataFrame:
     """`payments` hold each movement once; `bills` say whether they are `tracked`."""
-    owners = bills.select("number", booked_customer_id="customer_id")
+    owners = bills.select("number", booked_number="number", booked_customer_id="customer_id")
     by_hand = assignments.unique("payment_id", keep="last").rename({"number": "assigned"})
     is_assigned = pl.col("assigned_on").is_not_null()
     matched = (
@@ -72,7 +72,7 @@ def _by_reference(payments: pl.DataFrame, bills: pl.DataFrame) -> pl.DataFrame:
         .with_columns(named=pl.when(named.list.len() == 1).then(named.list.first()))
         .with_columns(candidate=pl.coalesce("referred", "named"))
         .join(
-            bills.select("iban", "total_eur", candidate="number"),
+            bills.select("iban", "total_eur", "issued_on", candidate="number"),
             on="candidate",
             how="left",
         )
@@ -85,7 +85,8 @@ def _by_reference(payments: pl.DataFrame, bills: pl.DataFrame) -> pl.DataFrame:
     has_paid = pl.col("payment_id").is_in(paid_back["payment_id"].implode())
     is_ours = (_AMOUNT > 0) | _RETURNED | has_paid | (payer == pl.col("iban"))
     is_ours |= pl.col("total_eur") == _AMOUNT
-    fits = pl.col("total_eur").is_not_null() & is_ours
+    # References count up, so a stray one may later be given to another customer's bill.
+    fits = (pl.col("booked_on") >= pl.col("issued_on")) & is_ours
     return found.with_columns(
         number=pl.coalesce("number", pl.when(fits).then("candidate")),
         matched_by=pl.when(pl.col("order_id").is_not_null())
@@ -94,7 +95,7 @@ def _by_reference(payments: pl.DataFrame, bills: pl.DataFrame) -> pl.DataFrame:
         .then(pl.lit("reference"))
         .when(fits)
         .then(pl.lit("number")),
-    ).drop("iban", "total_eur", "referred", "named", "candidate")
+    ).drop("iban", "total_eur", "issued_on", "referred", "named", "candidate")
 
 
 def _status(so_far: pl.Expr) -> pl.Expr:
@@ -119,9 +120,9 @@ def _without_id(matched: pl.DataFrame, orders: pl.DataFrame) -> pl.DataFrame:
     key = ["number", "amount_eur"]
     pairs = (
         orders.join(matched, on="order_id", how="anti")
-        .select(*key, "created_on", paired="order_id")
+        .select(*key, "execute_on", paired="order_id")
         .join(matched.filter(pl.col("order_id").is_null(), ~_RETURNED), on=key)
-        .filter(pl.col("booked_on") >= pl.col("created_on"))
+        .filter(pl.col("booked_on") >= pl.col("execute_on"))
         .sort("paired", "booked_on", "payment_id")
         .filter(pl.col("paired").rank("dense").over(key) == _turn().over(key))
         .select("payment_id", "paired")

@@ -6,11 +6,10 @@ import holidays
 import polars as pl
 from stdnum import iban
 
-from tariffs.receivables.books import Books, euros
+from tariffs.receivables.books import BANK_DETAILS, Books, euros
 
 # A mandate's id is sent as it was signed, so it cannot be tidied up like a name.
 _MANDATE_ID = r"^[A-Za-z0-9/?:().,'+ -]{1,35}$"
-_ACCOUNT = ("name", "iban", "mandate_id", "mandate_signed_on")
 
 
 def next_bank_day(day: date) -> date:
@@ -33,15 +32,15 @@ def debits(books: Books, as_of: date, max_age_days: int) -> pl.DataFrame:
             pl.col("open") > 0, pl.col("mandate_id").is_not_null(), pl.col("issued_on") <= as_of
         )
         .join(presented, on="number", how="anti")
-        .drop(_ACCOUNT)
-        .join(_latest(books.bills, "customer_id", "ean"), on=["customer_id", "ean"])
+        .drop(BANK_DETAILS)
+        .join(books.bank_details(as_of), on=["customer_id", "ean"])
     )
     earliest = next_bank_day(as_of)
     days = {
         day: max(earliest, next_bank_day(day - timedelta(days=1))) for day in due["due_on"].unique()
     }
     obstacles = {
-        "the latest bill has no mandate": pl.col("mandate_id").is_null(),
+        "the contract has no mandate": pl.col("mandate_id").is_null(),
         "the mandate's id has characters or a length that SEPA refuses": ~pl.col(
             "mandate_id"
         ).str.contains(_MANDATE_ID),
@@ -57,13 +56,14 @@ def debits(books: Books, as_of: date, max_age_days: int) -> pl.DataFrame:
 def refunds(books: Books, as_of: date, max_age_days: int) -> pl.DataFrame:
     """One order per customer in credit, under the latest document that left money over."""
     left_over = pl.col("own") + pl.col("charges") + pl.col("passed_on") - pl.col("refunding") < 0
+    accounts = books.bank_details(as_of).drop("ean").unique("customer_id", keep="last")
     due = (
         books.items.filter(pl.col("credit") > 0)
         .sort(left_over, "issued_on", "number")
         .unique("customer_id", keep="last")
         .filter(pl.col("issued_on") <= as_of)
-        .drop(_ACCOUNT)
-        .join(_latest(books.bills, "customer_id"), on="customer_id")
+        .drop(BANK_DETAILS)
+        .join(accounts, on="customer_id")
     )
     bounced = books.orders.filter(pl.col("amount_eur") < 0).join(
         books.payments.filter(status="returned"), on="order_id", how="semi"
@@ -79,11 +79,6 @@ def refunds(books: Books, as_of: date, max_age_days: int) -> pl.DataFrame:
     )
 
 
-def _latest(bills: pl.DataFrame, *key: str) -> pl.DataFrame:
-    """An account or mandate may have changed since the bill."""
-    return bills.sort("issued_on", "number").unique(key, keep="last").select(*key, *_ACCOUNT)
-
-
 def _unseen(as_of: date, max_age_days: int) -> dict[str, pl.Expr]:
     stale = pl.col("statements_until") < as_of - timedelta(days=max_age_days)
     return {
@@ -94,7 +89,7 @@ def _unseen(as_of: date, max_age_days: int) -> dict[str, pl.Expr]:
 def _checked(due: pl.DataFrame, books: Books, obstacles: dict[str, pl.Expr]) -> pl.DataFrame:
     valid = [one for one in due["iban"].drop_nulls().unique() if _is_iban(one)]
     obstacles = obstacles | {
-        "the latest bill has no valid IBAN": ~pl.col("iban").is_in(valid).fill_null(False),
+        "the contract has no valid IBAN": ~pl.col("iban").is_in(valid).fill_null(False),
         "an unknown payment from this customer's account awaits `settle assign`": pl.col(
             "customer_id"
         ).is_in(books.possible_payers.implode()),

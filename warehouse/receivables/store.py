@@ -27,6 +27,7 @@ from tariffs.validation import Strict
 from warehouse.atomic import read_stamp, write_parquet
 from warehouse.home import Home
 from warehouse.ledger import published
+from warehouse.records import contracts
 from warehouse.records.catalog import Records
 
 _DECIDED_ON = {
@@ -86,6 +87,7 @@ def load_books(home: Home, end: date | None = None) -> Books:
     if end is not None:
         days = days.with_columns(pl.col("last_day").clip(upper_bound=end - timedelta(days=1)))
     return _books(
+        records,
         track(known(_bills(home), "issued_on"), days, since),
         known(_movements(records), "booked_on"),
         lambda table: (
@@ -101,6 +103,7 @@ def books_before(records: Records, batch: int) -> Books:
     home = records.home
     days = coverage(records.scan(STATEMENTS).collect())
     return _books(
+        records,
         track(_bills(home, range(1, batch)), days, None),
         _movements(records),
         lambda table: read(home, table, before_batch=batch),
@@ -108,15 +111,21 @@ def books_before(records: Records, batch: int) -> Books:
 
 
 def _books(
-    bills: pl.DataFrame, movements: pl.DataFrame, decided: Callable[[Table], pl.DataFrame]
+    records: Records,
+    bills: pl.DataFrame,
+    movements: pl.DataFrame,
+    decided: Callable[[Table], pl.DataFrame],
 ) -> Books:
     orders = decided(ORDERS).join(decided(CANCELLATIONS), on="order_id", how="anti")
+    assignments = decided(ASSIGNMENTS)
     return Books(
         bills=bills,
-        payments=match(movements, bills, orders, decided(ASSIGNMENTS)),
+        payments=match(movements, bills, orders, assignments),
         reminders=decided(REMINDERS),
         waivers=decided(WAIVERS),
         orders=orders,
+        assignments=assignments,
+        contracts=contracts.current(records),
     )
 
 

@@ -6,6 +6,7 @@ import pytest
 
 from tariffs.errors import SettleError
 from tariffs.outputs import HELD, LINES
+from tests import homes
 from tests.warehouse.receivables.bank import Move
 from tests.warehouse.receivables.desk import EAN, OTHER_EAN, contracts, day
 from warehouse import drafts
@@ -83,6 +84,22 @@ def test_payments_letters_and_later_decisions_leave_a_closed_month_as_it_was(des
     ]
 
 
+def test_each_assignment_of_a_payment_is_an_entry_of_its_own_day(desk):
+    references = [desk.bill("50.00", customer_id=name) for name in "ABC"]
+    desk.bank("2025-01-31", Move("2025-01-05", "50.00", references[0]))
+    (payment,) = desk.table("payments", "payment_id")
+    for today, number in (("02-03", "B00000002"), ("03-03", "B00000003"), ("04-03", None)):
+        closed = desk.export("journal")
+        by_hand.assign(desk.home, payment, number, day(f"2025-{today}"))
+        assert desk.export("journal", end=f"2025-{today}").equals(closed)
+    assert desk.table("journal", "date", "customer_id", *POSTING, start="2025-02-01") == [
+        *("2025-02-03 B 400000 0.00 50.00", "2025-02-03 A 400000 50.00 0.00"),
+        *("2025-03-03 C 400000 0.00 50.00", "2025-03-03 B 400000 50.00 0.00"),
+        *("2025-04-03 C 400000 50.00 0.00", "2025-04-03 - 499000 0.00 50.00"),
+    ]
+    assert len(set(desk.table("journal", "entry", start="2025-02-01"))) == 3
+
+
 def test_vat_is_rounded_per_document_not_on_the_months_base(desk):
     regularisation(desk)
     regularisation(desk)
@@ -108,8 +125,9 @@ def test_levies_per_creditor_with_reversals_deducted(desk):
 def test_unbilled_drafts_the_days_no_bill_covered_and_lists_what_it_cannot(desk, monkeypatch):
     desk.load(contracts(EAN, OTHER_EAN))
     for issued_on, start, end in (("03-01", "02-01", "03-01"), ("04-01", "03-01", "04-01")):
-        period = {"period_start": day(f"2025-{start}"), "period_end": day(f"2025-{end}")}
-        desk.bill("1.00", f"2025-{issued_on}", ean=EAN, **period)
+        days = {"start": day(f"2025-{start}"), "end": day(f"2025-{end}")}
+        line = {"account": "month", **days, **{f"account_{edge}": days[edge] for edge in days}}
+        desk.bill("1.00", f"2025-{issued_on}", [("energy", "1.00", "0", line)], ean=EAN)
     desk.bill("40.00", "2025-03-01", [("advance", "40.00", "0")], kind="advance", ean=OTHER_EAN)
 
     def a_euro_a_day(home, start, end, eans):
@@ -127,6 +145,21 @@ def test_unbilled_drafts_the_days_no_bill_covered_and_lists_what_it_cannot(desk,
     ]
     with pytest.raises(SettleError, match="--to"):
         desk.export("unbilled")
+
+
+@pytest.mark.parametrize("moved_on", ["2026-01-01", "2026-01-16"])
+def test_days_whose_bill_was_reversed_are_unbilled_again(tmp_path, moved_on):
+    home, (start, end) = homes.january_home(tmp_path), homes.JANUARY
+    homes.night(home, end)
+    newcomer = {"customer_id": "N1", "billing": "advance", "advance_eur": "50"}
+    rows = [
+        homes.contract(1, start, moved_on, pricing="dynamic", billing="monthly", advance_eur=""),
+        homes.contract(1, moved_on, **newcomer),
+    ]
+    homes.deliver(home, "move.csv", rows)
+    homes.night(home, end)
+    unbilled = EXPORTS["unbilled"].build(home, None, day("2026-02-02"))
+    assert unbilled.filter(customer_id="N1")["period_start"].to_list() == [day(moved_on)]
 
 
 @pytest.mark.parametrize("name", EXPORTS)

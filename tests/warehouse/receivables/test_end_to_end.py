@@ -23,7 +23,7 @@ def test_a_statement_that_is_delivered_twice_pays_a_bill_once(tmp_path):
     paid = Move("2025-01-01", "110.00", "+++000/0000/00101+++")
     statement = coda(Statement("2025-01-01", "2025-01-01", (paid,)))
     (home.inbox / "first.cod").write_bytes(statement)
-    settle("run", "--as-of", "2025-01-02", home=home)
+    settle("run", "--as-of", "2025-01-01", home=home)
     (home.inbox / "again.cod").write_bytes(statement)
     assert load_inbox(home, "again").new["status"].to_list() == ["loaded"]
     (payment,) = rows(settle("export", "payments", home=home).stdout)

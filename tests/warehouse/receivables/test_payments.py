@@ -143,3 +143,11 @@ def test_an_unknown_payment_is_assigned_by_hand(desk):
     desk.load(camt(desk.statement))
     assert desk.table("payments", "status", "matched_by") == ["paid hand"]
     assert desk.table("balances", "balance_eur") == ["0.00"]
+
+
+@pytest.mark.parametrize("naming", [{"reference": reference(1)}, {"message": "B00000001"}])
+def test_a_payment_matches_no_bill_that_is_issued_after_it(desk, naming):
+    desk.bank("2025-01-31", Move(DAY, "250.00", **naming))
+    desk.bill("240.00", "2025-01-11")
+    assert desk.table("payments", "status") == ["unknown"]
+    assert desk.table("balances", "balance_eur") == ["240.00"]

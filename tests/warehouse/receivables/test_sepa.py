@@ -10,9 +10,11 @@ from click.testing import CliRunner
 
 from pipelines.cli import main
 from tariffs.errors import SettleError
+from tests.homes import contract, deliver
 from tests.warehouse.receivables.bank import PAYER, Move
 from tests.warehouse.receivables.desk import MANDATE, Desk, day
 from warehouse.receivables import by_hand, sepa, store
+from warehouse.records.loading import load_inbox
 
 SUPPLIER = '[supplier]\nname = "Énergie & Zoon"\ncreditor_id = "BE69ZZZ050D000000008"\n'
 NAMES = ['#panic("x")', "<b>&", "=1+1", "../x", "Cliënt Çà\x00", "W" * 300, "😀"]
@@ -205,3 +207,52 @@ def test_ordering_needs_a_creditor_id_and_a_known_start(desk, tmp_path):
     desk.bill("-10.00", iban=PAYER)
     desk.settings("[payments]\ntrack_from = 2025-01-01")
     assert amounts(desk, "refunds") == ["10.00"]
+
+
+@pytest.mark.parametrize("refund_booked", [True, False])
+@pytest.mark.parametrize("credit", ["80.00", "130.00"])
+def test_a_debit_that_comes_back_after_a_refund_is_chased_in_full(desk, credit, refund_booked):
+    desk.bill("25.00", **MANDATE)
+    desk.bill("-25.00", corrects="B00000001", **MANDATE)
+    reference = desk.bill("100.00", **MANDATE)
+    debit = order(desk, "debits").orders["order_id"].item()
+    desk.bank("2025-01-16", Move("2025-01-16", "100.00", end_to_end_id=debit))
+    desk.bill(f"-{credit}", "2025-01-17", corrects="B00000003", **MANDATE)
+    refund = order(desk, "refunds", "2025-01-17").orders["order_id"].item()
+    moves = [Move("2025-01-20", f"-{credit}", end_to_end_id=refund)] * refund_booked
+    desk.night("2025-01-21", *moves, Move("2025-01-21", "-100.00", end_to_end_id=debit))
+    assert desk.table("reminders", "bill", "open_eur", "fee_eur") == ["B00000003 100.00 0.00"]
+    desk.bank("2025-01-22", Move("2025-01-22", "20.00", reference))
+    assert desk.table("balances", "overdue_eur") == ["80.00"]
+
+
+def test_a_transfer_before_the_day_of_a_debit_leaves_that_debit_to_cancel(desk):
+    reference = desk.bill("100.00", **MANDATE)
+    debit = order(desk, "debits").orders["order_id"].item()
+    desk.bank("2025-01-06", Move("2025-01-06", "100.00", reference))
+    assert desk.table("payments", "order_id") == ["-"]
+    assert sepa.cancel(desk.home, debit, day("2025-01-07")) == 1
+
+
+def left(desk, **account):
+    """Loads the contract of a customer who gets no further bill, and gives its EAN."""
+    row = contract(1, "2024-01-01", "2025-01-01", **account)
+    deliver(desk.home, "contracts.csv", [row])
+    load_inbox(desk.home, "test")
+    return row["ean"]
+
+
+def test_a_refund_goes_to_an_account_given_after_the_final_bill(desk):
+    desk.bill("-60.00", ean=left(desk))
+    assert amounts(desk, "refunds") == []
+    left(desk, iban=PAYER)
+    assert order(desk, "refunds").orders["iban"].to_list() == [PAYER]
+
+
+def test_a_mandate_revoked_after_the_bill_gives_a_letter_and_no_debit(desk):
+    signed = MANDATE | {"mandate_signed_on": "2024-01-01"}
+    desk.bill("100.00", ean=left(desk, **signed), **MANDATE)
+    sepa.cancel(desk.home, order(desk, "debits").orders["order_id"].item(), day("2025-01-02"))
+    left(desk, iban=PAYER)
+    assert order(desk, "debits").left_out == ["B00000001: the contract has no mandate."]
+    assert desk.night("2025-01-21").letters == 1
