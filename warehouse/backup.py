@@ -204,6 +204,10 @@ def restore(archive: Path, root: Path, on_progress: Progress = lambda *_: None) 
 
 
 def _manifest(source: ZipFile, place: str) -> Manifest:
+    # zipfile would answer these with an OSError, as if the disk were at fault.
+    for member in source.infolist():
+        if member.header_offset < 0 or member.compress_type not in (ZIP_STORED, ZIP_DEFLATED):
+            raise BadZipFile("its list of files is broken")
     if MANIFEST not in source.namelist():
         raise BadZipFile(f"it has no {MANIFEST}")
     text = source.read(MANIFEST)

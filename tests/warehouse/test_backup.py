@@ -128,7 +128,8 @@ def test_an_absolute_path_is_refused(archive, tmp_path):
 
 def test_a_cut_or_flipped_archive_is_refused_or_comes_back_whole(archive, tmp_path):
     whole, root = archive.read_bytes(), tmp_path / "new"
-    for at in range(0, len(whole), 23):
+    # Every byte of the directory's end, where the offsets are.
+    for at in [*range(0, len(whole), 23), *range(len(whole) - 100, len(whole))]:
         for damaged in (whole[:at], whole[:at] + bytes([whole[at] ^ 0xFF]) + whole[at + 1 :]):
             archive.write_bytes(damaged)
             try:
