@@ -15,7 +15,9 @@ from tariffs.units import count
 SELF_BILLED_SERIES = "SB"
 LINE_ACCOUNT = ["ean", "customer_id", "account", "account_start", "account_end"]
 LIVE_COLUMNS = ["number", "position", "self_billed", *LINE_ACCOUNT, *CHARGE_COLUMNS]
-_IS_REVERSAL = pl.col("reverses").is_not_null()
+IS_REVERSAL = pl.col("reverses").is_not_null()
+# Summed over an account, the number of its lines that still stand.
+LINES_ADDED = pl.when(IS_REVERSAL).then(-1).otherwise(1)
 
 
 class Ledger:
@@ -65,10 +67,10 @@ def billed_since(ledger: Ledger, since: pl.DataFrame) -> Billed:
 
 def live_lines(lines: pl.LazyFrame) -> pl.LazyFrame:
     """The charges that no other of these lines reverses."""
-    reversed_lines = lines.filter(_IS_REVERSAL).select(
+    reversed_lines = lines.filter(IS_REVERSAL).select(
         number="reverses", position="reverses_position"
     )
-    return lines.filter(~_IS_REVERSAL).join(
+    return lines.filter(~IS_REVERSAL).join(
         reversed_lines, on=["number", "position"], how="anti", maintain_order="left"
     )
 
@@ -78,7 +80,7 @@ def _originals(lines: pl.DataFrame) -> pl.DataFrame:
     key, added = [*LINE_ACCOUNT, "self_billed"], pl.col("added")
     return (
         lines.group_by(*key, "number")
-        .agg(added=pl.when(_IS_REVERSAL).then(-1).otherwise(1).sum())
+        .agg(added=LINES_ADDED.sum())
         .sort("number")
         .filter(added > 0, added.cum_sum().over(key) == added)
         .group_by(key)

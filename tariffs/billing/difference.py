@@ -4,7 +4,7 @@ from decimal import Decimal
 
 import polars as pl
 
-from tariffs.billing.billed import LINE_ACCOUNT, LIVE_COLUMNS
+from tariffs.billing.billed import IS_REVERSAL, LINE_ACCOUNT, LIVE_COLUMNS
 from tariffs.billing.schedule import ACCOUNT
 from tariffs.periods import END, START
 from tariffs.units import count
@@ -72,7 +72,7 @@ def routed_true_ups(changes: pl.DataFrame, issuing: pl.DataFrame) -> pl.DataFram
         .unique("bill", keep="first")
         .select("bill", "carrier")
     )
-    still_open = (pl.col("provisional") & pl.col("reverses").is_null()).any().over("bill")
+    still_open = (pl.col("provisional") & ~IS_REVERSAL).any().over("bill")
     routed = (
         true_ups.join(carriers, on="bill", how="left", maintain_order="left")
         .filter(pl.col("carrier").is_not_null() | ~still_open)

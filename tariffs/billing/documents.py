@@ -5,7 +5,7 @@ from datetime import date
 
 import polars as pl
 
-from tariffs.billing.billed import LINE_ACCOUNT, LIVE_COLUMNS, Billed, Ledger
+from tariffs.billing.billed import IS_REVERSAL, LINE_ACCOUNT, LIVE_COLUMNS, Billed, Ledger
 from tariffs.billing.difference import account_keys, changed_lines, deductions, routed_true_ups
 from tariffs.billing.rating import Due
 from tariffs.billing.schedule import IS_ADVANCE, IS_CLOSING, IS_MONTH
@@ -113,7 +113,7 @@ def _corrected(lines: pl.DataFrame, periods: pl.DataFrame, billed: Billed) -> pl
     own = account_keys(periods.filter("billed"), "bill").join(billed.originals, on=LINE_ACCOUNT)
     scheduled = account_keys(periods.filter(~pl.col("cancelled")))
     reshaped = (
-        lines.filter(pl.col("reverses").is_not_null(), ~IS_ADVANCE)
+        lines.filter(IS_REVERSAL, ~IS_ADVANCE)
         .join(scheduled, on=LINE_ACCOUNT, how="anti")
         .join(billed.originals, on=[*LINE_ACCOUNT, "self_billed"])
         .join(periods.select("bill", until=END), on="bill")

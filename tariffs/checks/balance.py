@@ -4,7 +4,7 @@ from datetime import date
 
 import polars as pl
 
-from tariffs.billing.billed import LINE_ACCOUNT
+from tariffs.billing.billed import LINE_ACCOUNT, LINES_ADDED
 from tariffs.billing.schedule import IS_CLOSING, IS_MONTH
 from tariffs.checks.spans import union, with_cluster, with_inside
 from tariffs.facts import overlaps
@@ -45,7 +45,7 @@ def billed_periods(lines: pl.LazyFrame) -> pl.LazyFrame:
         .with_columns(
             offtake=wh * (pl.col("component") == "energy"),
             injection=-wh * (pl.col("component") == "injection"),
-            live=pl.when(pl.col("reverses").is_null()).then(1).otherwise(-1),
+            live=LINES_ADDED,
         )
         .group_by(LINE_ACCOUNT)
         .agg(pl.col("offtake", "injection", "live").sum(), billed_file=pl.col("last_file").max())

@@ -4,7 +4,14 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from tariffs.billing.billed import LINE_ACCOUNT, SELF_BILLED_SERIES, Ledger, billed_since
+from tariffs.billing.billed import (
+    IS_REVERSAL,
+    LINE_ACCOUNT,
+    LINES_ADDED,
+    SELF_BILLED_SERIES,
+    Ledger,
+    billed_since,
+)
 from tariffs.billing.rating import charges_due
 from tariffs.billing.schedule import IS_ADVANCE, IS_CLOSING
 from tariffs.billing.totals import totals
@@ -38,7 +45,6 @@ _ISSUED = _FIRST_CAUSE + len(CAUSES)
 _DEDUCTED = _ISSUED + 1
 _AMOUNT = ("bill", "self_billed", "vat_rate", "amount_eur")
 _NO_INPUTS = pl.lit([], pl.List(pl.String))
-_IS_REVERSAL = pl.col("reverses").is_not_null()
 _STEP = pl.col("step")
 
 
@@ -72,11 +78,11 @@ def attributed(
 def _with_causes(lines: pl.DataFrame, bills: pl.DataFrame, live: pl.DataFrame) -> pl.DataFrame:
     """The cause is null where a billed period stays billed, for other amounts."""
     was = live.group_by(LINE_ACCOUNT).agg(was=pl.len().cast(pl.Int64))
-    added = pl.when(_IS_REVERSAL).then(-1).otherwise(1).sum().over(LINE_ACCOUNT)
+    added = LINES_ADDED.sum().over(LINE_ACCOUNT)
     is_changed = pl.col("was").is_not_null() & (pl.col("was") + added > 0) & ~IS_ADVANCE
     is_withdrawn = (
         pl.col("corrects").is_not_null()
-        & _IS_REVERSAL.all().over("number")
+        & IS_REVERSAL.all().over("number")
         & (pl.col("account_start") == pl.col("period_start"))
         & (pl.col("account_end") == pl.col("period_end"))
     )
@@ -85,7 +91,7 @@ def _with_causes(lines: pl.DataFrame, bills: pl.DataFrame, live: pl.DataFrame) -
         .then(None)
         .when(is_withdrawn)
         .then(pl.lit("withdrawn"))
-        .when(_IS_REVERSAL)
+        .when(IS_REVERSAL)
         .then(pl.lit("deducted"))
         .otherwise(pl.lit("due"))
     )
@@ -94,7 +100,7 @@ def _with_causes(lines: pl.DataFrame, bills: pl.DataFrame, live: pl.DataFrame) -
         .join(bills.select("number", "corrects", "period_start", "period_end"), on="number")
         .with_columns(
             cause=cause,
-            step=pl.when(_IS_REVERSAL).then(_DEDUCTED).otherwise(_BILLED),
+            step=pl.when(IS_REVERSAL).then(_DEDUCTED).otherwise(_BILLED),
             inputs=_NO_INPUTS,
             self_billed=pl.col("number").str.starts_with(SELF_BILLED_SERIES),
         )

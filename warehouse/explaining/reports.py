@@ -8,6 +8,7 @@ from typing import Any
 
 import polars as pl
 
+from tariffs.billing.billed import IS_REVERSAL
 from tariffs.billing.totals import totals
 from tariffs.errors import SettleError
 from tariffs.outputs import BILLS, HELD, LINES
@@ -147,7 +148,7 @@ def _inputs(trace: Trace, lines: pl.DataFrame, *, is_metered: bool) -> Report:
     if not is_metered or trace.contract.is_empty():
         nothing = ("days", "prices", "readings", "peaks")
         return report | {name: [] for name in nothing} | {"files": trace.contract_files()}
-    charges = lines.filter(pl.col("reverses").is_null())
+    charges = lines.filter(~IS_REVERSAL)
     has_peaks, is_dynamic = "capacity" in charges["component"], "dynamic" in charges["variant"]
     return report | {
         "days": trace.days,
