@@ -24,6 +24,7 @@ from warehouse.ledger import published
 from warehouse.settlement import issuing
 from warehouse.settlement.plan import Plan, make_plan
 from warehouse.settlement.rating import rate_slice
+from warehouse.writing import writing
 
 _UPSTREAM = ("quarterly_indices", "daily_usage", "meter_reads", "contracts", "cards_and_rates")
 _LAST_DAY = plus_days(pl.col("period_end"), -1)
@@ -106,7 +107,7 @@ _CHARGED = ("quantity", "index_eur_per_mwh", "unit_price_eur", "amount_eur", "va
 def ledger(context: dg.AssetExecutionContext, home: HomeResource) -> Iterator[dg.MaterializeResult]:
     """The one writer: takes numbers and stores documents."""
     opened = home.open()
-    with opened.locked(waiting(context)):
+    with writing(opened, waiting(context)):
         issued = issuing.issue(opened, order_of(context), progress("Issuing"))
     new = published.scan(opened, BILLS, issued.batches)
     changed = new.select(_LAST_DAY.dt.month_start().unique()).collect().to_series()

@@ -14,6 +14,7 @@ from warehouse.records.catalog import FILES
 from warehouse.records.loading import load_inbox
 from warehouse.sources import fetch_all
 from warehouse.tariff_files import keep_snapshot, load_tariffs
+from warehouse.writing import writing
 
 REFUSED, REJECTED = "refused_files", "files_with_rejected_rows"
 
@@ -40,7 +41,7 @@ def inbox_files(context: dg.AssetExecutionContext, home: HomeResource) -> dg.Mat
     )
     if not all(each.is_quiet(quiet) for each in inbox.waiting(opened)):
         time.sleep(quiet)
-    with opened.locked(waiting(context)):
+    with writing(opened, waiting(context)):
         loaded = load_inbox(opened, context.run.run_id, quiet, progress("Loading the inbox"))
     good = loaded.new.filter(status="loaded")
     rejected = good["rejected"].explode().drop_nulls().to_list()

@@ -11,7 +11,7 @@ import yaml
 from filelock import FileLock
 
 from tariffs.errors import SettleError
-from warehouse.atomic import write_bytes
+from warehouse.atomic import rename, write_bytes
 from warehouse.cluster import PLACE, Cluster, cluster_of
 from warehouse.home import Home
 
@@ -36,7 +36,7 @@ def dagster_home(home: Home) -> Path:
                 instance.all_asset_keys()
                 instance.all_instigator_state()
             scratch.chmod(home.warehouse.stat().st_mode)
-            scratch.rename(folder)
+            rename(scratch, folder)
         if cluster := cluster_of(home):
             return _on_postgres(folder, cluster)
     return folder

@@ -21,6 +21,7 @@ from warehouse.settlement.plan import Order, make_plan
 from warehouse.settlement.rating import rate_slice
 from warehouse.synthetic import market, meters
 from warehouse.synthetic.meters import ean_of
+from warehouse.writing import writing
 
 day = date.fromisoformat
 JANUARY = (date(2026, 1, 1), date(2026, 2, 1))
@@ -109,7 +110,8 @@ def night(home, as_of, quarter=None, refresh=True):
     home, run_id = Home.open(home.root), uuid4().hex
     span = quarter and (parse_quarter(quarter), add_months(parse_quarter(quarter), 3))
     order = Order(run_id=run_id, as_of=as_of, span=span)
-    load_inbox(home, run_id)
+    with writing(home):
+        load_inbox(home, run_id)
     if refresh:
         refresh_derived(home)
     plan = make_plan(home, order)

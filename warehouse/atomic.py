@@ -10,25 +10,63 @@ from uuid import uuid4
 import polars as pl
 
 PARTIAL_SUFFIX = ".partial"
+# What reading a damaged file raises. Polars panics on some.
+UNREADABLE = (
+    OSError,
+    ValueError,
+    TypeError,
+    pl.exceptions.PolarsError,
+    pl.exceptions.PanicException,
+)
 
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yield a scratch path that takes the place of `path` once it is written."""
-    path.parent.mkdir(parents=True, exist_ok=True)
+    _make_folder(path.parent)
     scratch = path.with_name(f".{uuid4().hex}{PARTIAL_SUFFIX}")
     try:
         yield scratch
-        with scratch.open("rb+") as written:
-            os.fsync(written.fileno())
-        scratch.replace(path)
+        _sync(scratch)
+        rename(scratch, path)
     finally:
         scratch.unlink(missing_ok=True)
+
+
+def rename(source: Path, target: Path) -> Path:
+    """A name lives in its folder: unless that is synced, a power cut can undo the rename."""
+    source.replace(target)
+    _sync(target.parent)
+    return target
+
+
+def _make_folder(folder: Path) -> None:
+    if not folder.is_dir():
+        _make_folder(folder.parent)
+        folder.mkdir(exist_ok=True)
+        _sync(folder.parent)
+
+
+def _sync(path: Path) -> None:
+    # Windows opens no folder, and syncs only what is open for writing.
+    if os.name == "nt" and path.is_dir():
+        return
+    handle = os.open(path, os.O_RDWR if os.name == "nt" else os.O_RDONLY)
+    try:
+        os.fsync(handle)
+    finally:
+        os.close(handle)
 
 
 def write_bytes(path: Path, content: bytes) -> None:
     with replacing(path) as scratch:
         scratch.write_bytes(content)
+
+
+def keep_bytes(path: Path, content: bytes) -> None:
+    """For a file that is named by its content: written once, and again if it was damaged."""
+    if not path.exists() or path.read_bytes() != content:
+        write_bytes(path, content)
 
 
 def write_parquet(path: Path, frame: pl.DataFrame, stamp: str | None = None) -> None:
@@ -45,18 +83,25 @@ def read_stamp(path: Path) -> str | None:
         return None
 
 
-def read_parquet(path: Path) -> pl.DataFrame:
-    return scan_whole(path).collect()
+def read_parquet(path: Path, schema: pl.Schema | None = None) -> pl.DataFrame:
+    return scan_whole(path, schema).collect()
 
 
-def scan_whole(path: Path) -> pl.LazyFrame:
+def scan_whole(path: Path, schema: pl.Schema | None = None) -> pl.LazyFrame:
     """For a file that may be replaced. By name, Polars could take its parts from two versions."""
-    return pl.scan_parquet(path.read_bytes())
+    return scan_parquet(path.read_bytes(), schema)
 
 
-def scan_parquet(paths: list[Path]) -> pl.LazyFrame:
-    """For files that never change. A home's name may look like a pattern or a partition."""
-    return pl.scan_parquet(paths, glob=False, hive_partitioning=False)
+def scan_parquet(source: list[Path] | bytes, schema: pl.Schema | None = None) -> pl.LazyFrame:
+    """A column of `schema` that came after the file was written is empty."""
+    return pl.scan_parquet(
+        source,
+        schema=schema,
+        missing_columns="insert",
+        # A home's name may look like a pattern or a partition.
+        glob=False,
+        hive_partitioning=False,
+    )
 
 
 def sha256_of(path: Path) -> str:

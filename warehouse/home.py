@@ -16,7 +16,8 @@ from tariffs.errors import SettleError
 from tariffs.validation import Model, Strict, parse_toml, validated
 from warehouse.atomic import write_bytes
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+RESTORE = "Put it back from a backup, or make a new home with `settle restore`."
 SETTINGS_FILE = "settle.toml"
 DEMO_HOME = "settle-demo"
 SECTIONS = (
@@ -61,23 +62,31 @@ class Home:
         if not (home.root / SETTINGS_FILE).is_file():
             remedy = "Make one with `settle init`, or name another with --home."
             raise SettleError(f"not a home: it has no {SETTINGS_FILE}.", remedy, place=str(root))
-        if not home._format_file.exists():
-            home._stamp_format()
-        if (version := home._format["version"]) > FORMAT_VERSION:
+        is_empty = not any((home.warehouse / name).exists() for name in ("records", "ledger"))
+        if is_empty and not home._format_file.exists():
+            home.stamp_format(FORMAT_VERSION, home.engine.buckets)
+        if (version := home.format_version) > FORMAT_VERSION:
             raise SettleError(
                 f"the warehouse has format version {version}, newer than the "
                 f"version {FORMAT_VERSION} that this Settle reads.",
                 "Upgrade Settle.",
                 place=str(home._format_file),
             )
-        if not (home.warehouse / "records").exists() and home.buckets != home.engine.buckets:
-            home._stamp_format()
+        if is_empty and home.buckets != home.engine.buckets:
+            home.stamp_format(version, home.engine.buckets)
             return cls(home.root)
         return home
 
-    def _stamp_format(self) -> None:
-        stamp = {"version": FORMAT_VERSION, "buckets": self.engine.buckets}
+    def stamp_format(self, version: int, buckets: int) -> None:
+        stamp = {"version": version, "buckets": buckets}
         write_bytes(self._format_file, json.dumps(stamp).encode())
+
+    def place(self, path: Path) -> str:
+        return path.relative_to(self.root).as_posix()
+
+    def damaged(self, path: Path, problem: str = "", remedy: str = RESTORE) -> SettleError:
+        problem = problem or ("it cannot be read." if path.exists() else "it is missing.")
+        return SettleError(problem, remedy, place=self.place(path))
 
     @property
     def inbox(self) -> Path:
@@ -95,21 +104,20 @@ class Home:
     def _format_file(self) -> Path:
         return self.warehouse / "format.json"
 
-    @cached_property
     def _format(self) -> dict[str, int]:
         try:
             stamp = json.loads(self._format_file.read_bytes())
             return {"version": int(stamp["version"]), "buckets": int(stamp["buckets"])}
-        except (ValueError, KeyError, TypeError):
-            raise SettleError(
-                "the format version cannot be read.",
-                "Restore this file from a backup.",
-                place=str(self._format_file),
-            ) from None
+        except (FileNotFoundError, ValueError, KeyError, TypeError):
+            raise self.damaged(self._format_file) from None
 
     @property
+    def format_version(self) -> int:
+        return self._format()["version"]
+
+    @cached_property
     def buckets(self) -> int:
-        return self._format["buckets"]
+        return self._format()["buckets"]
 
     @cached_property
     def settings(self) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from tariffs.rates import Placed, Rate, overlay, parse_rates, shipped_rates, wit
 from tariffs.rules import Rules
 from tariffs.tariff_set import TariffSet
 from tariffs.validation import validated
-from warehouse.atomic import write_bytes
+from warehouse.atomic import keep_bytes
 from warehouse.home import Home, read_text
 
 
@@ -26,9 +26,7 @@ def load_tariffs(home: Home) -> TariffSet:
 
 def keep_snapshot(home: Home, tariffs: TariffSet) -> None:
     """Bills name this snapshot, so that they can be explained after a rate has changed."""
-    path = snapshot_path(home, tariffs.fingerprint)
-    if not path.exists():
-        write_bytes(path, tariffs.snapshot.encode())
+    keep_bytes(snapshot_path(home, tariffs.fingerprint), tariffs.snapshot.encode())
 
 
 def load_snapshot(home: Home, fingerprint: str) -> TariffSet:

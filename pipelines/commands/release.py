@@ -14,9 +14,10 @@ def command(ean: str, home_path: Path | None) -> None:
     Only these amounts are accepted: a bill that changes again is held again.
     """
     from warehouse.settlement import state
+    from warehouse.writing import writing
 
     home = open_home(home_path)
-    with home.locked(say):
+    with writing(home, say):
         released = state.release(home, ean)
     for start, end, total in released.select("period_start", "period_end", "total_eur").rows():
         say(f"Released {start} to {end}, EUR {total}. The next run issues it.")

@@ -1,6 +1,7 @@
 import json
 from decimal import Decimal
 
+import duckdb
 import pytest
 
 from tariffs.errors import SettleError
@@ -8,7 +9,7 @@ from tests import homes
 from tests.homes import JANUARY, contract, day, deliver, night, reading
 from warehouse.facts import StoredFacts
 from warehouse.home import SETTINGS_FILE, Home
-from warehouse.ledger import writer
+from warehouse.ledger import database
 from warehouse.records.loading import load_inbox
 from warehouse.settlement import state
 from warehouse.settlement.issuing import issue
@@ -127,12 +128,29 @@ def test_a_bill_keeps_the_logo_that_it_was_issued_with(tmp_path):
 
 
 def test_without_its_ledger_a_home_refuses_to_issue(home):
-    writer.database_path(home).unlink()
+    database.path_of(home).unlink()
     with pytest.raises(SettleError, match="could use numbers twice"):
         night(home, day("2026-03-01"))
 
 
+@pytest.mark.parametrize(
+    "change",
+    [
+        *(f"insert into {name} from {name} limit 1" for name in ("bills", "lines", "volumes")),
+        "insert into batches from batches",
+        "update bills set total_eur = null",
+        "update lines set amount_eur = null",
+    ],
+)
+def test_the_ledger_itself_refuses_a_double_or_an_empty_amount(home, change):
+    with (
+        duckdb.connect(database.path_of(home)) as ledger,
+        pytest.raises(duckdb.ConstraintException),
+    ):
+        ledger.execute(change)
+
+
 def test_a_newer_warehouse_is_refused(home):
-    (home.warehouse / "format.json").write_text('{"version": 2, "buckets": 2}')
-    with pytest.raises(SettleError, match="format version 2, newer"):
+    (home.warehouse / "format.json").write_text('{"version": 99, "buckets": 2}')
+    with pytest.raises(SettleError, match="format version 99, newer"):
         Home.open(home.root)

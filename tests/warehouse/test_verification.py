@@ -14,7 +14,7 @@ from tests import command_line
 from tests.homes import JANUARY, deliver, january_home, new_home, night, reading
 from warehouse.atomic import sha256_of, write_parquet
 from warehouse.home import Home
-from warehouse.ledger import published, writer
+from warehouse.ledger import database, published, writer
 from warehouse.records.loading import load_inbox
 from warehouse.settlement import issuing, plan
 from warehouse.synthetic.meters import ean_of
@@ -54,8 +54,10 @@ def rewrite(home, table, change):
     path = published.folder(home) / table / "00000002.parquet"
     rows = change(pl.read_parquet(path.read_bytes()))
     write_parquet(path, rows)
-    with duckdb.connect(writer.database_path(home)) as ledger:
-        ledger.execute(f"delete from {table} where number = 'B00000005'")
+    with duckdb.connect(database.path_of(home)) as ledger:
+        # Without its keys, which would refuse some of these faults.
+        others = f"from {table} where number <> 'B00000005'"
+        ledger.execute(f"create or replace table {table} as {others}")
         ledger.from_arrow(rows.to_arrow()).insert_into(table)
         ledger.execute(f"update batches set {table}_sha256 = ? where batch = 2", [sha256_of(path)])
         write_parquet(published.batches_path(home), ledger.sql("from batches order by 1").pl())
@@ -89,7 +91,7 @@ def test_a_damaged_file_is_named(home, pattern, damage):
 
 
 def test_an_edit_in_the_database_names_its_document(home):
-    with duckdb.connect(writer.database_path(home)) as ledger:
+    with duckdb.connect(database.path_of(home)) as ledger:
         ledger.execute("update bills set name = 'Another' where number = 'B00000003'")
     [fault] = faults(home)
     assert "its bills differ from their Parquet copy for B00000003." in fault
@@ -159,7 +161,7 @@ def test_what_a_stopped_run_left_is_no_fault(home, monkeypatch, owner, step):
 
 
 def test_the_log_of_a_killed_writer_is_read_and_left(home):
-    path = writer.database_path(home)
+    path = database.path_of(home)
     script = (
         "import duckdb, os, sys; ledger = duckdb.connect(sys.argv[1]);"
         "ledger.execute(\"update bills set name = 'x' where number = 'B00000002'\"); os._exit(0)"

@@ -10,6 +10,7 @@ from tariffs.billing.billed import Ledger
 from tariffs.outputs import BILLS, LINES, VOLUMES
 from tariffs.periods import EARLIEST
 from tariffs.tables import Table
+from warehouse import inventory
 from warehouse.atomic import read_parquet, scan_parquet
 from warehouse.home import Home
 
@@ -27,6 +28,8 @@ BATCHES = Table(
         "last_end": (pl.Date, "The latest end of its periods"),
         "last_settled": (pl.Date, "The same, advances aside"),
         **{f"{t.name}_sha256": (pl.String, f"Hash of its {t.name} file") for t in LEDGER_TABLES},
+        "issued_on": (pl.Date, "The date of its documents"),
+        "calculation": (pl.String, "The version of the calculation; empty before format 2"),
     },
 )
 
@@ -45,18 +48,25 @@ def batches_path(home: Home) -> Path:
 
 def batch_list(home: Home) -> pl.DataFrame:
     """A batch's files count once this list names it."""
-    path = batches_path(home)
-    return read_parquet(path) if path.exists() else BATCHES.empty()
+    path, had = batches_path(home), inventory.read(home)["batches"]
+    batches = read_parquet(path, BATCHES.schema) if path.exists() else BATCHES.empty()
+    inventory.require(home, path, batches.height, had, "batches")
+    return batches
 
 
 def last_batch(home: Home) -> int:
     return batch_list(home).height
 
 
+def last_issued(home: Home) -> date:
+    """No later document may be dated before this day."""
+    return batch_list(home).select(pl.col("issued_on").max()).item() or EARLIEST
+
+
 def scan(home: Home, table: Table, batches: Iterable[int] | None = None) -> pl.LazyFrame:
     chosen = range(1, last_batch(home) + 1) if batches is None else batches
     paths = [path_of(home, table, batch) for batch in chosen]
-    return scan_parquet(paths) if paths else table.empty().lazy()
+    return scan_parquet(paths, table.schema) if paths else table.empty().lazy()
 
 
 def ending_after(home: Home, table: Table, day: date) -> pl.LazyFrame:

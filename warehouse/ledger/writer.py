@@ -2,35 +2,28 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 
-import duckdb
 import polars as pl
 
 from tariffs.billing.documents import Proposal
 from tariffs.billing.numbering import numbered
-from tariffs.errors import SettleError
-from warehouse.atomic import replacing, sha256_of, write_parquet
+from warehouse import inventory
+from warehouse.atomic import sha256_of, write_parquet
 from warehouse.buckets import bucket_of
+from warehouse.calculation import calculation_version
 from warehouse.home import Home
-from warehouse.ledger import published
+from warehouse.ledger import database, published
 from warehouse.ledger.published import BATCHES, LEDGER_TABLES
-
-_RESTORE = "Restore the warehouse from a backup: issuing now could use numbers twice."
-
-
-def database_path(home: Home) -> Path:
-    return published.folder(home) / "ledger.duckdb"
 
 
 class LedgerWriter:
-    def __init__(self, home: Home, connection: duckdb.DuckDBPyConnection) -> None:
+    def __init__(self, home: Home, connection: database.Connection) -> None:
         self._home, self._connection = home, connection
-        self._batches = BATCHES.conform(connection.sql("from batches order by batch").pl())
+        self._batches = database.batches(connection)
         listed = published.last_batch(home)
         if listed > self._batches.height:
             problem = f"it has {self._batches.height} batches, but {listed} were issued."
-            raise SettleError(problem, _RESTORE, place=str(database_path(home)))
+            raise home.damaged(database.path_of(home), problem, database.TWICE)
         # A run that was killed just after its commit has not shown its batch to readers.
         if listed < self._batches.height:
             self._publish()
@@ -57,6 +50,8 @@ class LedgerWriter:
         account_end = pl.col("account_end")
         row = bills.select(
             pl.col("batch", "run_id").first(),
+            pl.col("issued_on").max(),
+            calculation=pl.lit(calculation_version()),
             last_bill=(~apart).sum().cast(pl.Int64) + last_bill,
             last_self_billed=apart.sum().cast(pl.Int64) + last_self_billed,
             first_bucket=bucket_of(self._home).min(),
@@ -76,35 +71,22 @@ class LedgerWriter:
 
     def _commit(self, tables: dict[str, pl.DataFrame]) -> None:
         self._connection.begin()
-        for name, rows in tables.items():
-            self._connection.from_arrow(rows.to_arrow()).insert_into(name)
+        for table in database.TABLES:
+            database.insert(self._connection, table, tables[table.name])
         self._connection.commit()
 
     def _publish(self) -> None:
         write_parquet(published.batches_path(self._home), self._batches)
+        inventory.record(self._home, batches=self._batches.height)
 
 
 @contextmanager
 def opened(home: Home) -> Iterator[LedgerWriter]:
-    """The caller holds the writer lock. Closing rolls back what was not committed."""
-    path = database_path(home)
-    try:
-        if not path.exists():
-            _create(home)
-        limit = f"{home.engine.memory_mb // 4}MB"
-        with duckdb.connect(path, config={"memory_limit": limit}) as connection:
-            yield LedgerWriter(home, connection)
-    except duckdb.IOException as error:
-        remedy = (
-            "Free disk space, or close the program that has it open: `settle sql` needs no lock."
-        )
-        raise SettleError(f"it cannot be written: {error}", remedy, place=str(path)) from None
-
-
-def _create(home: Home) -> None:
-    path = database_path(home)
-    if published.last_batch(home):
-        raise SettleError("the ledger is gone.", _RESTORE, place=str(path))
-    with replacing(path) as scratch, duckdb.connect(scratch) as connection:
-        for table in (*LEDGER_TABLES, BATCHES):
-            connection.from_arrow(table.empty().to_arrow()).create(table.name)
+    """The caller holds the writer lock."""
+    if not database.path_of(home).exists():
+        if published.last_batch(home):
+            raise home.damaged(database.path_of(home), remedy=database.TWICE)
+        with database.created(home):
+            pass
+    with database.connected(home) as connection:
+        yield LedgerWriter(home, connection)

@@ -5,7 +5,6 @@ Matches and balances are never stored. They follow from these, so they cannot go
 
 from collections.abc import Callable, Iterable
 from datetime import date, timedelta
-from pathlib import Path
 
 import polars as pl
 
@@ -24,7 +23,8 @@ from tariffs.receivables.tables import (
 )
 from tariffs.tables import Table
 from tariffs.validation import Strict
-from warehouse.atomic import read_stamp, write_parquet
+from warehouse.decisions import append as append
+from warehouse.decisions import read
 from warehouse.home import Home
 from warehouse.ledger import published
 from warehouse.records import contracts
@@ -42,24 +42,6 @@ class PaymentSettings(Strict):
     """The `[payments]` settings."""
 
     track_from: date | None = None
-
-
-def read(home: Home, table: Table, before_batch: int | None = None) -> pl.DataFrame:
-    parts = [
-        pl.read_parquet(part, glob=False)
-        for part in _parts(home, table)
-        if before_batch is None or int(read_stamp(part) or 0) < before_batch
-    ]
-    return pl.concat([table.empty(), *parts], rechunk=True)
-
-
-def append(home: Home, table: Table, rows: pl.DataFrame) -> None:
-    """Under the writer lock. A new file each time: all of the rows are stored, or none."""
-    if rows.height:
-        name = f"{len(_parts(home, table)) + 1:08d}.parquet"
-        # Dates cannot order a decision and a bill: both may fall on one day, or be backdated.
-        after_batch = str(published.last_batch(home))
-        write_parquet(_folder(home, table) / name, table.conform(rows), after_batch)
 
 
 def reminders(home: Home) -> pl.DataFrame:
@@ -136,11 +118,3 @@ def _movements(records: Records) -> pl.DataFrame:
 def _bills(home: Home, batches: Iterable[int] | None = None) -> pl.DataFrame:
     account = pl.col("supplier").str.json_path_match("$.iban")
     return published.scan(home, BILLS, batches).select(*BILL_COLUMNS, account=account).collect()
-
-
-def _folder(home: Home, table: Table) -> Path:
-    return home.warehouse / "receivables" / table.name
-
-
-def _parts(home: Home, table: Table) -> list[Path]:
-    return sorted(_folder(home, table).glob("[0-9]*.parquet"))

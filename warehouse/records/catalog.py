@@ -15,6 +15,7 @@ import polars as pl
 
 from tariffs.tables import Table
 from tariffs.units import INSTANT
+from warehouse import inventory
 from warehouse.atomic import read_parquet, read_stamp, scan_parquet, scan_whole, write_parquet
 from warehouse.home import Home
 
@@ -36,6 +37,7 @@ FILES = Table(
         "loaded_at": (INSTANT, "When"),
         "run_id": (pl.String, "The Dagster run that loaded it"),
         "delivery": (pl.String, "Tells one delivery of a file from the next"),
+        "arrived_as": (pl.Int32, "For a file that was read late or again: its first number"),
     },
 )
 
@@ -84,12 +86,13 @@ class Records:
 
     @classmethod
     def of(cls, home: Home, last_file: int | None = None) -> "Records":
-        path = folder(home) / "parts.parquet"
+        path, had = folder(home) / "parts.parquet", inventory.read(home)["files"]
         # The stamp first: a load that commits in between then only adds parts beyond it.
         stamp = read_stamp(path)
+        inventory.require(home, path, int(stamp or 0), had, "files")
         if stamp is None:
             return cls(home, 0, ())
-        parts = tuple(map(Part._make, read_parquet(path).iter_rows()))
+        parts = tuple(map(Part._make, read_parquet(path, _PARTS).iter_rows()))
         return cls(home, int(stamp) if last_file is None else last_file, parts)
 
     def rewound(self, last_file: int, tables: Iterable[Table]) -> "Records":
@@ -140,7 +143,7 @@ class Records:
         parts = self.parts(table, months, buckets, after)
         if not parts:
             return pl.LazyFrame(schema=with_file(table))
-        rows = scan_parquet([self.path(part) for part in parts])
+        rows = scan_parquet([self.path(part) for part in parts], with_file(table))
         until = self._known_until(table.name)
         if any(part.first_file <= after or part.last_file > until for part in parts):
             return rows.filter(pl.col("file").is_between(after, until, closed="right"))
@@ -153,7 +156,7 @@ class Records:
         path = folder(self.home) / "files.parquet"
         if not self.last_file:
             return FILES.empty().lazy()
-        return scan_whole(path).filter(pl.col("file") <= self.last_file)
+        return scan_whole(path, FILES.schema).filter(pl.col("file") <= self.last_file)
 
     def committed(self, files: pl.DataFrame, parts: list[Part]) -> "Records":
         """Under the writer lock: add files, and the parts that were written for them."""
@@ -165,4 +168,5 @@ class Records:
             pl.DataFrame(after.all_parts, _PARTS, orient="row"),
             str(after.last_file),
         )
+        inventory.record(self.home, files=after.last_file)
         return after

@@ -38,7 +38,7 @@ def problems(records: Records) -> pl.DataFrame:
     parts = records.parts(CONTRACT_PROBLEMS)
     if not parts:
         return pl.DataFrame(schema=with_file(CONTRACT_PROBLEMS))
-    return read_parquet(records.path(parts[-1]))
+    return read_parquet(records.path(parts[-1]), with_file(CONTRACT_PROBLEMS))
 
 
 def additions(

@@ -10,7 +10,7 @@ from tariffs.billing.review import PROGRESS
 from tariffs.errors import SettleError
 from tariffs.facts import of_eans
 from tariffs.outputs import HELD
-from warehouse.atomic import sha256_of, write_bytes, write_parquet
+from warehouse.atomic import keep_bytes, sha256_of, write_parquet
 from warehouse.home import SETTINGS_FILE, Home
 from warehouse.ledger import writer
 from warehouse.records import contracts
@@ -79,8 +79,7 @@ def _supplier(home: Home) -> str:
         place = f"{SETTINGS_FILE}, [supplier]"
         raise SettleError(f"there is no logo {supplier.logo}.", "Correct it.", place=place)
     kept = Path("warehouse", "logos", sha256_of(logo) + logo.suffix.lower())
-    if not (home.root / kept).exists():
-        write_bytes(home.root / kept, logo.read_bytes())
+    keep_bytes(home.root / kept, logo.read_bytes())
     return supplier.model_copy(update={"logo": kept.as_posix()}).model_dump_json()
 
 

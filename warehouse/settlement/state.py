@@ -1,5 +1,6 @@
 """What one settlement leaves for the next: progress per connection, held bills and releases."""
 
+from datetime import date
 from pathlib import Path
 
 import polars as pl
@@ -10,8 +11,9 @@ from tariffs.billing.review import PROGRESS
 from tariffs.errors import SettleError
 from tariffs.outputs import HELD
 from tariffs.tables import Table
-from warehouse.atomic import read_parquet, read_stamp, write_parquet
-from warehouse.home import Home
+from warehouse import inventory
+from warehouse.atomic import UNREADABLE, read_parquet, read_stamp, write_parquet
+from warehouse.home import RESTORE, Home
 
 
 class Known(BaseModel, frozen=True):
@@ -19,6 +21,10 @@ class Known(BaseModel, frozen=True):
 
     last_file: int
     tariff_set: str
+    last_batch: int = 0
+    calculation: str = ""
+    # The last day whose share of the book was recalculated from scratch.
+    rechecked_on: date | None = None
 
 
 def path_of(home: Home, table: Table) -> Path:
@@ -26,12 +32,25 @@ def path_of(home: Home, table: Table) -> Path:
 
 
 def read(home: Home, table: Table) -> pl.DataFrame:
-    path = path_of(home, table)
-    return read_parquet(path) if path.exists() else table.empty()
+    path, had = path_of(home, table), inventory.read(home)[table.name]
+    try:
+        rows = read_parquet(path, table.schema) if path.exists() else table.empty()
+    except UNREADABLE:
+        raise _damaged(home, table) from None
+    inventory.require(home, path, rows.height, had, table.name)
+    return rows
+
+
+def _damaged(home: Home, table: Table) -> SettleError:
+    remedy = RESTORE if table is RELEASES else "Remove it: the next night makes it anew."
+    return home.damaged(path_of(home, table), remedy=remedy)
 
 
 def known(home: Home) -> Known | None:
-    stamp = read_stamp(path_of(home, PROGRESS))
+    try:
+        stamp = read_stamp(path_of(home, PROGRESS))
+    except UNREADABLE:
+        raise _damaged(home, PROGRESS) from None
     return None if stamp is None else Known.model_validate_json(stamp)
 
 
@@ -42,5 +61,7 @@ def release(home: Home, ean: str) -> pl.DataFrame:
         remedy = "`settle export held` lists the held bills, and what frees each."
         raise SettleError(f"No bill of {ean} is held as implausible.", remedy)
     released = pl.concat([read(home, RELEASES), RELEASES.conform(waiting)])
-    write_parquet(path_of(home, RELEASES), released.unique(maintain_order=True))
+    released = released.unique(maintain_order=True)
+    write_parquet(path_of(home, RELEASES), released)
+    inventory.record(home, **{RELEASES.name: released.height})
     return waiting

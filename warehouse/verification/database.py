@@ -6,9 +6,9 @@ from collections.abc import Iterator
 import duckdb
 
 from tariffs.tables import Table
+from warehouse.ledger import database as ledger
 from warehouse.ledger import published
-from warehouse.ledger.published import BATCHES, LEDGER_TABLES
-from warehouse.ledger.writer import database_path
+from warehouse.ledger.published import LEDGER_TABLES
 from warehouse.verification.snapshot import RESTORE, Snapshot, place
 
 _MOST_NAMED = 5
@@ -16,7 +16,7 @@ _MOST_NAMED = 5
 
 def faults(snapshot: Snapshot) -> Iterator[str]:
     """The caller holds the writer lock."""
-    home, path = snapshot.home, database_path(snapshot.home)
+    home, path = snapshot.home, ledger.path_of(snapshot.home)
     if not path.exists():
         if snapshot.batches.height:
             yield f"{place(home, path)}: it is missing. {RESTORE}"
@@ -38,18 +38,18 @@ def faults(snapshot: Snapshot) -> Iterator[str]:
 
 def _differences(snapshot: Snapshot, connection: duckdb.DuckDBPyConnection) -> Iterator[str]:
     home, listed = snapshot.home, snapshot.batches
-    stored = BATCHES.conform(connection.sql("from batches order by batch").pl())
-    database, copy = place(home, database_path(home)), place(home, published.batches_path(home))
+    stored = ledger.batches(connection)
+    database, copy = place(home, ledger.path_of(home)), place(home, published.batches_path(home))
     if stored.height < listed.height:
         yield f"{database}: it has {stored.height} of the {listed.height} batches. {RESTORE}"
         return
     # A run that is killed just after its commit leaves one batch unlisted.
     if stored.height > listed.height + 1:
         yield (
-            f"{copy}: it lists {listed.height} of the ledger's {stored.height} batches. "
-            "`settle run` writes it again."
+            f"{copy}: it lists {listed.height} of the ledger's {stored.height} batches. {RESTORE}"
         )
-    elif not stored.head(listed.height).equals(listed):
+    # A killed migration may have dated the batches of only one of the two.
+    elif not stored.head(listed.height).drop("issued_on").equals(listed.drop("issued_on")):
         yield f"{copy}: it differs from the batches in {database}. {RESTORE}"
     for table in LEDGER_TABLES:
         paths = [published.path_of(home, table, batch) for batch in stored["batch"]]
@@ -80,9 +80,13 @@ def _literal(path: str) -> str:
 
 def _differing(connection: duckdb.DuckDBPyConnection, table: Table, paths: list[str]) -> list[str]:
     """Documents whose rows differ. Sums of hashes find out without a sort or a join."""
-    digest = "count(*), sum(hash(*columns(*)))"
     stored = connection.table(table.name)
-    copied = connection.read_parquet(paths, hive_partitioning=False) if paths else stored.limit(0)
+    copied = stored.limit(0)
+    if paths:
+        copied = connection.read_parquet(paths, hive_partitioning=False, union_by_name=True)
+    # A column that was declared later is in neither until a batch has it.
+    shared = ", ".join(f'"{name}"' for name in stored.columns if name in copied.columns)
+    digest = f"count(*), sum(hash({shared}))"
     if stored.aggregate(digest).fetchall() == copied.aggregate(digest).fetchall():
         return []
     one, other = (rows.aggregate(f"number, {digest}", "number") for rows in (stored, copied))

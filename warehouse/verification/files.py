@@ -9,6 +9,7 @@ from pathlib import Path
 import polars as pl
 
 from tariffs.outputs import BILLS
+from warehouse import decisions
 from warehouse.atomic import read_parquet, sha256_of
 from warehouse.ledger import published
 from warehouse.ledger.published import LEDGER_TABLES
@@ -72,14 +73,10 @@ def _bases(snapshot: Snapshot) -> pl.DataFrame:
 
 
 def _decision_faults(snapshot: Snapshot) -> Iterator[str]:
-    """Reminders, direct debits and the like have no hashes, but are numbered from 1."""
-    home = snapshot.home
-    for folder in sorted((home.warehouse / "receivables").glob("*/")):
-        numbers = [int(path.stem) for path in folder.glob(f"{'[0-9]' * 8}.parquet")]
-        for number in range(1, max(numbers, default=0) + 1):
-            path = folder / f"{number:08d}.parquet"
+    """Reminders, direct debits and the like have no hashes, but are counted."""
+    for paths in decisions.stored(snapshot.home).values():
+        for path in paths:
             try:
                 read_parquet(path)
             except UNREADABLE:
-                problem = "it cannot be read" if path.exists() else "it is missing"
-                yield f"{place(home, path)}: {problem}. {RESTORE}"
+                yield str(snapshot.home.damaged(path))

@@ -9,8 +9,10 @@ import polars as pl
 
 from tariffs.billing.plausibility import RELEASES
 from tariffs.billing.review import PROGRESS
+from tariffs.errors import SettleError
 from tariffs.outputs import HELD
 from tariffs.tables import Table
+from warehouse.atomic import UNREADABLE
 from warehouse.home import Home
 from warehouse.ledger import published
 from warehouse.ledger.published import BATCHES
@@ -19,14 +21,6 @@ from warehouse.records.catalog import FILES, Records
 from warehouse.settlement import state
 
 RESTORE = "Put it back from a backup."
-# Polars panics on some damaged files.
-UNREADABLE = (
-    OSError,
-    ValueError,
-    TypeError,
-    pl.exceptions.PolarsError,
-    pl.exceptions.PanicException,
-)
 _Value = TypeVar("_Value")
 
 
@@ -54,14 +48,15 @@ class Snapshot:
         def read(path: Path, reader: Callable[[], _Value], otherwise: _Value) -> _Value:
             try:
                 return reader()
+            except SettleError as error:
+                faults[str(error)] = None
             except UNREADABLE:
-                problem = "it cannot be read" if path.exists() else "it is missing"
-                faults[f"{place(home, path)}: {problem}. {RESTORE}"] = None
-                return otherwise
+                faults[str(home.damaged(path))] = None
+            return otherwise
 
         def of_state(table: Table) -> pl.DataFrame:
             path = state.path_of(home, table)
-            return read(path, lambda: state.read(home, table).select(*table.columns), table.empty())
+            return read(path, lambda: state.read(home, table), table.empty())
 
         lists = catalog.folder(home)
         records = read(lists / "parts.parquet", lambda: Records.of(home), Records(home, 0, ()))
@@ -69,7 +64,7 @@ class Snapshot:
             home=home,
             batches=read(
                 published.batches_path(home),
-                lambda: published.batch_list(home).select(*BATCHES.columns),
+                lambda: published.batch_list(home),
                 BATCHES.empty(),
             ),
             records=records,
