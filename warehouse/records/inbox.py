@@ -7,7 +7,7 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 
-from warehouse.atomic import replacing
+from warehouse.atomic import replacing, sha256_of
 from warehouse.home import Home
 from warehouse.records.catalog import raw_path
 
@@ -37,9 +37,7 @@ class Delivery:
 
     @property
     def ean(self) -> str | None:
-        """A folder that is named by an EAN lends it to files that name none."""
-        folders = self.name.split("/")[:-1]
-        return next((name for name in folders if re.fullmatch(r"[0-9]{18}", name)), None)
+        return lent_ean(self.name)
 
     @property
     def signature(self) -> str:
@@ -52,6 +50,12 @@ class Delivery:
 
     def is_unchanged(self, home: Home) -> bool:
         return Delivery.of(home, self.path) == self
+
+
+def lent_ean(name: str) -> str | None:
+    """A folder that is named by an EAN lends it to files that name none."""
+    folders = name.split("/")[:-1]
+    return next((each for each in folders if re.fullmatch(r"[0-9]{18}", each)), None)
 
 
 def waiting(home: Home) -> list[Delivery]:
@@ -71,7 +75,7 @@ class StillWrittenError(Exception):
 
 def keep(home: Home, delivery: Delivery, sha256: str) -> Path:
     kept = raw_path(home, sha256)
-    if not kept.exists():
+    if not kept.exists() or sha256_of(kept) != sha256:
         with replacing(kept) as scratch:
             shutil.copyfile(delivery.path, scratch)
             if not delivery.is_unchanged(home):

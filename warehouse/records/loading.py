@@ -1,12 +1,12 @@
 """Loading the inbox. A file is loaded whole or not at all, and leaves the inbox only then."""
 
 import hashlib
+from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
 
 import polars as pl
 
@@ -16,12 +16,13 @@ from tariffs.tables import Table
 from warehouse.atomic import sha256_of
 from warehouse.home import Home
 from warehouse.readers import ReaderOptions, limits, read_file
+from warehouse.readers.parsed import Chunks
 from warehouse.records import catalog, contracts, inbox, market
-from warehouse.records.catalog import FILES, Records
+from warehouse.records.arrival import IS_DELIVERED, LateFile, Row, first_refusal
+from warehouse.records.catalog import FILES, Part, Records
 from warehouse.records.inbox import Delivery
 from warehouse.records.parts import PartWriter
 
-_Row = dict[str, Any]
 _MARKET = (PRICES, PROFILES, PUBLISHED_INDICES)
 
 
@@ -60,7 +61,7 @@ def load_inbox(
     busy.unlink()
     files = load.records.files()
     return Loaded(
-        files.filter(pl.col("file") > before).collect(),
+        files.filter(pl.col("file") > before, IS_DELIVERED).collect(),
         files.filter(pl.col("file").is_in(load.refused)).collect(),
         load.records.last_file,
     )
@@ -90,6 +91,20 @@ def _sweep(records: Records) -> None:
             path.unlink()
 
 
+def _contract_additions(
+    records: Records, good: list[pl.DataFrame], faulty: list[pl.DataFrame], late: LateFile | None
+) -> list[tuple[Table, pl.DataFrame]]:
+    own = history = contracts.additions(records, good, faulty)
+    if late:
+        # Only for the history: the rows that rewind it put no faulty row right.
+        history = contracts.additions(records, [*late.rewinding_contracts(), *good], [])
+    return [
+        *((table, rows) for table, rows in history if table is not CONTRACT_PROBLEMS),
+        # A file that is read again brings its faulty rows again.
+        *((t, rows.unique(maintain_order=True)) for t, rows in own if t is CONTRACT_PROBLEMS),
+    ]
+
+
 class _Load:
     def __init__(self, home: Home, run_id: str) -> None:
         self.home, self.run_id = home, run_id
@@ -97,9 +112,16 @@ class _Load:
         self.records = Records.of(home)
         self.refused: list[int] = []
         self._writer = PartWriter(home)
-        self._pending: list[tuple[Delivery, _Row]] = []
+        self._pending: list[tuple[Delivery, Row]] = []
+        # What a late file adds: its commit takes all of this along.
+        self._read_again: list[Row] = []
+        self._staged: list[Part] = []
         self._reader = _reader(home)
-        known = self.records.files().select("file", "sha256", "status", "delivery").collect()
+        known = self.records.files().filter(IS_DELIVERED).collect()
+        self._by_name: dict[str, list[Row]] = defaultdict(list)
+        once_refused = known.filter((pl.col("status") == "refused").any().over("name"))
+        for row in once_refused.iter_rows(named=True):
+            self._by_name[row["name"]].append(row)
         self._seen = dict(known.select("delivery", "file").iter_rows())
         self._earlier = dict(known.filter(status="loaded").select("sha256", "file").iter_rows())
 
@@ -112,7 +134,7 @@ class _Load:
             self.refused.append(refused)
             return
         number = self.records.last_file + len(self._pending) + 1
-        row: _Row = {
+        row: Row = {
             "file": number,
             "name": delivery.name,
             "bytes": delivery.size,
@@ -127,7 +149,7 @@ class _Load:
         except inbox.StillWrittenError:
             return
         except SettleError as error:
-            self._writer.withdraw(number)
+            self._withdraw(number)
             self.refused.append(number)
             row |= {"status": "refused", "reason": str(error)}
             row["delivery"] += self._reader
@@ -136,31 +158,70 @@ class _Load:
         if stands_alone or self._writer.written:
             self.commit()
 
-    def _read(self, delivery: Delivery, row: _Row) -> bool:
+    def _read(self, delivery: Delivery, row: Row) -> bool:
         """True if the next file must see this one's rows, to tell what it changes."""
         path = self._kept_copy(delivery, row)
+        row["arrived_as"] = first_refusal(self._by_name[delivery.name], row)
         parsed = read_file(path, name=delivery.name, ean=delivery.ean, options=self.options)
+        notes = []
+        if row["arrived_as"]:
+            self.commit()
+            late = LateFile(self.records, row, parsed.kind, self.options)
+            count, _ = self._store(late.noting(parsed.chunks), row["file"], late)
+            self._read_later_files(late, row)
+            stands_alone = True
+            if self._read_again:
+                notes.append(
+                    f"It arrived as file {row['arrived_as']} and keeps that place. Later files "
+                    f"that were read again, so that they still win: {len(self._read_again)}."
+                )
+        else:
+            count, stands_alone = self._store(parsed.chunks, row["file"])
+            if (earlier := self._earlier.get(row["sha256"])) and delivery.ean is None:
+                notes.append(f"The same as file {earlier}. It replaces what was loaded since.")
+        row |= {"status": "loaded", "kind": parsed.kind, "layout": parsed.layout, "rows": count}
+        row |= {"rejected": parsed.rejected, "warnings": [*parsed.warnings, *notes]}
+        self._earlier[row["sha256"]] = row["file"]
+        return stands_alone
+
+    def _store(self, chunks: Chunks, file: int, late: LateFile | None = None) -> tuple[int, bool]:
+        """The number of rows, and whether what is stored of them depends on earlier files."""
         small: dict[str, tuple[Table, list[pl.DataFrame]]] = {}
         count = 0
-        for table, rows in parsed.chunks:
+        for table, rows in chunks:
             count += rows.height
             if table is READS:
-                self._writer.add_reads(rows, row["file"])
+                self._writer.add_reads(rows, file)
                 if self._writer.is_full:
-                    self._writer.spill(row["file"])
+                    self._writer.spill(file)
             else:
                 small.setdefault(table.name, (table, []))[1].append(rows)
-        for table, rows in self._additions(small):
-            self._writer.add(table, rows, row["file"])
-        warnings = list(parsed.warnings)
-        if (earlier := self._earlier.get(row["sha256"])) and delivery.ean is None:
-            warnings.append(f"The same as file {earlier}. It replaces what was loaded since.")
-        row |= {"status": "loaded", "kind": parsed.kind, "layout": parsed.layout, "rows": count}
-        row |= {"rejected": parsed.rejected, "warnings": warnings}
-        self._earlier[row["sha256"]] = row["file"]
-        return any(table.name in small for table in (*_MARKET, CONTRACTS))
+        for table, rows in self._additions(small, file, late):
+            self._writer.add(table, rows, file)
+        return count, any(table.name in small for table in (*_MARKET, *contracts.CONTRACT_TABLES))
 
-    def _kept_copy(self, delivery: Delivery, row: _Row) -> Path:
+    def _read_later_files(self, late: LateFile, row: Row) -> None:
+        self._staged += self._writer.flush(row["file"])
+        for later, chunks in late.later_files():
+            number = row["file"] + len(self._read_again) + 1
+            count, _ = self._store(chunks, number)
+            if parts := self._writer.flush(number):
+                self._staged += parts
+                self._read_again.append(
+                    later
+                    | {key: row[key] for key in ("loaded_at", "run_id")}
+                    | {"file": number, "arrived_as": later["arrived_as"] or later["file"]}
+                    | {"rows": count, "delivery": None, "rejected": []}
+                    | {"warnings": [f"Read again, to count after file {row['file']}."]}
+                )
+
+    def _withdraw(self, number: int) -> None:
+        self._writer.withdraw(number)
+        for part in self._staged:
+            self.records.path(part).unlink()
+        self._staged, self._read_again = [], []
+
+    def _kept_copy(self, delivery: Delivery, row: Row) -> Path:
         if delivery.size > limits.FILE_BYTES:
             raise limits.exceeded(f"{limits.FILE_BYTES // limits.MB:,} MB a file", delivery.name)
         try:
@@ -174,25 +235,32 @@ class _Load:
         return inbox.keep(self.home, delivery, row["sha256"])
 
     def _additions(
-        self, tables: dict[str, tuple[Table, list[pl.DataFrame]]]
+        self, tables: dict[str, tuple[Table, list[pl.DataFrame]]], file: int, late: LateFile | None
     ) -> list[tuple[Table, pl.DataFrame]]:
-        _, faulty = tables.get(CONTRACT_PROBLEMS.name, (CONTRACT_PROBLEMS, []))
+        records = self.records
+        if self._staged:
+            records = replace(
+                records, last_file=file, all_parts=(*records.all_parts, *self._staged)
+            )
         stored = []
+        _, good = tables.get(CONTRACTS.name, (CONTRACTS, []))
+        _, faulty = tables.get(CONTRACT_PROBLEMS.name, (CONTRACT_PROBLEMS, []))
+        if good or faulty:
+            stored += _contract_additions(records, good, faulty, late)
         for table, rows in tables.values():
-            if table is CONTRACTS:
-                stored += contracts.additions(self.records, rows, faulty)
-            elif any(table is each for each in _MARKET):
-                stored += market.additions(self.records, table, rows)
-            elif table is not CONTRACT_PROBLEMS:
+            if any(table is each for each in _MARKET):
+                stored += market.additions(records, table, rows)
+            elif table is not CONTRACTS and table is not CONTRACT_PROBLEMS:
                 stored.append((table, pl.concat(rows)))
         return stored
 
     def commit(self) -> None:
         if not self._pending:
             return
-        rows = pl.DataFrame([row for _, row in self._pending], FILES.schema)
-        self.records = self.records.committed(rows, self._writer.flush(rows["file"][-1]))
+        rows = pl.DataFrame([row for _, row in self._pending] + self._read_again, FILES.schema)
+        parts = self._staged + self._writer.flush(rows["file"][-1])
+        self.records = self.records.committed(rows, parts)
         for delivery, row in self._pending:
             if row["status"] != "refused" and delivery.is_unchanged(self.home):
                 delivery.path.unlink(missing_ok=True)
-        self._pending = []
+        self._pending, self._read_again, self._staged = [], [], []

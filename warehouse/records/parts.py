@@ -67,13 +67,13 @@ class PartWriter:
                 self._row_count += rows.height
 
     def withdraw(self, file: int) -> None:
-        """Forget the last file, which was refused part-way."""
+        """Forget the files from `file` on: it was refused part-way."""
         earlier = pl.col("file") < file
         self._reads = [reads for reads in self._reads if reads.height and reads["file"][0] < file]
         for frames in self._rows.values():
             frames[:] = [kept for rows in frames if (kept := rows.filter(earlier)).height]
         for part in self.written:
-            if part.last_file == file:
+            if part.last_file >= file:
                 (catalog.folder(self._home) / part.path).unlink()
         self.written = [part for part in self.written if part.last_file < file]
 

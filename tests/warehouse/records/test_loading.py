@@ -152,3 +152,14 @@ def test_a_folder_named_by_an_ean_lends_it(home):
     assert sql.query(home, "select ean, sum(wh) from reads group by ean").rows() == [
         (ean_of(7), 250)
     ]
+
+
+def test_a_damaged_copy_is_replaced_when_the_same_file_comes_again(home):
+    rows = [reading(1, *JANUARY, "310")]
+    content = deliver(home, "reads.csv", rows).read_bytes()
+    kept = catalog.raw_path(home, load(home).new["sha256"].item())
+    kept.write_bytes(content.replace(b"310", b"999"))
+    deliver(home, "reads.csv", rows)
+    load(home)
+    assert kept.read_bytes() == content
+    assert sql.query(home, "select distinct wh from reads").item() == 310_000
