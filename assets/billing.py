@@ -28,12 +28,16 @@ from warehouse.writing import writing
 
 _UPSTREAM = ("quarterly_indices", "daily_usage", "meter_reads", "contracts", "cards_and_rates")
 _LAST_DAY = plus_days(pl.col("period_end"), -1)
+_FOUND = "{}: the recheck found a {} bill for {}, of EUR {}, that no changed input had announced."
 
 
 @dg.op(ins={name: dg.In(dg.Nothing) for name in _UPSTREAM}, out=dg.DynamicOut())
 def plan_slices(context: dg.OpExecutionContext, home: HomeResource) -> Iterator[dg.DynamicOutput]:
     plan = make_plan(home.open(), order_of(context))
-    context.log.info(f"{plan.connections} connections need a look, in {plan.slices} slices.")
+    context.log.info(
+        f"{plan.connections} connections need a look and {plan.rechecked} are rechecked, "
+        f"in {plan.slices} slices."
+    )
     for number in range(plan.slices):
         yield dg.DynamicOutput((plan, number), str(number))
 
@@ -106,9 +110,15 @@ _CHARGED = ("quantity", "index_eur_per_mwh", "unit_price_eur", "amount_eur", "va
 )
 def ledger(context: dg.AssetExecutionContext, home: HomeResource) -> Iterator[dg.MaterializeResult]:
     """The one writer: takes numbers and stores documents."""
-    opened = home.open()
+    opened, order = home.open(), order_of(context)
     with writing(opened, waiting(context)):
-        issued = issuing.issue(opened, order_of(context), progress("Issuing"))
+        issued = issuing.issue(opened, order, progress("Issuing"))
+        dated_on = published.last_issued(opened)
+    found = issued.unforeseen.select(pl.format(_FOUND, "number", "kind", "ean", "total_eur"))
+    notes = found.to_series().to_list()
+    notes += notify(context, opened, "the recheck found a difference", notes)
+    if issued.batches and dated_on > order.as_of:
+        notes.insert(0, f"These documents are dated {dated_on}, like the last one before them.")
     new = published.scan(opened, BILLS, issued.batches)
     changed = new.select(_LAST_DAY.dt.month_start().unique()).collect().to_series()
 
@@ -142,10 +152,9 @@ def ledger(context: dg.AssetExecutionContext, home: HomeResource) -> Iterator[dg
             "held": shown(issued.held),
         }
 
-    for name, describe in (("bills", of_bills), ("bill_lines", of_lines)):
-        yield dg.MaterializeResult(
-            asset_key=name, metadata=report(context, name, changed, describe)
-        )
+    for name, describe, lines in (("bills", of_bills, notes), ("bill_lines", of_lines, [])):
+        metadata = {**report(context, name, changed, describe), **attention(lines)}
+        yield dg.MaterializeResult(asset_key=name, metadata=metadata)
     news = issued.newly_held.select(
         pl.concat_str("ean", "period_start", "reason", "remedy", separator=" ", ignore_nulls=True)
     )

@@ -12,7 +12,7 @@ from assets.run import HomeResource
 from tariffs.indices import DAILY_SUMS
 from tariffs.outputs import INDICES
 from tariffs.periods import parse_quarter, quarter_name
-from warehouse.atomic import read_parquet
+from warehouse.derived import read_stamped, stamp_of
 from warehouse.derived.market import market_of
 
 _WEIGHTS = "rlp_profiles.weight spp_profiles.weight"
@@ -58,7 +58,9 @@ def quarterly_indices(
     context: dg.AssetExecutionContext, home: HomeResource
 ) -> dg.MaterializeResult:
     table = market_of(home.open()).indices()
-    before = read_parquet(table.path) if table.path.exists() else INDICES.empty()
+    stamp = stamp_of(table.path)
+    before = read_stamped(table.path, stamp) if stamp else None
+    before = INDICES.empty() if before is None else before
     table.refresh()
     indices = table.read()
     moved = indices.join(before, on=indices.columns, how="anti", nulls_equal=True)

@@ -4,10 +4,17 @@ import polars as pl
 
 from warehouse.home import Home
 
+# The EAN's own digits, not a library's hash: stored files depend on it for good.
+_SERIAL = pl.col("ean").str.slice(7, 10).cast(pl.Int64)
+
 
 def bucket_of(home: Home) -> pl.Expr:
-    """By the EAN's own digits, not a library's hash: stored files depend on it for good."""
-    return (pl.col("ean").str.slice(7, 10).cast(pl.Int64) % home.buckets).cast(pl.Int32)
+    return (_SERIAL % home.buckets).cast(pl.Int32)
+
+
+def turn_of(home: Home, turns: int) -> pl.Expr:
+    """Equal shares of the book, each within as few buckets as can be."""
+    return (bucket_of(home) * turns + _SERIAL // home.buckets % turns) // home.buckets
 
 
 def buckets_of(home: Home, eans: pl.Series) -> list[int]:

@@ -1,5 +1,6 @@
 """The warehouse's answers to what billing asks."""
 
+from collections.abc import Iterable
 from datetime import date
 from functools import cached_property
 
@@ -77,13 +78,14 @@ class RecordedFacts(Facts):
 class StoredFacts(RecordedFacts):
     """Takes usage as it is stored, which is right only for the contracts on record."""
 
+    def __init__(self, records: Records, tariffs: TariffSet, anew: Iterable[str] = ()) -> None:
+        """The intervals of the connections in `anew` are summed again all the same."""
+        super().__init__(records, tariffs)
+        self.usage_store = UsageStore(records, tariffs, self.interval_sums, anew)
+
     @classmethod
     def of(cls, home: Home) -> "StoredFacts":
         return cls(Records.of(home), load_tariffs(home))
-
-    @cached_property
-    def usage_store(self) -> UsageStore:
-        return UsageStore(self.records, self.tariffs, self.interval_sums)
 
     def usage(self, terms: pl.DataFrame, month: date) -> pl.DataFrame:
         return self.usage_store.read(USAGE, terms, month)

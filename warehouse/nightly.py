@@ -1,4 +1,4 @@
-"""The `[nightly]` settings: when the daemon starts a run by itself."""
+"""The `[nightly]` settings: when the daemon starts a run, and what a night adds to its work."""
 
 from pydantic import Field
 
@@ -11,3 +11,5 @@ class Nightly(Strict):
     cron: str = "0 4 * * *"
     watch_inbox: bool = True
     quiet_seconds: int = Field(default=30, ge=0, le=3600)
+    # Every connection is recalculated from scratch once in this many days; 0 for never.
+    recheck_days: int = Field(default=28, ge=0, le=366)

@@ -30,6 +30,10 @@ class Ledger:
         """The latest end of a billed period, advances aside."""
         return EARLIEST
 
+    def last_issued(self) -> date:
+        """The date of the latest document."""
+        return EARLIEST
+
     def bills(self, since: date) -> pl.LazyFrame:
         return BILLS.empty().lazy()
 

@@ -80,7 +80,7 @@ def propose(
 
 def _lines(periods: pl.DataFrame, due: pl.DataFrame, billed: Billed, rules: Rules) -> pl.DataFrame:
     is_billed = pl.col("billed")
-    new = periods.filter(~is_billed)
+    new = periods.filter(~is_billed, pl.col("carrier").is_null())
     charges = _placed(due.join(account_keys(new, "bill"), on="bill", maintain_order="left"))
     # Months first deduct what a changed schedule left behind; closings then deduct the months.
     by_months, live = deductions(billed.lines, new.filter(IS_MONTH))
@@ -93,7 +93,13 @@ def _lines(periods: pl.DataFrame, due: pl.DataFrame, billed: Billed, rules: Rule
         changed_lines(rebilled, due, live, rules.min_correction_eur), new.filter(~IS_ADVANCE)
     )
     by_closings, _ = deductions(deductible, closings)
-    others = pl.concat([changes, by_months, by_closings], how="diagonal")
+    carried = (
+        due.join(account_keys(periods, "bill", "carrier"), on="bill", maintain_order="left")
+        .filter(pl.col("carrier").is_in(changes["bill"].implode()))
+        .with_columns(bill="carrier")
+        .drop("carrier")
+    )
+    others = pl.concat([changes, carried, by_months, by_closings], how="diagonal")
     if others.is_empty():
         return pl.concat([charges, others], how="diagonal")
     return _placed(pl.concat([charges, others], how="diagonal"))

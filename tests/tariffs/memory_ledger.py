@@ -3,7 +3,8 @@
 import polars as pl
 
 from tariffs.billing.billed import SELF_BILLED_SERIES, Ledger
-from tariffs.billing.review import Scope, review
+from tariffs.billing.review import review
+from tariffs.billing.selection import Scope
 from tariffs.outputs import BILLS, HELD, LINES, VOLUMES
 from tariffs.periods import EARLIEST
 

@@ -7,9 +7,8 @@ from tariffs.indices import weighted_means
 from tariffs.inputs import PUBLISHED_INDICES, REGISTER
 from tariffs.outputs import INDICES
 from tariffs.periods import END, extent, parse_quarter
-from warehouse.atomic import read_stamp, write_parquet
 from warehouse.checks.finding import Finding, Subject
-from warehouse.derived import read_stamped
+from warehouse.derived import read_stamped, stamp_of, write
 from warehouse.derived.market import Market
 from warehouse.records import contracts, market
 from warehouse.records.market import EPEX, Curve
@@ -18,7 +17,7 @@ from warehouse.records.market import EPEX, Curve
 def _days(subject: Subject, curve: Curve) -> pl.DataFrame:
     """`MARKET_DAYS`. Only the months that files have added to since last time are read."""
     records, path = subject.records, subject.folder / f"{curve.table.name}_days.parquet"
-    version, stamp = records.version(curve.table), read_stamp(path)
+    version, stamp = records.version(curve.table), stamp_of(path)
     kept = read_stamped(path, stamp) if stamp and int(stamp) <= version else None
     made = 0 if kept is None else int(stamp or 0)
     days = MARKET_DAYS.empty() if kept is None else kept
@@ -26,7 +25,7 @@ def _days(subject: Subject, curve: Curve) -> pl.DataFrame:
         months = {part.month for part in records.parts(curve.table, after=made) if part.month}
         fresh = market_days(market.current(records, curve, months).collect())
         days = pl.concat([days.filter(~pl.col("day").dt.month_start().is_in(months)), fresh])
-        write_parquet(path, days, str(version))
+        write(path, days, str(version))
     return days
 
 

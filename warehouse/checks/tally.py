@@ -20,13 +20,14 @@ from tariffs.facts import of_eans
 from tariffs.metering.intervals import DAY_ROWS_A_MONTH, INTERVALS
 from tariffs.metering.readings import LONG_READINGS, READINGS
 from tariffs.outputs import BILLS, LINES
-from tariffs.periods import END, START, add_months, plus_days
+from tariffs.periods import END, START, add_months
 from tariffs.tables import Table
-from warehouse.atomic import read_parquet, read_stamp, scan_whole, write_parquet
+from warehouse.atomic import read_parquet, scan_whole
 from warehouse.buckets import bucket_of
 from warehouse.checks.finding import Subject
+from warehouse.derived import stamp_of, write
 from warehouse.ledger import published
-from warehouse.records import contracts
+from warehouse.records import contracts, reach
 from warehouse.records.contracts import CONTRACT_CHANGES
 
 # Up to here a book is tallied as one share: its buckets would each be mostly overhead.
@@ -113,7 +114,7 @@ class _Share:
             stored = self._recounted(since, stored[STRETCHES.name], stored[BALANCES.name])
         # The balances last: after a kill, their old stamp has the same work done again.
         for table in (STRETCHES, BALANCES):
-            write_parquet(self.path(table), stored[table.name], now.model_dump_json())
+            write(self.path(table), stored[table.name], now.model_dump_json())
         return True
 
     @property
@@ -122,8 +123,8 @@ class _Share:
 
     def _stamp(self, now: _Stamp) -> _Stamp | None:
         """What the stored tally was made from, if it can be built on."""
-        text = read_stamp(self.path(BALANCES))
-        if text is None or not self.path(STRETCHES).exists():
+        text = stamp_of(self.path(BALANCES))
+        if text is None or stamp_of(self.path(STRETCHES)) is None:
             return None
         then = _Stamp.model_validate_json(text)
         is_earlier = then.last_file <= now.last_file and then.last_batch <= now.last_batch
@@ -131,22 +132,13 @@ class _Share:
 
     def _changes(self, then: _Stamp, stored: pl.DataFrame) -> pl.DataFrame:
         """Each `ean` with news, and the day from which to count it: no period spans `since`."""
-        records, after = self.subject.records, then.last_file
-        reshaped = pl.concat(
-            records.scan(table, after=after).select("ean", "start").filter(self._own).collect()
-            for table in (CONTRACT_CHANGES, LONG_READINGS)
-        )
+        loaded = reach.of_connections(self.subject.records, then.last_file, buckets=self.buckets)
         is_new = (pl.col("batch") > then.last_batch) & pl.col("last_settled").is_not_null()
         lines = self._ledger(LINES, is_new).filter(pl.col("account") != "advance")
-        intervals = records.scan(INTERVALS, buckets=self.buckets, after=after)
-        # The first hours of a month end a gas day of the month before.
-        first_day = pl.when(of_eans(self._gas_eans)).then(plus_days(_DAY, -1)).otherwise(_DAY)
         news = [
-            reshaped.lazy(),
+            loaded.lazy().with_columns(start=_SINCE),
             # A move or a long reading changes when earlier, unbilled months fall due.
-            stored.lazy().filter(of_eans(reshaped["ean"])).drop_nulls("due_on"),
-            intervals.group_by("ean").agg(_DAY.min()).with_columns(start=first_day),
-            records.scan(READINGS, buckets=self.buckets, after=after),
+            stored.lazy().filter(of_eans(loaded.filter("reshapes")["ean"])).drop_nulls("due_on"),
             lines.group_by("ean").agg(start=pl.col("account_start").min()).filter(self._own),
         ]
         changes = (
@@ -236,7 +228,7 @@ class _Share:
     def _day_totals(self, month: date) -> pl.LazyFrame:
         """Stored too, so that a quarter-hour is read again only if a file adds to its day."""
         records, path = self.subject.records, self.folder / f"days-{month:%Y-%m}.parquet"
-        made = int(read_stamp(path) or 0)
+        made = int(stamp_of(path) or 0)
         made = made if made <= records.last_file else 0
         if records.parts(INTERVALS, [month], self.buckets, after=made):
             rows = records.scan(INTERVALS, [month], self.buckets)
@@ -249,7 +241,7 @@ class _Share:
                 totals = totals.sort("ean", "direction", "circuit", "day")
             else:
                 totals = day_totals(rows)
-            write_parquet(path, totals, str(records.last_file))
+            write(path, totals, str(records.last_file))
         elif not made:
             return DAY_TOTALS.empty().lazy()
         return scan_whole(path)

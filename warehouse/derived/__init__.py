@@ -1,4 +1,5 @@
-"""Tables that follow from the records. Each file is stamped with what it was made from.
+"""Tables that follow from the records. Each file is stamped with what it was made from,
+and with the version of the calculation.
 
 A reader that finds another stamp computes the rows itself, so no bill rests on a stale table,
 and the whole folder can be deleted.
@@ -12,7 +13,8 @@ from pathlib import Path
 import polars as pl
 
 from tariffs.tables import Table
-from warehouse.atomic import read_stamp, scan_parquet, scan_whole, write_parquet
+from warehouse.atomic import UNREADABLE, read_stamp, scan_parquet, scan_whole, write_parquet
+from warehouse.calculation import calculation_version
 from warehouse.home import Home
 
 
@@ -25,15 +27,31 @@ def scan(home: Home, table: Table, months: Iterable[date] | None = None) -> pl.L
     root = folder(home) / table.name
     folders = [root] if months is None else [root / f"{month:%Y-%m}" for month in months]
     paths = sorted(path for each in folders for path in each.rglob("[!.]*.parquet"))
-    return scan_parquet(paths) if paths else table.empty().lazy()
+    return scan_parquet(paths, table.schema) if paths else table.empty().lazy()
+
+
+def write(path: Path, rows: pl.DataFrame, stamp: str) -> None:
+    write_parquet(path, rows, f"{calculation_version()} {stamp}")
+
+
+def stamp_of(path: Path) -> str | None:
+    """None if the file is absent or damaged, or another calculation made it."""
+    try:
+        version, _, stamp = (read_stamp(path) or "").partition(" ")
+    except UNREADABLE:
+        return None
+    return stamp if version == calculation_version() else None
 
 
 def read_stamped(path: Path, stamp: str, only: pl.Expr | bool = True) -> pl.DataFrame | None:
     """The rows, unless the file has another stamp or got one while it was being read."""
-    if read_stamp(path) != stamp:
+    if stamp_of(path) != stamp:
         return None
-    rows = scan_whole(path).filter(only).collect()
-    return rows if read_stamp(path) == stamp else None
+    try:
+        rows = scan_whole(path).filter(only).collect()
+    except FileNotFoundError:
+        return None
+    return rows if stamp_of(path) == stamp else None
 
 
 @dataclass(frozen=True)
@@ -48,6 +66,6 @@ class Derived:
 
     def refresh(self) -> bool:
         """True if it had to be written."""
-        if is_stale := read_stamp(self.path) != self.stamp:
-            write_parquet(self.path, self.build(), self.stamp)
+        if is_stale := stamp_of(self.path) != self.stamp:
+            write(self.path, self.build(), self.stamp)
         return is_stale

@@ -6,7 +6,7 @@ computed again.
 
 import hashlib
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import asdict, dataclass
 from datetime import date
 from functools import cached_property
@@ -17,23 +17,18 @@ import polars as pl
 from tariffs.contracts import terms_of
 from tariffs.facts import of_eans
 from tariffs.metering.intervals import DAY_ROWS_A_MONTH, INTERVALS
-from tariffs.metering.usage import MEASURED_PEAKS, SUMMED_TABLES, IntervalSums
-from tariffs.periods import START, add_months
+from tariffs.metering.usage import SUMMED_TABLES, IntervalSums
 from tariffs.tables import Table
 from tariffs.tariff_set import TariffSet
-from warehouse.atomic import read_stamp, write_parquet
 from warehouse.buckets import bucket_of, buckets_of, by_bucket
-from warehouse.derived import folder, read_stamped
-from warehouse.records import contracts
+from warehouse.derived import folder, read_stamped, stamp_of, write
+from warehouse.records import contracts, reach
 from warehouse.records.catalog import Records
-from warehouse.records.contracts import CONTRACT_CHANGES
-from warehouse.records.market import EPEX, RLP, SPP
 
 # From contract terms and a month.
 Compute = Callable[[pl.DataFrame, date], IntervalSums]
 # More connections than this outgrow the processor's cache.
 _FASTEST_AT_ONCE = 1250
-_NO_EANS = pl.Series("ean", [], pl.String)
 
 
 @dataclass(frozen=True)
@@ -45,10 +40,13 @@ class _Stamp:
 
 
 class UsageStore:
-    def __init__(self, records: Records, tariffs: TariffSet, compute: Compute) -> None:
+    def __init__(
+        self, records: Records, tariffs: TariffSet, compute: Compute, anew: Iterable[str]
+    ) -> None:
         self._records, self._tariffs, self._compute = records, tariffs, compute
         self._home = records.home
-        self._changes: dict[int, pl.DataFrame] = {}
+        self._reach = reach.SummedMonths(records)
+        self._anew = pl.Series("ean", anew, pl.String)
 
     def path(self, table: Table, month: date, bucket: int) -> Path:
         return folder(self._home) / table.name / f"{month:%Y-%m}" / f"b{bucket:04d}.parquet"
@@ -86,10 +84,8 @@ class UsageStore:
             sizes[part.month, part.bucket] = sizes.get((part.month, part.bucket), 0) + part.rows
         found = []
         for (month, bucket), rows in sorted(sizes.items()):
-            # Peaks are written last, so they speak for all three files.
-            touched = self._touched(
-                read_stamp(self.path(MEASURED_PEAKS, month, bucket)), month, bucket
-            )
+            stamp, *others = {stamp_of(self.path(table, month, bucket)) for table in SUMMED_TABLES}
+            touched = None if others else self._touched(stamp, month, bucket)
             if touched is None or touched.len():
                 found.append((month, bucket, rows))
         return found
@@ -110,7 +106,7 @@ class UsageStore:
             whole = pl.concat([*(each.filter(~outdated) for each in kept), new])
             for bucket, own in by_bucket(self._home, whole, buckets).items():
                 stamp = json.dumps(asdict(stamps[bucket]))
-                write_parquet(self.path(table, month, bucket), own, stamp)
+                write(self.path(table, month, bucket), own, stamp)
 
     def _computed(self, terms: pl.DataFrame, month: date) -> list[pl.DataFrame]:
         # By bucket, so that a stored part is not read over and over.
@@ -128,14 +124,15 @@ class UsageStore:
         self, table: Table, month: date, buckets: list[int], eans: pl.Series
     ) -> tuple[list[pl.DataFrame], pl.Expr]:
         """The stored rows that still hold, and a filter for the connections to compute."""
-        kept, lost, touched = [], [], [_NO_EANS]
+        kept, lost, touched = [], [], [self._anew]
         for bucket, own in by_bucket(self._home, eans.to_frame("ean"), buckets).items():
             path = self.path(table, month, bucket)
-            stamp = read_stamp(path)
+            stamp = stamp_of(path)
             some = self._touched(stamp, month, bucket)
             rows = None
             if stamp is not None and some is not None:
-                rows = read_stamped(path, stamp, of_eans(own["ean"]) & ~of_eans(some))
+                holds = ~of_eans(some) & ~of_eans(self._anew)
+                rows = read_stamped(path, stamp, of_eans(own["ean"]) & holds)
                 touched.append(some)
             if rows is None:
                 lost.append(bucket)
@@ -149,27 +146,9 @@ class UsageStore:
         if text is None or records.earlier:
             return None
         stamp = _Stamp(**json.loads(text))
-        made = stamp.last_file
-        repriced = any(records.version(curve.table, [month]) > made for curve in (EPEX, RLP, SPP))
-        if made > records.last_file or stamp.rules != self._rules or repriced:
+        if stamp.last_file > records.last_file or stamp.rules != self._rules:
             return None
-        touched = [_NO_EANS]
-        if records.parts(INTERVALS, [month], [bucket], after=made):
-            later = records.scan(INTERVALS, [month], [bucket], after=made)
-            touched.append(later.select(pl.col("ean").unique()).collect()["ean"])
-        if records.version(CONTRACT_CHANGES) > made:
-            matters = pl.when("is_new").then(pl.col("ean").is_in(stamp.unclaimed))
-            changes = self._contract_changes(made).filter(
-                matters.otherwise(START < add_months(month, 1)), bucket=bucket
-            )
-            touched.append(changes["ean"])
-        return pl.concat(touched)
-
-    def _contract_changes(self, after: int) -> pl.DataFrame:
-        if after not in self._changes:
-            changes = self._records.scan(CONTRACT_CHANGES, after=after)
-            self._changes[after] = changes.with_columns(bucket=bucket_of(self._home)).collect()
-        return self._changes[after]
+        return self._reach.touched(stamp.last_file, month, bucket, stamp.unclaimed)
 
     @cached_property
     def _rules(self) -> str:

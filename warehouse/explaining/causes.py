@@ -80,11 +80,15 @@ def _with_causes(lines: pl.DataFrame, bills: pl.DataFrame, live: pl.DataFrame) -
     was = live.group_by(LINE_ACCOUNT).agg(was=pl.len().cast(pl.Int64))
     added = LINES_ADDED.sum().over(LINE_ACCOUNT)
     is_changed = pl.col("was").is_not_null() & (pl.col("was") + added > 0) & ~IS_ADVANCE
+    is_own = (pl.col("account_start") == pl.col("period_start")) & (
+        pl.col("account_end") == pl.col("period_end")
+    )
     is_withdrawn = (
         pl.col("corrects").is_not_null()
-        & IS_REVERSAL.all().over("number")
-        & (pl.col("account_start") == pl.col("period_start"))
-        & (pl.col("account_end") == pl.col("period_end"))
+        & IS_REVERSAL.filter(is_own).all().over("number")
+        & is_own.any().over("number")
+        # With a closing bill, the advances and months that it deducted stand again.
+        & (is_own | ~IS_REVERSAL)
     )
     cause = (
         pl.when(is_changed)

@@ -3,27 +3,25 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from datetime import date
-from functools import partial
 
 import polars as pl
 
 from tariffs.contracts import PARTY
-from tariffs.facts import of_eans, overlaps
-from tariffs.inputs import CONTRACTS, PEAKS, PUBLISHED_INDICES
-from tariffs.metering.intervals import INTERVALS
-from tariffs.metering.readings import LONG_READINGS, READINGS
-from tariffs.periods import END, OPEN_END, START, local, plus_days, quarter_label
+from tariffs.facts import overlaps
+from tariffs.inputs import CONTRACTS, PUBLISHED_INDICES
+from tariffs.periods import END, OPEN_END, START
 from tariffs.rates import KEY, Rate
 from tariffs.tables import Table
 from tariffs.tariff_set import TariffSet
 from tariffs.validation import Strict
 from warehouse.buckets import buckets_of
-from warehouse.records import contracts
+from warehouse.records import contracts, reach
 from warehouse.records.catalog import Records
 from warehouse.records.contracts import CONTRACT_CHANGES, CONTRACT_TABLES
-from warehouse.records.market import EPEX, RLP, SPP, TTF, Curve
+from warehouse.records.market import EPEX, RLP, SPP, TTF
 
 _SINCE, _UNTIL = pl.col("since"), pl.col("until")
+_REACHED = overlaps(_SINCE, _UNTIL)
 _FOUND = {"bill": pl.Int64, "input": pl.String, "near": pl.Boolean}
 
 
@@ -61,34 +59,28 @@ def _in_files(rows: pl.DataFrame, new: Knowledge, near: pl.Expr | bool) -> pl.Da
     )
 
 
+def _of_connections(
+    tables: Iterable[Table], periods: pl.DataFrame, old: Knowledge, new: Knowledge
+) -> pl.DataFrame:
+    buckets = buckets_of(new.records.home, periods["ean"])
+    reached = reach.of_connections(
+        new.records, old.records.last_file, [*tables], buckets, by=("ean", "file")
+    )
+    return periods.join(reached.select("ean", "file", "since", "until"), on="ean")
+
+
 def _reads(periods: pl.DataFrame, old: Knowledge, new: Knowledge) -> pl.DataFrame:
-    eans, day, month = periods["ean"], pl.col("day"), pl.col("month")
-    scan = partial(new.records.scan, after=old.records.last_file)
-    buckets = buckets_of(new.records.home, eans)
-    sources = (
-        (scan(INTERVALS, buckets=buckets), day, plus_days(day, 1)),
-        (scan(READINGS, buckets=buckets), START, END),
-        (scan(LONG_READINGS), START, END),
-        (scan(PEAKS), month, month.dt.offset_by("1mo")),
-    )
-    spans = pl.concat(
-        rows.filter(of_eans(eans)).group_by("ean", "file").agg(since=first.min(), until=last.max())
-        for rows, first, last in sources
-    )
-    # An earlier month counts through its peak.
-    near = (_SINCE < END) & (_UNTIL > START.dt.offset_by("-11mo"))
-    return _in_files(periods.join(spans.collect(), on="ean"), new, near)
+    return _in_files(_of_connections(reach.READ_TABLES, periods, old, new), new, _REACHED)
 
 
 def _contract(periods: pl.DataFrame, old: Knowledge, new: Knowledge) -> pl.DataFrame:
-    changes = new.records.scan(CONTRACT_CHANGES, after=old.records.last_file)
-    rows = periods.join(changes.select("ean", "file", since=START).collect(), on="ean")
+    rows = _of_connections([CONTRACT_CHANGES], periods, old, new)
     if rows.height:
         is_last = pl.col("file") == pl.col("file").max().over("bill")
         rows = rows.join(_changed_facts(periods, old, new), on="bill", how="left").with_columns(
             detail=pl.when(is_last).then(": " + pl.col("detail")).fill_null("")
         )
-    return _in_files(rows, new, _SINCE < END)
+    return _in_files(rows, new, _REACHED)
 
 
 def _changed_facts(periods: pl.DataFrame, old: Knowledge, new: Knowledge) -> pl.DataFrame:
@@ -122,33 +114,25 @@ def _changed_facts(periods: pl.DataFrame, old: Knowledge, new: Knowledge) -> pl.
     )
 
 
-def _market(curve: Curve, old: Knowledge, new: Knowledge) -> pl.DataFrame:
-    day = local(START).dt.date()
-    rows = new.records.scan(curve.table, after=old.records.last_file)
-    return rows.group_by("file").agg(since=day.min(), until=plus_days(day.max(), 1)).collect()
-
-
 def _prices(periods: pl.DataFrame, old: Knowledge, new: Knowledge) -> pl.DataFrame:
     spans = pl.concat(
-        _market(curve, old, new).with_columns(commodity=pl.lit(commodity))
+        reach.of_curve(new.records, old.records.last_file, curve).select(
+            "file", "since", "until", commodity=pl.lit(commodity)
+        )
         for curve, commodity in ((EPEX, "electricity"), (TTF, "gas"))
     )
-    # An index reaches no further than the quarters of its line.
-    quarters_end = plus_days(END, -1).dt.truncate("1q").dt.offset_by("1q")
-    within = (_SINCE < quarters_end) & (_UNTIL > START.dt.truncate("1q"))
-    return _in_files(periods.join(spans, on="commodity").filter(within), new, True)
+    return _in_files(periods.join(spans, on="commodity").filter(_REACHED), new, True)
 
 
 def _profiles(periods: pl.DataFrame, old: Knowledge, new: Knowledge) -> pl.DataFrame:
-    spans = pl.concat(_market(curve, old, new) for curve in (RLP, SPP))
-    return _in_files(periods.join(spans, how="cross"), new, overlaps(_SINCE, _UNTIL))
+    spans = pl.concat(reach.of_curve(new.records, old.records.last_file, c) for c in (RLP, SPP))
+    own_days = spans.select("file", since=START, until=END)
+    return _in_files(periods.join(own_days, how="cross"), new, _REACHED)
 
 
 def _published(periods: pl.DataFrame, old: Knowledge, new: Knowledge) -> pl.DataFrame:
-    rows = new.records.scan(PUBLISHED_INDICES, after=old.records.last_file)
-    quarters = rows.select("file", "quarter").unique().collect()
-    within = pl.col("quarter").is_between(quarter_label(START), quarter_label(plus_days(END, -1)))
-    return _in_files(periods.join(quarters, how="cross").filter(within), new, True)
+    quarters = reach.of_published_indices(new.records, old.records.last_file)
+    return _in_files(periods.join(quarters, how="cross").filter(_REACHED), new, True)
 
 
 def _rates(periods: pl.DataFrame, old: Knowledge, new: Knowledge) -> pl.DataFrame:
@@ -168,7 +152,7 @@ def _rates(periods: pl.DataFrame, old: Knowledge, new: Knowledge) -> pl.DataFram
     area = pl.col("area")
     is_own = (area == pl.col("operator")) | (area == pl.col("region")) | (area == "belgium")
     return periods.join(changed, on="commodity", maintain_order="right").select(
-        "bill", "input", near=is_own & overlaps(_SINCE, _UNTIL)
+        "bill", "input", near=is_own & _REACHED
     )
 
 
@@ -220,7 +204,7 @@ def _settings(periods: pl.DataFrame, old: Knowledge, new: Knowledge) -> pl.DataF
 
 # In the order in which they are replayed.
 CAUSES = (
-    Cause("reads", _reads, (INTERVALS, READINGS, LONG_READINGS, PEAKS)),
+    Cause("reads", _reads, reach.READ_TABLES),
     Cause("contract", _contract, CONTRACT_TABLES),
     Cause("prices", _prices, (EPEX.table, TTF.table)),
     Cause("profiles", _profiles, (RLP.table, SPP.table)),

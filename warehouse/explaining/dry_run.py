@@ -11,7 +11,8 @@ from tariffs.billing.billed import Ledger
 from tariffs.billing.documents import Proposal
 from tariffs.billing.numbering import numbered
 from tariffs.billing.plausibility import RELEASES
-from tariffs.billing.review import Scope, review
+from tariffs.billing.review import review
+from tariffs.billing.selection import Scope
 from tariffs.outputs import BILLS, HELD
 from tariffs.periods import add_months, months_between
 from tariffs.tables import Table
@@ -59,6 +60,9 @@ class _Extended(Ledger):
         ends = self.added.bills.filter(pl.col("kind") != "advance")["period_end"]
         return max([self.earlier.last_day(), *ends.unique()])
 
+    def last_issued(self) -> date:
+        return self.earlier.last_issued()
+
     def bills(self, since: date) -> pl.LazyFrame:
         return pl.concat([self.earlier.bills(since), self.added.bills.lazy()])
 
@@ -85,7 +89,7 @@ def dry_run(
         )
         for number in range(plan.slices):
             on_progress(number, plan.slices)
-            eans = pl.read_parquet(plan.path(home, number, "since"), glob=False)["ean"]
+            eans = plan.looks(home, number)["ean"]
             parts.append(_foreseen(eans, plan, known, months_between(start, end)[::3]))
     finally:
         plan.discard(home)

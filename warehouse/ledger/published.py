@@ -92,6 +92,9 @@ class StoredLedger(Ledger):
     def last_day(self) -> date:
         return self._all.select(pl.col("last_settled").max()).item() or EARLIEST
 
+    def last_issued(self) -> date:
+        return self._all.select(pl.col("issued_on").max()).item() or EARLIEST
+
     def _scan(self, table: Table, since: date) -> pl.LazyFrame:
         return scan(self._home, table, self._batches.filter(pl.col("last_end") > since)["batch"])
 

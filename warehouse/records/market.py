@@ -83,19 +83,3 @@ def additions(
 
 def _unknown(rows: pl.DataFrame, known: pl.LazyFrame) -> pl.DataFrame:
     return rows.join(known.collect(), on=rows.columns, how="anti", maintain_order="left")
-
-
-def first_changes(records: Records, curve: Curve, after: int) -> tuple[date | None, date | None]:
-    """The first day that files later than `after` gave a value, and the first they replaced."""
-    months = {part.month for part in records.parts(curve.table, after=after) if part.month}
-    if not months:
-        return None, None
-    day, file = local(START).dt.date(), pl.col("file")
-    slots = (
-        records.scan(curve.table, months)
-        .group_by(curve.key)
-        .agg(file.max(), had=file.min() <= after)
-        .filter(file > after)
-    )
-    first, replaced = slots.select(day.min(), replaced=day.filter("had").min()).collect().row(0)
-    return first, replaced

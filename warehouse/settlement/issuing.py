@@ -1,5 +1,6 @@
 """Issuing what a plan proposed, and recording how far each connection has come."""
 
+import shutil
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,13 +10,14 @@ import polars as pl
 from tariffs.billing.review import PROGRESS
 from tariffs.errors import SettleError
 from tariffs.facts import of_eans
-from tariffs.outputs import HELD
+from tariffs.outputs import BILLS, HELD
+from warehouse import derived, restored
 from warehouse.atomic import keep_bytes, sha256_of, write_parquet
 from warehouse.home import SETTINGS_FILE, Home
-from warehouse.ledger import writer
+from warehouse.ledger import published, writer
 from warehouse.records import contracts
 from warehouse.records.catalog import Records
-from warehouse.settlement import state
+from warehouse.settlement import recheck, state
 from warehouse.settlement.plan import Basis, Order, Plan, make_plan, stored_plan
 from warehouse.settlement.rating import staged_review
 from warehouse.supplier import Supplier
@@ -30,25 +32,35 @@ class Issued:
     batches: list[int]
     held: pl.DataFrame
     newly_held: pl.DataFrame
+    # The documents that only a recalculation from scratch brought to light.
+    unforeseen: pl.DataFrame
 
 
 def issue(
     home: Home, order: Order, on_progress: Callable[[int, int], None] = lambda done, total: None
 ) -> Issued:
-    """The caller holds the writer lock. Each slice is one batch; a rerun does what is left."""
-    supplier = _supplier(home)
+    """The caller is `writing`. Each slice is one batch; a rerun does what is left."""
+    supplier, stop = _supplier(home), restored.hold(home)
     with writer.opened(home) as ledger:
         records, plan = Records.of(home), stored_plan(home, order.run_id)
         # Another run may have loaded or issued since this one rated.
         if plan is None or plan.basis != Basis.of(records, load_tariffs(home)):
             plan = make_plan(home, order)
         batches, held, progress, closed = [], [HELD.empty()], [PROGRESS.empty()], []
+        surprises = [BILLS.empty()]
         for number in range(plan.slices):
             on_progress(number, plan.slices)
             reviewed = staged_review(home, plan, number)
-            if reviewed.proposal.bills.height:
+            proposal = reviewed.proposal
+            if stop:
+                held.append(_stopped(proposal.bills, stop))
+            elif proposal.bills.height:
+                is_unforeseen = recheck.is_unforeseen(proposal, plan.looks(home, number))
+                if is_unforeseen.any():
+                    # A stored sum may be at fault, and would undo the correction on a later night.
+                    shutil.rmtree(derived.folder(home), ignore_errors=True)
                 bills = ledger.issue(
-                    reviewed.proposal,
+                    proposal,
                     supplier=supplier,
                     last_file=plan.basis.last_file,
                     tariff_set=plan.basis.tariff_set,
@@ -56,6 +68,7 @@ def issue(
                 )
                 batches.append(bills["batch"][0])
                 closed.append(bills.filter(pl.col("kind") != "advance").select(_ISSUED))
+                surprises.append(bills.filter(is_unforeseen))
             held.append(reviewed.held)
             progress.append(reviewed.progress)
     before = state.read(home, HELD)
@@ -63,15 +76,23 @@ def issue(
     now_held = _all_held(plan, before, pl.concat(held), reviewed_eans, closed, records)
     if not now_held.equals(before):
         write_parquet(state.path_of(home, HELD), now_held)
-    if order.span is None:
+    if order.span is None and not stop:
         _keep_progress(home, plan, pl.concat(progress), records)
     plan.discard(home)
-    return Issued(batches, now_held, now_held.join(before, _HELD_BILL, "anti", nulls_equal=True))
+    newly_held = now_held.join(before, _HELD_BILL, "anti", nulls_equal=True)
+    return Issued(batches, now_held, newly_held, pl.concat(surprises))
+
+
+def _stopped(bills: pl.DataFrame, stop: SettleError) -> pl.DataFrame:
+    # No amount: `settle release` does not free these.
+    why = {"reason": pl.lit(stop.problem), "remedy": pl.lit(stop.remedy), "total_eur": None}
+    return HELD.conform(bills.with_columns(**why))
 
 
 def _supplier(home: Home) -> str:
     """The settings as JSON, with the logo as a copy that stays as it is."""
     supplier = home.section("supplier", Supplier)
+    _refuse_placeholders(home, supplier)
     if not supplier.logo:
         return supplier.model_dump_json()
     logo = home.root / supplier.logo
@@ -81,6 +102,18 @@ def _supplier(home: Home) -> str:
     kept = Path("warehouse", "logos", sha256_of(logo) + logo.suffix.lower())
     keep_bytes(home.root / kept, logo.read_bytes())
     return supplier.model_copy(update={"logo": kept.as_posix()}).model_dump_json()
+
+
+def _refuse_placeholders(home: Home, supplier: Supplier) -> None:
+    """A settings file that was cut short is still valid, and would name a made-up account."""
+    latest = published.scan(home, BILLS, published.batch_list(home)["batch"].tail(1))
+    for text in latest.select("supplier").head(1).collect().to_series():
+        earlier = Supplier.model_validate_json(text)
+        for name in ("name", "vat_number", "iban"):
+            if getattr(supplier, name) == getattr(Supplier(), name) != getattr(earlier, name):
+                problem = f"`{name}` is back at its placeholder, though the last bills had one."
+                remedy = "Fill it in, or put the file back from a backup."
+                raise SettleError(problem, remedy, place=f"{SETTINGS_FILE}, [supplier]")
 
 
 def _all_held(
@@ -108,10 +141,20 @@ def _all_held(
 
 
 def _keep_progress(home: Home, plan: Plan, fresh: pl.DataFrame, records: Records) -> None:
-    known = state.Known(last_file=plan.basis.last_file, tariff_set=plan.basis.tariff_set)
+    known = state.Known(
+        last_file=plan.basis.last_file,
+        tariff_set=plan.basis.tariff_set,
+        last_batch=published.last_batch(home),
+        calculation=plan.basis.calculation,
+        rechecked_on=plan.order.as_of,
+    )
     if fresh.is_empty() and known == plan.basis.known:
         return
     # A connection with an unreadable row misses what changes meanwhile, so it starts afresh.
     unreadable = contracts.problems(records)["ean"].drop_nulls()
-    kept = state.read(home, PROGRESS).filter(~of_eans(fresh["ean"]), ~of_eans(unreadable))
+    before = state.read(home, PROGRESS)
+    kept = before.filter(~of_eans(fresh["ean"]), ~of_eans(unreadable))
+    # A look at recent periods says nothing of the older ones that were checked before.
+    fresh = fresh.join(before.select("ean", earlier="checked_until"), on="ean", how="left")
+    fresh = fresh.with_columns(pl.max_horizontal("checked_until", "earlier")).drop("earlier")
     write_parquet(state.path_of(home, PROGRESS), pl.concat([kept, fresh]), known.model_dump_json())

@@ -14,7 +14,8 @@ from tariffs.billing.review import PROGRESS
 from tariffs.facts import of_eans, overlaps
 from tariffs.periods import EARLIEST, END, OPEN_END
 from tariffs.tariff_set import TariffSet
-from warehouse.atomic import write_bytes, write_parquet
+from warehouse.atomic import read_parquet, write_bytes, write_parquet
+from warehouse.calculation import calculation_version
 from warehouse.home import Home
 from warehouse.ledger import published
 from warehouse.records import contracts
@@ -22,8 +23,9 @@ from warehouse.records.catalog import Records
 from warehouse.records.contracts import CONTRACT_CHANGES
 from warehouse.settlement import state
 from warehouse.settlement.changes import needing_a_look
+from warehouse.settlement.recheck import is_rechecked
 from warehouse.slices import SLICING_COLUMNS, sliced
-from warehouse.tariff_files import keep_snapshot, load_snapshot, load_tariffs, snapshot_path
+from warehouse.tariff_files import keep_snapshot, load_tariffs, snapshot_path
 
 _ABANDONED = timedelta(days=2)
 
@@ -43,6 +45,7 @@ class Basis(BaseModel, frozen=True):
     tariff_set: str
     last_batch: int
     releases: int
+    calculation: str
     known: state.Known | None
 
     @classmethod
@@ -53,6 +56,7 @@ class Basis(BaseModel, frozen=True):
             tariff_set=tariffs.fingerprint,
             last_batch=published.last_batch(home),
             releases=state.read(home, RELEASES).height,
+            calculation=calculation_version(),
             known=state.known(home),
         )
 
@@ -61,13 +65,20 @@ class Plan(BaseModel, frozen=True):
     order: Order
     basis: Basis
     slices: int
+    # Those with something due or changed, and those whose turn it is to be recalculated.
     connections: int
+    rechecked: int = 0
 
     def folder(self, home: Home) -> Path:
         return _staging(home) / self.order.run_id
 
     def path(self, home: Home, number: int, name: str) -> Path:
         return self.folder(home) / f"{number:05d}-{name}.parquet"
+
+    def looks(self, home: Home, number: int) -> pl.DataFrame:
+        """A slice: each `ean` and `since`, whether it is `rechecked`, and the `since` that was
+        `foreseen` without that."""
+        return read_parquet(self.path(home, number, "since"))
 
     def discard(self, home: Home) -> None:
         shutil.rmtree(self.folder(home), ignore_errors=True)
@@ -82,22 +93,34 @@ def make_plan(home: Home, order: Order) -> Plan:
     keep_snapshot(home, tariffs)
     basis = Basis.of(records, tariffs)
     book = contracts.current(records).select(*SLICING_COLUMNS, "card", "commodity").collect()
+    rechecked = pl.lit(False)
     if order.span:
-        since = _in_span(records, book, order.span)
+        foreseen = _in_span(records, book, order.span)
     elif basis.known and snapshot_path(home, basis.known.tariff_set).exists():
-        both = (load_snapshot(home, basis.known.tariff_set), tariffs)
         progress = state.read(home, PROGRESS)
-        since = needing_a_look(progress, book, records, basis.known.last_file, both, order.as_of)
+        foreseen = needing_a_look(progress, basis.known, book, records, tariffs, order.as_of)
+        rechecked = is_rechecked(home, basis.known, order.as_of)
     else:
-        since = _ever_supplied(records).with_columns(since=EARLIEST)
-    since = since.filter(~of_eans(contracts.problems(records)["ean"].drop_nulls()))
+        foreseen = _ever_supplied(records).with_columns(since=EARLIEST)
+    readable = ~of_eans(contracts.problems(records)["ean"].drop_nulls())
+    foreseen, anew = foreseen.filter(readable), _ever_supplied(records).filter(readable, rechecked)
+    since = pl.concat([foreseen, anew.with_columns(since=EARLIEST)]).group_by("ean").min()
     until = min(order.as_of, order.span[1]) if order.span else order.as_of
     slices = sliced(since, book, records, until, summed=True) if since.height else []
-    plan = Plan(order=order, basis=basis, slices=len(slices), connections=since.height)
+    plan = Plan(
+        order=order,
+        basis=basis,
+        slices=len(slices),
+        connections=foreseen.height,
+        rechecked=anew.height,
+    )
     plan.discard(home)
     _sweep(home)
     for number, connections in enumerate(slices):
-        write_parquet(plan.path(home, number, "since"), connections)
+        looks = connections.join(foreseen.rename({"since": "foreseen"}), on="ean", how="left")
+        write_parquet(
+            plan.path(home, number, "since"), looks.with_columns(rechecked=of_eans(anew["ean"]))
+        )
     write_bytes(plan.folder(home) / "plan.json", plan.model_dump_json().encode())
     return plan
 

@@ -4,7 +4,8 @@ import polars as pl
 
 from tariffs.billing.documents import Proposal
 from tariffs.billing.plausibility import RELEASES
-from tariffs.billing.review import PROGRESS, Review, Scope, review
+from tariffs.billing.review import PROGRESS, Review, review
+from tariffs.billing.selection import Scope
 from tariffs.outputs import BILLS, HELD, LINES, VOLUMES
 from tariffs.periods import EARLIEST, OPEN_END
 from tariffs.tables import Table
@@ -22,13 +23,14 @@ from warehouse.tariff_files import load_snapshot
 
 def review_slice(home: Home, plan: Plan, number: int) -> Review:
     basis, order = plan.basis, plan.order
-    since = read_parquet(plan.path(home, number, "since"))
+    looks = plan.looks(home, number)
+    since, anew = looks.select("ean", "since"), looks.filter("rechecked")["ean"]
     records = Records.of(home, basis.last_file)
     start, end = order.span or (EARLIEST, OPEN_END)
     return review(
         contracts.current(records, since["ean"]).collect(),
         since,
-        StoredFacts(records, load_snapshot(home, basis.tariff_set)),
+        StoredFacts(records, load_snapshot(home, basis.tariff_set), anew),
         StoredLedger(home, basis.last_batch, buckets_of(home, since["ean"])),
         Scope(order.as_of, start, end, state.read(home, RELEASES)),
     )

@@ -7,7 +7,8 @@ from datetime import date
 
 import polars as pl
 
-from tariffs.billing.review import PROGRESS, Review, Scope, review
+from tariffs.billing.review import PROGRESS, Review, review
+from tariffs.billing.selection import Scope
 from tariffs.errors import SettleError
 from tariffs.facts import of_eans
 from tariffs.outputs import BILLS
@@ -47,8 +48,7 @@ def recalculation_faults(
     since = everyone.filter(~of_eans(unreadable)).with_columns(since=EARLIEST)
     # Backfills alone leave no progress: what they billed must hold, and the rest may wait.
     progress = snapshot.progress if snapshot.known else _all_checked(everyone)
-    both = (load_snapshot(home, settled.tariff_set), tariffs)
-    pending = needing_a_look(progress, book, records, settled.last_file, both, as_of)
+    pending = needing_a_look(progress, settled, book, records, tariffs, as_of)
     counts["pending"] = pending.height
     correctable_after = add_months(max(as_of, today()), -tariffs.rules.correction_months)
     slices = sliced(since, book, records, as_of) if since.height else []
