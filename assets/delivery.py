@@ -9,6 +9,7 @@ from tariffs.errors import SettleError
 from tariffs.receivables.tables import MATCHED
 from warehouse import receivables
 from warehouse.documents.outbox import render_pending
+from warehouse.writing import writing
 
 
 @dg.asset(
@@ -20,7 +21,7 @@ from warehouse.documents.outbox import render_pending
 def payments(context: dg.AssetExecutionContext, home: HomeResource) -> dg.MaterializeResult:
     """Bank movements matched with bills, and reminders to those who are late."""
     opened = home.open()
-    with opened.locked(waiting(context)):
+    with writing(opened, waiting(context)):
         summary = receivables.refresh(opened, as_of(context))
     figures: Metadata = {
         "dagster/row_count": summary.payments,
@@ -40,4 +41,5 @@ def documents(home: HomeResource) -> dg.MaterializeResult:
         remedy = f"The bills are issued; the next run retries the files not written: {len(failed)}."
         raise SettleError(str(failed[0]), remedy)
     figures = {"pdfs": rendered.pdfs, "pages": rendered.pages, "ubl_files": rendered.ubl_files}
-    return dg.MaterializeResult(metadata=figures | attention(map(str, rendered.failures)))
+    notes = [rendered.held] if rendered.held else rendered.failures
+    return dg.MaterializeResult(metadata=figures | attention(map(str, notes)))

@@ -140,13 +140,13 @@ def _terms(cards: Mapping[str, Card]) -> pl.DataFrame:
 
 
 def letters(
-    priced: pl.DataFrame, books: Books, rules: LatePaymentRules, as_of: date
+    priced: pl.DataFrame, books: Books, rules: LatePaymentRules, as_of: date, last_letter: int
 ) -> pl.DataFrame:
-    """The priced letters as REMINDERS, within the caps, numbered after the earlier ones."""
+    """The priced letters as REMINDERS, within the caps, numbered after `last_letter`."""
     ordered = _with_arrears(priced, books, as_of).sort("due_on", "number")
     capped = _regional_caps(_consumer_caps(ordered, books), books, as_of)
     by_email = (_KIND != "formal_notice") & (pl.col("email").fill_null("") != "")
-    serial = (pl.int_range(pl.len()) + books.reminders.height + 1).cast(pl.String).str.zfill(8)
+    serial = (pl.int_range(pl.len()) + last_letter + 1).cast(pl.String).str.zfill(8)
     start = pl.when(by_email).then(as_of).otherwise(_third_working_day(as_of))
     amounts = ("open", "open_charges", "fee", "interest", "penalty")
     return REMINDERS.conform(

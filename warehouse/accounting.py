@@ -12,10 +12,12 @@ from tariffs.inputs import CONTRACTS
 from tariffs.outputs import BILLS, LINES
 from tariffs.receivables.tables import BALANCES, MATCHED, ORDERS, REMINDERS
 from tariffs.tables import Table
-from warehouse import records
+from warehouse import decisions, records, set_aside
+from warehouse.clock import BRUSSELS
 from warehouse.home import Home
 from warehouse.ledger import published
 from warehouse.receivables import store
+from warehouse.set_aside import LETTER_SERIES, RESUMPTIONS, SEPA_SERIES, SET_ASIDE
 
 
 @dataclass(frozen=True)
@@ -97,6 +99,17 @@ def _orders(home: Home, start: date | None, end: date | None) -> pl.DataFrame:
     return store.load_books(home).orders.filter(_within("created_on", start, end)).sort("order_id")
 
 
+def _set_aside(home: Home, start: date | None, end: date | None) -> pl.DataFrame:
+    lost = pl.concat([set_aside.still_lost(home), set_aside.read(home, LETTER_SERIES, SEPA_SERIES)])
+    return lost.filter(_within("issued_on", start, end).fill_null(True))
+
+
+def _resumptions(home: Home, start: date | None, end: date | None) -> pl.DataFrame:
+    day = pl.col("decided_at").dt.convert_time_zone(BRUSSELS.key).dt.date()
+    decided = decisions.read(home, RESUMPTIONS).with_columns(day=day)
+    return decided.filter(_within("day", start, end)).drop("day")
+
+
 EXPORTS = {
     export.table.name: export
     for export in (
@@ -108,5 +121,7 @@ EXPORTS = {
         Export(BALANCES, _balances),
         Export(REMINDERS, _reminders),
         Export(ORDERS, _orders),
+        Export(SET_ASIDE, _set_aside),
+        Export(RESUMPTIONS, _resumptions),
     )
 }

@@ -19,7 +19,8 @@ from pydantic import BaseModel, Field
 from tariffs.billing.billed import SELF_BILLED_SERIES
 from tariffs.billing.numbering import BILL_SERIES
 from tariffs.errors import SettleError
-from warehouse.atomic import PARTIAL_SUFFIX, replacing
+from warehouse import restored
+from warehouse.atomic import PARTIAL_SUFFIX, rename, replacing
 from warehouse.documents import marks
 from warehouse.home import FORMAT_VERSION, SETTINGS_FILE, Home
 from warehouse.ledger import published
@@ -188,8 +189,9 @@ def restore(archive: Path, root: Path, on_progress: Progress = lambda *_: None) 
             for done, (name, entry) in enumerate(manifest.files.items()):
                 on_progress(done, len(manifest.files))
                 _extract(source, name, entry, scratch / PurePosixPath(name))
+        restored.mark(Home(scratch), manifest.made_at)
         for path in sorted(scratch.iterdir(), key=lambda each: each.name == SETTINGS_FILE):
-            path.rename(root / path.name)
+            rename(path, root / path.name)
     except _DAMAGE as error:
         detail = str(error).partition("\n")[0] or "it ends early"
         problem = f"it is damaged, or not a backup of Settle: {detail}."

@@ -7,9 +7,7 @@ from tariffs.errors import SettleError
 from warehouse.atomic import write_bytes
 from warehouse.home import Home
 
-REMEDY = (
-    "Run `settle resume --outbox OLD_FOLDER`, or `settle resume --nothing-sent` if nothing did."
-)
+REMEDY = "Say what did with `settle resume`: --outbox OLD_FOLDER, --last-number or --nothing-sent."
 
 
 def mark_path(home: Home) -> Path:

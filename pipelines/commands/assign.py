@@ -19,8 +19,9 @@ def command(home_path: Path | None, payment_id: str, number: str | None, to_nobo
     if (number is not None) == to_nobody:
         raise click.UsageError("Give either a bill's NUMBER or --none.")
     from warehouse.receivables import by_hand
+    from warehouse.writing import writing
 
     home = open_home(home_path)
-    with home.locked(say):
+    with writing(home, say):
         by_hand.assign(home, payment_id, number, today())
     say(f"{payment_id} is now on {number or 'no bill'}.")

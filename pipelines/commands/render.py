@@ -21,6 +21,8 @@ def command(number: str | None, home_path: Path | None) -> None:
 
     home = open_home(home_path)
     rendered = render_pending(home) if number is None else render_one(home, number.upper())
+    if rendered.held:
+        raise rendered.held
     if rendered.pdfs or rendered.ubl_files:
         say(
             f"Wrote {rendered.pdfs} PDF ({rendered.pages} p.) and {rendered.ubl_files} UBL "

@@ -14,6 +14,7 @@ def command(archive: Path, home_path: Path | None) -> None:
     from pipelines.terminal import progress_shown
     from warehouse.backup import restore
     from warehouse.clock import BRUSSELS
+    from warehouse.restored import REMEDY
 
     root = (home_path or Path()).resolve()
     with progress_shown():
@@ -22,8 +23,6 @@ def command(archive: Path, home_path: Path | None) -> None:
     say(f"Restored {len(manifest.files):,} files to {root}, as of {made:%Y-%m-%d %H:%M}.")
     numbers = " and ".join(manifest.last_numbers)
     say(f"Its last documents are {numbers}." if numbers else "It has no documents.")
-    say(
-        "Warning: if documents were issued after this backup, the next run uses their numbers "
-        "again. Make sure that none was sent before you start a run or `settle ui`."
-    )
+    say(f"It holds documents, SEPA orders and letters: some may have gone out since. {REMEDY}")
+    say("Its outbox is as it was then. Do not send those files a second time.")
     say("`settle verify` checks the restored home.")

@@ -40,18 +40,20 @@ def cancel(home_path: Path | None, order_or_file: str) -> None:
     The next `debits` or `refunds` orders those amounts again. This does not reach the bank.
     """
     from warehouse.receivables import sepa
+    from warehouse.writing import writing
 
     home = open_home(home_path)
-    with home.locked(say):
+    with writing(home, say):
         count = sepa.cancel(home, Path(order_or_file).name, today())
     say(f"Orders cancelled: {count}. Do not send them to the bank.")
 
 
 def _order(home_path: Path | None, kind: Literal["debits", "refunds"], as_of: date | None) -> None:
     from warehouse.receivables import sepa
+    from warehouse.writing import writing
 
     home = open_home(home_path)
-    with home.locked(say):
+    with writing(home, say):
         result = sepa.order(home, kind, as_of or today())
     for path in result.files:
         click.echo(path)

@@ -12,8 +12,9 @@ from warehouse.clock import today
 def command(home_path: Path | None, letter: str) -> None:
     """Drop the fee, interest and penalty of a late-payment LETTER."""
     from warehouse.receivables import by_hand
+    from warehouse.writing import writing
 
     home = open_home(home_path)
-    with home.locked(say):
+    with writing(home, say):
         by_hand.waive(home, letter, today())
     say(f"The charges of {letter} are waived.")

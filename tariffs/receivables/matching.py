@@ -55,7 +55,7 @@ def _by_order(payments: pl.DataFrame, orders: pl.DataFrame) -> pl.DataFrame:
         )
         .join(orders.select("order_id", "number", ordered="amount_eur"), on="order_id", how="left")
         .with_columns(
-            order_id=pl.when(pl.col("number").is_not_null()).then("order_id"),
+            order_id=pl.when(pl.col("ordered").is_not_null()).then("order_id"),
             return_reason=pl.coalesce(
                 "return_reason",
                 pl.when((pl.col("ordered") > 0) != (_AMOUNT > 0)).then(pl.lit("unstated")),
@@ -89,7 +89,7 @@ def _by_reference(payments: pl.DataFrame, bills: pl.DataFrame) -> pl.DataFrame:
     fits = (pl.col("booked_on") >= pl.col("issued_on")) & is_ours
     return found.with_columns(
         number=pl.coalesce("number", pl.when(fits).then("candidate")),
-        matched_by=pl.when(pl.col("order_id").is_not_null())
+        matched_by=pl.when(pl.col("number").is_not_null())
         .then(pl.lit("order"))
         .when(fits & pl.col("referred").is_not_null())
         .then(pl.lit("reference"))
@@ -101,8 +101,9 @@ def _by_reference(payments: pl.DataFrame, bills: pl.DataFrame) -> pl.DataFrame:
 def _status(so_far: pl.Expr) -> pl.Expr:
     total = pl.col("total_eur")
     unmatched = pl.col("number").is_null()
+    is_customers = (_AMOUNT > 0) | _RETURNED | pl.col("order_id").is_not_null()
     cases = {
-        "unknown": unmatched & pl.col("assigned_on").is_null() & ((_AMOUNT > 0) | _RETURNED),
+        "unknown": unmatched & pl.col("assigned_on").is_null() & is_customers,
         "other": unmatched,
         "returned": _RETURNED,
         "refund": _AMOUNT < 0,

@@ -7,6 +7,7 @@ import polars as pl
 from stdnum import iban
 
 from tariffs.receivables.books import BANK_DETAILS, Books, euros
+from tariffs.receivables.lost import awaits_assignment
 
 # A mandate's id is sent as it was signed, so it cannot be tidied up like a name.
 _MANDATE_ID = r"^[A-Za-z0-9/?:().,'+ -]{1,35}$"
@@ -93,6 +94,8 @@ def _checked(due: pl.DataFrame, books: Books, obstacles: dict[str, pl.Expr]) -> 
         "an unknown payment from this customer's account awaits `settle assign`": pl.col(
             "customer_id"
         ).is_in(books.possible_payers.implode()),
+        "this account has an order for a bill that a restore lost; once a statement shows it, "
+        "put it on a bill with `settle assign`": awaits_assignment(books.orders, books.payments),
     }
     found = (pl.when(holds).then(pl.lit(text)) for text, holds in obstacles.items())
     return due.with_columns(obstacle=pl.coalesce(found)).sort("number")

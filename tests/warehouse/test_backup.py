@@ -46,7 +46,7 @@ def test_a_restored_demo_verifies_and_has_its_history(demo_home, tmp_path):
         command_line.settle("backup", archive, home=source)
     said = command_line.settle("restore", archive, home=root).stderr
     last = max(number for number in bills(source)["number"] if number.startswith("B"))
-    assert "uses their numbers again" in said
+    assert "settle resume" in said
     assert f"last documents are {last}" in said
     home = Home.open(root)
     assert list(Verification(home, lambda *_: None).faults(quick=True)) == []

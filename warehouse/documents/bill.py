@@ -3,13 +3,16 @@
 from decimal import Decimal
 from typing import Any
 
-from warehouse.documents import causes, contacts, labels, parties
+from tariffs.billing.numbering import SAME_DOCUMENT
+from warehouse.documents import causes, contacts, imprint, labels, parties
 from warehouse.documents.chart import chart
 from warehouse.documents.document import Document
 from warehouse.documents.language import Language, one_line, short_day
 from warehouse.documents.payment import payment_box
 from warehouse.documents.summary import summary
 from warehouse.documents.tables import Tables
+
+_IMPRINTED = ("number", "issued_on", "due_on", *SAME_DOCUMENT)
 
 
 def content(document: Document) -> dict[str, Any]:
@@ -21,6 +24,7 @@ def content(document: Document) -> dict[str, Any]:
     return {
         "language": say.code,
         "number": bill.number,
+        "imprint": imprint.of({name: getattr(bill, name) for name in _IMPRINTED}),
         "page": say("head.page"),
         "title": say(f"kind.{bill.kind}"),
         "subtitle": (

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from warehouse.documents import contacts, parties
+from warehouse.documents import contacts, imprint, parties
 from warehouse.documents.language import Language, one_line, short_day, short_period
 from warehouse.documents.payment import transfer_box
 from warehouse.documents.tables import row
@@ -18,6 +18,7 @@ def content(letter: Letter, supplier: Supplier) -> dict[str, Any]:
     return {
         "language": say.code,
         "number": letter["number"],
+        "imprint": imprint.of(letter | {"supplier": None}),
         "page": say("head.page"),
         "title": say(f"letter.{letter['kind']}"),
         "subtitle": say(

@@ -4,7 +4,6 @@ from pathlib import Path
 
 from pydantic import BaseModel, ValidationError
 
-from tariffs.errors import SettleError
 from warehouse.atomic import write_bytes
 from warehouse.home import Home
 
@@ -22,15 +21,13 @@ def folder(home: Home) -> Path:
     return home.warehouse / "rendered"
 
 
-def read(home: Home, series: str) -> Mark:
+def read(home: Home, series: str) -> Mark | None:
+    """None if there is none yet, or if it was lost or damaged."""
     path = folder(home) / f"{series}.json"
     try:
         return Mark.model_validate_json(path.read_bytes())
-    except FileNotFoundError:
-        return Mark()
-    except ValidationError:
-        remedy = "Restore it, or delete it to render every document again."
-        raise SettleError("this file cannot be read.", remedy, place=str(path)) from None
+    except (FileNotFoundError, ValidationError):
+        return None
 
 
 def write(home: Home, series: str, mark: Mark) -> None:

@@ -13,6 +13,7 @@ import polars as pl
 from filelock import FileLock, Timeout
 
 from tariffs.errors import SettleError
+from warehouse import restored, set_aside
 from warehouse.atomic import PARTIAL_SUFFIX, sha256_of, write_bytes
 from warehouse.documents import hashes, marks, stored
 from warehouse.documents.marks import Mark
@@ -38,6 +39,10 @@ class Failure(NamedTuple):
         return f"{self.file}: {self.reason}"
 
 
+# The pages written, or why not. None for a file that went out before a restore.
+Outcome = int | Failure | None
+
+
 @dataclass
 class Rendered:
     """What one call wrote. Letters count as PDFs."""
@@ -46,8 +51,12 @@ class Rendered:
     pages: int = 0
     ubl_files: int = 0
     failures: list[Failure] = field(default_factory=list)
+    # Why nothing was written, in a restored home.
+    held: SettleError | None = None
 
-    def count(self, series: Series, outcome: int | Failure) -> None:
+    def count(self, series: Series, outcome: Outcome) -> None:
+        if outcome is None:
+            return
         if isinstance(outcome, Failure):
             self.failures.append(outcome)
         elif series.suffix == "pdf":
@@ -59,14 +68,13 @@ class Rendered:
 
 def render_pending(home: Home, on_progress: Callable[[int, int], None] | None = None) -> Rendered:
     """Write the files that no earlier call wrote. `on_progress` gets files done and to do."""
+    if held := restored.hold(home):
+        return Rendered(held=held)
     settings = home.section("documents", Documents)
-    wanted: list[Series] = [EInvoices(home)] if settings.ubl else []
-    if settings.pdf:
-        wanted += [BillPdfs(home), Letters(home)]
     rendered, done = Rendered(), 0
     workers = settings.workers or min(os.cpu_count() or 1, 8)
     with _only_renderer(home), ThreadPoolExecutor(workers) as pool:
-        marked = [(series, marks.read(home, series.name)) for series in wanted]
+        marked = [(series, _mark(home, series)) for series in _switched_on(home)]
         total = sum(_pending(series, mark) for series, mark in marked)
         try:
             for series, mark in marked:
@@ -78,6 +86,41 @@ def render_pending(home: Home, on_progress: Callable[[int, int], None] | None = 
         finally:
             pool.shutdown(cancel_futures=True)
     return rendered
+
+
+def pending_files(home: Home) -> Iterator[str]:
+    """The names of the files that `render_pending` has yet to write."""
+    for series in _switched_on(home):
+        mark = marks.read(home, series.name) or Mark()
+        yield from (f"{number}.{series.suffix}" for number in mark.retry)
+        for batch in range(mark.batch, series.last_batch() + 1):
+            numbers = series.numbers(batch).slice(mark.done if batch == mark.batch else 0)
+            yield from numbers + f".{series.suffix}"
+
+
+def _switched_on(home: Home) -> list[Series]:
+    settings = home.section("documents", Documents)
+    wanted: list[Series] = [EInvoices(home)] if settings.ubl else []
+    return [*wanted, BillPdfs(home), Letters(home)] if settings.pdf else wanted
+
+
+def _mark(home: Home, series: Series) -> Mark:
+    """A lost mark is made again from the hash log, or every sent file would come back."""
+    if mark := marks.read(home, series.name):
+        return mark
+    mark, batches = Mark(), range(1, series.last_batch() + 1)
+    if not any(series.numbers(batch).len() for batch in batches):
+        return mark
+    written = hashes.recorded(home)["file"]
+    for batch in batches:
+        found = (series.numbers(batch) + f".{series.suffix}").is_in(written.implode()).arg_true()
+        if found.len():
+            mark = Mark(batch=batch, done=found[-1] + 1)
+    unwritten = set(_without_hash(home, series, mark, written))
+    for batch in range(1, mark.batch + 1) if unwritten else ():
+        mark.retry |= {number: batch for number in series.numbers(batch) if number in unwritten}
+    marks.write(home, series.name, mark)
+    return mark
 
 
 def render_one(home: Home, number: str) -> Rendered:
@@ -100,8 +143,8 @@ def outbox_faults(home: Home) -> Iterator[str]:
     may_be_gone = home.section("documents", Documents).moved_after_sending
     # The marks first: a render that is going on then only adds hashes beyond them.
     every_series: list[Series] = [EInvoices(home), BillPdfs(home), Letters(home)]
-    marked = [(series, marks.read(home, series.name)) for series in every_series]
-    recorded = hashes.recorded(home)
+    marked = [(series, marks.read(home, series.name) or Mark()) for series in every_series]
+    recorded, sent = hashes.recorded(home), set_aside.sent(home)
     for file, written_as in recorded.iter_rows():
         again = f"`settle render {Path(file).stem}` writes it again."
         try:
@@ -117,6 +160,8 @@ def outbox_faults(home: Home) -> Iterator[str]:
             yield f"outbox/{file}: it cannot be read ({error.strerror}). Put that right."
     for series, mark in marked:
         for number in _without_hash(home, series, mark, recorded["file"]):
+            if f"{number}.{series.suffix}" in sent:
+                continue
             yield (
                 f"outbox/{number}.{series.suffix}: its hash is gone from {hashes.path_of(home)}. "
                 f"Restore that file, or run `settle render {number}`."
@@ -163,8 +208,8 @@ def _pending(series: Series, mark: Mark) -> int:
     return len(mark.retry) + sum(series.numbers(batch).len() for batch in batches) - mark.done
 
 
-def _catch_up(home: Home, series: Series, mark: Mark, pool: Executor) -> Iterator[int | Failure]:
-    def attempt(batch: int, numbers: Sequence[str], *, new: bool) -> Iterator[int | Failure]:
+def _catch_up(home: Home, series: Series, mark: Mark, pool: Executor) -> Iterator[Outcome]:
+    def attempt(batch: int, numbers: Sequence[str], *, new: bool) -> Iterator[Outcome]:
         for count, (number, outcome) in enumerate(
             _write_all(home, series, batch, numbers, pool), 1
         ):
@@ -192,11 +237,17 @@ def _catch_up(home: Home, series: Series, mark: Mark, pool: Executor) -> Iterato
 
 def _write_all(
     home: Home, series: Series, batch: int, numbers: Sequence[str], pool: Executor
-) -> Iterator[tuple[str, int | Failure]]:
+) -> Iterator[tuple[str, Outcome]]:
     """Outcomes come in the order of the numbers, so that a count says which are done."""
+    sent = set_aside.sent(home) if numbers else set()
+
+    def write(number: str, document: Any) -> tuple[str, Outcome]:
+        is_sent = f"{number}.{series.suffix}" in sent
+        return number, None if is_sent else _write(home, series, number, document)
+
     for first in range(0, len(numbers), LOAD_SIZE):
         loaded = series.load(batch, numbers[first : first + LOAD_SIZE])
-        yield from pool.map(lambda each: (each[0], _write(home, series, *each)), loaded)
+        yield from pool.map(lambda each: write(*each), loaded)
 
 
 def _write(home: Home, series: Series, number: str, document: Any) -> int | Failure:

@@ -6,14 +6,15 @@ from contextlib import contextmanager
 import polars as pl
 
 from tariffs.billing.documents import Proposal
-from tariffs.billing.numbering import numbered
-from warehouse import inventory
+from tariffs.billing.numbering import not_before, numbered
+from warehouse import inventory, set_aside
 from warehouse.atomic import sha256_of, write_parquet
 from warehouse.buckets import bucket_of
 from warehouse.calculation import calculation_version
 from warehouse.home import Home
 from warehouse.ledger import database, published
 from warehouse.ledger.published import BATCHES, LEDGER_TABLES
+from warehouse.set_aside import DOCUMENT_SERIES, SERIAL
 
 
 class LedgerWriter:
@@ -31,9 +32,11 @@ class LedgerWriter:
     def issue(self, proposal: Proposal, **stamps: object) -> pl.DataFrame:
         """Store these documents as the next batch. `stamps` are columns of all their bills."""
         batch = self._batches.height + 1
-        last = self._batches.select(pl.col("last_bill", "last_self_billed").max().fill_null(0))
-        last_bill, last_self_billed = last.row(0)
-        issued = numbered(proposal, last_bill, last_self_billed)
+        last_bill, last_self_billed = self._last_serials()
+        lost = set_aside.still_lost(self._home)
+        if latest := lost.select(pl.max("issued_on")).item():
+            proposal = not_before(proposal, latest)
+        issued = numbered(proposal, last_bill, last_self_billed, lost)
         bills = issued.bills.with_columns(
             pl.lit(value, issued.bills.schema[name]).alias(name)
             for name, value in {**stamps, "batch": batch}.items()
@@ -52,8 +55,8 @@ class LedgerWriter:
             pl.col("batch", "run_id").first(),
             pl.col("issued_on").max(),
             calculation=pl.lit(calculation_version()),
-            last_bill=(~apart).sum().cast(pl.Int64) + last_bill,
-            last_self_billed=apart.sum().cast(pl.Int64) + last_self_billed,
+            last_bill=pl.max_horizontal(SERIAL.filter(~apart).max(), last_bill),
+            last_self_billed=pl.max_horizontal(SERIAL.filter(apart).max(), last_self_billed),
             first_bucket=bucket_of(self._home).min(),
             last_bucket=bucket_of(self._home).max(),
             **hashes,
@@ -68,6 +71,14 @@ class LedgerWriter:
         self._batches = pl.concat([self._batches, tables["batches"]])
         self._publish()
         return bills
+
+    def _last_serials(self) -> Iterator[int]:
+        """Of each series, counting the numbers that a restore lost."""
+        stored = self._batches.select(pl.col("last_bill", "last_self_billed").max().fill_null(0))
+        for series, serial in zip(DOCUMENT_SERIES, stored.row(0), strict=True):
+            last = max(serial, set_aside.last(self._home, series))
+            set_aside.require_unused(self._home, series, last + 1)
+            yield last
 
     def _commit(self, tables: dict[str, pl.DataFrame]) -> None:
         self._connection.begin()

@@ -11,9 +11,11 @@ from tariffs.late_payment import LatePaymentRules
 from tariffs.outputs import BILLS
 from tariffs.receivables.books import Books
 from tariffs.receivables.tables import ADDRESSEE, REMINDERS
+from warehouse import restored, set_aside
 from warehouse.home import Home
 from warehouse.ledger import published
 from warehouse.receivables import store
+from warehouse.set_aside import LETTER_SERIES, SERIAL
 from warehouse.supplier import Supplier
 from warehouse.tariff_files import load_tariffs
 
@@ -75,9 +77,18 @@ def _chase(
     due = _sendable(late_payment.due_letters(books, rules, as_of), warnings)
     if due.is_empty():
         return 0
+    if held := restored.hold(home):
+        warnings.append(f"Letters held: {due.height}. {held}")
+        return 0
+    last = books.reminders.select(SERIAL.max()).item() or 0
+    last = max(last, set_aside.last(home, LETTER_SERIES))
+    set_aside.require_unused(home, LETTER_SERIES, last + 1)
+    dated = max(as_of, published.last_issued(home), *books.reminders["issued_on"].unique())
     priced = late_payment.price(_addressed(home, due), load_tariffs(home).cards, rules)
-    letters = late_payment.letters(_sendable(priced, warnings), books, rules, as_of)
+    letters = late_payment.letters(_sendable(priced, warnings), books, rules, dated, last)
     store.append(home, REMINDERS, letters)
+    if letters.height and dated > as_of:
+        warnings.append(f"Letters are dated {dated}, as dates never run backwards.")
     return letters.height
 
 

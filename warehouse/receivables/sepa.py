@@ -17,17 +17,20 @@ from text_unidecode import unidecode
 from tariffs.errors import SettleError
 from tariffs.late_payment import LatePaymentRules
 from tariffs.receivables import orders as ordering
+from tariffs.receivables.books import Books
 from tariffs.receivables.tables import CANCELLATIONS, ORDERS
-from warehouse.atomic import write_bytes
+from warehouse import restored, set_aside
+from warehouse.atomic import rename, write_bytes
 from warehouse.home import SETTINGS_FILE, Home
-from warehouse.receivables import store
+from warehouse.receivables import sepa_files, store
+from warehouse.receivables.sepa_files import STAGED
+from warehouse.set_aside import SEPA_SERIES, SHOW_IT
 from warehouse.supplier import Supplier
 
 Kind = Literal["debits", "refunds"]
 SCHEMAS = {"debits": "pain.008.001.08", "refunds": "pain.001.001.09"}
 ORDERS_PER_FILE = 10_000
 _PREFIXES = {"debits": "DD", "refunds": "CT"}
-_STAGED = ".staged"
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,13 @@ class Ordered:
 
 def order(home: Home, kind: Kind, as_of: date) -> Ordered:
     """Write what was not ordered before to the outbox. The caller holds the writer lock."""
+    if held := restored.hold(home):
+        raise held
+    known = set(store.read(home, ORDERS)["message_id"].unique())
+    for path in sepa_files.in_outbox(home):
+        if path.stem not in known:
+            problem = "its orders are not on record, and would be given twice."
+            raise SettleError(problem, SHOW_IT, place=home.place(path))
     files = _deliver(home)
     supplier = _supplier(home, kind)
     if store.covered(home).is_empty() and store.track_from(home) is None:
@@ -48,15 +58,19 @@ def order(home: Home, kind: Kind, as_of: date) -> Ordered:
         )
     select = ordering.debits if kind == "debits" else ordering.refunds
     max_age_days = home.section("late_payment", LatePaymentRules).max_statement_age_days
-    due = select(store.load_books(home), as_of, max_age_days)
+    books = store.load_books(home)
+    due = select(books, as_of, max_age_days)
+    due = due.with_columns(pl.coalesce("obstacle", _in_unseen_file(home, books, known)))
     ready = due.filter(pl.col("obstacle").is_null())
-    serial = store.read(home, ORDERS)["message_id"].n_unique()
+    serial = store.last_sepa_file(home)
     ordered = [ORDERS.empty()]
     for number, part in enumerate(ready.iter_slices(ORDERS_PER_FILE), serial + 1):
         message_id = f"{_PREFIXES[kind]}{as_of:%Y%m%d}-{number:06d}"
         ordered.append(_numbered(part, message_id, as_of))
         # The bank's copy appears only once its orders are on record, and only once.
-        write_bytes(_folder(home) / f".{message_id}{_STAGED}", _xml(kind, ordered[-1], supplier))
+        write_bytes(
+            sepa_files.folder(home) / f".{message_id}{STAGED}", _xml(kind, ordered[-1], supplier)
+        )
         store.append(home, ORDERS, ordered[-1])
         files += _deliver(home)
     left_out = due.drop_nulls("obstacle").select(pl.format("{}: {}.", "number", "obstacle"))
@@ -75,23 +89,41 @@ def cancel(home: Home, order_or_file: str, today: date) -> int:
         )
     # The file goes first: left behind, it could be sent beside the one that replaces it.
     if wanted in orders["message_id"]:
-        for name in (f"{wanted}.xml", f".{wanted}{_STAGED}"):
-            (_folder(home) / name).unlink(missing_ok=True)
+        for name in (f"{wanted}.xml", f".{wanted}{STAGED}"):
+            (sepa_files.folder(home) / name).unlink(missing_ok=True)
     store.append(home, CANCELLATIONS, orders.with_columns(cancelled_on=today))
     return orders.height
 
 
-def _folder(home: Home) -> Path:
-    return home.outbox / "sepa"
+def _in_unseen_file(home: Home, books: Books, known: set[str]) -> pl.Expr:
+    """The obstacle to what a lost file may hold. Only the statements can tell what it did."""
+    serials = list(map(sepa_files.serial_of, known))
+    unseen = set_aside.read(home, SEPA_SERIES).filter(~pl.col("serial").is_in(serials))
+    if unseen.is_empty():
+        return pl.lit(None, pl.String)
+    written, booked = unseen.select(pl.col("issued_on", "due_on").max()).row(0)
+    # Any new bill may be the replacement of a lost one.
+    may_be_in = (pl.col("issued_on") <= written) | (set_aside.still_lost(home).height > 0)
+    ours = pl.col("end_to_end_id").str.contains(f"^{sepa_files.MESSAGE_ID.pattern}")
+    # A bank may book a whole file as one sum, which names no bill.
+    unplaced = books.payments.filter(
+        ours, pl.col("number").is_null(), pl.col("assigned_on").is_null()
+    )
+    is_shown = (pl.col("statements_until") >= booked).fill_null(False) & unplaced.is_empty()
+    obstacle = (
+        "it may be in a SEPA file that a restore lost; show that with `settle resume --outbox`, "
+        f"or load the statements up to {booked} and assign that file's payments"
+    )
+    return pl.when(may_be_in & ~is_shown).then(pl.lit(obstacle))
 
 
 def _deliver(home: Home) -> list[Path]:
     """Give staged files their name, or drop those of a command that died before its record."""
     delivered = []
-    for staged in sorted(_folder(home).glob(f".*{_STAGED}")):
+    for staged in sorted(sepa_files.folder(home).glob(f".*{STAGED}")):
         message_id = staged.stem.removeprefix(".")
         if message_id in store.read(home, ORDERS)["message_id"]:
-            delivered.append(staged.replace(staged.with_name(f"{message_id}.xml")))
+            delivered.append(rename(staged, staged.with_name(f"{message_id}.xml")))
         else:
             staged.unlink()
     return delivered

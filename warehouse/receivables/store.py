@@ -10,6 +10,7 @@ import polars as pl
 
 from tariffs.outputs import BILLS
 from tariffs.receivables.books import BILL_COLUMNS, Books, track
+from tariffs.receivables.lost import carried_over
 from tariffs.receivables.matching import match
 from tariffs.receivables.statements import coverage, each_once
 from tariffs.receivables.tables import (
@@ -23,12 +24,14 @@ from tariffs.receivables.tables import (
 )
 from tariffs.tables import Table
 from tariffs.validation import Strict
+from warehouse import set_aside
 from warehouse.decisions import append as append
 from warehouse.decisions import read
 from warehouse.home import Home
 from warehouse.ledger import published
 from warehouse.records import contracts
 from warehouse.records.catalog import Records
+from warehouse.set_aside import SEPA_SERIES
 
 _DECIDED_ON = {
     ORDERS.name: "created_on",
@@ -47,6 +50,13 @@ class PaymentSettings(Strict):
 def reminders(home: Home) -> pl.DataFrame:
     """Every letter issued, oldest first."""
     return read(home, REMINDERS)
+
+
+def last_sepa_file(home: Home) -> int:
+    """The serial that ends its name. Debits and refunds share one series."""
+    serial = pl.col("message_id").str.tail(6).cast(pl.Int64)
+    ordered = read(home, ORDERS).select(serial.max()).item() or 0
+    return max(ordered, set_aside.last(home, SEPA_SERIES))
 
 
 def covered(home: Home) -> pl.DataFrame:
@@ -99,6 +109,7 @@ def _books(
     decided: Callable[[Table], pl.DataFrame],
 ) -> Books:
     orders = decided(ORDERS).join(decided(CANCELLATIONS), on="order_id", how="anti")
+    orders = carried_over(orders, bills)
     assignments = decided(ASSIGNMENTS)
     return Books(
         bills=bills,

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from tariffs.errors import SettleError
 from warehouse.documents.outbox import outbox_faults
 from warehouse.home import Home
-from warehouse.verification import database, documents, files
+from warehouse.verification import database, documents, files, receivables
 from warehouse.verification.recalculation import recalculation_faults
 from warehouse.verification.snapshot import UNREADABLE, Snapshot
 
@@ -34,11 +34,12 @@ class Verification:
         self._progress("Adding up documents", 0, 0)
         yield from documents.faults(snapshot, self.counts)
         self._progress("Hashing the outbox", 0, 0)
-        try:
-            yield from outbox_faults(home)
-        except (SettleError, *UNREADABLE) as error:
-            if not damage:
-                yield f"outbox: it could not be verified. {error}"
+        for name, check in (("outbox", outbox_faults), ("receivables", receivables.faults)):
+            try:
+                yield from check(home)
+            except (SettleError, *UNREADABLE) as error:
+                if not damage:
+                    yield f"{name}: it could not be verified. {error}"
         # On damaged files, every difference would only be that damage again.
         if not quick and not damage:
             yield from recalculation_faults(snapshot, self.counts, self._progress)

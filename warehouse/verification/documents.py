@@ -1,8 +1,9 @@
-"""The documents themselves, a batch at a time: their numbers, totals and reversals."""
+"""The documents themselves, a batch at a time: their numbers, dates, totals and reversals."""
 
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
+from datetime import date
 from typing import Any
 
 import polars as pl
@@ -10,7 +11,10 @@ import polars as pl
 from tariffs.billing.billed import LINE_ACCOUNT, SELF_BILLED_SERIES
 from tariffs.billing.numbering import BILL_SERIES
 from tariffs.billing.totals import totals
+from tariffs.errors import SettleError
 from tariffs.outputs import BILLS, LINES
+from tariffs.periods import EARLIEST
+from warehouse import set_aside
 from warehouse.ledger import published
 from warehouse.verification.snapshot import UNREADABLE, Snapshot
 
@@ -26,22 +30,30 @@ _NUMBER = pl.col("number")
 
 def faults(snapshot: Snapshot, counts: Counter[str]) -> Iterator[str]:
     before = dict.fromkeys(_SERIES.values(), 0)
+    latest, lost = EARLIEST, set_aside.SET_ASIDE.empty()
+    with suppress(SettleError):
+        lost = set_aside.read(snapshot.home, *_SERIES)
     for batch in snapshot.batches.iter_rows(named=True):
         # The comparison of hashes names a file that cannot be read.
         with suppress(*UNREADABLE):
             bills = published.scan(snapshot.home, BILLS, [batch["batch"]])
-            stated = bills.select("number", *_TOTALS).collect()
+            stated = bills.select("number", "issued_on", *_TOTALS).collect()
             lines = (
                 published.scan(snapshot.home, LINES, [batch["batch"]]).select(_COLUMNS).collect()
             )
             counts["documents"] += stated.height
+            # A document that went out before a restore takes its old number and date, once.
+            new = stated.join(lost, on="number", how="anti")
             for check in (
-                _numbers(stated, before, batch),
+                _numbers(new, lost, before, batch),
+                _dates(new, latest, batch),
                 _totals(stated, lines),
                 _reversals(snapshot, lines, batch),
             ):
                 for problems in check:
                     yield from (f"{each} {_REMEDY}" for each in problems.to_series())
+            latest = max([latest, *stated["issued_on"].drop_nulls().unique()])
+            lost = lost.join(stated, on="number", how="anti")
         before = batch
 
 
@@ -52,7 +64,7 @@ def _worded(rows: pl.DataFrame, template: str, *values: str | pl.Expr) -> pl.Dat
 
 
 def _numbers(
-    bills: pl.DataFrame, before: dict[str, Any], batch: dict[str, Any]
+    bills: pl.DataFrame, lost: pl.DataFrame, before: dict[str, Any], batch: dict[str, Any]
 ) -> Iterator[pl.DataFrame]:
     """Each batch goes on where the one before ended, so no more needs to be in memory."""
     due = pl.concat(
@@ -61,7 +73,7 @@ def _numbers(
             + pl.int_range(before[last] + 1, batch[last] + 1).cast(pl.String).str.zfill(8)
         )
         for series, last in _SERIES.items()
-    )
+    ).join(lost, on="number", how="anti")
     where = f"ledger batch {batch['batch']}"
     yield _worded(
         due.join(bills, on="number", how="anti"), f"{{}}: missing from {where}.", "number"
@@ -69,6 +81,16 @@ def _numbers(
     yield _worded(bills.filter(_NUMBER.is_duplicated()), f"{{}}: twice in {where}.", "number")
     stray = bills.join(due, on="number", how="anti")
     yield _worded(stray, f"{{}}: out of sequence in {where}.", "number")
+
+
+def _dates(bills: pl.DataFrame, latest: date, batch: dict[str, Any]) -> Iterator[pl.DataFrame]:
+    # Batches without a calculation are from a release that allowed backdating.
+    if batch["calculation"] is not None:
+        so_far = pl.col("issued_on").cum_max().over(_NUMBER.str.head(1)).clip(lower_bound=latest)
+        dated = bills.sort("number").with_columns(so_far=so_far)
+        early = dated.filter(pl.col("issued_on") < pl.col("so_far"))
+        template = "{}: it is dated {}, after a document of {} was issued."
+        yield _worded(early, template, "number", "issued_on", "so_far")
 
 
 def _totals(bills: pl.DataFrame, lines: pl.DataFrame) -> Iterator[pl.DataFrame]:

@@ -1,6 +1,7 @@
 import subprocess
 import sys
 from decimal import Decimal
+from pathlib import Path
 
 import pytest
 from click.testing import CliRunner
@@ -9,7 +10,7 @@ from PIL import Image
 from pipelines.cli import main
 from tests.warehouse.documents import reading, samples
 from tests.warehouse.documents.samples import BUSINESS, advance
-from warehouse.documents import hashes, stored
+from warehouse.documents import hashes, marks, stored
 from warehouse.documents import outbox as module
 from warehouse.documents.outbox import Rendered, outbox_faults, render_one, render_pending
 from warehouse.home import SETTINGS_FILE, Home
@@ -193,3 +194,17 @@ def test_lost_hashes_are_a_fault_and_files_that_were_never_written_are_not(home)
     hashes.path_of(home).unlink()
     (fault,) = outbox_faults(home)
     assert fault.startswith("outbox/B1.pdf: its hash is gone")
+
+
+@pytest.mark.parametrize("lose", [Path.unlink, lambda path: path.write_text("{")])
+def test_a_lost_mark_brings_no_sent_file_back(home, lose):
+    supplier = samples.SUPPLIER.model_copy(update={"logo": "logo.png"}).model_dump_json()
+    samples.issue(home, [advance("B1", 1, supplier=supplier), advance("B2", 2, **BUSINESS)])
+    render_pending(home)
+    assert list(send(home)) == ["B2.pdf", "B2.xml"]
+    for mark in marks.folder(home).glob("*.json"):
+        lose(mark)
+    samples.issue(home, [advance("B3", 3)])
+    Image.new("RGB", (4, 4)).save(home.root / "logo.png")
+    render_pending(home)
+    assert list(written(home)) == ["B1.pdf", "B3.pdf"]

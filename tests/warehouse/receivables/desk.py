@@ -11,6 +11,7 @@ from tests.warehouse.receivables import bank
 from warehouse import receivables
 from warehouse.accounting import EXPORTS
 from warehouse.home import SETTINGS_FILE, Home
+from warehouse.ledger import database
 from warehouse.records.loading import load_inbox
 from warehouse.supplier import Supplier
 
@@ -37,6 +38,9 @@ class Desk:
         self.home = Home.create(root)
         self.rows = {BILLS.name: [], LINES.name: []}
         self.statement = None
+        # Commands refuse a home that has batches and no database.
+        with database.created(self.home):
+            pass
 
     def settings(self, text):
         (self.home.root / SETTINGS_FILE).write_text(text)

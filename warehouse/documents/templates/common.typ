@@ -90,6 +90,7 @@
 
 #let stationery(body) = {
   set document(title: data.title + " " + data.number, author: data.supplier.name, date: none)
+  set document(keywords: data.imprint)
   set text(font: "Source Sans Pro", size: 9.5pt, fill: ink, lang: data.language, region: "BE")
   // Without ligatures, a search for "facture" or a name finds it in every viewer.
   set text(ligatures: false, hyphenate: false)

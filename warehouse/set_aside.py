@@ -1,0 +1,80 @@
+"""What went out after a backup and is lost to the restored home, as `settle resume` records it."""
+
+import polars as pl
+
+from tariffs.billing.billed import SELF_BILLED_SERIES
+from tariffs.billing.numbering import BILL_SERIES, SAME_DOCUMENT
+from tariffs.errors import SettleError
+from tariffs.outputs import BILLS
+from tariffs.tables import Table
+from warehouse import decisions
+from warehouse.home import Home
+from warehouse.ledger import published
+
+DOCUMENT_SERIES = (BILL_SERIES, SELF_BILLED_SERIES)
+LETTER_SERIES = "R"
+SEPA_SERIES = "SEPA"
+SERIAL = pl.col("number").str.extract(r"(\d+)$").cast(pl.Int64)
+SHOW_IT = "If it went out, put it on record with `settle resume --outbox`; if not, remove it."
+
+SET_ASIDE = Table(
+    "set_aside",
+    "One row per number that a lost document, letter or SEPA file used, with what is known of it.",
+    {
+        "series": (pl.String, "B, SB, R or SEPA"),
+        "serial": (pl.Int64, "Its place in that series"),
+        "number": (pl.String, "As printed; empty for a SEPA file, whose name holds a date"),
+        **{name: BILLS.columns[name] for name in SAME_DOCUMENT},
+        "issued_on": (pl.Date, "Its date; for a SEPA file, the latest that it can have"),
+        "due_on": (pl.Date, "Its due date; for a SEPA file, the day by which statements show it"),
+    },
+)
+
+SENT = Table(
+    "sent",
+    "One row per file that went out after a backup, and so is not written again.",
+    {"file": (pl.String, "Its name")},
+)
+
+RESUMPTIONS = Table(
+    "resumptions",
+    "One row per `settle resume`.",
+    {
+        "decided_at": (pl.Datetime("us", "UTC"), "When"),
+        "decided_by": (pl.String, "Who"),
+        "outbox": (pl.String, "The folder that was shown"),
+        "last_numbers": (pl.String, "The numbers that were named; both empty if nothing went out"),
+    },
+)
+
+
+def read(home: Home, *series: str) -> pl.DataFrame:
+    """A later row tells more about the same number."""
+    rows = decisions.read(home, SET_ASIDE).filter(pl.col("series").is_in(series))
+    return rows.unique(["series", "serial"], keep="last").sort("series", "serial")
+
+
+def last(home: Home, series: str) -> int:
+    return max(read(home, series)["serial"], default=0)
+
+
+def still_lost(home: Home) -> pl.DataFrame:
+    """The documents that no run has calculated again."""
+    lost = read(home, *DOCUMENT_SERIES)
+    if lost.is_empty():
+        return lost
+    issued = published.scan(home, BILLS).select("number")
+    found = issued.filter(pl.col("number").is_in(lost["number"].implode())).collect()
+    return lost.join(found, on="number", how="anti", maintain_order="left")
+
+
+def sent(home: Home) -> set[str]:
+    return set(decisions.read(home, SENT)["file"])
+
+
+def require_unused(home: Home, series: str, serial: int) -> None:
+    """The outbox is the last witness if a store and its count were both put back in time."""
+    for suffix in ("pdf", "xml"):
+        if (path := home.outbox / f"{series}{serial:08d}.{suffix}").exists():
+            problem = "it has the next number, which would be used twice."
+            raise SettleError(problem, SHOW_IT, place=home.place(path))

@@ -1,0 +1,81 @@
+"""Letters and SEPA orders: against each other, the ledger and the files in the outbox."""
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from tariffs.errors import SettleError
+from tariffs.outputs import BILLS
+from tariffs.receivables.lost import IBAN
+from tariffs.receivables.tables import CANCELLATIONS, ORDERS
+from warehouse import decisions, set_aside
+from warehouse.documents.settings import Documents
+from warehouse.home import Home
+from warehouse.ledger import published
+from warehouse.receivables import sepa_files, store
+from warehouse.set_aside import DOCUMENT_SERIES, LETTER_SERIES, SERIAL, SHOW_IT
+
+_REMEDY = "Put warehouse/receivables/ back from a backup that verifies."
+_TOLD_THE_BANK = (
+    *("order_id", "batch_id", "execute_on", "amount_eur", "reference", "mandate_id"),
+    *("mandate_signed_on", IBAN),
+)
+
+
+def faults(home: Home) -> Iterator[str]:
+    # Files before orders, and those before bills: a command may be adding to them meanwhile.
+    yield from _file_faults(home)
+    orders, letters = decisions.read(home, ORDERS), store.reminders(home)
+    bills = published.scan(home, BILLS).select("number").collect()["number"]
+    real = pl.concat([bills, set_aside.read(home, *DOCUMENT_SERIES)["number"]]).implode()
+    for named in (orders.select("order_id", bill="number"), letters.select("number", "bill")):
+        for name, bill in named.filter(~pl.col("bill").is_in(real)).iter_rows():
+            yield f"{name}: it is about {bill}, which the ledger lacks. {_REMEDY}"
+    serials = {*letters.select(SERIAL).to_series(), *set_aside.read(home, LETTER_SERIES)["serial"]}
+    for serial in sorted(set(range(1, max(serials, default=0))) - serials):
+        yield f"{LETTER_SERIES}{serial:08d}: missing from the letters. {_REMEDY}"
+    for names, where in ((letters["number"], "letters"), (orders["order_id"], "orders")):
+        for name in names.filter(names.is_duplicated()).unique().sort():
+            yield f"{name}: twice in the {where}. {_REMEDY}"
+    standing = orders.join(decisions.read(home, CANCELLATIONS), on="order_id", how="anti")
+    debits = standing.filter(pl.col("amount_eur") > 0).group_by("number")
+    twice = debits.agg(pl.col("order_id").unique().sort()).filter(pl.col("order_id").list.len() > 1)
+    for number, ids in twice.sort("number").iter_rows():
+        yield (
+            f"{number}: it is debited more than once, by {' and '.join(ids)}. Withdraw one at the "
+            "bank and use `settle sepa cancel`, or refund it."
+        )
+
+
+def _file_faults(home: Home) -> Iterator[str]:
+    paths = sepa_files.in_outbox(home)
+    by_file = decisions.read(home, ORDERS).partition_by("message_id", as_dict=True)
+    for path in paths:
+        if (orders := by_file.pop((path.stem,), None)) is None:
+            yield f"{home.place(path)}: its orders are not on record. {SHOW_IT}"
+            continue
+        try:
+            if _told(sepa_files.read(path)) != _told(orders):
+                yield f"{home.place(path)}: it differs from its orders. {_anew(path.stem)}"
+        except SettleError as error:
+            yield f"{home.place(path)}: {error.problem} {_anew(path.stem)}"
+    if not by_file or home.section("documents", Documents).moved_after_sending:
+        return
+    folder, sent = sepa_files.folder(home), set_aside.sent(home)
+    for name in store.load_books(home).pending["message_id"].unique().sort():
+        # A killed command leaves its file staged, and the next one delivers it.
+        staged, path = folder / f".{name}{sepa_files.STAGED}", folder / f"{name}.xml"
+        if not (staged.exists() or path.exists() or path.name in sent):
+            yield (
+                f"{home.place(path)}: it is missing, and no statement shows its orders. "
+                f"{_anew(name)} If you move sent files away, set [documents] "
+                "moved_after_sending = true."
+            )
+
+
+def _told(orders: pl.DataFrame) -> list[tuple[object, ...]]:
+    return orders.select(_TOLD_THE_BANK).sort("order_id").rows()
+
+
+def _anew(name: str) -> str:
+    return f"Put it back, or if the bank never got it, use `settle sepa cancel {name}`."
