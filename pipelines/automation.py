@@ -62,6 +62,8 @@ def inbox_sensor(settings: Nightly) -> dg.SensorDefinition:
 @dg.run_failure_sensor(default_status=dg.DefaultSensorStatus.RUNNING)
 def failed_runs(context: dg.RunFailureSensorContext, home: HomeResource) -> None:
     """Sends a notice when a run fails, if a webhook or e-mail is configured."""
-    reason = failure_reason([*context.get_step_failure_events(), context.failure_event])
+    reason = failure_reason(
+        home.open(), [*context.get_step_failure_events(), context.failure_event]
+    )
     for error in notify_failure(home.open(), context.dagster_run, reason):
         context.log.warning(error)

@@ -6,6 +6,7 @@ import pkgutil
 import click
 
 from pipelines import commands
+from pipelines.commands._options import OPENED_HOME
 from tariffs.errors import SettleError
 
 
@@ -22,10 +23,17 @@ class Commands(click.Group):
     def invoke(self, ctx: click.Context) -> object:
         try:
             return super().invoke(ctx)
-        except BrokenPipeError:
+        except (BrokenPipeError, click.ClickException, click.Abort, click.exceptions.Exit):
             raise
-        except (SettleError, OSError) as error:
+        except SettleError as error:
             raise click.ClickException(str(error)) from None
+        except Exception as error:
+            from warehouse.verification.diagnosis import diagnosis
+
+            home = ctx.meta.get(OPENED_HOME)
+            if (cause := home and diagnosis(home, str(error))) or isinstance(error, OSError):
+                raise click.ClickException(cause or str(error)) from None
+            raise
 
 
 @click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"]})

@@ -1,17 +1,39 @@
 """Runs that fail or die: why, in words for a person, and the notice about it."""
 
 import socket
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 import dagster as dg
 import psutil
 
 from assets.run import PROCESS_TAG
+from tariffs.errors import SettleError
 from warehouse import notices
 from warehouse.home import Home
+from warehouse.verification.diagnosis import diagnosis
 
 
-def failure_reason(events: Iterable[dg.DagsterEvent]) -> str:
+class RunFailedError(SettleError):
+    """Its notice has been sent."""
+
+
+@contextmanager
+def failure_noticed(home: Home) -> Iterator[None]:
+    """For what Dagster cannot report: the run did not start, or its history cannot be kept."""
+    try:
+        yield
+    except RunFailedError:
+        raise
+    except Exception as error:
+        reason = str(error) if isinstance(error, SettleError) else diagnosis(home, str(error))
+        unsent = notices.send(home, "Settle: a run failed", reason or repr(error))
+        if reason is None:
+            raise
+        raise RunFailedError("\n".join([reason, *unsent])) from None
+
+
+def failure_reason(home: Home, events: Iterable[dg.DagsterEvent]) -> str:
     failures = [event for event in events if event.is_step_failure or event.is_job_failure]
     for event in failures:
         error = getattr(event.event_specific_data, "error", None)
@@ -20,7 +42,8 @@ def failure_reason(events: Iterable[dg.DagsterEvent]) -> str:
         if error and error.cls_name == "SettleError":
             return error.message.partition(": ")[2].strip()
         if error:
-            return f"{event.step_key or 'The run'} failed: {error.message.strip()}"
+            unexplained = f"{event.step_key or 'The run'} failed: {error.message.strip()}"
+            return diagnosis(home, error.message) or unexplained
     return failures[0].message or "The run failed." if failures else "The run was stopped."
 
 

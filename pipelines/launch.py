@@ -12,9 +12,14 @@ import dagster as dg
 from assets.partitions import nearest_quarter
 from assets.run import AS_OF_TAG, BY_HAND_TAG, PROCESS_TAG, this_process
 from pipelines.definitions import definitions_for, job_of
-from pipelines.failures import fail_dead_runs, failure_reason, notify_failure
+from pipelines.failures import (
+    RunFailedError,
+    fail_dead_runs,
+    failure_noticed,
+    failure_reason,
+    notify_failure,
+)
 from pipelines.instance import open_instance
-from tariffs.errors import SettleError
 from warehouse.cluster import cluster_of
 from warehouse.home import Home
 
@@ -62,8 +67,8 @@ class Launcher:
                 _QUIET, self.instance, partition_key=partition, tags=tags, raise_on_error=False
             )
         if not result.success:
-            reason = failure_reason(result.all_events)
-            raise SettleError(
+            reason = failure_reason(self.home, result.all_events)
+            raise RunFailedError(
                 "\n".join([reason, *notify_failure(self.home, result.dagster_run, reason)])
             )
         return result
@@ -71,6 +76,6 @@ class Launcher:
 
 @contextmanager
 def launcher(home: Home, as_of: date) -> Iterator[Launcher]:
-    with open_instance(home) as instance:
+    with failure_noticed(home), open_instance(home) as instance:
         fail_dead_runs(instance, home)
         yield Launcher(home, instance, definitions_for(home.root), as_of)

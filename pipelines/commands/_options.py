@@ -12,6 +12,8 @@ from warehouse.clock import today
 if TYPE_CHECKING:
     from warehouse.home import Home
 
+OPENED_HOME = "settle.home"
+
 
 class Day(click.ParamType):
     name = "date"
@@ -45,7 +47,9 @@ home_option = click.option(
 def open_home(path: Path | None) -> "Home":
     from warehouse.home import Home
 
-    return Home.open(path or Path())
+    home = Home.open(path or Path())
+    click.get_current_context().meta[OPENED_HOME] = home
+    return home
 
 
 def optional_home(path: Path | None) -> "Home | None":
@@ -62,7 +66,7 @@ def say(message: str) -> None:
 
 def warn_if_ahead(as_of: date | None) -> date:
     if as_of and as_of > today():
-        say(f"Mind that {as_of} has not come yet: documents get that date, for good.")
+        say(f"Mind that {as_of} has not come yet: no document is dated before it from now on.")
     return as_of or today()
 
 

@@ -19,12 +19,15 @@ from pipelines.commands._options import (
 @home_option
 def command(as_of: date | None, strict: bool, home_path: Path | None) -> None:
     """Run the nightly job once: load, compute and issue what is due."""
-    home, day = open_home(home_path), warn_if_ahead(as_of)
+    from pipelines.failures import failure_noticed
     from pipelines.jobs import NIGHTLY_JOB
     from pipelines.launch import launcher
     from pipelines.summary import summarise
     from pipelines.terminal import progress_shown
+    from warehouse.home import Home
 
+    with failure_noticed(Home((home_path or Path()).resolve())):
+        home, day = open_home(home_path), warn_if_ahead(as_of)
     with progress_shown(), launcher(home, day) as launch:
         result = launch.run(NIGHTLY_JOB, day)
     summary = summarise(home, [result])

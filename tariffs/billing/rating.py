@@ -181,15 +181,12 @@ def _by_month(volumes: pl.DataFrame, pieces: pl.DataFrame) -> pl.DataFrame:
 def as_lines(charged: pl.DataFrame) -> pl.DataFrame:
     """`CHARGED` as the decimals of `LINES`, in the order that a bill lists them."""
     order = pl.col("component").cast(pl.Enum(COMPONENTS))
-    return (
-        charged.sort("bill", order, "start", "register", "variant")
-        .with_columns(
-            pl.col("provisional", "estimated", "self_billed").fill_null(False),
-            quantity=as_decimal("quantity", QUANTITY),
-            unit_price_eur=as_decimal("price", UNIT_PRICE),
-            amount_eur=as_decimal("cents", EUR),
-            vat_rate=as_decimal("vat", VAT_RATE),
-            index_eur_per_mwh=as_decimal("index_cents", EUR),
-        )
-        .select("bill", "self_billed", *CHARGE_COLUMNS)
+    lines = charged.sort("bill", order, "start", "register", "variant").with_columns(
+        pl.col("provisional", "estimated", "self_billed").fill_null(False),
+        quantity=as_decimal("quantity", QUANTITY),
+        unit_price_eur=as_decimal("price", UNIT_PRICE),
+        amount_eur=as_decimal("cents", EUR),
+        vat_rate=as_decimal("vat", VAT_RATE),
+        index_eur_per_mwh=as_decimal("index_cents", EUR),
     )
+    return lines.select("bill", "self_billed").hstack(LINES.conform(lines).select(CHARGE_COLUMNS))

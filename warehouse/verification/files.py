@@ -18,7 +18,7 @@ from warehouse.tariff_files import snapshot_path
 from warehouse.verification.snapshot import RESTORE, UNREADABLE, Snapshot, place
 
 
-def faults(snapshot: Snapshot, counts: Counter[str]) -> Iterator[str]:
+def faults(snapshot: Snapshot, counts: Counter[str], *, raw: bool = True) -> Iterator[str]:
     """Files that nothing names are what a killed run left, and no fault."""
     home, records, bases = snapshot.home, snapshot.records, _bases(snapshot)
     hashes = {
@@ -27,7 +27,9 @@ def faults(snapshot: Snapshot, counts: Counter[str]) -> Iterator[str]:
         for table in LEDGER_TABLES
     }
     hashes |= {records.path(part): part.sha256 for part in records.all_parts}
-    hashes |= {catalog.raw_path(home, each): each for each in snapshot.files["sha256"].drop_nulls()}
+    if raw:
+        kept = snapshot.files["sha256"].drop_nulls()
+        hashes |= {catalog.raw_path(home, each): each for each in kept}
     hashes |= {snapshot_path(home, each): each for each in bases["tariff_set"].drop_nulls()}
     hashes |= {home.root / each: Path(each).stem for each in bases["logo"] if each}
     counts["files"] = len(hashes)
@@ -51,7 +53,7 @@ def faults(snapshot: Snapshot, counts: Counter[str]) -> Iterator[str]:
 def _problem(path: Path, sha256: str) -> str | None:
     try:
         # A tariff snapshot is named by the start of its hash.
-        return None if sha256 and sha256_of(path).startswith(sha256) else "it was edited"
+        return None if sha256 and sha256_of(path).startswith(sha256) else "it was edited or cut short"
     except FileNotFoundError:
         return "it is missing"
     except OSError as error:
