@@ -53,7 +53,8 @@ def faults(snapshot: Snapshot, counts: Counter[str], *, raw: bool = True) -> Ite
 def _problem(path: Path, sha256: str) -> str | None:
     try:
         # A tariff snapshot is named by the start of its hash.
-        return None if sha256 and sha256_of(path).startswith(sha256) else "it was edited or cut short"
+        is_whole = sha256 and sha256_of(path).startswith(sha256)
+        return None if is_whole else "it was edited or cut short"
     except FileNotFoundError:
         return "it is missing"
     except OSError as error:
