@@ -20,11 +20,11 @@ from assets.progress import progress
 from assets.run import HomeResource, notify, order_of, waiting
 from tariffs.outputs import BILLS, HELD, LINES, SECTIONS
 from tariffs.periods import plus_days
-from warehouse.ledger import published
 from warehouse.settlement import issuing
 from warehouse.settlement.plan import Plan, make_plan
 from warehouse.settlement.rating import rate_slice
-from warehouse.writing import writing
+from warehouse.store.ledger import published
+from warehouse.store.writing import writing
 
 _UPSTREAM = ("quarterly_indices", "daily_usage", "meter_reads", "contracts", "cards_and_rates")
 _LAST_DAY = plus_days(pl.col("period_end"), -1)

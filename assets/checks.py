@@ -9,8 +9,8 @@ from assets.metadata import shown
 from assets.progress import progress
 from assets.run import NIGHTLY_JOB, HomeResource, as_of
 from tariffs.errors import SettleError
-from warehouse.checks.catalog import CATALOG
-from warehouse.checks.finding import Finding, Subject
+from warehouse.audit.checks.catalog import CATALOG
+from warehouse.audit.checks.finding import Finding, Subject
 
 _BY_KEY = {dg.AssetCheckKey(dg.AssetKey(check.asset), check.name): check for check in CATALOG}
 

@@ -6,10 +6,10 @@ from assets.metadata import Metadata, attention, columns
 from assets.progress import progress
 from assets.run import HomeResource, as_of, waiting
 from tariffs.errors import SettleError
-from tariffs.receivables.tables import MATCHED
-from warehouse import receivables
-from warehouse.documents.outbox import render_pending
-from warehouse.writing import writing
+from tariffs.receivables.schemas import MATCHED
+from warehouse.delivery import receivables
+from warehouse.delivery.documents.outbox import render_pending
+from warehouse.store.writing import writing
 
 
 @dg.asset(

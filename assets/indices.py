@@ -9,11 +9,11 @@ from assets.index_chart import chart_markdown
 from assets.metadata import PARTITION_ROW_COUNT, ROW_COUNT, Metadata, columns, report, shown
 from assets.partitions import QUARTERS
 from assets.run import HomeResource
-from tariffs.indices import DAILY_SUMS
+from tariffs.market.indices import DAILY_SUMS
 from tariffs.outputs import INDICES
 from tariffs.periods import parse_quarter, quarter_name
-from warehouse.derived import read_stamped, stamp_of
-from warehouse.derived.market import market_of
+from warehouse.store.derived import read_stamped, stamp_of
+from warehouse.store.derived.prices import market_of
 
 _WEIGHTS = "rlp_profiles.weight spp_profiles.weight"
 

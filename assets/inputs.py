@@ -25,13 +25,13 @@ from tariffs.inputs import CONTRACTS, PUBLISHED_INDICES, READS
 from tariffs.metering.intervals import INTERVALS
 from tariffs.metering.readings import LONG_READINGS, READINGS
 from tariffs.periods import END, OPEN_END, START, months_between
-from tariffs.receivables.tables import PAYMENTS, STATEMENTS
-from tariffs.tables import Table
-from warehouse.clock import today
-from warehouse.derived.market import market_of
-from warehouse.records import contracts as contract_records
-from warehouse.records import market
-from warehouse.records.catalog import Records
+from tariffs.receivables.schemas import PAYMENTS, STATEMENTS
+from tariffs.schema import Table
+from warehouse.home.clock import today
+from warehouse.store.derived.prices import market_of
+from warehouse.store.records import contracts as contract_records
+from warehouse.store.records import curves
+from warehouse.store.records.catalog import Records
 
 _KINDS = {"parquet", "duckdb"}
 
@@ -50,7 +50,7 @@ def _input(
     )
 
 
-def _curve_asset(curve: market.Curve) -> dg.AssetsDefinition:
+def _curve_asset(curve: curves.Curve) -> dg.AssetsDefinition:
     name = curve.table.name
 
     @_input(curve.table, "market")
@@ -75,12 +75,12 @@ def _curve_asset(curve: market.Curve) -> dg.AssetsDefinition:
     return current
 
 
-epex_prices, ttf_prices, rlp_profiles, spp_profiles = map(_curve_asset, market.CURVES)
+epex_prices, ttf_prices, rlp_profiles, spp_profiles = map(_curve_asset, curves.CURVES)
 
 
 @_input(PUBLISHED_INDICES, "pricing", by_quarter=False)
 def published_indices(home: HomeResource) -> dg.MaterializeResult:
-    rows = market.published_indices(Records.of(home.open())).collect()
+    rows = curves.published_indices(Records.of(home.open())).collect()
     latest = rows.sort("quarter", descending=True, maintain_order=True)
     return dg.MaterializeResult(metadata={ROW_COUNT: rows.height, "latest": shown(latest)})
 

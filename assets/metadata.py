@@ -10,8 +10,8 @@ import polars as pl
 from assets.partitions import nearest_quarter
 from assets.run import Context, quarter_of
 from tariffs.periods import first_of_quarter
-from tariffs.tables import Table
-from warehouse.exports import as_text
+from tariffs.schema import Table
+from warehouse.reports.exports import as_text
 
 Metadata = dict[str, Any]
 ROW_COUNT, PARTITION_ROW_COUNT = "dagster/row_count", "dagster/partition_row_count"

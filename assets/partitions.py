@@ -5,7 +5,7 @@ from datetime import date
 import dagster as dg
 
 from tariffs.periods import BRUSSELS, add_months, first_of_quarter
-from warehouse.clock import today
+from warehouse.home.clock import today
 
 FIRST_QUARTER = date(2020, 1, 1)
 # A key is the quarter's first day. The offset adds the quarter that is under way.

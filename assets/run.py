@@ -10,9 +10,9 @@ import dagster as dg
 
 from assets.partitions import days_of
 from assets.progress import progress
-from warehouse import notices
-from warehouse.clock import BRUSSELS
-from warehouse.home import Home
+from warehouse.delivery import notices
+from warehouse.home.clock import BRUSSELS
+from warehouse.home.folder import Home
 from warehouse.settlement.plan import Order
 
 NIGHTLY_JOB = "nightly"

@@ -8,13 +8,13 @@ import polars as pl
 from assets.metadata import ROW_COUNT, attention, columns, shown
 from assets.progress import progress
 from assets.run import BY_HAND_TAG, HomeResource, as_of, notify, waiting
-from warehouse.nightly import Nightly
-from warehouse.records import inbox
-from warehouse.records.catalog import FILES
-from warehouse.records.loading import load_inbox
-from warehouse.sources import fetch_all
-from warehouse.tariff_files import keep_snapshot, load_tariffs
-from warehouse.writing import writing
+from warehouse.home.nightly import Nightly
+from warehouse.home.tariff_files import keep_snapshot, load_tariffs
+from warehouse.intake import inbox
+from warehouse.intake.loading import load_inbox
+from warehouse.intake.sources import fetch_all
+from warehouse.store.records.catalog import FILES
+from warehouse.store.writing import writing
 
 REFUSED, REJECTED = "refused_files", "files_with_rejected_rows"
 

@@ -12,8 +12,8 @@ from assets.progress import progress
 from assets.run import HomeResource
 from tariffs.metering.usage import USAGE
 from tariffs.periods import months_between
-from warehouse import derived
-from warehouse.facts import StoredFacts
+from warehouse.store import derived
+from warehouse.store.facts import StoredFacts
 
 _UPSTREAM = ("meter_reads", "contracts", "epex_prices", "rlp_profiles", "spp_profiles")
 

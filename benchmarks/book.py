@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from tariffs.periods import END, SLOT, START, local, slot_calendar
 from tariffs.units import KWH, as_decimal
-from warehouse.home import SETTINGS_FILE, Home
-from warehouse.synthetic import market
+from warehouse.demo import curves
+from warehouse.home.folder import SETTINGS_FILE, Home
 
 CARD = "variable-online-2026-02"
 _OPERATORS = {
@@ -91,12 +91,12 @@ def deliver_book(home: Home, book: pl.DataFrame, start: date, end: date) -> None
     """Contracts, the prices of these days, and the profiles of their years."""
     book.write_csv(home.inbox / "contracts.csv")
     years = date(start.year, 1, 1), date(end.year + 1, 1, 1)
-    market.profiles(*years).write_parquet(home.inbox / "profiles.parquet")
+    curves.profiles(*years).write_parquet(home.inbox / "profiles.parquet")
     deliver_prices(home, start, end)
 
 
 def deliver_prices(home: Home, start: date, end: date) -> None:
-    market.prices(start, end).write_parquet(home.inbox / f"prices-{start}.parquet")
+    curves.prices(start, end).write_parquet(home.inbox / f"prices-{start}.parquet")
 
 
 def deliver_reads(home: Home, book: pl.DataFrame, start: date, end: date) -> int:
@@ -134,7 +134,7 @@ def deliver_year_readings(home: Home, book: pl.DataFrame, start: date, end: date
 def quarter_hours(book: pl.DataFrame, start: date, end: date) -> Iterator[pl.DataFrame]:
     """A restless load with its own daily rhythm and peaks, less what the panels give."""
     starts = slot_calendar(start, end)["start"]
-    load, sun = (shape(start, end).astype("f4") for shape in (market.load_shape, market.sun_shape))
+    load, sun = (shape(start, end).astype("f4") for shape in (curves.load_shape, curves.sun_shape))
     slots = len(starts)
     for some in book.iter_slices(max(1, _ROWS_A_FILE // slots)):
         random = np.random.default_rng([int(some["ean"][0]), start.toordinal()])

@@ -21,11 +21,11 @@ from energy_cost.data import be
 from energy_cost.meter import Meter, MeterType, TimeseriesFrame
 
 from tariffs.billing.drafts import draft_of
+from tariffs.catalogue.tariff_set import TariffSet
 from tariffs.facts import Frames
 from tariffs.inputs import CONTRACTS, PRICES, PROFILES, READS
 from tariffs.outputs import SECTIONS
 from tariffs.periods import BRUSSELS, GAS_DAY_STARTS, SLOT, slot_calendar
-from tariffs.tariff_set import TariffSet
 
 TOLERANCE_EUR = 0.02
 TARIFFS = TariffSet.shipped()

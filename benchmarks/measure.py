@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 import psutil
 
 from pipelines.instance import open_instance
-from warehouse.home import Home
+from warehouse.home.folder import Home
 
 _ROOT = Path(__file__).parents[1]
 _SAMPLE_SECONDS = 0.02

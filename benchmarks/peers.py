@@ -11,10 +11,10 @@ import polars as pl
 
 from benchmarks import book, tasks
 from benchmarks.measure import Cost, watched
-from tariffs.cards import shipped_cards
+from tariffs.catalogue.cards import shipped_cards
 from tariffs.outputs import SECTIONS
-from warehouse.drafts import draft
-from warehouse.synthetic import market
+from warehouse.demo import curves
+from warehouse.settlement.drafts import draft
 
 # By package: its module, and how many times faster Settle has to be.
 PEERS = {"NREL-PySAM": ("PySAM", 15), "energy-cost": ("energy_cost", 200)}
@@ -77,7 +77,7 @@ def _our_lines(root: Path, count: int, work: Path) -> pl.DataFrame:
     book.deliver_book(home, contracts, *_YEAR)
     book.deliver_reads(home, contracts, *_YEAR)
     tasks.load(str(root))
-    card, prices = shipped_cards()[book.CARD], market.prices(*_YEAR).filter(market="epex_be")
+    card, prices = shipped_cards()[book.CARD], curves.prices(*_YEAR).filter(market="epex_be")
     reads = pl.concat(book.quarter_hours(contracts, *_YEAR))
     np.savez(
         work,

@@ -16,8 +16,8 @@ from benchmarks.measure import Cost, Watched, apart, settle_run, stages_of, watc
 from benchmarks.report import Report
 from tariffs.outputs import BILLS
 from tariffs.periods import add_months
-from warehouse.home import SETTINGS_FILE, Home
-from warehouse.ledger import published
+from warehouse.home.folder import SETTINGS_FILE, Home
+from warehouse.store.ledger import published
 
 _MONTH = date(2026, 1, 1), date(2026, 2, 1)
 _YEAR = date(2025, 1, 1), date(2026, 1, 1)

@@ -10,16 +10,16 @@ import duckdb
 import polars as pl
 
 from tariffs.metering.intervals import INTERVALS, SLOT_COLUMNS
-from warehouse.derived.market import market_of
-from warehouse.documents.outbox import render_pending
-from warehouse.facts import StoredFacts
-from warehouse.home import Home
-from warehouse.records.catalog import Records
-from warehouse.records.loading import load_inbox
-from warehouse.records.market import CURVES
+from warehouse.delivery.documents.outbox import render_pending
+from warehouse.home.folder import Home
+from warehouse.intake.loading import load_inbox
 from warehouse.settlement import issuing
 from warehouse.settlement.plan import Order, make_plan
 from warehouse.settlement.rating import rate_slice
+from warehouse.store.derived.prices import market_of
+from warehouse.store.facts import StoredFacts
+from warehouse.store.records.catalog import Records
+from warehouse.store.records.curves import CURVES
 
 _RUN = "benchmark"
 

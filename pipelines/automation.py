@@ -9,9 +9,9 @@ from assets.run import HomeResource
 from pipelines import jobs
 from pipelines.failures import fail_dead_runs, failure_reason, notify_failure
 from tariffs.periods import BRUSSELS
-from warehouse.clock import today
-from warehouse.nightly import Nightly
-from warehouse.records.loading import unread
+from warehouse.home.clock import today
+from warehouse.home.nightly import Nightly
+from warehouse.intake.loading import unread
 
 
 def _tonight() -> dg.RunRequest:

@@ -8,9 +8,9 @@ import dagster as dg
 from assets import billing, checks, delivery, indices, inputs, sources, usage
 from assets.run import HomeResource
 from pipelines import automation, jobs
-from warehouse.cluster import cluster_of
-from warehouse.home import DEMO_HOME, SETTINGS_FILE, Home
-from warehouse.nightly import Nightly
+from warehouse.home.cluster import cluster_of
+from warehouse.home.folder import DEMO_HOME, SETTINGS_FILE, Home
+from warehouse.home.nightly import Nightly
 
 
 def definitions_for(root: Path) -> dg.Definitions:

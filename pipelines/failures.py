@@ -9,9 +9,9 @@ import psutil
 
 from assets.run import PROCESS_TAG
 from tariffs.errors import SettleError
-from warehouse import notices
-from warehouse.home import Home
-from warehouse.verification.diagnosis import diagnosis
+from warehouse.audit.verification.diagnosis import diagnosis
+from warehouse.delivery import notices
+from warehouse.home.folder import Home
 
 
 class RunFailedError(SettleError):

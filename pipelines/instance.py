@@ -11,9 +11,9 @@ import yaml
 from filelock import FileLock
 
 from tariffs.errors import SettleError
-from warehouse.atomic import rename, write_bytes
-from warehouse.cluster import PLACE, Cluster, cluster_of
-from warehouse.home import Home
+from warehouse.home.atomic import rename, write_bytes
+from warehouse.home.cluster import PLACE, Cluster, cluster_of
+from warehouse.home.folder import Home
 
 
 def dagster_home(home: Home) -> Path:

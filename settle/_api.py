@@ -14,11 +14,12 @@ from tariffs.billing.drafts import Draft
 from tariffs.errors import SettleError
 from tariffs.simulation.costs import Simulation
 from tariffs.simulation.options import Choices
-from warehouse import drafts, exports, sql
-from warehouse import home as stored
-from warehouse.explaining import reports
-from warehouse.simulation import book, forward, meter_file
-from warehouse.simulation.connection import Connection
+from warehouse.home import folder as stored
+from warehouse.reports import exports, sql
+from warehouse.reports.explaining import reports
+from warehouse.reports.simulation import book, forward, meter_file
+from warehouse.reports.simulation.connection import Connection
+from warehouse.settlement import drafts
 
 Day = date | str
 File = str | os.PathLike[str]

@@ -5,11 +5,11 @@ from fractions import Fraction
 
 import polars as pl
 
-from tariffs.cards import Card
+from tariffs.catalogue.cards import Card
+from tariffs.catalogue.tariff_set import TariffSet
 from tariffs.inputs import CONTRACTS
+from tariffs.market.time_bands import WALLOON_REFORM, day_clock
 from tariffs.periods import EARLIEST, END, OPEN_END, START, plus_days
-from tariffs.tariff_set import TariffSet
-from tariffs.time_bands import WALLOON_REFORM, day_clock
 from tariffs.units import KWH, PRICE_DECIMALS, scaled
 
 SUPPLY = ("ean", "customer_id", "supply_start")

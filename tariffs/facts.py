@@ -7,14 +7,14 @@ from functools import cached_property
 
 import polars as pl
 
-from tariffs.indices import daily_sums
+from tariffs.catalogue.tariff_set import TariffSet
 from tariffs.inputs import PEAKS, PRICES, PROFILES, PUBLISHED_INDICES, READS
-from tariffs.market import electricity_grid, gas_grid, gridded_prices, gridded_profiles
+from tariffs.market.grid import electricity_grid, gas_grid, gridded_prices, gridded_profiles
+from tariffs.market.indices import daily_sums
 from tariffs.metering.intervals import split_reads
 from tariffs.metering.readings import IS_LONG, READINGS
 from tariffs.metering.usage import IntervalSums, daily_usage
 from tariffs.periods import END, START, add_months
-from tariffs.tariff_set import TariffSet
 
 
 def of_eans(eans: pl.Series) -> pl.Expr:

@@ -1,8 +1,9 @@
 """The facts that readers deliver, whatever layout they came in."""
 
 import polars as pl
+from stdnum import ean as gs1
 
-from tariffs.tables import Table
+from tariffs.schema import Table
 from tariffs.units import EUR, INSTANT, KWH, MARKET_PRICE, WEIGHT
 
 REGISTERS = ("single", "day", "night", "exclusive_night", "eco", "medium", "pic")
@@ -139,3 +140,8 @@ PUBLISHED_INDICES = Table(
         "eur_per_mwh": (MARKET_PRICE, "The published value"),
     },
 )
+
+
+def is_ean(text: str) -> bool:
+    digits = len(text) == 18 and text.isascii() and text.isdigit()
+    return digits and gs1.calc_check_digit(text[:17]) == text[17]

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from tariffs.tables import Table
+from tariffs.schema import Table
 from tariffs.units import EUR, KWH, QUANTITY, UNIT_PRICE, VAT_RATE
 
 # Components in the order a bill lists them, by who the money is for.

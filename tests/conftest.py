@@ -7,7 +7,7 @@ from filelock import FileLock
 from hypothesis import settings
 
 from tests import command_line
-from warehouse.home import SETTINGS_FILE, Home
+from warehouse.home.folder import SETTINGS_FILE, Home
 
 _BOOK_FILES = (
     *("book/contracts.csv", "book/readings.csv", "book/quarter_hours.parquet"),

@@ -9,19 +9,19 @@ import polars as pl
 
 from tariffs.outputs import BILLS, HELD, LINES
 from tariffs.periods import add_months, parse_quarter
-from warehouse.derived.market import market_of
-from warehouse.facts import StoredFacts
-from warehouse.home import SETTINGS_FILE, Home
-from warehouse.ledger import published
-from warehouse.records.loading import load_inbox
-from warehouse.records.market import CURVES
-from warehouse.settlement import state
+from warehouse.demo import curves, meters
+from warehouse.demo.meters import ean_of
+from warehouse.home.folder import SETTINGS_FILE, Home
+from warehouse.intake.loading import load_inbox
 from warehouse.settlement.issuing import issue
 from warehouse.settlement.plan import Order, make_plan
 from warehouse.settlement.rating import rate_slice
-from warehouse.synthetic import market, meters
-from warehouse.synthetic.meters import ean_of
-from warehouse.writing import writing
+from warehouse.store import state
+from warehouse.store.derived.prices import market_of
+from warehouse.store.facts import StoredFacts
+from warehouse.store.ledger import published
+from warehouse.store.records.curves import CURVES
+from warehouse.store.writing import writing
 
 day = date.fromisoformat
 JANUARY = (date(2026, 1, 1), date(2026, 2, 1))
@@ -79,8 +79,8 @@ def january_files():
             contract(2, start, meter="classic", operator="ores", language="fr"),
             contract(3, start, meter="classic", billing="advance", advance_eur="80"),
         ],
-        "prices.parquet": market.prices(start, end),
-        "profiles.parquet": market.profiles(start, end),
+        "prices.parquet": curves.prices(start, end),
+        "profiles.parquet": curves.profiles(start, end),
         "quarter_hours.parquet": meters.quarter_hours(ean_of(1), start, end, 3500),
         "readings.csv": [reading(2, start, end, "310")],
     }

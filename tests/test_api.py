@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import settle
-from warehouse.synthetic import meters
+from warehouse.demo import meters
 
 MANUAL = (Path(__file__).parents[1] / "docs" / "python-api.md").read_text("utf-8")
 JUNE = (date(2026, 6, 1), date(2026, 7, 1))

@@ -14,9 +14,9 @@ import pytest
 from pipelines.cli import main
 from tests import homes
 from tests.command_line import environment
-from tests.warehouse.readers import samples
-from warehouse.home import SECTIONS, Home
-from warehouse.synthetic import market
+from tests.warehouse.intake.readers import samples
+from warehouse.demo import curves
+from warehouse.home.folder import SECTIONS, Home
 
 ROOT = Path(__file__).parents[1]
 PAGES = sorted((ROOT / "docs").glob("*.md"))
@@ -32,7 +32,7 @@ def bring_own_files(folder):
     slots = 61 * 96 - 4
     export = samples.fluvius(samples.utc("2026-02-28T23:00"), [100] * slots, homes.ean_of(1))
     (folder / "export.csv").write_text(export)
-    prices = market.prices(date(2026, 3, 1), date(2026, 5, 1))
+    prices = curves.prices(date(2026, 3, 1), date(2026, 5, 1))
     prices.write_csv(folder / "prices.csv", datetime_format="%Y-%m-%dT%H:%M:%SZ")
 
 

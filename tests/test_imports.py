@@ -17,12 +17,44 @@ FORBIDDEN = {
 }
 
 
-def imported(path):
+# Each room uses only those before it.
+ROOMS = {
+    "warehouse": ("home", "store", "intake", "settlement", "delivery", "audit", "reports", "demo"),
+    "tariffs": (
+        *("catalogue", "market", "metering", "charges", "billing", "receivables", "accounting"),
+        *("checks", "simulation"),
+    ),
+}
+
+
+def modules(path):
     for node in ast.walk(ast.parse(path.read_text("utf-8"))):
         if isinstance(node, ast.Import):
-            yield from (alias.name.split(".")[0] for alias in node.names)
-        elif isinstance(node, ast.ImportFrom) and not node.level:
-            yield node.module.split(".")[0]
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+def imported(path):
+    return (name.split(".")[0] for name in modules(path))
+
+
+@pytest.mark.parametrize("layer", ROOMS)
+def test_a_room_imports_only_those_before_it(layer):
+    rooms, wrong = ROOMS[layer], []
+    for place, room in enumerate(rooms, 1):
+        later = tuple(f"{layer}.{name}." for name in rooms[place:])
+        paths = list((ROOT / layer / room).rglob("*.py"))
+        assert paths
+        wrong += [
+            (p.name, name) for p in paths for name in modules(p) if f"{name}.".startswith(later)
+        ]
+    assert wrong == []
+
+
+def test_the_warehouse_has_nothing_but_its_rooms():
+    found = {path.relative_to(ROOT).parts[1] for path in (ROOT / "warehouse").rglob("*.py")}
+    assert found == {*ROOMS["warehouse"], "__init__.py"}
 
 
 @pytest.mark.parametrize("layer", FORBIDDEN)

@@ -5,8 +5,8 @@ import pkgutil
 
 import click
 
-from pipelines import commands
-from pipelines.commands._options import OPENED_HOME
+from pipelines.cli import commands
+from pipelines.cli.commands._options import OPENED_HOME
 from tariffs.errors import SettleError
 
 
@@ -28,7 +28,7 @@ class Commands(click.Group):
         except SettleError as error:
             raise click.ClickException(str(error)) from None
         except Exception as error:
-            from warehouse.verification.diagnosis import diagnosis
+            from warehouse.audit.verification.diagnosis import diagnosis
 
             home = ctx.meta.get(OPENED_HOME)
             if (cause := home and diagnosis(home, str(error))) or isinstance(error, OSError):
@@ -41,7 +41,3 @@ class Commands(click.Group):
 @click.version_option(package_name="settle-billing")
 def main(home: str | None) -> None:
     """Nightly billing for Belgian energy suppliers."""
-
-
-if __name__ == "__main__":
-    main()

@@ -20,8 +20,8 @@ from pipelines.failures import (
     notify_failure,
 )
 from pipelines.instance import open_instance
-from warehouse.cluster import cluster_of
-from warehouse.home import Home
+from warehouse.home.cluster import cluster_of
+from warehouse.home.folder import Home
 
 _QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 
@@ -56,7 +56,7 @@ class Launcher:
                 job_of.__module__,
                 job_of.__name__,
                 reconstructable_kwargs={"root": str(self.home.root), "name": job_name},
-                reconstructor_working_directory=str(Path(__file__).parents[1]),
+                reconstructor_working_directory=str(Path(__file__).parents[2]),
             )
             if partition:
                 tags["dagster/partition"] = partition

@@ -10,11 +10,11 @@ import polars as pl
 from assets.metadata import ATTENTION
 from assets.sources import REFUSED, REJECTED
 from tariffs.outputs import BILLS, HELD
-from warehouse.home import Home
-from warehouse.ledger import published
-from warehouse.readers.reading import counted
-from warehouse.settlement import state
-from warehouse.supplier import Supplier
+from tariffs.wording import counted
+from warehouse.home.folder import Home
+from warehouse.home.supplier import Supplier
+from warehouse.store import state
+from warehouse.store.ledger import published
 
 _COUNTS = ("loaded_files", REJECTED, "pdfs", "ubl_files", "letters")
 _MOST_LINES = 8

@@ -12,7 +12,7 @@ from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeRe
 from rich.table import Table
 
 from assets.progress import listener
-from warehouse.exports import as_text
+from warehouse.reports.exports import as_text
 
 # Control characters in users' text could redraw the screen.
 _CONTROL = r"[\x00-\x09\x0b-\x1f\x7f-\x9f]"

@@ -7,8 +7,8 @@ from typing import Any
 import redis
 
 from tariffs.errors import SettleError
-from warehouse.cluster import PLACE, Cluster
-from warehouse.home import Home
+from warehouse.home.cluster import PLACE, Cluster
+from warehouse.home.folder import Home
 
 # Redis hands out a step again after this long. The run does so itself, and much sooner.
 _NEVER_SECONDS = 365 * 86_400

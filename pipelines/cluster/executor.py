@@ -23,8 +23,8 @@ from assets.progress import progress
 from assets.run import PROCESS_TAG, this_process
 from pipelines.cluster.broker import Broker
 from tariffs.errors import SettleError
-from warehouse.cluster import Cluster
-from warehouse.home import Home
+from warehouse.home.cluster import Cluster
+from warehouse.home.folder import Home
 
 # A step that kills its worker, by its memory for instance, must not take them all in turn.
 _MOST_TRIES = 3

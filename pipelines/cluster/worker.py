@@ -18,8 +18,8 @@ from dagster_celery.tasks import create_task
 
 from pipelines.cluster.broker import Broker
 from pipelines.instance import open_instance
-from warehouse.cluster import Cluster
-from warehouse.home import Home
+from warehouse.home.cluster import Cluster
+from warehouse.home.folder import Home
 
 
 def work(home: Home, cluster: Cluster) -> None:

@@ -7,7 +7,7 @@ from pydantic import Field, field_validator
 
 from tariffs.outputs import COMPONENTS, SECTIONS
 from tariffs.receivables.books import Books, cents, euros
-from tariffs.tables import Table
+from tariffs.schema import Table
 from tariffs.units import EUR
 from tariffs.validation import Strict
 

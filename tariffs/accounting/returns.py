@@ -4,7 +4,7 @@ import polars as pl
 
 from tariffs.outputs import SECTIONS
 from tariffs.receivables.books import cents, euros
-from tariffs.tables import Table
+from tariffs.schema import Table
 from tariffs.units import EUR, QUANTITY, VAT_RATE, vat_cents
 
 _MONTH = pl.col("issued_on").dt.strftime("%Y-%m")

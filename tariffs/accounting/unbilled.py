@@ -7,7 +7,7 @@ import polars as pl
 from tariffs.billing.billed import LINE_ACCOUNT, live_lines
 from tariffs.outputs import SECTIONS
 from tariffs.receivables.books import cents, euros
-from tariffs.tables import Table
+from tariffs.schema import Table
 from tariffs.units import EUR
 
 _CHARGED = [section for section in SECTIONS if section != "advance"]

@@ -3,10 +3,10 @@
 import polars as pl
 
 from tariffs.billing.estimates import PastVolumes, estimated_years
-from tariffs.billing.faults import fault, holds
-from tariffs.billing.pieces import completed, supplied
 from tariffs.billing.rating import Due, as_lines, billable, no_volumes
+from tariffs.charges.faults import fault, holds
 from tariffs.charges.lines import CENT, CHARGED
+from tariffs.charges.pieces import completed, supplied
 from tariffs.facts import Facts
 from tariffs.periods import END, START, plus_days
 from tariffs.units import EUR, QUANTITY, VAT_RATE, as_decimal, count, divide, plain, vat_cents, wide

@@ -2,12 +2,12 @@
 
 import polars as pl
 
-from tariffs.billing.pieces import cut, supplied, with_piece
 from tariffs.billing.rating import billable
 from tariffs.billing.volumes import measure
+from tariffs.charges.pieces import cut, supplied, with_piece
 from tariffs.facts import Facts
 from tariffs.periods import each_day, plus_days
-from tariffs.tables import Table
+from tariffs.schema import Table
 from tariffs.units import KWH, UNIT_PRICE, as_decimal
 
 DAYS = Table(

@@ -4,16 +4,16 @@ from collections.abc import Callable
 
 import polars as pl
 
-from tariffs.billing.faults import fault, holds
-from tariffs.billing.pieces import MONTH_PARTS, completed, with_piece
 from tariffs.billing.rating import as_lines, price
 from tariffs.billing.totals import totals
+from tariffs.charges.accruals import thousandths
+from tariffs.charges.faults import fault, holds
 from tariffs.charges.flanders import with_billed_peak
 from tariffs.charges.index_lookup import IndexLookup
-from tariffs.charges.terms import thousandths
+from tariffs.charges.pieces import MONTH_PARTS, completed, with_piece
 from tariffs.facts import Facts
-from tariffs.indices import DAILY_SUMS, quarterly_indices
 from tariffs.inputs import DIRECTION, REGISTER
+from tariffs.market.indices import DAILY_SUMS, quarterly_indices
 from tariffs.metering.readings import current_readings
 from tariffs.periods import END, START, add_months, days_between, first_of_quarter, quarter_label
 from tariffs.units import count, divide, scaled, wide

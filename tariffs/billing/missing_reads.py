@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from tariffs.billing.faults import fault
+from tariffs.charges.faults import fault
 from tariffs.facts import Facts, of_eans
 from tariffs.metering.readings import current_readings
 from tariffs.metering.usage import IS_SIDE, SIDE_READS

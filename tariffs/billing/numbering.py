@@ -6,7 +6,7 @@ from datetime import date
 import polars as pl
 
 from tariffs.billing.billed import SELF_BILLED_SERIES
-from tariffs.billing.documents import UNNUMBERED, Proposal
+from tariffs.billing.proposal import UNNUMBERED, Proposal
 
 BILL_SERIES = "B"
 # A reference has ten digits. Self-billed invoices take the upper ones, so that none is shared.

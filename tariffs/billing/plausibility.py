@@ -5,10 +5,10 @@ import polars as pl
 from tariffs.billing.billed import LINE_ACCOUNT, Billed
 from tariffs.billing.difference import account_keys
 from tariffs.billing.totals import totals
+from tariffs.catalogue.rules import Rules
 from tariffs.contracts import with_terms
 from tariffs.periods import END, START, days_between
-from tariffs.rules import Rules
-from tariffs.tables import Table
+from tariffs.schema import Table
 from tariffs.units import EUR, count
 
 RELEASES = Table(

@@ -10,11 +10,11 @@ from tariffs.billing.difference import account_keys, changed_lines, deductions, 
 from tariffs.billing.rating import Due
 from tariffs.billing.schedule import IS_ADVANCE, IS_CLOSING, IS_MONTH
 from tariffs.billing.totals import totals
+from tariffs.catalogue.rules import Rules
 from tariffs.contracts import PARTY
 from tariffs.facts import of_eans
 from tariffs.outputs import BILLS, LINES, VOLUMES
 from tariffs.periods import EARLIEST, END, START, plus_days
-from tariffs.rules import Rules
 
 # Until issue, a document's number is this mark, its place in line and its series.
 UNNUMBERED = "~"

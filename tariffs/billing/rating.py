@@ -5,24 +5,24 @@ from datetime import date
 
 import polars as pl
 
-from tariffs.billing.faults import fault, holds
-from tariffs.billing.pieces import cut, supplied, with_piece
 from tariffs.billing.volumes import measure
+from tariffs.catalogue.tariff_set import TariffSet
 from tariffs.charges.brussels import brussels_terms
 from tariffs.charges.discount import discount_terms, first_year
 from tariffs.charges.energy import energy_lines
+from tariffs.charges.faults import fault, holds
 from tariffs.charges.flanders import flemish_terms, with_billed_peak, with_maximum_tariff
 from tariffs.charges.gas import gas_terms, with_tier
 from tariffs.charges.index_lookup import IndexLookup, delivery_index
 from tariffs.charges.levies import excise_terms, levy_terms
 from tariffs.charges.lines import CHARGED, merged, priced
+from tariffs.charges.pieces import cut, supplied, with_piece
 from tariffs.charges.solar import netted, prosumer_terms
 from tariffs.charges.supplier import sharing_faults, supplier_terms
 from tariffs.charges.wallonia import walloon_terms, with_cheaper_option, with_two_way
 from tariffs.facts import Facts
 from tariffs.inputs import REGISTER
 from tariffs.outputs import COMPONENTS, LINES, SECTIONS, VOLUMES
-from tariffs.tariff_set import TariffSet
 from tariffs.units import EUR, KWH, QUANTITY, UNIT_PRICE, VAT_RATE, as_decimal
 
 _NO_BONUS = pl.DataFrame(schema={"bill": pl.Int64, "first_year_wh": pl.Int64})

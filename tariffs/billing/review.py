@@ -7,8 +7,8 @@ import polars as pl
 
 from tariffs.billing.advances import advances_due
 from tariffs.billing.billed import Ledger, closed_volumes
-from tariffs.billing.documents import Proposal, propose
 from tariffs.billing.plausibility import implausible
+from tariffs.billing.proposal import Proposal, propose
 from tariffs.billing.rating import Due, charges_due
 from tariffs.billing.schedule import IS_ADVANCE, IS_CLOSING
 from tariffs.billing.selection import Scope, entangled, plan, select
@@ -16,7 +16,7 @@ from tariffs.contracts import terms_of, with_terms
 from tariffs.facts import Facts, of_eans, overlaps
 from tariffs.outputs import HELD
 from tariffs.periods import EARLIEST, END, OPEN_END, START, add_months, extent, plus_days
-from tariffs.tables import Table
+from tariffs.schema import Table
 from tariffs.units import count
 
 # An estimate looks at last year's regularisation, or the one before while that is late.

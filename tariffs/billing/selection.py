@@ -9,9 +9,9 @@ from datetime import date
 import polars as pl
 
 from tariffs.billing.billed import Billed, Ledger, billed_since
-from tariffs.billing.faults import fault
 from tariffs.billing.plausibility import RELEASES
 from tariffs.billing.schedule import ACCOUNT, IS_ADVANCE, IS_CLOSING, IS_MONTH, schedule
+from tariffs.charges.faults import fault
 from tariffs.facts import Facts, overlaps
 from tariffs.periods import EARLIEST, END, OPEN_END, START
 

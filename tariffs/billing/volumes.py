@@ -5,19 +5,12 @@ from datetime import date
 
 import polars as pl
 
-from tariffs.billing.faults import fault
 from tariffs.billing.missing_reads import STREAM, missing_reads
+from tariffs.charges.faults import fault
 from tariffs.facts import Facts, of_eans, overlaps
 from tariffs.metering.allocation import daily_energy
 from tariffs.metering.usage import USAGE
-from tariffs.periods import (
-    END,
-    START,
-    add_months,
-    extent,
-    months_between,
-    plus_days,
-)
+from tariffs.periods import END, START, add_months, extent, months_between, plus_days
 from tariffs.units import wide
 
 

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import polars as pl
 
-from tariffs.cards import Card, shipped_cards
-from tariffs.rates import Rate, operator_regions, rate_table, shipped_rates
-from tariffs.rules import Rules
+from tariffs.catalogue.cards import Card, shipped_cards
+from tariffs.catalogue.rates import Rate, operator_regions, rate_table, shipped_rates
+from tariffs.catalogue.rules import Rules
 from tariffs.validation import Strict
 
 

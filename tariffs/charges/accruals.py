@@ -6,7 +6,7 @@ A term's quantity is exactly `num / den`. For the line's working, the `count` (t
 
 import polars as pl
 
-from tariffs.billing.pieces import MONTH_PARTS
+from tariffs.charges.pieces import MONTH_PARTS
 from tariffs.units import KWH, as_decimal, plain, wide
 
 ELECTRICITY = pl.col("commodity") == "electricity"

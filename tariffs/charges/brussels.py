@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from tariffs.charges.terms import ELECTRICITY, per_kwh, per_year
+from tariffs.charges.accruals import ELECTRICITY, per_kwh, per_year
 from tariffs.units import count
 
 _BRUSSELS = ELECTRICITY & (pl.col("region") == "brussels")

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from tariffs.charges.terms import card_source, per_kwh, term
+from tariffs.charges.accruals import card_source, per_kwh, term
 from tariffs.periods import END, START
 
 _ANNIVERSARY = pl.col("card_start").dt.offset_by("1y")

@@ -2,16 +2,16 @@
 
 import polars as pl
 
-from tariffs.billing.faults import fault
-from tariffs.billing.pieces import with_piece
+from tariffs.charges.accruals import thousandths
+from tariffs.charges.faults import fault
 from tariffs.charges.index_lookup import IndexLookup
 from tariffs.charges.lines import CENT, CHARGED
-from tariffs.charges.terms import thousandths
-from tariffs.indices import S21_ENDS
+from tariffs.charges.pieces import with_piece
 from tariffs.inputs import REGISTER
+from tariffs.market.indices import S21_ENDS
+from tariffs.market.time_bands import time_band
 from tariffs.metering.repair import CIRCUIT
 from tariffs.periods import START
-from tariffs.time_bands import time_band
 from tariffs.units import EUR, MARKET_PRICE, UNIT_PRICE, as_decimal, divide, plain, wide
 
 _INJECTS = pl.col("direction") == "injection"

@@ -4,8 +4,8 @@ from datetime import date
 
 import polars as pl
 
+from tariffs.charges.accruals import ELECTRICITY, per_kw_year, per_kwh, per_year, term, thousandths
 from tariffs.charges.lines import CENT, CHARGED
-from tariffs.charges.terms import ELECTRICITY, per_kw_year, per_kwh, per_year, term, thousandths
 from tariffs.contracts import with_terms
 from tariffs.facts import Facts, of_eans
 from tariffs.metering.usage import MEASURED_PEAKS

@@ -2,10 +2,10 @@
 
 import polars as pl
 
-from tariffs.billing.faults import fault
+from tariffs.charges.accruals import ELECTRICITY, per_kwh, per_year
 from tariffs.charges.brussels import band
+from tariffs.charges.faults import fault
 from tariffs.charges.levies import beyond_scope
-from tariffs.charges.terms import ELECTRICITY, per_kwh, per_year
 from tariffs.periods import each_day
 from tariffs.units import WEIGHT_DECIMALS, count, divide, wide
 

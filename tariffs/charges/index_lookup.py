@@ -5,9 +5,9 @@ from datetime import date
 
 import polars as pl
 
-from tariffs.billing.faults import fault
-from tariffs.indices import INDEX_PROFILES, published_cents, weighted_means
+from tariffs.charges.faults import fault
 from tariffs.inputs import REGISTER
+from tariffs.market.indices import INDEX_PROFILES, published_cents, weighted_means
 from tariffs.periods import END, START, quarter_label
 
 # Adds `index_cents`, `provisional` and `index_source` to lines, and says which it cannot price.

@@ -2,9 +2,8 @@
 
 import polars as pl
 
-from tariffs.billing.faults import fault
-from tariffs.charges.lines import missing_rates
-from tariffs.charges.terms import (
+from tariffs.catalogue.rates import rates_on
+from tariffs.charges.accruals import (
     BELGIUM,
     ELECTRICITY,
     REGION,
@@ -13,7 +12,8 @@ from tariffs.charges.terms import (
     term,
     thousandths,
 )
-from tariffs.rates import rates_on
+from tariffs.charges.faults import fault
+from tariffs.charges.lines import missing_rates
 from tariffs.units import wide
 
 FLAT_FEE_WH = 100_000

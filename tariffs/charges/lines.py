@@ -2,11 +2,11 @@
 
 import polars as pl
 
-from tariffs.billing.faults import fault
-from tariffs.charges.terms import thousandths
+from tariffs.catalogue.rates import KEY, rates_on
+from tariffs.charges.accruals import thousandths
+from tariffs.charges.faults import fault
 from tariffs.periods import END, START
-from tariffs.rates import KEY, rates_on
-from tariffs.tables import Table
+from tariffs.schema import Table
 from tariffs.units import PRICE_DECIMALS, QUANTITY, UNIT_PRICE, as_decimal, divide, plain, wide
 
 CENT = 10 ** (PRICE_DECIMALS - 2)

@@ -4,10 +4,10 @@ from datetime import date
 
 import polars as pl
 
+from tariffs.catalogue.rates import rates_on
+from tariffs.catalogue.tariff_set import TariffSet
 from tariffs.contracts import PARTY
 from tariffs.periods import END, START, days_between, each_month
-from tariffs.rates import rates_on
-from tariffs.tariff_set import TariffSet
 from tariffs.units import PRICE_DECIMALS, VAT_RATE
 
 # Every month's length divides this, so a part of a month is a whole number of these.

@@ -2,14 +2,14 @@
 
 import polars as pl
 
-from tariffs.billing.faults import fault
-from tariffs.billing.pieces import MONTH_PARTS, with_piece
+from tariffs.catalogue.rates import rates_on
+from tariffs.charges.accruals import per_kw_year, term, thousandths
+from tariffs.charges.faults import fault
 from tariffs.charges.lines import missing_rates
-from tariffs.charges.terms import per_kw_year, term, thousandths
+from tariffs.charges.pieces import MONTH_PARTS, with_piece
 from tariffs.charges.wallonia import ON_NET
 from tariffs.metering.allocation import with_weights
 from tariffs.periods import each_day
-from tariffs.rates import rates_on
 from tariffs.units import PRICE_DECIMALS, UNIT_PRICE, as_decimal, count, plain, share_of, wide
 
 _WATTS = count("inverter_kva")

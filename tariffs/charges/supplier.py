@@ -2,8 +2,8 @@
 
 import polars as pl
 
-from tariffs.billing.faults import fault
-from tariffs.charges.terms import ELECTRICITY, REGION, card_source, per_kwh, per_month
+from tariffs.charges.accruals import ELECTRICITY, REGION, card_source, per_kwh, per_month
+from tariffs.charges.faults import fault
 
 
 def supplier_terms(pieces: pl.DataFrame) -> list[pl.DataFrame]:

@@ -2,8 +2,8 @@
 
 import polars as pl
 
-from tariffs.charges.terms import ELECTRICITY, per_kwh, per_year
-from tariffs.time_bands import IMPACT_BANDS
+from tariffs.charges.accruals import ELECTRICITY, per_kwh, per_year
+from tariffs.market.time_bands import IMPACT_BANDS
 
 WALLOON = ELECTRICITY & (pl.col("region") == "wallonia")
 # A two-way meter that nets pays the lower of two: on gross, or on net plus prosumer tariff.

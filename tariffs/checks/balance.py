@@ -10,7 +10,7 @@ from tariffs.checks.spans import union, with_cluster, with_inside
 from tariffs.facts import overlaps
 from tariffs.inputs import DIRECTION
 from tariffs.periods import EARLIEST, END, OPEN_END, START, each_month
-from tariffs.tables import Table
+from tariffs.schema import Table
 from tariffs.units import QUANTITY, count
 
 BALANCES = Table(

@@ -6,7 +6,7 @@ from tariffs.inputs import DIRECTION
 from tariffs.metering.intervals import ROW_KEY, SLOT_COLUMNS
 from tariffs.metering.repair import CIRCUIT, METER_DAY
 from tariffs.periods import GAS_DAY_STARTS, instant_of, plus_days
-from tariffs.tables import Table
+from tariffs.schema import Table
 
 DAY_TOTALS = Table(
     "day_totals",

@@ -4,12 +4,12 @@ from datetime import date
 
 import polars as pl
 
+from tariffs.catalogue.tariff_set import TariffSet
 from tariffs.checks.day_totals import slots_in
 from tariffs.checks.spans import union
-from tariffs.indices import S21_ENDS
+from tariffs.market.indices import S21_ENDS
 from tariffs.periods import END, OPEN_END, START, each_day, local, plus_days, quarter_label
-from tariffs.tables import Table
-from tariffs.tariff_set import TariffSet
+from tariffs.schema import Table
 from tariffs.units import MARKET_PRICE
 
 MARKET_DAYS = Table(

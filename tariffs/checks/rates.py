@@ -4,9 +4,9 @@ from datetime import date
 
 import polars as pl
 
+from tariffs.catalogue.rates import KEY, rates_on
+from tariffs.catalogue.tariff_set import TariffSet
 from tariffs.periods import END, OPEN_END, START
-from tariffs.rates import KEY, rates_on
-from tariffs.tariff_set import TariffSet
 
 
 def running_out(

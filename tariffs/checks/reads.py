@@ -7,7 +7,7 @@ from tariffs.checks.spans import shared_days, union, with_cluster
 from tariffs.inputs import DIRECTION
 from tariffs.metering.readings import METER, SPAN, current_readings
 from tariffs.periods import END, GAS_DAY_STARTS, START, days_between, plus_days
-from tariffs.tables import Table
+from tariffs.schema import Table
 
 READ_SPANS = Table(
     "read_spans",

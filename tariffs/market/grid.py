@@ -4,6 +4,7 @@ from datetime import date
 
 import polars as pl
 
+from tariffs.catalogue.rules import ProfileAreas
 from tariffs.inputs import PRICES, PROFILES
 from tariffs.periods import (
     END,
@@ -15,7 +16,6 @@ from tariffs.periods import (
     plus_days,
     slot_calendar,
 )
-from tariffs.rules import ProfileAreas
 from tariffs.units import INSTANT, WEIGHT, as_decimal, count, share_of
 
 ELECTRICITY_PROFILES = ("rlp", "spp", "s21")

@@ -5,11 +5,8 @@ from datetime import date
 import polars as pl
 
 from tariffs.inputs import REGISTER
-from tariffs.market import ELECTRICITY_PROFILES
-from tariffs.outputs import INDICES
-from tariffs.periods import each_day, quarter_label
-from tariffs.tables import Table
-from tariffs.time_bands import (
+from tariffs.market.grid import ELECTRICITY_PROFILES
+from tariffs.market.time_bands import (
     CLOCK,
     CLOCK_REGISTERS,
     IMPACT_BANDS,
@@ -18,6 +15,9 @@ from tariffs.time_bands import (
     banded_slots,
     clock_of,
 )
+from tariffs.outputs import INDICES
+from tariffs.periods import each_day, quarter_label
+from tariffs.schema import Table
 from tariffs.units import EUR, MARKET_DECIMALS, as_decimal, count, divide, wide
 
 # The plain TTF mean is a weighted mean on a flat curve.

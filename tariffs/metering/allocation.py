@@ -7,13 +7,13 @@ days by profile. A later reading that contradicts the finer ones within it repla
 import polars as pl
 
 from tariffs.contracts import with_terms
-from tariffs.indices import BAND, PROFILE, S21_ENDS
 from tariffs.inputs import REGISTER
+from tariffs.market.indices import BAND, PROFILE, S21_ENDS
+from tariffs.market.time_bands import CLOCK, clock_of, time_band
 from tariffs.metering.readings import METER, SPAN, current_readings, family
 from tariffs.metering.repair import CIRCUIT, METER_DAY
 from tariffs.metering.usage import MOST_WH_A_SLOT, contract_register
 from tariffs.periods import END, START, days_between, each_day, plus_days
-from tariffs.time_bands import CLOCK, clock_of, time_band
 from tariffs.units import count, share_of
 
 # Operators round every value, so totals at two resolutions differ a little.

@@ -11,7 +11,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from tariffs.inputs import DIRECTION, REGISTER
-from tariffs.market import each_slot, even_share
+from tariffs.market.grid import each_slot, even_share
 from tariffs.periods import (
     END,
     GAS_DAY_STARTS,
@@ -21,7 +21,7 @@ from tariffs.periods import (
     local,
     slot_calendar,
 )
-from tariffs.tables import Table
+from tariffs.schema import Table
 
 SLOT_COLUMNS = [f"q{slot}" for slot in range(1, MOST_SLOTS_A_DAY + 1)]
 MISSING = -1

@@ -3,10 +3,10 @@
 import polars as pl
 
 from tariffs.inputs import DIRECTION, REGISTER
+from tariffs.market.time_bands import IMPACT_BANDS
 from tariffs.metering.repair import CIRCUIT
 from tariffs.periods import END, START, days_between
-from tariffs.tables import Table
-from tariffs.time_bands import IMPACT_BANDS
+from tariffs.schema import Table
 
 METER = ["ean", "direction", "circuit"]
 SPAN = [*METER, "start", "end"]

@@ -12,11 +12,11 @@ from numpy.typing import NDArray
 
 from tariffs.contracts import with_terms
 from tariffs.inputs import DIRECTION, REGISTER
+from tariffs.market.time_bands import CLOCK_REGISTERS, IMPACT_BANDS, banded_slots
 from tariffs.metering.intervals import MISSING, ROW_KEY, slot_matrix
 from tariffs.metering.repair import CIRCUIT, irregular, repaired
 from tariffs.periods import GAS_DAY_STARTS
-from tariffs.tables import Table
-from tariffs.time_bands import CLOCK_REGISTERS, IMPACT_BANDS, banded_slots
+from tariffs.schema import Table
 
 # 16 MW is far beyond low voltage. Up to here, a day's Wh x price fits in 64 bits.
 MOST_WH_A_SLOT = 4_000_000

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import polars as pl
 
-from tariffs.receivables.tables import BALANCES
+from tariffs.receivables.schemas import BALANCES
 from tariffs.units import EUR, as_decimal, count
 
 CHARGES = ("fee_eur", "interest_eur", "penalty_eur")

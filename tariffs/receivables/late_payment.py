@@ -9,11 +9,11 @@ import holidays
 import polars as pl
 from pydantic import Field
 
-from tariffs.cards import Card
-from tariffs.interest import InterestRate, shipped_interest, with_interest
-from tariffs.rates import REGIONS
+from tariffs.catalogue.cards import Card
+from tariffs.catalogue.rates import REGIONS
 from tariffs.receivables.books import CHARGES, Books, cents, euros, share_out
-from tariffs.receivables.tables import REMINDERS
+from tariffs.receivables.interest import InterestRate, shipped_interest, with_interest
+from tariffs.receivables.schemas import REMINDERS
 from tariffs.units import divide, scaled, wide
 from tariffs.validation import Strict
 

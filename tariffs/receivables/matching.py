@@ -2,8 +2,8 @@
 
 import polars as pl
 
+from tariffs.receivables.schemas import MATCHED
 from tariffs.receivables.statements import running_sum
-from tariffs.receivables.tables import MATCHED
 from tariffs.units import EUR
 
 _AMOUNT = pl.col("amount_eur")

@@ -3,7 +3,7 @@
 import polars as pl
 
 from tariffs.outputs import BILLS
-from tariffs.tables import Table
+from tariffs.schema import Table
 from tariffs.units import EUR
 
 STATEMENTS = Table(

@@ -11,9 +11,9 @@ from tariffs.billing.totals import totals
 from tariffs.facts import Facts, of_eans, overlaps
 from tariffs.outputs import SECTIONS
 from tariffs.periods import END, OPEN_END
+from tariffs.schema import Table
 from tariffs.simulation.options import Option, applied, is_open_to
 from tariffs.simulation.shocks import Shocked
-from tariffs.tables import Table
 from tariffs.units import EUR, KWH
 
 PARTS = tuple(f"{name}_eur" for name in SECTIONS if name != "advance")

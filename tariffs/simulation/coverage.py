@@ -7,7 +7,7 @@ from datetime import date, timedelta
 import polars as pl
 
 from tariffs.billing.drafts import draft_periods
-from tariffs.cards import Card
+from tariffs.catalogue.cards import Card
 from tariffs.contracts import terms_of
 from tariffs.facts import Facts
 from tariffs.periods import START, plus_days

@@ -5,12 +5,12 @@ from decimal import Decimal
 
 import polars as pl
 
-from tariffs.card_check import check_price
-from tariffs.cards import Card, PrintedPrice
+from tariffs.catalogue.cards import Card, PrintedPrice
+from tariffs.checks.cards import check_price
 from tariffs.errors import SettleError
-from tariffs.indices import INDEX_PROFILES, PROFILE
+from tariffs.market.indices import INDEX_PROFILES, PROFILE
 from tariffs.periods import END, START, each_day
-from tariffs.tables import Table
+from tariffs.schema import Table
 from tariffs.units import EUR, MARKET_DECIMALS, as_decimal, count, divide, wide
 
 ANNUAL_PRICES = Table(

@@ -8,11 +8,11 @@ from itertools import product
 
 import polars as pl
 
-from tariffs.cards import Card
+from tariffs.catalogue.cards import Card
 from tariffs.errors import SettleError
 from tariffs.inputs import CONTRACT_CHOICES
+from tariffs.market.time_bands import WALLOON_REFORM
 from tariffs.periods import END, OPEN_END, START
-from tariffs.time_bands import WALLOON_REFORM
 
 MOST_SHOCK_PERCENT = 1000
 _IS_ELECTRICITY = pl.col("commodity") == "electricity"

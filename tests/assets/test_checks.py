@@ -5,11 +5,11 @@ from datetime import date
 import dagster as dg
 import pytest
 
+from pipelines.cli.launch import launcher
+from pipelines.cli.summary import summarise
 from pipelines.jobs import BACKFILL_JOB, NIGHTLY_JOB
-from pipelines.launch import launcher
-from pipelines.summary import summarise
 from tests.homes import JANUARY, deliver, january_home, new_home
-from warehouse.checks.catalog import CATALOG
+from warehouse.audit.checks.catalog import CATALOG
 
 AS_OF = date(2026, 2, 5)
 

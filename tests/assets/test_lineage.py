@@ -8,7 +8,7 @@ import pytest
 from pipelines.definitions import definitions_for
 from pipelines.instance import open_instance
 from tests.homes import bills
-from warehouse.home import Home
+from warehouse.home.folder import Home
 
 
 @pytest.fixture(scope="module")

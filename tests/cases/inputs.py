@@ -9,11 +9,11 @@ from zoneinfo import ZoneInfo
 
 import polars as pl
 
+from tariffs.catalogue.rates import shipped_rates
+from tariffs.catalogue.rules import ProfileAreas
+from tariffs.catalogue.tariff_set import TariffSet
 from tariffs.facts import Frames
 from tariffs.inputs import CONTRACTS, PEAKS, PRICES, PROFILES, PUBLISHED_INDICES, READS
-from tariffs.rates import shipped_rates
-from tariffs.rules import ProfileAreas
-from tariffs.tariff_set import TariffSet
 from tests.reference.engine import tariff_set
 
 FOLDER = Path(__file__).parent

@@ -13,15 +13,15 @@ from dagster._utils.schedules import schedule_execution_time_iterator
 
 from assets.run import PROCESS_TAG, this_process
 from pipelines import automation, jobs
+from pipelines.cli.launch import launcher
 from pipelines.definitions import definitions_for
 from pipelines.failures import fail_dead_runs
-from pipelines.launch import launcher
 from tariffs.errors import SettleError
 from tests import homes
 from tests.homes import day, deliver, january_files, january_home, new_home
 from tests.warehouse.loopback import serving
-from warehouse.clock import today
-from warehouse.nightly import Nightly
+from warehouse.home.clock import today
+from warehouse.home.nightly import Nightly
 
 NOTICES = "[documents]\npdf = false\n[notices.webhook]\n"
 
@@ -67,7 +67,7 @@ def test_the_sensor_waits_until_a_file_is_quiet_and_asks_once(tmp_path, monkeypa
     deliver(home, "contracts.csv", january_files()["contracts.csv"])
     assert runs() == 0
     later = time.time_ns() + 31 * 10**9
-    monkeypatch.setattr("warehouse.records.inbox.time.time_ns", lambda: later)
+    monkeypatch.setattr("warehouse.intake.inbox.time.time_ns", lambda: later)
     assert [runs(), runs()] == [1, 0]
 
 

@@ -20,8 +20,8 @@ from benchmarks import book
 from pipelines.instance import open_instance
 from tariffs.outputs import BILLS, LINES, VOLUMES
 from tests.command_line import SETTLE, environment, settle
-from warehouse.home import SETTINGS_FILE, Home
-from warehouse.ledger import published
+from warehouse.home.folder import SETTINGS_FILE, Home
+from warehouse.store.ledger import published
 
 SCRIPT = Path(__file__).parents[2] / "scripts" / "cluster.sh"
 DIGITAL, CLASSIC = 100, 2400

@@ -15,8 +15,8 @@ from pathlib import Path
 
 from tests import command_line, homes
 from tests.homes import contract, deliver, reading
-from warehouse.home import Home
-from warehouse.verification import Verification
+from warehouse.audit.verification import Verification
+from warehouse.home.folder import Home
 
 _FIRST_STAGE = "Loading the inbox"
 _RUN = ("run", "--as-of", "2026-02-01")

@@ -13,14 +13,13 @@ import pytest
 from click.testing import CliRunner
 
 import settle
-from pipelines import launch
-from pipelines.cli import main
+from pipelines.cli import launch, main
 from tests import homes
 from tests.homes import JANUARY, contract, day, deliver, reading
-from tests.warehouse.receivables import bank
-from warehouse import notices
-from warehouse.home import Home
-from warehouse.synthetic import market, meters
+from tests.warehouse.delivery.receivables import bank
+from warehouse.delivery import notices
+from warehouse.demo import curves, meters
+from warehouse.home.folder import Home
 
 pytestmark = pytest.mark.slow
 EVERY_FILE = bool(os.environ.get("SETTLE_TEST_EVERY_FILE"))
@@ -70,8 +69,8 @@ def whole(tmp_path_factory):
 def next_night(root):
     """What was refused, or else what the home has after the night and the morning's debits."""
     home, february = Home(root), (JANUARY[1], day("2026-03-01"))
-    deliver(home, "prices.parquet", market.prices(*february))
-    deliver(home, "profiles.parquet", market.profiles(*february))
+    deliver(home, "prices.parquet", curves.prices(*february))
+    deliver(home, "profiles.parquet", curves.profiles(*february))
     deliver(home, "slots.parquet", meters.quarter_hours(meters.ean_of(1), *february, 3500))
     deliver(home, "late.csv", [reading(2, *JANUARY, "350"), reading(2, *february, "280")])
     for arguments in (["run"], ["sepa", "debits"]):

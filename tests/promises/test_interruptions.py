@@ -11,9 +11,9 @@ import pytest
 from tests import homes
 from tests.homes import day, night
 from tests.promises import kills
-from warehouse.documents.outbox import render_pending
-from warehouse.home import Home
-from warehouse.ledger.writer import LedgerWriter
+from warehouse.delivery.documents.outbox import render_pending
+from warehouse.home.folder import Home
+from warehouse.store.ledger.writer import LedgerWriter
 
 pytestmark = pytest.mark.slow
 AS_OF = day("2026-02-01")

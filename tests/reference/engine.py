@@ -11,14 +11,14 @@ from functools import cache, cached_property
 import polars as pl
 
 from tariffs.billing.drafts import draft_periods
-from tariffs.cards import Card
+from tariffs.catalogue.cards import Card
+from tariffs.catalogue.rates import Rate, overlay
+from tariffs.catalogue.rules import Rules
+from tariffs.catalogue.tariff_set import TariffSet
 from tariffs.contracts import terms_of
 from tariffs.facts import Frames, of_eans
 from tariffs.inputs import CONTRACTS, PEAKS, PRICES, PROFILES, PUBLISHED_INDICES, READS
 from tariffs.outputs import COMPONENTS
-from tariffs.rates import Rate, overlay
-from tariffs.rules import Rules
-from tariffs.tariff_set import TariffSet
 from tests.reference.bill import Line
 from tests.reference.clock import DAY, slot_at
 from tests.reference.world import Read

@@ -6,14 +6,7 @@ from fractions import Fraction
 from itertools import groupby
 
 from tests.reference.bill import Charges, line
-from tests.reference.clock import (
-    day_of,
-    days,
-    days_in_month,
-    days_in_year,
-    month_of,
-    year_after,
-)
+from tests.reference.clock import day_of, days, days_in_month, days_in_year, month_of, year_after
 from tests.reference.volumes import REGISTERS
 from tests.reference.world import Held, region
 

@@ -3,10 +3,10 @@ from datetime import date
 import polars as pl
 import pytest
 
+from tariffs.catalogue.tariff_set import TariffSet
 from tariffs.contracts import revised, terms_of
 from tariffs.inputs import CONTRACTS
 from tariffs.periods import OPEN_END
-from tariffs.tariff_set import TariffSet
 from tests.cases.inputs import CONTRACT
 
 

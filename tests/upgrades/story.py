@@ -12,8 +12,8 @@ from datetime import date
 from types import SimpleNamespace
 
 from tests.homes import contract, deliver, reading
-from tests.warehouse.receivables.bank import PAYER, Move, Statement, coda
-from warehouse.synthetic import market
+from tests.warehouse.delivery.receivables.bank import PAYER, Move, Statement, coda
+from warehouse.demo import curves
 
 JAN, FEB, MAR, APR = (date(2026, month, 1) for month in (1, 2, 3, 4))
 LAST_NIGHT, NEXT_NIGHT = "2026-03-03", "2026-04-02"
@@ -76,8 +76,8 @@ def first_months(settle, home):
     settle(home, "init")
     (home / "rates" / "own.toml").write_text(OWN_RATE)
     put(home, "contracts.csv", _contracts())
-    put(home, "prices.parquet", market.prices(JAN, APR))
-    put(home, "profiles.parquet", market.profiles(JAN, APR))
+    put(home, "prices.parquet", curves.prices(JAN, APR))
+    put(home, "profiles.parquet", curves.profiles(JAN, APR))
     kwh = {1: "300", 2: "200", 4: "2000", 5: "9000"}
     put(home, "january.csv", [reading(n, JAN, FEB, each) for n, each in kwh.items()])
     put(home, "refused.csv", [reading(6, JAN, FEB, "12x")])

@@ -16,7 +16,7 @@ from tests.conftest import _BOOK_FILES
 from tests.upgrades import releases, story
 from tests.upgrades.conftest import QUESTIONS
 from tests.upgrades.releases import format_of
-from warehouse.synthetic.meters import ean_of
+from warehouse.demo.meters import ean_of
 
 pytestmark = pytest.mark.slow
 HASHED = (

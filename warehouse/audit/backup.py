@@ -19,11 +19,11 @@ from pydantic import BaseModel, Field
 from tariffs.billing.billed import SELF_BILLED_SERIES
 from tariffs.billing.numbering import BILL_SERIES
 from tariffs.errors import SettleError
-from warehouse import restored
-from warehouse.atomic import PARTIAL_SUFFIX, rename, replacing
-from warehouse.documents import marks
-from warehouse.home import FORMAT_VERSION, SETTINGS_FILE, Home
-from warehouse.ledger import published
+from warehouse.delivery.documents import marks
+from warehouse.home.atomic import PARTIAL_SUFFIX, rename, replacing
+from warehouse.home.folder import FORMAT_VERSION, SETTINGS_FILE, Home
+from warehouse.store import restored
+from warehouse.store.ledger import published
 
 ARCHIVE_VERSION = 1
 MANIFEST = "settle-backup.json"

@@ -13,8 +13,8 @@ from pydantic import Field, model_validator
 
 from tariffs.errors import SettleError
 from tariffs.validation import Strict
-from warehouse.home import Home
-from warehouse.web import Client, Patience
+from warehouse.home.folder import Home
+from warehouse.home.web import Client, Patience
 
 _PORTS = {"starttls": 587, "tls": 465, "none": 25}
 

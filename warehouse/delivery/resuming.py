@@ -9,15 +9,17 @@ import polars as pl
 
 from tariffs.errors import SettleError
 from tariffs.outputs import BILLS
-from tariffs.receivables.tables import CANCELLATIONS, ORDERS, REMINDERS
-from warehouse import decisions, restored, set_aside
-from warehouse.clock import today
-from warehouse.documents import hashes, imprint, outbox
-from warehouse.documents.settings import Documents
-from warehouse.home import Home
-from warehouse.ledger import published
-from warehouse.receivables import sepa_files, store
-from warehouse.set_aside import (
+from tariffs.receivables.schemas import CANCELLATIONS, ORDERS, REMINDERS
+from warehouse.delivery.documents import hashes, imprint, outbox
+from warehouse.delivery.documents.settings import Documents
+from warehouse.delivery.receivables import sepa_files, store
+from warehouse.home.clock import today
+from warehouse.home.folder import Home
+from warehouse.home.supplier import Supplier
+from warehouse.home.tariff_files import load_tariffs
+from warehouse.store import decisions, restored, set_aside
+from warehouse.store.ledger import published
+from warehouse.store.set_aside import (
     DOCUMENT_SERIES,
     LETTER_SERIES,
     RESUMPTIONS,
@@ -26,8 +28,6 @@ from warehouse.set_aside import (
     SERIAL,
     SET_ASIDE,
 )
-from warehouse.supplier import Supplier
-from warehouse.tariff_files import load_tariffs
 
 _NUMBER = re.compile(r"(B|SB|R)(\d{8})")
 # A number that is set aside stays so, and one further ahead than this is a typing error.

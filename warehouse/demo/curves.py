@@ -6,9 +6,9 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from tariffs.catalogue.rules import ProfileAreas
 from tariffs.inputs import PRICES, PROFILES
 from tariffs.periods import GAS_DAY_STARTS, SLOT, START, instant_of, plus_days, slot_calendar
-from tariffs.rules import ProfileAreas
 from tariffs.units import MARKET_PRICE, WEIGHT, as_decimal
 
 Curve = NDArray[np.float64]

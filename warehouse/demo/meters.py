@@ -8,7 +8,7 @@ from stdnum import ean as gs1
 
 from tariffs.periods import SLOT, START, plus_days, slot_calendar
 from tariffs.units import KWH, as_decimal
-from warehouse.synthetic.market import heating_shape, load_shape, sun_shape
+from warehouse.demo.curves import heating_shape, load_shape, sun_shape
 
 
 def ean_of(number: int) -> str:

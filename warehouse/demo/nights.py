@@ -10,13 +10,13 @@ import polars as pl
 from tariffs.errors import SettleError
 from tariffs.outputs import BILLS
 from tariffs.periods import START, instant_of
-from warehouse.atomic import replacing, write_bytes
-from warehouse.home import SETTINGS_FILE, Home, default_settings
-from warehouse.ledger import published
-from warehouse.records import inbox
-from warehouse.records.catalog import Records
-from warehouse.supplier import Supplier
-from warehouse.synthetic import bank, market, meters
+from warehouse.demo import bank, curves, meters
+from warehouse.home.atomic import replacing, write_bytes
+from warehouse.home.folder import SETTINGS_FILE, Home, default_settings
+from warehouse.home.supplier import Supplier
+from warehouse.intake import inbox
+from warehouse.store.ledger import published
+from warehouse.store.records.catalog import Records
 
 NIGHTS = (date(2026, 7, 3), date(2026, 8, 5))
 _JULY, _AUGUST = date(2026, 7, 1), date(2026, 8, 1)
@@ -78,7 +78,7 @@ def deliver(home: Home, night: date) -> None:
 
 
 def _shipped(name: str) -> bytes:
-    return (files("warehouse.synthetic") / name).read_bytes()
+    return (files("warehouse.demo") / name).read_bytes()
 
 
 def _first_night() -> dict[str, pl.DataFrame | bytes]:
@@ -87,9 +87,9 @@ def _first_night() -> dict[str, pl.DataFrame | bytes]:
         "contracts.csv": _shipped("demo_contracts.csv"),
         "readings.csv": _shipped("demo_readings.csv"),
         "prices.parquet": pl.concat(
-            [market.prices(*old), market.prices(date(2025, 4, 1), NIGHTS[0])]
+            [curves.prices(*old), curves.prices(date(2025, 4, 1), NIGHTS[0])]
         ),
-        "profiles.parquet": pl.concat([market.profiles(*old, "s21"), market.profiles(*years)]),
+        "profiles.parquet": pl.concat([curves.profiles(*old, "s21"), curves.profiles(*years)]),
         "quarter_hours_to_june.parquet": _reads("electricity", _JULY),
         "gas_to_june.csv": _reads("gas", _JULY),
     }
@@ -107,7 +107,7 @@ def _second_night(home: Home) -> dict[str, pl.DataFrame | bytes]:
     is_unpaid = pl.col("customer_id").is_in(_LATE) & (pl.col("period_end") == _JULY)
     paid = published.scan(home, BILLS, [1]).filter(pl.col("total_eur") > 0, ~is_unpaid).collect()
     return {
-        "prices_july.csv": market.prices(NIGHTS[0], NIGHTS[1]),
+        "prices_july.csv": curves.prices(NIGHTS[0], NIGHTS[1]),
         "quarter_hours_july.parquet": _reads("electricity", _AUGUST, _JULY),
         "gas_july.csv": _reads("gas", _AUGUST, _JULY),
         "corrected_week.csv": corrected,

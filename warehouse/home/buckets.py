@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from warehouse.home import Home
+from warehouse.home.folder import Home
 
 # The EAN's own digits, not a library's hash: stored files depend on it for good.
 _SERIAL = pl.col("ean").str.slice(7, 10).cast(pl.Int64)

@@ -8,7 +8,7 @@ from pydantic import Field, field_validator
 
 from tariffs.errors import SettleError
 from tariffs.validation import Strict
-from warehouse.home import SETTINGS_FILE, Home
+from warehouse.home.folder import SETTINGS_FILE, Home
 
 PLACE = f"{SETTINGS_FILE}, [cluster]"
 

@@ -14,7 +14,7 @@ from pydantic import Field
 
 from tariffs.errors import SettleError
 from tariffs.validation import Model, Strict, parse_toml, validated
-from warehouse.atomic import write_bytes
+from warehouse.home.atomic import write_bytes
 
 FORMAT_VERSION = 2
 RESTORE = "Put it back from a backup, or make a new home with `settle restore`."
@@ -160,7 +160,7 @@ class Home:
 
 
 def default_settings() -> bytes:
-    return (files("warehouse") / "default_settings.toml").read_bytes()
+    return (files(__package__) / "default_settings.toml").read_bytes()
 
 
 def read_text(path: Path) -> str:

@@ -5,14 +5,21 @@ import io
 from functools import lru_cache
 from pathlib import Path
 
-from tariffs.cards import Card, parse_card, shipped_cards
+from tariffs.catalogue.cards import Card, parse_card, shipped_cards
+from tariffs.catalogue.rates import (
+    Placed,
+    Rate,
+    overlay,
+    parse_rates,
+    shipped_rates,
+    without_overlaps,
+)
+from tariffs.catalogue.rules import Rules
+from tariffs.catalogue.tariff_set import TariffSet
 from tariffs.errors import SettleError
-from tariffs.rates import Placed, Rate, overlay, parse_rates, shipped_rates, without_overlaps
-from tariffs.rules import Rules
-from tariffs.tariff_set import TariffSet
 from tariffs.validation import validated
-from warehouse.atomic import keep_bytes
-from warehouse.home import Home, read_text
+from warehouse.home.atomic import keep_bytes
+from warehouse.home.folder import Home, read_text
 
 
 def load_tariffs(home: Home) -> TariffSet:

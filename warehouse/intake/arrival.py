@@ -13,12 +13,13 @@ from tariffs.errors import SettleError
 from tariffs.facts import of_eans
 from tariffs.inputs import CONTRACT_PROBLEMS, CONTRACTS, PEAKS, READS
 from tariffs.periods import START
-from tariffs.tables import Table
-from warehouse.atomic import sha256_of
-from warehouse.readers import ReaderOptions, read_file
-from warehouse.readers.parsed import Chunks
-from warehouse.records import contracts, inbox
-from warehouse.records.catalog import Records, raw_path
+from tariffs.schema import Table
+from warehouse.home.atomic import sha256_of
+from warehouse.intake import inbox
+from warehouse.intake.readers import ReaderOptions, read_file
+from warehouse.intake.readers.parsed import Chunks
+from warehouse.store.records import contracts
+from warehouse.store.records.catalog import Records, raw_path
 
 Row = dict[str, Any]
 PLACE = pl.coalesce("arrived_as", "file")

@@ -7,9 +7,9 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 
-from warehouse.atomic import replacing, sha256_of
-from warehouse.home import Home
-from warehouse.records.catalog import raw_path
+from warehouse.home.atomic import replacing, sha256_of
+from warehouse.home.folder import Home
+from warehouse.store.records.catalog import raw_path
 
 # Names that copying tools, browsers and spreadsheets give to what is not a whole file yet.
 _UNFINISHED = re.compile(r"^(\.|~\$)|\.(tmp|part|partial|filepart|crdownload)$", re.IGNORECASE)

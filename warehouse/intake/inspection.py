@@ -12,9 +12,9 @@ import polars as pl
 
 from tariffs.inputs import DIRECTIONS, READS
 from tariffs.units import MARKET_DECIMALS, count, scaled
-from warehouse.readers import ReaderOptions, limits, read_file, totals
-from warehouse.readers.reading import counted
-from warehouse.readers.tables.stamps import QUARTER_HOUR
+from tariffs.wording import counted
+from warehouse.intake.readers import ReaderOptions, limits, read_file, totals
+from warehouse.intake.readers.tabular.timestamps import QUARTER_HOUR
 
 # Stands in where neither the file nor the user names a connection.
 NO_EAN = "0" * 18

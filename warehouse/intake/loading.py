@@ -12,16 +12,17 @@ import polars as pl
 
 from tariffs.errors import SettleError
 from tariffs.inputs import CONTRACT_PROBLEMS, CONTRACTS, PRICES, PROFILES, PUBLISHED_INDICES, READS
-from tariffs.tables import Table
-from warehouse.atomic import sha256_of
-from warehouse.home import Home
-from warehouse.readers import ReaderOptions, limits, read_file
-from warehouse.readers.parsed import Chunks
-from warehouse.records import catalog, contracts, inbox, market
-from warehouse.records.arrival import IS_DELIVERED, LateFile, Row, first_refusal
-from warehouse.records.catalog import FILES, Part, Records
-from warehouse.records.inbox import Delivery
-from warehouse.records.parts import PartWriter
+from tariffs.schema import Table
+from warehouse.home.atomic import sha256_of
+from warehouse.home.folder import Home
+from warehouse.intake import inbox
+from warehouse.intake.arrival import IS_DELIVERED, LateFile, Row, first_refusal
+from warehouse.intake.inbox import Delivery
+from warehouse.intake.parts import PartWriter
+from warehouse.intake.readers import ReaderOptions, limits, read_file
+from warehouse.intake.readers.parsed import Chunks
+from warehouse.store.records import catalog, contracts, curves
+from warehouse.store.records.catalog import FILES, Part, Records
 
 _MARKET = (PRICES, PROFILES, PUBLISHED_INDICES)
 
@@ -249,7 +250,7 @@ class _Load:
             stored += _contract_additions(records, good, faulty, late)
         for table, rows in tables.values():
             if any(table is each for each in _MARKET):
-                stored += market.additions(records, table, rows)
+                stored += curves.additions(records, table, rows)
             elif table is not CONTRACTS and table is not CONTRACT_PROBLEMS:
                 stored.append((table, pl.concat(rows)))
         return stored

@@ -9,17 +9,17 @@ from tariffs.inputs import CONTRACT_PROBLEMS
 from tariffs.metering.intervals import DAY_ROWS_A_MONTH, INTERVALS, split_reads
 from tariffs.metering.readings import IS_LONG, LONG_READINGS, READINGS
 from tariffs.periods import START
-from tariffs.tables import Table
-from warehouse.atomic import sha256_of, write_parquet
-from warehouse.buckets import bucket_of
-from warehouse.home import Home
-from warehouse.records import catalog, market
-from warehouse.records.catalog import Part
+from tariffs.schema import Table
+from warehouse.home.atomic import sha256_of, write_parquet
+from warehouse.home.buckets import bucket_of
+from warehouse.home.folder import Home
+from warehouse.store.records import catalog, curves
+from warehouse.store.records.catalog import Part
 
 _MONTH = {
     INTERVALS.name: pl.col("day").dt.month_start(),
     READINGS.name: START.dt.month_start(),
-    **{curve.table.name: market.MONTH for curve in market.CURVES},
+    **{curve.table.name: curves.MONTH for curve in curves.CURVES},
 }
 _BUCKETED = (INTERVALS.name, READINGS.name)
 # Reads of many small files are turned into day rows together, which is much faster.

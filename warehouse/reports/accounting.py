@@ -10,14 +10,14 @@ from tariffs.accounting import journal, returns, unbilled
 from tariffs.errors import SettleError
 from tariffs.inputs import CONTRACTS
 from tariffs.outputs import BILLS, LINES
-from tariffs.receivables.tables import BALANCES, MATCHED, ORDERS, REMINDERS
-from tariffs.tables import Table
-from warehouse import decisions, records, set_aside
-from warehouse.clock import BRUSSELS
-from warehouse.home import Home
-from warehouse.ledger import published
-from warehouse.receivables import store
-from warehouse.set_aside import LETTER_SERIES, RESUMPTIONS, SEPA_SERIES, SET_ASIDE
+from tariffs.receivables.schemas import BALANCES, MATCHED, ORDERS, REMINDERS
+from tariffs.schema import Table
+from warehouse.delivery.receivables import store
+from warehouse.home.clock import BRUSSELS
+from warehouse.home.folder import Home
+from warehouse.store import decisions, records, set_aside
+from warehouse.store.ledger import published
+from warehouse.store.set_aside import LETTER_SERIES, RESUMPTIONS, SEPA_SERIES, SET_ASIDE
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ def _levies(home: Home, start: date | None, end: date | None) -> pl.DataFrame:
 
 
 def _unbilled(home: Home, start: date | None, end: date | None) -> pl.DataFrame:
-    from warehouse.drafts import draft
+    from warehouse.settlement.drafts import draft
 
     if end is None:
         remedy = "Give --to, the day after the month end: 2026-01-01 for December."

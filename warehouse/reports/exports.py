@@ -8,9 +8,9 @@ import polars as pl
 from tariffs.errors import SettleError
 from tariffs.outputs import BILLS, HELD, LINES, VOLUMES
 from tariffs.units import plain
-from warehouse import accounting
-from warehouse.home import Home
-from warehouse.tables import VIEWS
+from warehouse.home.folder import Home
+from warehouse.reports import accounting
+from warehouse.reports.views import VIEWS
 
 _SHEET_ROWS = 1_048_575
 _KWH_DECIMALS = 3

@@ -6,8 +6,8 @@ import duckdb
 import polars as pl
 
 from tariffs.errors import SettleError
-from warehouse.home import Home
-from warehouse.tables import VIEWS
+from warehouse.home.folder import Home
+from warehouse.reports.views import VIEWS
 
 # Types that a CSV cell or a Polars column cannot hold.
 _AS_TEXT = re.compile(r"INTERVAL|STRUCT|MAP|UNION|VARIANT|BLOB|BIT|UUID|\[\d+\]|\]\[")

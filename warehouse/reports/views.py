@@ -6,20 +6,19 @@ from functools import partial
 
 import polars as pl
 
-from tariffs.indices import DAILY_SUMS
 from tariffs.inputs import CONTRACTS, PEAKS, PRICES, PROFILES, PUBLISHED_INDICES, READS
+from tariffs.market.indices import DAILY_SUMS
 from tariffs.metering.intervals import INTERVALS, ROW_KEY, SLOT_COLUMNS
 from tariffs.metering.readings import LONG_READINGS, READINGS
 from tariffs.metering.usage import MEASURED_PEAKS, USAGE
 from tariffs.outputs import HELD, INDICES
 from tariffs.periods import END, SLOT, START, instant_of
-from tariffs.tables import Table
-from warehouse import derived, records
-from warehouse.derived.market import market_of
-from warehouse.home import Home
-from warehouse.ledger import published
-from warehouse.records.catalog import FILES, Records
-from warehouse.settlement import state
+from tariffs.schema import Table
+from warehouse.home.folder import Home
+from warehouse.store import derived, records, state
+from warehouse.store.derived.prices import market_of
+from warehouse.store.ledger import published
+from warehouse.store.records.catalog import FILES, Records
 
 
 @dataclass(frozen=True)

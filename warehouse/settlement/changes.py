@@ -4,16 +4,16 @@ from datetime import date
 
 import polars as pl
 
+from tariffs.catalogue.tariff_set import TariffSet
 from tariffs.facts import of_eans
 from tariffs.outputs import BILLS
 from tariffs.periods import EARLIEST, START
-from tariffs.tariff_set import TariffSet
-from warehouse.ledger import published
-from warehouse.records import reach
-from warehouse.records.catalog import Records
-from warehouse.records.market import CURVES
-from warehouse.settlement.state import Known
-from warehouse.tariff_files import load_snapshot
+from warehouse.home.tariff_files import load_snapshot
+from warehouse.store.ledger import published
+from warehouse.store.records import reach
+from warehouse.store.records.catalog import Records
+from warehouse.store.records.curves import CURVES
+from warehouse.store.state import Known
 
 _SINCE = pl.col("since")
 

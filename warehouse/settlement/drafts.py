@@ -9,12 +9,12 @@ from tariffs.billing.drafts import Draft, draft_of
 from tariffs.facts import of_eans, overlaps
 from tariffs.outputs import HELD, LINES
 from tariffs.periods import END, OPEN_END
-from warehouse.clock import today
-from warehouse.facts import StoredFacts
-from warehouse.home import Home
-from warehouse.records import contracts
-from warehouse.records.catalog import Records
-from warehouse.slices import SLICING_COLUMNS, sliced
+from warehouse.home.clock import today
+from warehouse.home.folder import Home
+from warehouse.settlement.slices import SLICING_COLUMNS, sliced
+from warehouse.store.facts import StoredFacts
+from warehouse.store.records import contracts
+from warehouse.store.records.catalog import Records
 
 
 def draft(

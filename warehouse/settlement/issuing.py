@@ -11,17 +11,17 @@ from tariffs.billing.review import PROGRESS
 from tariffs.errors import SettleError
 from tariffs.facts import of_eans
 from tariffs.outputs import BILLS, HELD
-from warehouse import derived, restored
-from warehouse.atomic import keep_bytes, sha256_of, write_parquet
-from warehouse.home import SETTINGS_FILE, Home
-from warehouse.ledger import published, writer
-from warehouse.records import contracts
-from warehouse.records.catalog import Records
-from warehouse.settlement import recheck, state
+from warehouse.home.atomic import keep_bytes, sha256_of, write_parquet
+from warehouse.home.folder import SETTINGS_FILE, Home
+from warehouse.home.supplier import Supplier
+from warehouse.home.tariff_files import load_tariffs
+from warehouse.settlement import recheck
 from warehouse.settlement.plan import Basis, Order, Plan, make_plan, stored_plan
 from warehouse.settlement.rating import staged_review
-from warehouse.supplier import Supplier
-from warehouse.tariff_files import load_tariffs
+from warehouse.store import derived, restored, state
+from warehouse.store.ledger import published, writer
+from warehouse.store.records import contracts
+from warehouse.store.records.catalog import Records
 
 _HELD_BILL = ["ean", "customer_id", "period_start", "period_end"]
 _ISSUED = ("ean", "kind", "period_start", "period_end")

@@ -11,21 +11,21 @@ from pydantic import BaseModel
 
 from tariffs.billing.plausibility import RELEASES
 from tariffs.billing.review import PROGRESS
+from tariffs.catalogue.tariff_set import TariffSet
 from tariffs.facts import of_eans, overlaps
 from tariffs.periods import EARLIEST, END, OPEN_END
-from tariffs.tariff_set import TariffSet
-from warehouse.atomic import read_parquet, write_bytes, write_parquet
-from warehouse.calculation import calculation_version
-from warehouse.home import Home
-from warehouse.ledger import published
-from warehouse.records import contracts
-from warehouse.records.catalog import Records
-from warehouse.records.contracts import CONTRACT_CHANGES
-from warehouse.settlement import state
+from warehouse.home.atomic import read_parquet, write_bytes, write_parquet
+from warehouse.home.folder import Home
+from warehouse.home.tariff_files import keep_snapshot, load_tariffs, snapshot_path
 from warehouse.settlement.changes import needing_a_look
 from warehouse.settlement.recheck import is_rechecked
-from warehouse.slices import SLICING_COLUMNS, sliced
-from warehouse.tariff_files import keep_snapshot, load_tariffs, snapshot_path
+from warehouse.settlement.slices import SLICING_COLUMNS, sliced
+from warehouse.store import state
+from warehouse.store.calculation import calculation_version
+from warehouse.store.ledger import published
+from warehouse.store.records import contracts
+from warehouse.store.records.catalog import Records
+from warehouse.store.records.contracts import CONTRACT_CHANGES
 
 _ABANDONED = timedelta(days=2)
 

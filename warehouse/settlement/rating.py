@@ -2,23 +2,23 @@
 
 import polars as pl
 
-from tariffs.billing.documents import Proposal
 from tariffs.billing.plausibility import RELEASES
+from tariffs.billing.proposal import Proposal
 from tariffs.billing.review import PROGRESS, Review, review
 from tariffs.billing.selection import Scope
 from tariffs.outputs import BILLS, HELD, LINES, VOLUMES
 from tariffs.periods import EARLIEST, OPEN_END
-from tariffs.tables import Table
-from warehouse.atomic import read_parquet, write_parquet
-from warehouse.buckets import buckets_of
-from warehouse.facts import StoredFacts
-from warehouse.home import Home
-from warehouse.ledger.published import StoredLedger
-from warehouse.records import contracts
-from warehouse.records.catalog import Records
-from warehouse.settlement import state
+from tariffs.schema import Table
+from warehouse.home.atomic import read_parquet, write_parquet
+from warehouse.home.buckets import buckets_of
+from warehouse.home.folder import Home
+from warehouse.home.tariff_files import load_snapshot
 from warehouse.settlement.plan import Plan
-from warehouse.tariff_files import load_snapshot
+from warehouse.store import state
+from warehouse.store.facts import StoredFacts
+from warehouse.store.ledger.published import StoredLedger
+from warehouse.store.records import contracts
+from warehouse.store.records.catalog import Records
 
 
 def review_slice(home: Home, plan: Plan, number: int) -> Review:

@@ -4,13 +4,13 @@ from datetime import date, timedelta
 
 import polars as pl
 
-from tariffs.billing.documents import Proposal
+from tariffs.billing.proposal import Proposal
 from tariffs.periods import OPEN_END
-from warehouse.buckets import turn_of
-from warehouse.calculation import calculation_version
-from warehouse.home import Home
-from warehouse.nightly import Nightly
-from warehouse.settlement.state import Known
+from warehouse.home.buckets import turn_of
+from warehouse.home.folder import Home
+from warehouse.home.nightly import Nightly
+from warehouse.store.calculation import calculation_version
+from warehouse.store.state import Known
 
 
 def is_rechecked(home: Home, known: Known, as_of: date) -> pl.Expr:

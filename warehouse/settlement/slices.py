@@ -6,8 +6,8 @@ import polars as pl
 
 from tariffs.metering.readings import LONG_READINGS
 from tariffs.periods import END, OPEN_END, START, days_between
-from warehouse.buckets import bucket_of
-from warehouse.records.catalog import Records
+from warehouse.home.buckets import bucket_of
+from warehouse.store.records.catalog import Records
 
 SLICING_COLUMNS = ("ean", "start", "end", "billing")
 # In days of usage: what one month's advance weighs.

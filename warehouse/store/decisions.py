@@ -4,11 +4,11 @@ from pathlib import Path
 
 import polars as pl
 
-from tariffs.tables import Table
-from warehouse import inventory
-from warehouse.atomic import UNREADABLE, read_parquet, read_stamp, write_parquet
-from warehouse.home import Home
-from warehouse.ledger import published
+from tariffs.schema import Table
+from warehouse.home.atomic import UNREADABLE, read_parquet, read_stamp, write_parquet
+from warehouse.home.folder import Home
+from warehouse.store import inventory
+from warehouse.store.ledger import published
 
 _COUNTED_AS = "receivables/"
 

@@ -6,21 +6,21 @@ from functools import cached_property
 
 import polars as pl
 
+from tariffs.catalogue.tariff_set import TariffSet
 from tariffs.facts import Facts, of_eans, overlaps
 from tariffs.inputs import PEAKS, PRICES, PROFILES
 from tariffs.metering.intervals import INTERVALS
 from tariffs.metering.readings import LONG_READINGS, READINGS
 from tariffs.metering.usage import MEASURED_PEAKS, SIDE_READS, USAGE
 from tariffs.periods import add_months
-from tariffs.tables import Table
-from tariffs.tariff_set import TariffSet
-from warehouse.buckets import buckets_of
-from warehouse.derived.market import Market
-from warehouse.derived.usage import UsageStore
-from warehouse.home import Home
-from warehouse.records import market
-from warehouse.records.catalog import Records
-from warehouse.tariff_files import load_tariffs
+from tariffs.schema import Table
+from warehouse.home.buckets import buckets_of
+from warehouse.home.folder import Home
+from warehouse.home.tariff_files import load_tariffs
+from warehouse.store.derived.prices import Market
+from warehouse.store.derived.usage import UsageStore
+from warehouse.store.records import curves
+from warehouse.store.records.catalog import Records
 
 
 class RecordedFacts(Facts):
@@ -48,7 +48,7 @@ class RecordedFacts(Facts):
 
     @cached_property
     def _published(self) -> pl.DataFrame:
-        return market.published_indices(self.records).collect()
+        return curves.published_indices(self.records).collect()
 
     def published_indices(self) -> pl.DataFrame:
         return self._published

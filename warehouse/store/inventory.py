@@ -8,8 +8,8 @@ from collections import Counter
 from contextlib import suppress
 from pathlib import Path
 
-from warehouse.atomic import write_bytes
-from warehouse.home import Home
+from warehouse.home.atomic import write_bytes
+from warehouse.home.folder import Home
 
 
 def path_of(home: Home) -> Path:

@@ -6,9 +6,9 @@ rewritten: a column that they lack is empty when they are read.
 
 from collections.abc import Callable
 
-from warehouse.atomic import PARTIAL_SUFFIX, write_parquet
-from warehouse.home import FORMAT_VERSION, Home
-from warehouse.ledger import database, published
+from warehouse.home.atomic import PARTIAL_SUFFIX, write_parquet
+from warehouse.home.folder import FORMAT_VERSION, Home
+from warehouse.store.ledger import database, published
 
 
 def migrate(home: Home, say: Callable[[str], object]) -> None:

@@ -4,8 +4,8 @@ from datetime import datetime
 from pathlib import Path
 
 from tariffs.errors import SettleError
-from warehouse.atomic import write_bytes
-from warehouse.home import Home
+from warehouse.home.atomic import write_bytes
+from warehouse.home.folder import Home
 
 REMEDY = "Say what did with `settle resume`: --outbox OLD_FOLDER, --last-number or --nothing-sent."
 

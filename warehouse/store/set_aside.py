@@ -6,10 +6,10 @@ from tariffs.billing.billed import SELF_BILLED_SERIES
 from tariffs.billing.numbering import BILL_SERIES, SAME_DOCUMENT
 from tariffs.errors import SettleError
 from tariffs.outputs import BILLS
-from tariffs.tables import Table
-from warehouse import decisions
-from warehouse.home import Home
-from warehouse.ledger import published
+from tariffs.schema import Table
+from warehouse.home.folder import Home
+from warehouse.store import decisions
+from warehouse.store.ledger import published
 
 DOCUMENT_SERIES = (BILL_SERIES, SELF_BILLED_SERIES)
 LETTER_SERIES = "R"

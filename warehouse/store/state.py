@@ -10,10 +10,10 @@ from tariffs.billing.plausibility import RELEASES
 from tariffs.billing.review import PROGRESS
 from tariffs.errors import SettleError
 from tariffs.outputs import HELD
-from tariffs.tables import Table
-from warehouse import inventory
-from warehouse.atomic import UNREADABLE, read_parquet, read_stamp, write_parquet
-from warehouse.home import RESTORE, Home
+from tariffs.schema import Table
+from warehouse.home.atomic import UNREADABLE, read_parquet, read_stamp, write_parquet
+from warehouse.home.folder import RESTORE, Home
+from warehouse.store import inventory
 
 
 class Known(BaseModel, frozen=True):

@@ -11,14 +11,13 @@ import polars as pl
 
 from tariffs.billing.plausibility import RELEASES
 from tariffs.outputs import BILLS
-from warehouse import decisions, inventory
-from warehouse.atomic import UNREADABLE
-from warehouse.home import Home
-from warehouse.ledger import database, published
-from warehouse.migrations import migrate
-from warehouse.records import catalog
-from warehouse.records.catalog import Records
-from warehouse.settlement import state
+from warehouse.home.atomic import UNREADABLE
+from warehouse.home.folder import Home
+from warehouse.store import decisions, inventory, state
+from warehouse.store.ledger import database, published
+from warehouse.store.migrations import migrate
+from warehouse.store.records import catalog
+from warehouse.store.records.catalog import Records
 
 
 @contextmanager

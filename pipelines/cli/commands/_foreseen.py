@@ -2,10 +2,10 @@
 
 import polars as pl
 
-from warehouse.explaining.dry_run import DryRun
-from warehouse.explaining.outline import Item, Outline, Section, filled
-from warehouse.explaining.wording import KINDS, cause_name, days, euros, some_inputs
-from warehouse.readers.reading import counted
+from tariffs.wording import counted
+from warehouse.reports.explaining.dry_run import DryRun
+from warehouse.reports.explaining.outline import Item, Outline, Section, filled
+from warehouse.reports.explaining.wording import KINDS, cause_name, days, euros, some_inputs
 
 _MOST_SHOWN = 20
 _TOTAL = pl.col("document_total_eur")

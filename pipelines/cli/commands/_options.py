@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 
 import click
 
-from warehouse.clock import today
+from warehouse.home.clock import today
 
 if TYPE_CHECKING:
-    from warehouse.home import Home
+    from warehouse.home.folder import Home
 
 OPENED_HOME = "settle.home"
 
@@ -45,7 +45,7 @@ home_option = click.option(
 
 
 def open_home(path: Path | None) -> "Home":
-    from warehouse.home import Home
+    from warehouse.home.folder import Home
 
     home = Home.open(path or Path())
     click.get_current_context().meta[OPENED_HOME] = home
@@ -54,7 +54,7 @@ def open_home(path: Path | None) -> "Home":
 
 def optional_home(path: Path | None) -> "Home | None":
     """For commands that need no home, but use its settings and cards where there is one."""
-    from warehouse.home import SETTINGS_FILE
+    from warehouse.home.folder import SETTINGS_FILE
 
     return open_home(path) if ((path or Path()) / SETTINGS_FILE).is_file() else None
 

@@ -4,8 +4,8 @@ from textwrap import wrap
 
 from rich.text import Text
 
-from pipelines.terminal import console
-from warehouse.explaining.outline import Item, Outline, Section
+from pipelines.cli.terminal import console
+from warehouse.reports.explaining.outline import Item, Outline, Section
 
 _WIDEST = 100
 

@@ -28,13 +28,13 @@ def output_options(command: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def write_table(rows: "pl.LazyFrame", form: str | None, output: Path | None) -> None:
-    from warehouse import exports
-    from warehouse.atomic import replacing
+    from warehouse.home.atomic import replacing
+    from warehouse.reports import exports
 
     suffix = output.suffix.removeprefix(".").lower() if output else ""
     form = form or (suffix if suffix in _FORMATS else "csv")
     if form == "table":
-        from pipelines.terminal import print_table
+        from pipelines.cli.terminal import print_table
 
         if output:
             raise click.UsageError("A table is for the screen. Take another --format for a file.")

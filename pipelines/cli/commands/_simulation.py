@@ -5,11 +5,11 @@ from typing import Any
 
 import polars as pl
 
-from pipelines.commands import _outline
+from pipelines.cli.commands import _outline
 from tariffs.simulation.costs import PARTS, Simulation
-from warehouse.explaining.outline import Item, Outline, Section, filled
-from warehouse.explaining.wording import day_name, days, euros
-from warehouse.readers.reading import counted
+from tariffs.wording import counted
+from warehouse.reports.explaining.outline import Item, Outline, Section, filled
+from warehouse.reports.explaining.wording import day_name, days, euros
 
 _MOST_SHOWN = 5
 _DIFFERENCE = pl.col("difference_eur")

@@ -2,8 +2,8 @@ from pathlib import Path
 
 import click
 
-from pipelines.commands._options import home_option, open_home, say
-from warehouse.clock import today
+from pipelines.cli.commands._options import home_option, open_home, say
+from warehouse.home.clock import today
 
 
 @click.command("assign")
@@ -18,8 +18,8 @@ def command(home_path: Path | None, payment_id: str, number: str | None, to_nobo
     """
     if (number is not None) == to_nobody:
         raise click.UsageError("Give either a bill's NUMBER or --none.")
-    from warehouse.receivables import by_hand
-    from warehouse.writing import writing
+    from warehouse.delivery.receivables import by_hand
+    from warehouse.store.writing import writing
 
     home = open_home(home_path)
     with writing(home, say):

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from pipelines.commands._options import (
+from pipelines.cli.commands._options import (
     as_of_option,
     home_option,
     open_home,
@@ -12,11 +12,11 @@ from pipelines.commands._options import (
     strict_option,
     warn_if_ahead,
 )
-from pipelines.commands._output import output_options, write_table
-from warehouse.clock import today
+from pipelines.cli.commands._output import output_options, write_table
+from warehouse.home.clock import today
 
 if TYPE_CHECKING:
-    from warehouse.home import Home
+    from warehouse.home.folder import Home
 
 
 @click.command("backfill")
@@ -47,10 +47,10 @@ def command(
     A bill belongs to the quarter in which its period ends. Each quarter is one Dagster run.
     """
     from assets.progress import progress
+    from pipelines.cli.launch import launcher
+    from pipelines.cli.summary import summarise
+    from pipelines.cli.terminal import progress_shown
     from pipelines.jobs import BACKFILL_JOB
-    from pipelines.launch import launcher
-    from pipelines.summary import summarise
-    from pipelines.terminal import progress_shown
     from tariffs.periods import add_months, months_between, quarter_name
 
     start, end = _quarter(first, "--from"), add_months(_quarter(last, "--to"), 3)
@@ -79,12 +79,12 @@ def _dry_run(
 ) -> bool:
     """True if no bill would be held, and no input was refused."""
     from assets.progress import progress
-    from pipelines.commands._foreseen import outline_of
-    from pipelines.commands._outline import printable, show
-    from pipelines.terminal import progress_shown
+    from pipelines.cli.commands._foreseen import outline_of
+    from pipelines.cli.commands._outline import printable, show
+    from pipelines.cli.terminal import progress_shown
     from tariffs.periods import add_months, quarter_name
-    from warehouse.explaining.dry_run import dry_run
-    from warehouse.readers.reading import counted
+    from tariffs.wording import counted
+    from warehouse.reports.explaining.dry_run import dry_run
 
     with progress_shown():
         loaded, faults = _load(home, start, as_of)
@@ -107,10 +107,10 @@ def _load(home: "Home", quarter: date, as_of: date) -> tuple[int, list[str]]:
     """The number of files that were loaded, and why files or rows were refused."""
     import polars as pl
 
+    from pipelines.cli.launch import launcher
     from pipelines.jobs import BACKFILL_JOB
-    from pipelines.launch import launcher
-    from warehouse.records import inbox
-    from warehouse.records.catalog import Records
+    from warehouse.intake import inbox
+    from warehouse.store.records.catalog import Records
 
     if not inbox.waiting(home):
         return 0, []

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import click
 
-from pipelines.commands._options import home_option, open_home, say
+from pipelines.cli.commands._options import home_option, open_home, say
 
 
 @click.command("backup")
@@ -12,8 +12,8 @@ def command(archive: Path, home_path: Path | None) -> None:
     """Write the home to ARCHIVE, a new ZIP file. Runs wait until it is done."""
     home = open_home(home_path)
     from assets.progress import progress
-    from pipelines.terminal import progress_shown
-    from warehouse.backup import back_up
+    from pipelines.cli.terminal import progress_shown
+    from warehouse.audit.backup import back_up
 
     with home.locked(say), progress_shown():
         manifest = back_up(home, archive, progress("Backing up"))

@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING
 
 import click
 
-from pipelines.commands._options import home_option, open_home, optional_home, say
+from pipelines.cli.commands._options import home_option, open_home, optional_home, say
 from tariffs.errors import SettleError
 
 if TYPE_CHECKING:
-    from tariffs.cards import Card
-    from tariffs.tariff_set import TariffSet
-    from warehouse.card_import import Imported
-    from warehouse.home import Home
+    from tariffs.catalogue.cards import Card
+    from tariffs.catalogue.tariff_set import TariffSet
+    from warehouse.home.folder import Home
+    from warehouse.intake.card_import import Imported
 
 
 @click.group("card")
@@ -27,8 +27,8 @@ def _home(path: Path | None) -> "Home | None":
 
 
 def _tariffs(home: "Home | None") -> "TariffSet":
-    from tariffs.tariff_set import TariffSet
-    from warehouse.tariff_files import load_tariffs
+    from tariffs.catalogue.tariff_set import TariffSet
+    from warehouse.home.tariff_files import load_tariffs
 
     return load_tariffs(home) if home else TariffSet.shipped()
 
@@ -42,7 +42,7 @@ def check(card: str | None, home_path: Path | None) -> None:
     CARD is an id or a card file; without it, every card is checked. Exits 1 if a price is off
     by more than rounding. Needs no home.
     """
-    from tariffs.card_check import check_card
+    from tariffs.checks.cards import check_card
 
     cards = _named_cards(card, home_path)
     for each in cards:
@@ -55,8 +55,8 @@ def check(card: str | None, home_path: Path | None) -> None:
 
 
 def _named_cards(name: str | None, home_path: Path | None) -> "list[Card]":
-    from tariffs.cards import parse_card
-    from warehouse.home import read_text
+    from tariffs.catalogue.cards import parse_card
+    from warehouse.home.folder import read_text
 
     if name and Path(name).is_file():
         return [parse_card(read_text(Path(name)), name)]
@@ -67,7 +67,7 @@ def _named_cards(name: str | None, home_path: Path | None) -> "list[Card]":
 
 
 def _show_check(card: "Card") -> None:
-    from tariffs.card_check import check_card
+    from tariffs.checks.cards import check_card
 
     click.echo(f"{card.id}: {card.product}, {card.customer_class}, {card.month}")
     rows = [
@@ -126,7 +126,7 @@ def import_(
     Lists what it doubts, and where the card's tables differ from the dated rates. A card that
     cannot be billed as read is written as a draft, and the command exits 1.
     """
-    from warehouse.card_import import Stated, import_card, save_card
+    from warehouse.intake.card_import import Stated, import_card, save_card
 
     home = optional_home(home_path) if dry_run else _home(home_path)
     tariffs = _tariffs(home)

@@ -3,10 +3,10 @@ from typing import TYPE_CHECKING
 
 import click
 
-from pipelines.commands._options import home_option, say
+from pipelines.cli.commands._options import home_option, say
 
 if TYPE_CHECKING:
-    from warehouse.home import Home
+    from warehouse.home.folder import Home
 
 
 @click.command("demo")
@@ -16,18 +16,18 @@ def command(home_path: Path | None) -> None:
 
     The home is ./settle-demo unless another is named.
     """
+    from pipelines.cli.launch import launcher
+    from pipelines.cli.summary import summarise
+    from pipelines.cli.terminal import progress_shown
     from pipelines.jobs import NIGHTLY_JOB
-    from pipelines.launch import launcher
-    from pipelines.summary import summarise
-    from pipelines.terminal import progress_shown
-    from warehouse.home import DEMO_HOME
-    from warehouse.synthetic import demo
+    from warehouse.demo import nights
+    from warehouse.home.folder import DEMO_HOME
 
-    home = demo.demo_home(home_path or Path(DEMO_HOME))
-    for night in demo.nights_to_go(home):
+    home = nights.demo_home(home_path or Path(DEMO_HOME))
+    for night in nights.nights_to_go(home):
         say(f"\nThe night of {night}, on synthetic data")
         with progress_shown(), launcher(home, night) as launch:
-            demo.deliver(home, night)
+            nights.deliver(home, night)
             result = launch.run(NIGHTLY_JOB, night)
         say("\n".join(summarise(home, [result]).lines))
     number = _show_bill(home)
@@ -40,9 +40,9 @@ def command(home_path: Path | None) -> None:
 def _show_bill(home: "Home") -> str:
     import polars as pl
 
-    from pipelines.terminal import console, table_of
+    from pipelines.cli.terminal import console, table_of
     from tariffs.outputs import BILLS, LINES
-    from warehouse.ledger import published
+    from warehouse.store.ledger import published
 
     bills = published.scan(home, BILLS).filter(kind="regularisation", customer_id="D01")
     bill = bills.collect().row(0, named=True)

@@ -3,8 +3,8 @@ from pathlib import Path
 
 import click
 
-from pipelines.commands._options import Day, home_option, open_home, say, strict_option
-from pipelines.commands._output import output_options, write_table
+from pipelines.cli.commands._options import Day, home_option, open_home, say, strict_option
+from pipelines.cli.commands._output import output_options, write_table
 
 _MOST_SHOWN = 20
 
@@ -32,8 +32,8 @@ def command(
     if start >= end:
         raise click.UsageError("--from must come before --to, which is not included.")
     from tariffs.errors import SettleError
-    from warehouse.drafts import draft
-    from warehouse.records.loading import unread
+    from warehouse.intake.loading import unread
+    from warehouse.settlement.drafts import draft
 
     home = open_home(home_path)
     drafted = draft(home, start, end, eans or None)

@@ -3,7 +3,7 @@ from pathlib import Path
 
 import click
 
-from pipelines.commands._options import home_option, open_home, say
+from pipelines.cli.commands._options import home_option, open_home, say
 
 
 @click.command("explain")
@@ -39,11 +39,11 @@ def command(
         as_json, as_html = (output.suffix.lower() == each for each in (".json", ".html"))
         if not (as_json or as_html):
             raise click.UsageError("Give --json or --html with --output.")
-    from pipelines.commands._outline import show
-    from warehouse.atomic import write_bytes
-    from warehouse.explaining.page import page
-    from warehouse.explaining.report_outline import outline
-    from warehouse.explaining.reports import explain_connection, explain_document
+    from pipelines.cli.commands._outline import show
+    from warehouse.home.atomic import write_bytes
+    from warehouse.reports.explaining.page import page
+    from warehouse.reports.explaining.report_outline import outline
+    from warehouse.reports.explaining.reports import explain_connection, explain_document
 
     home = open_home(home_path)
     report = (

@@ -3,8 +3,8 @@ from pathlib import Path
 
 import click
 
-from pipelines.commands._options import Day, home_option, open_home
-from pipelines.commands._output import output_options, write_table
+from pipelines.cli.commands._options import Day, home_option, open_home
+from pipelines.cli.commands._output import output_options, write_table
 
 
 @click.command("export")
@@ -28,7 +28,7 @@ def command(
     Inputs      files, contracts, reads, peaks, prices, profiles, published_indices
     Accounting  journal, vat, levies, unbilled, payments, balances, reminders, orders
     """
-    from warehouse import exports
+    from warehouse.reports import exports
 
     if table not in exports.names():
         raise click.BadParameter(f"take one of {', '.join(exports.names())}.", param_hint="TABLE")

@@ -3,9 +3,9 @@ from pathlib import Path
 
 import click
 
-from pipelines.commands._options import Day, home_option, open_home, say
+from pipelines.cli.commands._options import Day, home_option, open_home, say
 from tariffs.errors import SettleError
-from warehouse.clock import today
+from warehouse.home.clock import today
 
 
 @click.command("fetch")
@@ -25,7 +25,7 @@ def command(
 
     Prints the files that it wrote; `settle run` loads them. Exits 1 if a source failed.
     """
-    from warehouse.sources import SOURCE_NAMES, fetch_all
+    from warehouse.intake.sources import SOURCE_NAMES, fetch_all
 
     as_of = as_of or today()
     if start and start >= (end or as_of):

@@ -2,14 +2,14 @@ from pathlib import Path
 
 import click
 
-from pipelines.commands._options import home_option, say
+from pipelines.cli.commands._options import home_option, say
 
 
 @click.command("init")
 @home_option
 def command(home_path: Path | None) -> None:
     """Make an empty home with default settings."""
-    from warehouse.home import SETTINGS_FILE, Home
+    from warehouse.home.folder import SETTINGS_FILE, Home
 
     home = Home.create(home_path or Path())
     say(f"The home is {home.root}.")

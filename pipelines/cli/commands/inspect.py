@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 
 import click
 
-from pipelines.commands._options import home_option, optional_home, say
+from pipelines.cli.commands._options import home_option, optional_home, say
 
 _SHOWN_APART = ("kind", "layout", "gap_count", "gaps", "warnings", "rejected")
 _WORDS = {"kwh": "kWh", "kw": "kW", "eur": "EUR", "mwh": "MWh", "eans": "EANs"}
@@ -44,8 +44,8 @@ def command(
     """
     from pydantic import ValidationError
 
-    from warehouse.inspection import inspect_file
-    from warehouse.readers import ReaderOptions
+    from warehouse.intake.inspection import inspect_file
+    from warehouse.intake.readers import ReaderOptions
 
     try:
         chosen = ReaderOptions.model_validate({k: v for k, v in given.items() if v is not None})

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import click
 
-from pipelines.commands._options import home_option, open_home, say
+from pipelines.cli.commands._options import home_option, open_home, say
 
 
 @click.command("release")
@@ -13,8 +13,8 @@ def command(ean: str, home_path: Path | None) -> None:
 
     Only these amounts are accepted: a bill that changes again is held again.
     """
-    from warehouse.settlement import state
-    from warehouse.writing import writing
+    from warehouse.store import state
+    from warehouse.store.writing import writing
 
     home = open_home(home_path)
     with writing(home, say):

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import click
 
-from pipelines.commands._options import home_option, open_home, say
+from pipelines.cli.commands._options import home_option, open_home, say
 from tariffs.errors import SettleError
 
 SHOWN_FAILURES = 20
@@ -17,7 +17,7 @@ def command(number: str | None, home_path: Path | None) -> None:
     With a NUMBER, those of that bill or letter, also when written before or switched
     off. Without, those that are pending.
     """
-    from warehouse.documents.outbox import render_one, render_pending
+    from warehouse.delivery.documents.outbox import render_one, render_pending
 
     home = open_home(home_path)
     rendered = render_pending(home) if number is None else render_one(home, number.upper())

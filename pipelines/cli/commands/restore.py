@@ -2,7 +2,7 @@ from pathlib import Path
 
 import click
 
-from pipelines.commands._options import home_option, say
+from pipelines.cli.commands._options import home_option, say
 
 
 @click.command("restore")
@@ -11,10 +11,10 @@ from pipelines.commands._options import home_option, say
 def command(archive: Path, home_path: Path | None) -> None:
     """Make a home from a backup, in a new or empty folder."""
     from assets.progress import progress
-    from pipelines.terminal import progress_shown
-    from warehouse.backup import restore
-    from warehouse.clock import BRUSSELS
-    from warehouse.restored import REMEDY
+    from pipelines.cli.terminal import progress_shown
+    from warehouse.audit.backup import restore
+    from warehouse.home.clock import BRUSSELS
+    from warehouse.store.restored import REMEDY
 
     root = (home_path or Path()).resolve()
     with progress_shown():

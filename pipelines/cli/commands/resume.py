@@ -3,7 +3,7 @@ from pathlib import Path
 
 import click
 
-from pipelines.commands._options import home_option, open_home, say
+from pipelines.cli.commands._options import home_option, open_home, say
 
 
 @click.command("resume")
@@ -33,8 +33,8 @@ def command(
     """Let a restored home go on, by saying or showing what went out since its backup."""
     if nothing_sent == bool(outbox or last_numbers):
         raise click.UsageError("Give either --nothing-sent, or --outbox and/or --last-number.")
-    from warehouse.resuming import resume
-    from warehouse.writing import writing
+    from warehouse.delivery.resuming import resume
+    from warehouse.store.writing import writing
 
     home = open_home(home_path)
     with writing(home, say):

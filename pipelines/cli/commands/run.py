@@ -3,7 +3,7 @@ from pathlib import Path
 
 import click
 
-from pipelines.commands._options import (
+from pipelines.cli.commands._options import (
     as_of_option,
     home_option,
     open_home,
@@ -19,12 +19,12 @@ from pipelines.commands._options import (
 @home_option
 def command(as_of: date | None, strict: bool, home_path: Path | None) -> None:
     """Run the nightly job once: load, compute and issue what is due."""
+    from pipelines.cli.launch import launcher
+    from pipelines.cli.summary import summarise
+    from pipelines.cli.terminal import progress_shown
     from pipelines.failures import failure_noticed
     from pipelines.jobs import NIGHTLY_JOB
-    from pipelines.launch import launcher
-    from pipelines.summary import summarise
-    from pipelines.terminal import progress_shown
-    from warehouse.home import Home
+    from warehouse.home.folder import Home
 
     with failure_noticed(Home((home_path or Path()).resolve())):
         home, day = open_home(home_path), warn_if_ahead(as_of)

@@ -4,8 +4,8 @@ from typing import Literal
 
 import click
 
-from pipelines.commands._options import Day, home_option, open_home, say
-from warehouse.clock import today
+from pipelines.cli.commands._options import Day, home_option, open_home, say
+from warehouse.home.clock import today
 
 as_of_option = click.option("--as-of", type=Day(), help="The day of ordering. Default: today.")
 
@@ -39,8 +39,8 @@ def cancel(home_path: Path | None, order_or_file: str) -> None:
 
     The next `debits` or `refunds` orders those amounts again. This does not reach the bank.
     """
-    from warehouse.receivables import sepa
-    from warehouse.writing import writing
+    from warehouse.delivery.receivables import sepa
+    from warehouse.store.writing import writing
 
     home = open_home(home_path)
     with writing(home, say):
@@ -49,8 +49,8 @@ def cancel(home_path: Path | None, order_or_file: str) -> None:
 
 
 def _order(home_path: Path | None, kind: Literal["debits", "refunds"], as_of: date | None) -> None:
-    from warehouse.receivables import sepa
-    from warehouse.writing import writing
+    from warehouse.delivery.receivables import sepa
+    from warehouse.store.writing import writing
 
     home = open_home(home_path)
     with writing(home, say):

@@ -5,8 +5,8 @@ from typing import Any
 
 import click
 
-from pipelines.commands._options import Day, home_option, open_home, optional_home, say
-from pipelines.commands._output import output_options, write_table
+from pipelines.cli.commands._options import Day, home_option, open_home, optional_home, say
+from pipelines.cli.commands._output import output_options, write_table
 
 _FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 _FOR_A_FILE = ("operator", "customer_class", "commodity", "meter", "inverter_kva")
@@ -85,14 +85,14 @@ def command(
             "prices, give --from and --to."
         )
     from assets.progress import progress
-    from pipelines.commands import _simulation
-    from pipelines.commands._outline import printable
-    from pipelines.terminal import progress_shown
+    from pipelines.cli.commands import _simulation
+    from pipelines.cli.commands._outline import printable
+    from pipelines.cli.terminal import progress_shown
     from tariffs.simulation.options import Choices
-    from warehouse.simulation.book import simulate_book
-    from warehouse.simulation.connection import Connection
-    from warehouse.simulation.forward import estimate_annual_prices
-    from warehouse.simulation.meter_file import simulate_file
+    from warehouse.reports.simulation.book import simulate_book
+    from warehouse.reports.simulation.connection import Connection
+    from warehouse.reports.simulation.forward import estimate_annual_prices
+    from warehouse.reports.simulation.meter_file import simulate_file
 
     # A home that is named must exist; the current folder need not be one.
     home = open_home(home_path) if home_path or not (file or forward) else optional_home(None)

@@ -3,8 +3,8 @@ from pathlib import Path
 
 import click
 
-from pipelines.commands._options import home_option, open_home
-from pipelines.commands._output import output_options, write_table
+from pipelines.cli.commands._options import home_option, open_home
+from pipelines.cli.commands._output import output_options, write_table
 
 
 @click.command("sql")
@@ -16,7 +16,7 @@ def command(query: str, form: str | None, output: Path | None, home_path: Path |
 
     "show tables" lists the tables. A terminal gets a table, a pipe gets CSV.
     """
-    from warehouse import sql
+    from warehouse.reports import sql
 
     if form is None and output is None and sys.stdout.isatty():
         form = "table"

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from pipelines.commands._options import home_option, open_home, say
+from pipelines.cli.commands._options import home_option, open_home, say
 
 
 @click.command("ui")
@@ -19,7 +19,7 @@ def command(port: int, home_path: Path | None) -> None:
     home = open_home(home_path)
     from pipelines.failures import fail_dead_runs
     from pipelines.instance import dagster_home, open_instance
-    from warehouse.nightly import Nightly
+    from warehouse.home.nightly import Nightly
 
     home.section("nightly", Nightly)
     with open_instance(home) as instance:

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import click
 
-from pipelines.commands._options import home_option, open_home, say
+from pipelines.cli.commands._options import home_option, open_home, say
 
 
 @click.command("verify")
@@ -15,9 +15,9 @@ def command(quick: bool, home_path: Path | None) -> None:
     """
     home = open_home(home_path)
     from assets.progress import listener
-    from pipelines.terminal import progress_shown
-    from warehouse.readers.reading import counted
-    from warehouse.verification import Verification
+    from pipelines.cli.terminal import progress_shown
+    from tariffs.wording import counted
+    from warehouse.audit.verification import Verification
 
     with progress_shown():
         verification = Verification(home, listener.get())

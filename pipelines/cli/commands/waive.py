@@ -2,8 +2,8 @@ from pathlib import Path
 
 import click
 
-from pipelines.commands._options import home_option, open_home, say
-from warehouse.clock import today
+from pipelines.cli.commands._options import home_option, open_home, say
+from warehouse.home.clock import today
 
 
 @click.command("waive")
@@ -11,8 +11,8 @@ from warehouse.clock import today
 @click.argument("letter")
 def command(home_path: Path | None, letter: str) -> None:
     """Drop the fee, interest and penalty of a late-payment LETTER."""
-    from warehouse.receivables import by_hand
-    from warehouse.writing import writing
+    from warehouse.delivery.receivables import by_hand
+    from warehouse.store.writing import writing
 
     home = open_home(home_path)
     with writing(home, say):

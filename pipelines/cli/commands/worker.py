@@ -2,7 +2,7 @@ from pathlib import Path
 
 import click
 
-from pipelines.commands._options import home_option, open_home, say
+from pipelines.cli.commands._options import home_option, open_home, say
 from tariffs.errors import SettleError
 
 
@@ -13,7 +13,7 @@ def command(home_path: Path | None) -> None:
 
     It needs the [cluster] settings, and the home at the same path as on the other machines.
     """
-    from warehouse.cluster import PLACE, cluster_of
+    from warehouse.home.cluster import PLACE, cluster_of
 
     home = open_home(home_path)
     if (cluster := cluster_of(home)) is None:

@@ -8,13 +8,13 @@ from click.testing import CliRunner
 from filelock import FileLock
 
 from pipelines.cli import main
-from tariffs.cards import shipped_cards
+from tariffs.catalogue.cards import shipped_cards
 from tests import command_line, homes
 from tests.command_line import rows
 from tests.homes import JANUARY, contract, day, deliver, night
-from warehouse.home import SETTINGS_FILE, Home
-from warehouse.ledger.writer import LedgerWriter
-from warehouse.synthetic.meters import ean_of
+from warehouse.demo.meters import ean_of
+from warehouse.home.folder import SETTINGS_FILE, Home
+from warehouse.store.ledger.writer import LedgerWriter
 
 NAMES = ["=1+1", "+1", "-1", "@SUM(A1)", "{=1+1}", "http://example.com", "x'; drop table bills; --"]
 

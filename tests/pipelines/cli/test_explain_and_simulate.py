@@ -10,7 +10,7 @@ from click.testing import CliRunner
 from pipelines.cli import main
 from tests.command_line import rows
 from tests.homes import JANUARY, bills, contract, deliver, january_home, night, reading
-from warehouse.synthetic.meters import ean_of
+from warehouse.demo.meters import ean_of
 
 NAME = "[red]Co\x1b[2J"
 MONTH = ("--from", "2026-01-01", "--to", "2026-02-01")

@@ -4,7 +4,7 @@ import pytest
 from click.testing import CliRunner
 
 from pipelines.cli import main
-from tests.warehouse.readers.samples import (
+from tests.warehouse.intake.readers.samples import (
     EAN,
     OTHER_EAN,
     READS,
@@ -102,7 +102,7 @@ def test_a_month_and_its_own_quarter_hours_count_once(report):
 
 @pytest.mark.parametrize("in_memory", [1, 1000])
 def test_in_an_archive_the_later_file_counts(report, monkeypatch, in_memory):
-    monkeypatch.setattr("warehouse.readers.totals.IN_MEMORY_ROWS", in_memory)
+    monkeypatch.setattr("warehouse.intake.readers.totals.IN_MEMORY_ROWS", in_memory)
     members = {
         "a": plain_reads(NOON, [100, 200]),
         "b": plain_reads(NOON, [1000], OTHER_EAN),

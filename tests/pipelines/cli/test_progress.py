@@ -1,5 +1,5 @@
 from assets.progress import progress
-from pipelines.terminal import progress_shown
+from pipelines.cli.terminal import progress_shown
 
 
 def test_a_log_gets_the_time_left_once_a_minute(monkeypatch, capsys):

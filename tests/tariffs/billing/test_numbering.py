@@ -4,8 +4,8 @@ from decimal import Decimal
 import polars as pl
 import pytest
 
-from tariffs.billing.documents import Proposal
 from tariffs.billing.numbering import number_of_reference, numbered
+from tariffs.billing.proposal import Proposal
 from tariffs.outputs import BILLS, LINES, VOLUMES
 
 BILL = {

@@ -4,9 +4,9 @@ from decimal import Decimal
 
 import pytest
 
+from tariffs.catalogue.rates import Rate, overlay, parse_rates, shipped_rates, without_overlaps
+from tariffs.catalogue.tariff_set import TariffSet
 from tariffs.errors import SettleError
-from tariffs.rates import Rate, overlay, parse_rates, shipped_rates, without_overlaps
-from tariffs.tariff_set import TariffSet
 
 OWN = """
 [[rate]]

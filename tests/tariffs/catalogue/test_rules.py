@@ -2,9 +2,9 @@ from pathlib import Path
 
 import pytest
 
-from tariffs.rules import Rules
+from tariffs.catalogue.rules import Rules
 
-MANUAL = Path(__file__).parents[2] / "docs" / "billing.md"
+MANUAL = Path(__file__).parents[3] / "docs" / "billing.md"
 
 
 @pytest.mark.parametrize("name", sorted(set(Rules.model_fields) - {"profile_areas"}))

@@ -2,9 +2,9 @@ from datetime import date
 
 import polars as pl
 
-from tariffs.billing.pieces import cut, supplied
+from tariffs.catalogue.tariff_set import TariffSet
+from tariffs.charges.pieces import cut, supplied
 from tariffs.contracts import terms_of
-from tariffs.tariff_set import TariffSet
 from tests.cases.inputs import contracts_of
 
 

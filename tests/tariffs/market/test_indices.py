@@ -4,11 +4,11 @@ from decimal import Decimal
 import polars as pl
 import pytest
 
-from tariffs.cards import shipped_cards
+from tariffs.catalogue.cards import shipped_cards
+from tariffs.catalogue.tariff_set import TariffSet
 from tariffs.facts import Frames
-from tariffs.indices import quarterly_indices
 from tariffs.inputs import PRICES, PROFILES, PUBLISHED_INDICES
-from tariffs.tariff_set import TariffSet
+from tariffs.market.indices import quarterly_indices
 from tests.cases.inputs import market
 
 SPIKE = pl.col("eur_per_mwh") == Decimal("1038.25")

@@ -9,10 +9,10 @@ import pytest
 from tariffs.errors import SettleError
 from tests import command_line
 from tests.homes import bills, deliver, new_home
-from warehouse.backup import MANIFEST, back_up, restore
-from warehouse.home import Home
-from warehouse.records import inbox
-from warehouse.verification import Verification
+from warehouse.audit.backup import MANIFEST, back_up, restore
+from warehouse.audit.verification import Verification
+from warehouse.home.folder import Home
+from warehouse.intake import inbox
 
 
 @pytest.fixture

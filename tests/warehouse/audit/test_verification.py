@@ -12,13 +12,13 @@ import pytest
 
 from tests import command_line
 from tests.homes import JANUARY, deliver, january_home, new_home, night, reading
-from warehouse.atomic import sha256_of, write_parquet
-from warehouse.home import Home
-from warehouse.ledger import database, published, writer
-from warehouse.records.loading import load_inbox
+from warehouse.audit.verification import Verification
+from warehouse.demo.meters import ean_of
+from warehouse.home.atomic import sha256_of, write_parquet
+from warehouse.home.folder import Home
+from warehouse.intake.loading import load_inbox
 from warehouse.settlement import issuing, plan
-from warehouse.synthetic.meters import ean_of
-from warehouse.verification import Verification
+from warehouse.store.ledger import database, published, writer
 
 AS_OF = date(2026, 2, 5)
 LOGO = '<svg xmlns="http://www.w3.org/2000/svg" width="9" height="9"/>'

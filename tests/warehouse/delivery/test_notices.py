@@ -12,8 +12,8 @@ from aiosmtpd.controller import Controller
 from aiosmtpd.smtp import AuthResult
 
 from tests.warehouse.loopback import Answer, serving
-from warehouse.home import SETTINGS_FILE, Home
-from warehouse.notices import send
+from warehouse.delivery.notices import send
+from warehouse.home.folder import SETTINGS_FILE, Home
 
 SECRET = "synthetic-s3cret"
 

@@ -13,18 +13,19 @@ from pipelines.cli import main
 from tariffs.errors import SettleError
 from tariffs.outputs import BILLS
 from tests.homes import bills, contract, day, deliver, new_home, night
-from tests.warehouse.receivables import bank
-from warehouse import receivables, restored
-from warehouse.accounting import EXPORTS
-from warehouse.backup import back_up, restore
-from warehouse.documents.outbox import render_pending
-from warehouse.home import Home
-from warehouse.ledger import published
-from warehouse.receivables import by_hand, sepa, store
-from warehouse.records.loading import load_inbox
-from warehouse.resuming import resume
-from warehouse.verification import Verification, documents
-from warehouse.verification.snapshot import Snapshot
+from tests.warehouse.delivery.receivables import bank
+from warehouse.audit.backup import back_up, restore
+from warehouse.audit.verification import Verification, issued
+from warehouse.audit.verification.snapshot import Snapshot
+from warehouse.delivery import receivables
+from warehouse.delivery.documents.outbox import render_pending
+from warehouse.delivery.receivables import by_hand, sepa, store
+from warehouse.delivery.resuming import resume
+from warehouse.home.folder import Home
+from warehouse.intake.loading import load_inbox
+from warehouse.reports.accounting import EXPORTS
+from warehouse.store import restored
+from warehouse.store.ledger import published
 
 SETTINGS = '[supplier]\ncreditor_id = "BE69ZZZ050D000000008"\n[payments]\ntrack_from = 2026-01-01'
 MANDATE = {"iban": bank.PAYER, "mandate_id": "M1", "mandate_signed_on": "2025-01-01"}
@@ -180,7 +181,7 @@ def test_a_backdated_batch_is_a_fault_unless_an_old_release_issued_it(
     pl.read_parquet(path).with_columns(issued_on=day("2025-12-31")).write_parquet(path)
     snapshot = Snapshot.of(home)
     batches = snapshot.batches.with_columns(calculation=pl.lit(calculation, pl.String))
-    found = list(documents.faults(replace(snapshot, batches=batches), Counter()))
+    found = list(issued.faults(replace(snapshot, batches=batches), Counter()))
     assert ["is dated 2025-12-31" in fault for fault in found] == [True] * count
 
 

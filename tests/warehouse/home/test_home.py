@@ -3,8 +3,8 @@ import pytest
 from pipelines.instance import open_instance
 from tariffs.errors import SettleError
 from tests.homes import contract, deliver, new_home
-from warehouse.home import SETTINGS_FILE, Home
-from warehouse.records.loading import load_inbox
+from warehouse.home.folder import SETTINGS_FILE, Home
+from warehouse.intake.loading import load_inbox
 
 
 @pytest.mark.parametrize("text", ["[biling]\nmax_gap_hours = 0", "max_gap_hours = 0"])

@@ -10,13 +10,15 @@ from tariffs.errors import SettleError
 from tariffs.inputs import CONTRACTS, PRICES, PROFILES, PUBLISHED_INDICES
 from tests import homes
 from tests.homes import JANUARY, contract, deliver, reading
-from warehouse import records, sql
-from warehouse.home import SETTINGS_FILE, Home
-from warehouse.readers import read_file
-from warehouse.records import catalog, contracts, loading
-from warehouse.records.catalog import Records
-from warehouse.synthetic import market
-from warehouse.synthetic.meters import ean_of
+from warehouse.demo import curves
+from warehouse.demo.meters import ean_of
+from warehouse.home.folder import SETTINGS_FILE, Home
+from warehouse.intake import loading
+from warehouse.intake.readers import read_file
+from warehouse.reports import sql
+from warehouse.store import records
+from warehouse.store.records import catalog, contracts
+from warehouse.store.records.catalog import Records
 
 
 def load(home, refusing=()):
@@ -73,10 +75,10 @@ KINDS = {
     "contracts": (book, current(CONTRACTS, "ean", "advance_eur")),
     "indices": (indices, current(PUBLISHED_INDICES, "quarter", "eur_per_mwh")),
     "prices": (
-        curve(market.prices(*JANUARY), "eur_per_mwh"),
+        curve(curves.prices(*JANUARY), "eur_per_mwh"),
         current(PRICES, "start", "eur_per_mwh"),
     ),
-    "profiles": (curve(market.profiles(*JANUARY), "weight"), current(PROFILES, "start", "weight")),
+    "profiles": (curve(curves.profiles(*JANUARY), "weight"), current(PROFILES, "start", "weight")),
 }
 # The last file repeats a value of the first, which stores nothing of a contract or a price.
 FILES = {

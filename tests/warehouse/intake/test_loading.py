@@ -8,14 +8,16 @@ from tariffs.errors import SettleError
 from tariffs.inputs import CONTRACTS, PRICES
 from tests import homes
 from tests.homes import JANUARY, contract, day, deliver, reading
-from warehouse import records, sql
-from warehouse.home import SETTINGS_FILE, Home
-from warehouse.readers import Parsed, read_file
-from warehouse.records import catalog, contracts, loading, parts
-from warehouse.records.catalog import Records
-from warehouse.records.loading import load_inbox, unread
-from warehouse.synthetic import market, meters
-from warehouse.synthetic.meters import ean_of
+from warehouse.demo import curves, meters
+from warehouse.demo.meters import ean_of
+from warehouse.home.folder import SETTINGS_FILE, Home
+from warehouse.intake import loading, parts
+from warehouse.intake.loading import load_inbox, unread
+from warehouse.intake.readers import Parsed, read_file
+from warehouse.reports import sql
+from warehouse.store import records
+from warehouse.store.records import catalog, contracts
+from warehouse.store.records.catalog import Records
 
 HEADER = "ean,start,end,register,direction,kwh\n"
 BAD = f"{HEADER}{ean_of(1)},2026-01-01,2026-02-01,single,offtake,12x\n"
@@ -107,7 +109,7 @@ def test_a_file_that_grows_while_it_is_copied_waits_for_the_next_run(home, monke
 
 def test_the_later_price_wins_even_if_it_was_sent_before_and_all_stay_on_record(home):
     def price(value):
-        slot = market.prices(*JANUARY).head(1)
+        slot = curves.prices(*JANUARY).head(1)
         return slot.with_columns(eur_per_mwh=Decimal(value))
 
     for value in ("50", "70", "70", "50"):

@@ -8,9 +8,9 @@ import pytest
 from tariffs.periods import START, local
 from tests import homes
 from tests.homes import contract, day, deliver, new_home, night, reading
-from warehouse.synthetic import market, meters
-from warehouse.synthetic.meters import ean_of
-from warehouse.tables import VIEWS
+from warehouse.demo import curves, meters
+from warehouse.demo.meters import ean_of
+from warehouse.reports.views import VIEWS
 
 JAN, FEB, MAR, APR = (day(f"2026-0{month}-01") for month in (1, 2, 3, 4))
 YEARLY = {"meter": "classic", "billing": "advance", "card": "variable-2024-05"}
@@ -19,8 +19,8 @@ YEARLY = {"meter": "classic", "billing": "advance", "card": "variable-2024-05"}
 def home_with(root, contracts, start=JAN, end=APR, settings=""):
     home = new_home(root, settings)
     deliver(home, "contracts.csv", contracts)
-    deliver(home, "prices.parquet", market.prices(start, end))
-    deliver(home, "profiles.parquet", market.profiles(start, end))
+    deliver(home, "prices.parquet", curves.prices(start, end))
+    deliver(home, "profiles.parquet", curves.profiles(start, end))
     return home
 
 

@@ -10,12 +10,12 @@ from tariffs.metering.usage import USAGE
 from tests import homes
 from tests.command_line import settle
 from tests.homes import JANUARY, contract, day, deliver, night, reading
-from warehouse import derived
-from warehouse.explaining.reports import explain_document
-from warehouse.home import SETTINGS_FILE
+from warehouse.demo import curves
+from warehouse.demo.meters import ean_of
+from warehouse.home.folder import SETTINGS_FILE
+from warehouse.reports.explaining.reports import explain_document
 from warehouse.settlement import issuing, plan
-from warehouse.synthetic import market
-from warehouse.synthetic.meters import ean_of
+from warehouse.store import derived
 
 FIRST, FEBRUARY = JANUARY
 ADVANCES = {"billing": "advance", "advance_eur": "80"}
@@ -35,8 +35,8 @@ source = "synthetic"
 
 def priced_home(root, *contracts, settings=NO_RECHECK):
     home, spring = homes.new_home(root, settings), (FIRST, day("2026-05-01"))
-    deliver(home, "prices.parquet", market.prices(*spring))
-    deliver(home, "profiles.parquet", market.profiles(*spring))
+    deliver(home, "prices.parquet", curves.prices(*spring))
+    deliver(home, "profiles.parquet", curves.profiles(*spring))
     deliver(home, "contracts.csv", list(contracts))
     return home
 
@@ -51,7 +51,7 @@ LATE = {
     "peak": lambda home: deliver(
         home, "late.csv", [{"ean": ean_of(1), "month": "2026-01", "kw": "7"}]
     ),
-    "price": lambda home: deliver(home, "late.parquet", market.prices(*JANUARY, seed=2)),
+    "price": lambda home: deliver(home, "late.parquet", curves.prices(*JANUARY, seed=2)),
     "rate": lambda home: (home.root / "rates/late.toml").write_text(RATE),
 }
 

@@ -7,16 +7,16 @@ import pytest
 from tariffs.errors import SettleError
 from tests import homes
 from tests.homes import JANUARY, contract, day, deliver, night, reading
-from warehouse.facts import StoredFacts
-from warehouse.home import SETTINGS_FILE, Home
-from warehouse.ledger import database
-from warehouse.records.loading import load_inbox
-from warehouse.settlement import state
+from warehouse.demo import curves, meters
+from warehouse.demo.meters import ean_of
+from warehouse.home.folder import SETTINGS_FILE, Home
+from warehouse.intake.loading import load_inbox
 from warehouse.settlement.issuing import issue
 from warehouse.settlement.plan import Order, make_plan
 from warehouse.settlement.rating import rate_slice
-from warehouse.synthetic import market, meters
-from warehouse.synthetic.meters import ean_of
+from warehouse.store import state
+from warehouse.store.facts import StoredFacts
+from warehouse.store.ledger import database
 
 AS_OF = day("2026-02-01")
 FEBRUARY = (AS_OF, day("2026-02-03"))
@@ -39,7 +39,7 @@ def looked_at(home, as_of):
 
 
 def test_a_night_looks_only_at_what_is_due_or_touched(home):
-    deliver(home, "prices.csv", market.prices(*FEBRUARY))
+    deliver(home, "prices.csv", curves.prices(*FEBRUARY))
     deliver(home, "reads.csv", meters.quarter_hours(ean_of(1), *FEBRUARY, 3500))
     deliver(home, "contracts.csv", homes.january_files()["contracts.csv"])
     assert looked_at(home, day("2026-02-03")) == 0

@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from warehouse.checks import energy, inputs, market
-from warehouse.checks.finding import Finding, Subject
-from warehouse.records.market import CURVES, EPEX, TTF, Curve
+from warehouse.audit.checks import energy, inputs, prices
+from warehouse.audit.checks.finding import Finding, Subject
+from warehouse.store.records.curves import CURVES, EPEX, TTF, Curve
 
 
 @dataclass(frozen=True)
@@ -31,9 +31,9 @@ CATALOG = (
     _of("contracts", inputs.rows_readable),
     _of("cards_and_rates", inputs.printed_prices_follow),
     _of("cards_and_rates", inputs.rates_ahead),
-    *(_of_curve(curve, market.covers_supply) for curve in CURVES),
-    *(_of_curve(curve, market.no_outliers) for curve in (EPEX, TTF)),
-    _of("quarterly_indices", market.match_published),
+    *(_of_curve(curve, prices.covers_supply) for curve in CURVES),
+    *(_of_curve(curve, prices.no_outliers) for curve in (EPEX, TTF)),
+    _of("quarterly_indices", prices.match_published),
     _of("meter_reads", energy.no_gaps),
     _of("meter_reads", energy.no_overlaps),
     _of("bills", energy.few_estimates),

@@ -12,10 +12,10 @@ from tariffs.checks.reads import STRETCHES
 from tariffs.outputs import HELD
 from tariffs.periods import EARLIEST, END, add_months
 from tariffs.units import KWH, as_decimal
-from warehouse.atomic import write_bytes
-from warehouse.checks.finding import Finding, Subject
-from warehouse.checks.tally import tallied
-from warehouse.settlement import state
+from warehouse.audit.checks.finding import Finding, Subject
+from warehouse.audit.checks.tally import tallied
+from warehouse.home.atomic import write_bytes
+from warehouse.store import state
 
 # A correction below `min_correction_eur` is not issued. At a cent a kWh, a euro is this much.
 _WH_PER_EUR = 100_000

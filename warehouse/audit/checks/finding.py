@@ -9,12 +9,12 @@ from typing import Any
 
 import polars as pl
 
+from tariffs.catalogue.tariff_set import TariffSet
 from tariffs.checks.limits import Limits
-from tariffs.tariff_set import TariffSet
-from warehouse import derived
-from warehouse.home import Home
-from warehouse.records.catalog import Records
-from warehouse.tariff_files import load_tariffs
+from warehouse.home.folder import Home
+from warehouse.home.tariff_files import load_tariffs
+from warehouse.store import derived
+from warehouse.store.records.catalog import Records
 
 
 @dataclass(frozen=True)

@@ -4,10 +4,11 @@ from datetime import timedelta
 
 import polars as pl
 
-from tariffs.card_check import check_card
+from tariffs.checks.cards import check_card
 from tariffs.checks.rates import running_out
-from warehouse.checks.finding import Finding, Subject
-from warehouse.records import contracts, inbox
+from warehouse.audit.checks.finding import Finding, Subject
+from warehouse.intake import inbox
+from warehouse.store.records import contracts
 
 
 def no_refused_files(subject: Subject) -> Finding:

@@ -2,16 +2,16 @@
 
 import polars as pl
 
-from tariffs.checks.market import MARKET_DAYS, market_days, needs, outlying, uncovered
-from tariffs.indices import weighted_means
+from tariffs.checks.prices import MARKET_DAYS, market_days, needs, outlying, uncovered
 from tariffs.inputs import PUBLISHED_INDICES, REGISTER
+from tariffs.market.indices import weighted_means
 from tariffs.outputs import INDICES
 from tariffs.periods import END, extent, parse_quarter
-from warehouse.checks.finding import Finding, Subject
-from warehouse.derived import read_stamped, stamp_of, write
-from warehouse.derived.market import Market
-from warehouse.records import contracts, market
-from warehouse.records.market import EPEX, Curve
+from warehouse.audit.checks.finding import Finding, Subject
+from warehouse.store.derived import read_stamped, stamp_of, write
+from warehouse.store.derived.prices import Market
+from warehouse.store.records import contracts, curves
+from warehouse.store.records.curves import EPEX, Curve
 
 
 def _days(subject: Subject, curve: Curve) -> pl.DataFrame:
@@ -23,7 +23,7 @@ def _days(subject: Subject, curve: Curve) -> pl.DataFrame:
     days = MARKET_DAYS.empty() if kept is None else kept
     if made < version:
         months = {part.month for part in records.parts(curve.table, after=made) if part.month}
-        fresh = market_days(market.current(records, curve, months).collect())
+        fresh = market_days(curves.current(records, curve, months).collect())
         days = pl.concat([days.filter(~pl.col("day").dt.month_start().is_in(months)), fresh])
         write(path, days, str(version))
     return days
@@ -39,7 +39,7 @@ def covers_supply(subject: Subject, curve: Curve) -> Finding:
             series.is_in(curve.series)
         ),
         _days(subject, curve).filter(in_use),
-        market.published_indices(subject.records).collect(),
+        curves.published_indices(subject.records).collect(),
         subject.as_of,
     )
 

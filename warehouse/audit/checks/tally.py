@@ -21,14 +21,14 @@ from tariffs.metering.intervals import DAY_ROWS_A_MONTH, INTERVALS
 from tariffs.metering.readings import LONG_READINGS, READINGS
 from tariffs.outputs import BILLS, LINES
 from tariffs.periods import END, START, add_months
-from tariffs.tables import Table
-from warehouse.atomic import read_parquet, scan_whole
-from warehouse.buckets import bucket_of
-from warehouse.checks.finding import Subject
-from warehouse.derived import stamp_of, write
-from warehouse.ledger import published
-from warehouse.records import contracts, reach
-from warehouse.records.contracts import CONTRACT_CHANGES
+from tariffs.schema import Table
+from warehouse.audit.checks.finding import Subject
+from warehouse.home.atomic import read_parquet, scan_whole
+from warehouse.home.buckets import bucket_of
+from warehouse.store.derived import stamp_of, write
+from warehouse.store.ledger import published
+from warehouse.store.records import contracts, reach
+from warehouse.store.records.contracts import CONTRACT_CHANGES
 
 # Up to here a book is tallied as one share: its buckets would each be mostly overhead.
 SMALL_BOOK = 5000

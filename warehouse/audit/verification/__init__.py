@@ -4,11 +4,11 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 
 from tariffs.errors import SettleError
-from warehouse.documents.outbox import outbox_faults
-from warehouse.home import Home
-from warehouse.verification import database, documents, files, receivables
-from warehouse.verification.recalculation import recalculation_faults
-from warehouse.verification.snapshot import UNREADABLE, Snapshot
+from warehouse.audit.verification import database, files, issued, receivables
+from warehouse.audit.verification.recalculation import recalculation_faults
+from warehouse.audit.verification.snapshot import UNREADABLE, Snapshot
+from warehouse.delivery.documents.outbox import outbox_faults
+from warehouse.home.folder import Home
 
 
 class Verification:
@@ -32,7 +32,7 @@ class Verification:
         damage = [*snapshot.faults, *files.faults(snapshot, self.counts)]
         yield from damage
         self._progress("Adding up documents", 0, 0)
-        yield from documents.faults(snapshot, self.counts)
+        yield from issued.faults(snapshot, self.counts)
         self._progress("Hashing the outbox", 0, 0)
         for name, check in (("outbox", outbox_faults), ("receivables", receivables.faults)):
             try:

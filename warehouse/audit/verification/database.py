@@ -5,11 +5,11 @@ from collections.abc import Iterator
 
 import duckdb
 
-from tariffs.tables import Table
-from warehouse.ledger import database as ledger
-from warehouse.ledger import published
-from warehouse.ledger.published import LEDGER_TABLES
-from warehouse.verification.snapshot import RESTORE, Snapshot, place
+from tariffs.schema import Table
+from warehouse.audit.verification.snapshot import RESTORE, Snapshot, place
+from warehouse.store.ledger import database as ledger
+from warehouse.store.ledger import published
+from warehouse.store.ledger.published import LEDGER_TABLES
 
 _MOST_NAMED = 5
 

@@ -10,9 +10,9 @@ from contextlib import closing
 import yaml
 
 from tariffs.errors import SettleError
-from warehouse.home import Home
-from warehouse.verification import files
-from warehouse.verification.snapshot import Snapshot
+from warehouse.audit.verification import files
+from warehouse.audit.verification.snapshot import Snapshot
+from warehouse.home.folder import Home
 
 _FULL = re.compile(r"No space left|disk is full|quota exceeded", re.IGNORECASE)
 # SQLite calls it an I/O error when its log cannot grow.

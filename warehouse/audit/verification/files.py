@@ -9,13 +9,13 @@ from pathlib import Path
 import polars as pl
 
 from tariffs.outputs import BILLS
-from warehouse import decisions
-from warehouse.atomic import read_parquet, sha256_of
-from warehouse.ledger import published
-from warehouse.ledger.published import LEDGER_TABLES
-from warehouse.records import catalog
-from warehouse.tariff_files import snapshot_path
-from warehouse.verification.snapshot import RESTORE, UNREADABLE, Snapshot, place
+from warehouse.audit.verification.snapshot import RESTORE, UNREADABLE, Snapshot, place
+from warehouse.home.atomic import read_parquet, sha256_of
+from warehouse.home.tariff_files import snapshot_path
+from warehouse.store import decisions
+from warehouse.store.ledger import published
+from warehouse.store.ledger.published import LEDGER_TABLES
+from warehouse.store.records import catalog
 
 
 def faults(snapshot: Snapshot, counts: Counter[str], *, raw: bool = True) -> Iterator[str]:

@@ -14,9 +14,9 @@ from tariffs.billing.totals import totals
 from tariffs.errors import SettleError
 from tariffs.outputs import BILLS, LINES
 from tariffs.periods import EARLIEST
-from warehouse import set_aside
-from warehouse.ledger import published
-from warehouse.verification.snapshot import UNREADABLE, Snapshot
+from warehouse.audit.verification.snapshot import UNREADABLE, Snapshot
+from warehouse.store import set_aside
+from warehouse.store.ledger import published
 
 _REMEDY = "Put warehouse/ledger/ back from a backup that verifies."
 _SERIES = {BILL_SERIES: "last_bill", SELF_BILLED_SERIES: "last_self_billed"}

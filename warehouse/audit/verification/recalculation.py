@@ -13,19 +13,19 @@ from tariffs.errors import SettleError
 from tariffs.facts import of_eans
 from tariffs.outputs import BILLS
 from tariffs.periods import EARLIEST, OPEN_END, add_months, plus_days, quarter_label
-from warehouse.buckets import buckets_of
-from warehouse.clock import today
-from warehouse.facts import RecordedFacts
-from warehouse.ledger import published
-from warehouse.ledger.published import StoredLedger
-from warehouse.records import contracts
-from warehouse.records.catalog import Records
-from warehouse.records.contracts import CONTRACT_CHANGES
+from warehouse.audit.verification.snapshot import Snapshot
+from warehouse.home.buckets import buckets_of
+from warehouse.home.clock import today
+from warehouse.home.tariff_files import load_snapshot, load_tariffs
 from warehouse.settlement.changes import needing_a_look
-from warehouse.settlement.state import Known
-from warehouse.slices import SLICING_COLUMNS, sliced
-from warehouse.tariff_files import load_snapshot, load_tariffs
-from warehouse.verification.snapshot import Snapshot
+from warehouse.settlement.slices import SLICING_COLUMNS, sliced
+from warehouse.store.facts import RecordedFacts
+from warehouse.store.ledger import published
+from warehouse.store.ledger.published import StoredLedger
+from warehouse.store.records import contracts
+from warehouse.store.records.catalog import Records
+from warehouse.store.records.contracts import CONTRACT_CHANGES
+from warehouse.store.state import Known
 
 _END = pl.col("period_end")
 _PERIOD = ["ean", "period_start", "period_end"]

@@ -7,13 +7,13 @@ import polars as pl
 from tariffs.errors import SettleError
 from tariffs.outputs import BILLS
 from tariffs.receivables.lost import IBAN
-from tariffs.receivables.tables import CANCELLATIONS, ORDERS
-from warehouse import decisions, set_aside
-from warehouse.documents.settings import Documents
-from warehouse.home import Home
-from warehouse.ledger import published
-from warehouse.receivables import sepa_files, store
-from warehouse.set_aside import DOCUMENT_SERIES, LETTER_SERIES, SERIAL, SHOW_IT
+from tariffs.receivables.schemas import CANCELLATIONS, ORDERS
+from warehouse.delivery.documents.settings import Documents
+from warehouse.delivery.receivables import sepa_files, store
+from warehouse.home.folder import Home
+from warehouse.store import decisions, set_aside
+from warehouse.store.ledger import published
+from warehouse.store.set_aside import DOCUMENT_SERIES, LETTER_SERIES, SERIAL, SHOW_IT
 
 _REMEDY = "Put warehouse/receivables/ back from a backup that verifies."
 _TOLD_THE_BANK = (

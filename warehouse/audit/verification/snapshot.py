@@ -11,14 +11,14 @@ from tariffs.billing.plausibility import RELEASES
 from tariffs.billing.review import PROGRESS
 from tariffs.errors import SettleError
 from tariffs.outputs import HELD
-from tariffs.tables import Table
-from warehouse.atomic import UNREADABLE
-from warehouse.home import Home
-from warehouse.ledger import published
-from warehouse.ledger.published import BATCHES
-from warehouse.records import catalog
-from warehouse.records.catalog import FILES, Records
-from warehouse.settlement import state
+from tariffs.schema import Table
+from warehouse.home.atomic import UNREADABLE
+from warehouse.home.folder import Home
+from warehouse.store import state
+from warehouse.store.ledger import published
+from warehouse.store.ledger.published import BATCHES
+from warehouse.store.records import catalog
+from warehouse.store.records.catalog import FILES, Records
 
 RESTORE = "Put it back from a backup."
 _Value = TypeVar("_Value")

@@ -4,13 +4,13 @@ from decimal import Decimal
 from typing import Any
 
 from tariffs.billing.numbering import SAME_DOCUMENT
-from warehouse.documents import causes, contacts, imprint, labels, parties
-from warehouse.documents.chart import chart
-from warehouse.documents.document import Document
-from warehouse.documents.language import Language, one_line, short_day
-from warehouse.documents.payment import payment_box
-from warehouse.documents.summary import summary
-from warehouse.documents.tables import Tables
+from warehouse.delivery.documents import causes, contacts, imprint, labels, parties
+from warehouse.delivery.documents.chart import chart
+from warehouse.delivery.documents.document import Document
+from warehouse.delivery.documents.language import Language, one_line, short_day
+from warehouse.delivery.documents.layout import Tables
+from warehouse.delivery.documents.payment import payment_box
+from warehouse.delivery.documents.summary import summary
 
 _IMPRINTED = ("number", "issued_on", "due_on", *SAME_DOCUMENT)
 

@@ -2,8 +2,8 @@
 
 from decimal import Decimal
 
-from warehouse.documents.document import Document
-from warehouse.documents.language import Language, rounded
+from warehouse.delivery.documents.document import Document
+from warehouse.delivery.documents.language import Language, rounded
 
 
 def changed_kwh(document: Document) -> dict[str, tuple[Decimal, Decimal]]:

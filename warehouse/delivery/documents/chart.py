@@ -6,8 +6,8 @@ from decimal import Decimal
 from typing import Any
 
 from tariffs.inputs import REGISTERS
-from warehouse.documents.document import Document, Volume
-from warehouse.documents.language import NO_BREAK, Language, last_day
+from warehouse.delivery.documents.document import Document, Volume
+from warehouse.delivery.documents.language import NO_BREAK, Language, last_day
 
 MOST_MONTHS = 25
 

@@ -3,10 +3,10 @@
 from typing import Any
 
 from tariffs.outputs import SECTIONS
-from warehouse.documents.chart import own_kwh
-from warehouse.documents.document import Document, net, vat
-from warehouse.documents.language import Language, one_line
-from warehouse.supplier import Supplier
+from warehouse.delivery.documents.chart import own_kwh
+from warehouse.delivery.documents.document import Document, net, vat
+from warehouse.delivery.documents.language import Language, one_line
+from warehouse.home.supplier import Supplier
 
 # By the first word of the network area. `[supplier] outage_phones` adds and overrides.
 OUTAGE_PHONES = {"fluvius": "078 35 35 00", "ores": "078 78 78 00", "sibelga": "02 274 40 66"}

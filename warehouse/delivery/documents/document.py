@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from tariffs.errors import SettleError
 from tariffs.units import scaled
-from warehouse.supplier import Supplier
+from warehouse.home.supplier import Supplier
 
 
 @dataclass(frozen=True, slots=True)

@@ -5,9 +5,9 @@ from collections import defaultdict
 from collections.abc import Iterable
 from decimal import Decimal
 
-from warehouse.documents import labels
-from warehouse.documents.document import Line
-from warehouse.documents.language import MINUS, Language, short_period
+from warehouse.delivery.documents import labels
+from warehouse.delivery.documents.document import Line
+from warehouse.delivery.documents.language import MINUS, Language, short_period
 
 # A card may be edited after issue, so the formula is read from the line's own working.
 _FORMULA = re.compile(r"(\d[\d.]*) \* -?\d[\d.]* ([+-]) (\d[\d.]*)")

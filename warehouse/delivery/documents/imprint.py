@@ -8,7 +8,7 @@ from pathlib import Path
 
 import polars as pl
 
-from tariffs.tables import Table
+from tariffs.schema import Table
 
 _LINE = re.compile(rb"<pdf:Keywords>settle:([\w=-]+)<")
 

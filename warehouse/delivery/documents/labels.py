@@ -4,8 +4,8 @@ import re
 from decimal import Decimal
 
 from tariffs.outputs import SECTIONS
-from warehouse.documents.document import Document, Line
-from warehouse.documents.language import NO_BREAK, Language
+from warehouse.delivery.documents.document import Document, Line
+from warehouse.delivery.documents.language import NO_BREAK, Language
 
 _BAND = re.compile(r"(?:household|business)_(\d+)_(\d+)")
 _LEVIES_OUTSIDE_VAT = ("energy_fund", "connection_fee", "federal_contribution")

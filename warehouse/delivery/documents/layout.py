@@ -8,9 +8,16 @@ from typing import Any
 
 from tariffs.inputs import REGISTERS
 from tariffs.outputs import COMPONENTS, SECTIONS
-from warehouse.documents import formulas, labels
-from warehouse.documents.document import Deduction, Document, Line, VatTotal, net, vat_totals
-from warehouse.documents.language import MINUS, Language, last_day, rounded, short_period
+from warehouse.delivery.documents import formulas, labels
+from warehouse.delivery.documents.document import (
+    Deduction,
+    Document,
+    Line,
+    VatTotal,
+    net,
+    vat_totals,
+)
+from warehouse.delivery.documents.language import MINUS, Language, last_day, rounded, short_period
 
 Row = dict[str, Any]
 HALF_CENT = Decimal("0.005")

@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from warehouse.documents import contacts, imprint, parties
-from warehouse.documents.language import Language, one_line, short_day, short_period
-from warehouse.documents.payment import transfer_box
-from warehouse.documents.tables import row
-from warehouse.supplier import Supplier
+from warehouse.delivery.documents import contacts, imprint, parties
+from warehouse.delivery.documents.language import Language, one_line, short_day, short_period
+from warehouse.delivery.documents.layout import row
+from warehouse.delivery.documents.payment import transfer_box
+from warehouse.home.supplier import Supplier
 
 # A row of the `reminders` table.
 Letter = dict[str, Any]

@@ -4,8 +4,8 @@ from pathlib import Path
 
 from pydantic import BaseModel, ValidationError
 
-from warehouse.atomic import write_bytes
-from warehouse.home import Home
+from warehouse.home.atomic import write_bytes
+from warehouse.home.folder import Home
 
 
 class Mark(BaseModel):

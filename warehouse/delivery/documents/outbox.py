@@ -13,14 +13,14 @@ import polars as pl
 from filelock import FileLock, Timeout
 
 from tariffs.errors import SettleError
-from warehouse import restored, set_aside
-from warehouse.atomic import PARTIAL_SUFFIX, sha256_of, write_bytes
-from warehouse.documents import hashes, marks, stored
-from warehouse.documents.marks import Mark
-from warehouse.documents.series import BillPdfs, EInvoices, Letters, Series
-from warehouse.documents.settings import Documents
-from warehouse.documents.ubl import NotAddressableError
-from warehouse.home import Home
+from warehouse.delivery.documents import hashes, marks, stored
+from warehouse.delivery.documents.marks import Mark
+from warehouse.delivery.documents.series import BillPdfs, EInvoices, Letters, Series
+from warehouse.delivery.documents.settings import Documents
+from warehouse.delivery.documents.ubl import NotAddressableError
+from warehouse.home.atomic import PARTIAL_SUFFIX, sha256_of, write_bytes
+from warehouse.home.folder import Home
+from warehouse.store import restored, set_aside
 
 # Documents in memory at once. Each load also reads their connections' history.
 LOAD_SIZE = 1000

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from stdnum import iban
 
-from warehouse.documents.language import Language, one_line
-from warehouse.supplier import Supplier
+from warehouse.delivery.documents.language import Language, one_line
+from warehouse.home.supplier import Supplier
 
 # Greedy, so that a house number of four digits is not taken for the postcode.
 _ADDRESS = re.compile(r"(.*[^\s,])[\s,]+(?:BE?-)?([1-9]\d{3})[\s,]+([^\d\s,].*)")

@@ -7,10 +7,10 @@ from typing import Any, Literal
 import segno
 from stdnum import iban
 
-from warehouse.documents.document import Document
-from warehouse.documents.language import Language, one_line
-from warehouse.documents.parties import usable_iban
-from warehouse.supplier import Supplier
+from warehouse.delivery.documents.document import Document
+from warehouse.delivery.documents.language import Language, one_line
+from warehouse.delivery.documents.parties import usable_iban
+from warehouse.home.supplier import Supplier
 
 Way = Literal["transfer", "debit", "to_account", "no_account", "settled"]
 

@@ -6,13 +6,13 @@ from typing import Any, Protocol
 
 import polars as pl
 
-from warehouse.documents import bill, letter, stored, ubl
-from warehouse.documents.document import Document
-from warehouse.documents.pdf import Typesetter
-from warehouse.home import Home
-from warehouse.ledger import published
-from warehouse.receivables import store
-from warehouse.supplier import Supplier
+from warehouse.delivery.documents import bill, letter, stored, ubl
+from warehouse.delivery.documents.document import Document
+from warehouse.delivery.documents.pdf import Typesetter
+from warehouse.delivery.receivables import store
+from warehouse.home.folder import Home
+from warehouse.home.supplier import Supplier
+from warehouse.store.ledger import published
 
 
 class Series(Protocol):

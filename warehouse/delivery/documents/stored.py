@@ -7,10 +7,10 @@ from dataclasses import fields
 import polars as pl
 
 from tariffs.outputs import BILLS, LINES, VOLUMES
-from warehouse.documents.document import Bill, Document, Earlier, Line, Standing, Volume
-from warehouse.home import Home
-from warehouse.ledger import published
-from warehouse.receivables import standing
+from warehouse.delivery.documents.document import Bill, Document, Earlier, Line, Standing, Volume
+from warehouse.delivery.receivables import standing
+from warehouse.home.folder import Home
+from warehouse.store.ledger import published
 
 _BILL = [field.name for field in fields(Bill)]
 _LINE = [field.name for field in fields(Line)]

@@ -3,9 +3,9 @@
 from decimal import Decimal
 from typing import Any
 
-from warehouse.documents.document import Document, Line, net, vat
-from warehouse.documents.language import Language
-from warehouse.documents.tables import Row, by_section, row
+from warehouse.delivery.documents.document import Document, Line, net, vat
+from warehouse.delivery.documents.language import Language
+from warehouse.delivery.documents.layout import Row, by_section, row
 
 
 def summary(document: Document, say: Language) -> dict[str, Any]:

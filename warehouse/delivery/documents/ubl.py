@@ -8,11 +8,16 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 from stdnum.be import vat as belgian_vat
 
 from tariffs.errors import SettleError
-from warehouse.documents import labels
-from warehouse.documents.document import Bill, Document, Line, vat_totals
-from warehouse.documents.language import Language, last_day, one_line
-from warehouse.documents.parties import Address, parse_address, supplier_address, usable_iban
-from warehouse.documents.payment import way_to_pay
+from warehouse.delivery.documents import labels
+from warehouse.delivery.documents.document import Bill, Document, Line, vat_totals
+from warehouse.delivery.documents.language import Language, last_day, one_line
+from warehouse.delivery.documents.parties import (
+    Address,
+    parse_address,
+    supplier_address,
+    usable_iban,
+)
+from warehouse.delivery.documents.payment import way_to_pay
 
 _SCHEMA = "urn:oasis:names:specification:ubl:schema:xsd"
 _PEPPOL = "urn:fdc:peppol.eu:2017:poacc"

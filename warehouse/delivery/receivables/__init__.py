@@ -1,7 +1,7 @@
 """Payments, balances, late-payment letters and SEPA files of a home."""
 
-from tariffs.receivables.tables import REMINDERS
-from warehouse.receivables.chasing import Summary, refresh
-from warehouse.receivables.store import reminders
+from tariffs.receivables.schemas import REMINDERS
+from warehouse.delivery.receivables.chasing import Summary, refresh
+from warehouse.delivery.receivables.store import reminders
 
 __all__ = ["REMINDERS", "Summary", "refresh", "reminders"]

@@ -5,9 +5,9 @@ from datetime import date
 import polars as pl
 
 from tariffs.errors import SettleError
-from tariffs.receivables.tables import ASSIGNMENTS, WAIVERS
-from warehouse.home import Home
-from warehouse.receivables import store
+from tariffs.receivables.schemas import ASSIGNMENTS, WAIVERS
+from warehouse.delivery.receivables import store
+from warehouse.home.folder import Home
 
 
 def assign(home: Home, payment_id: str, number: str | None, today: date) -> None:

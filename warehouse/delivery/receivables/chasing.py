@@ -6,18 +6,18 @@ from decimal import Decimal
 
 import polars as pl
 
-from tariffs import late_payment
-from tariffs.late_payment import LatePaymentRules
 from tariffs.outputs import BILLS
+from tariffs.receivables import late_payment
 from tariffs.receivables.books import Books
-from tariffs.receivables.tables import ADDRESSEE, REMINDERS
-from warehouse import restored, set_aside
-from warehouse.home import Home
-from warehouse.ledger import published
-from warehouse.receivables import store
-from warehouse.set_aside import LETTER_SERIES, SERIAL
-from warehouse.supplier import Supplier
-from warehouse.tariff_files import load_tariffs
+from tariffs.receivables.late_payment import LatePaymentRules
+from tariffs.receivables.schemas import ADDRESSEE, REMINDERS
+from warehouse.delivery.receivables import store
+from warehouse.home.folder import Home
+from warehouse.home.supplier import Supplier
+from warehouse.home.tariff_files import load_tariffs
+from warehouse.store import restored, set_aside
+from warehouse.store.ledger import published
+from warehouse.store.set_aside import LETTER_SERIES, SERIAL
 
 _WITHHELD = {
     "paused": "the customer is in [late_payment] paused.",

@@ -15,17 +15,17 @@ from stdnum.eu import at_02
 from text_unidecode import unidecode
 
 from tariffs.errors import SettleError
-from tariffs.late_payment import LatePaymentRules
 from tariffs.receivables import orders as ordering
 from tariffs.receivables.books import Books
-from tariffs.receivables.tables import CANCELLATIONS, ORDERS
-from warehouse import restored, set_aside
-from warehouse.atomic import rename, write_bytes
-from warehouse.home import SETTINGS_FILE, Home
-from warehouse.receivables import sepa_files, store
-from warehouse.receivables.sepa_files import STAGED
-from warehouse.set_aside import SEPA_SERIES, SHOW_IT
-from warehouse.supplier import Supplier
+from tariffs.receivables.late_payment import LatePaymentRules
+from tariffs.receivables.schemas import CANCELLATIONS, ORDERS
+from warehouse.delivery.receivables import sepa_files, store
+from warehouse.delivery.receivables.sepa_files import STAGED
+from warehouse.home.atomic import rename, write_bytes
+from warehouse.home.folder import SETTINGS_FILE, Home
+from warehouse.home.supplier import Supplier
+from warehouse.store import restored, set_aside
+from warehouse.store.set_aside import SEPA_SERIES, SHOW_IT
 
 Kind = Literal["debits", "refunds"]
 SCHEMAS = {"debits": "pain.008.001.08", "refunds": "pain.001.001.09"}

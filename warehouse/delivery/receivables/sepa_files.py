@@ -12,8 +12,8 @@ from defusedxml import ElementTree
 
 from tariffs.billing.numbering import number_of_reference
 from tariffs.errors import SettleError
-from tariffs.receivables.tables import ORDERS
-from warehouse.home import Home
+from tariffs.receivables.schemas import ORDERS
+from warehouse.home.folder import Home
 
 MESSAGE_ID = re.compile(r"(?:DD|CT)(\d{8})-(\d{6})")
 STAGED = ".staged"

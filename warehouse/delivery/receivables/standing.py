@@ -3,10 +3,10 @@
 import polars as pl
 
 from tariffs.receivables.books import euros
-from tariffs.receivables.tables import STATEMENTS
-from warehouse.home import Home
-from warehouse.receivables import store
-from warehouse.records.catalog import Records
+from tariffs.receivables.schemas import STATEMENTS
+from warehouse.delivery.receivables import store
+from warehouse.home.folder import Home
+from warehouse.store.records.catalog import Records
 
 
 def at_issue(home: Home, batch: int, last_file: int) -> pl.DataFrame | None:

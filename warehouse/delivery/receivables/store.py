@@ -12,8 +12,7 @@ from tariffs.outputs import BILLS
 from tariffs.receivables.books import BILL_COLUMNS, Books, track
 from tariffs.receivables.lost import carried_over
 from tariffs.receivables.matching import match
-from tariffs.receivables.statements import coverage, each_once
-from tariffs.receivables.tables import (
+from tariffs.receivables.schemas import (
     ASSIGNMENTS,
     CANCELLATIONS,
     ORDERS,
@@ -22,16 +21,17 @@ from tariffs.receivables.tables import (
     STATEMENTS,
     WAIVERS,
 )
-from tariffs.tables import Table
+from tariffs.receivables.statements import coverage, each_once
+from tariffs.schema import Table
 from tariffs.validation import Strict
-from warehouse import set_aside
-from warehouse.decisions import append as append
-from warehouse.decisions import read
-from warehouse.home import Home
-from warehouse.ledger import published
-from warehouse.records import contracts
-from warehouse.records.catalog import Records
-from warehouse.set_aside import SEPA_SERIES
+from warehouse.home.folder import Home
+from warehouse.store import set_aside
+from warehouse.store.decisions import append as append
+from warehouse.store.decisions import read
+from warehouse.store.ledger import published
+from warehouse.store.records import contracts
+from warehouse.store.records.catalog import Records
+from warehouse.store.set_aside import SEPA_SERIES
 
 _DECIDED_ON = {
     ORDERS.name: "created_on",

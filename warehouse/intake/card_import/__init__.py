@@ -3,12 +3,12 @@
 import hashlib
 from pathlib import Path
 
+from tariffs.catalogue.tariff_set import TariffSet
 from tariffs.errors import SettleError
-from tariffs.tariff_set import TariffSet
-from warehouse.card_import.card_file import save_card
-from warehouse.card_import.heading import Stated
-from warehouse.card_import.reading import Imported, read_card
-from warehouse.card_import.text import read_card_text
+from warehouse.intake.card_import.card_file import save_card
+from warehouse.intake.card_import.heading import Stated
+from warehouse.intake.card_import.importing import Imported, read_card
+from warehouse.intake.card_import.text import read_card_text
 
 __all__ = ["Imported", "Stated", "import_card", "save_card"]
 

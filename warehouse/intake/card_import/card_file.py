@@ -4,12 +4,12 @@ from pathlib import Path
 
 import tomli_w
 
-from tariffs.cards import parse_card
+from tariffs.catalogue.cards import parse_card
+from tariffs.catalogue.tariff_set import TariffSet
 from tariffs.errors import SettleError
-from tariffs.tariff_set import TariffSet
-from warehouse.atomic import write_bytes
-from warehouse.card_import.reading import Imported
-from warehouse.home import Home, read_text
+from warehouse.home.atomic import write_bytes
+from warehouse.home.folder import Home, read_text
+from warehouse.intake.card_import.importing import Imported
 
 # Only *.toml is loaded, so a draft prices no bill.
 DRAFT_SUFFIX = ".toml.draft"

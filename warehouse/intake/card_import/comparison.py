@@ -5,12 +5,12 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from decimal import Decimal
 
-from tariffs.card_check import rounding
-from tariffs.cards import Card
-from tariffs.rates import Rate
-from warehouse.card_import.doubts import Doubts
-from warehouse.card_import.rate_tables import Cell
-from warehouse.card_import.text import number
+from tariffs.catalogue.cards import Card
+from tariffs.catalogue.rates import Rate
+from tariffs.checks.cards import rounding
+from warehouse.intake.card_import.doubts import Doubts
+from warehouse.intake.card_import.rate_tables import Cell
+from warehouse.intake.card_import.text import number
 
 
 @dataclass(frozen=True)

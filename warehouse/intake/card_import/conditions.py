@@ -8,10 +8,10 @@ from decimal import Decimal
 from typing import Any
 
 from tariffs.errors import SettleError
-from warehouse.card_import.doubts import Doubts
-from warehouse.card_import.formulas import BY_HAND
-from warehouse.card_import.heading import PRODUCT_WORDS
-from warehouse.card_import.text import FIGURE, number
+from warehouse.intake.card_import.doubts import Doubts
+from warehouse.intake.card_import.formulas import BY_HAND
+from warehouse.intake.card_import.heading import PRODUCT_WORDS
+from warehouse.intake.card_import.text import FIGURE, number
 
 # Never a part of a longer figure, such as 1 250, or 7,5 with a stray space.
 FIGURE_START = r"\b(?<!\d[.,])(?<!\d[.,] )(?<!\d [.,])(?!(?<=\d )\d{3}\b)"

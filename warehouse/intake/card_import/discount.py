@@ -4,9 +4,9 @@ import re
 from decimal import Decimal
 from typing import Any
 
-from warehouse.card_import.doubts import Doubts
-from warehouse.card_import.terms import AMOUNT, FIGURE_END, FIGURE_START, first_figure
-from warehouse.card_import.text import FIGURE, number
+from warehouse.intake.card_import.conditions import AMOUNT, FIGURE_END, FIGURE_START, first_figure
+from warehouse.intake.card_import.doubts import Doubts
+from warehouse.intake.card_import.text import FIGURE, number
 
 # A line of the neighbouring column can come between any two words.
 _GAP = r"(?: [^()]{0,150}?)?"

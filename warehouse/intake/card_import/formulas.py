@@ -4,13 +4,13 @@ import re
 from decimal import Decimal
 from typing import get_args
 
-from tariffs.card_check import CENTS_PER_KWH, check_price
-from tariffs.cards import Formula, PrintedPrice, Register
+from tariffs.catalogue.cards import Formula, PrintedPrice, Register
+from tariffs.checks.cards import CENTS_PER_KWH, check_price
 from tariffs.errors import SettleError
 from tariffs.validation import validated
-from warehouse.card_import.doubts import Doubts
-from warehouse.card_import.price_rows import PrintedFormula, Rows, Slot
-from warehouse.card_import.text import has_decimals, number
+from warehouse.intake.card_import.doubts import Doubts
+from warehouse.intake.card_import.price_rows import PrintedFormula, Rows, Slot
+from warehouse.intake.card_import.text import has_decimals, number
 
 BY_HAND = "Import a cleaner copy, or write the card file yourself."
 

@@ -4,10 +4,10 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
-from tariffs.cards import Card
+from tariffs.catalogue.cards import Card
 from tariffs.errors import SettleError
-from warehouse.card_import.doubts import Doubts
-from warehouse.card_import.text import flatten
+from warehouse.intake.card_import.doubts import Doubts
+from warehouse.intake.card_import.text import flatten
 
 _FRENCH = "janvier fevrier mars avril mai juin juillet aout septembre octobre novembre decembre"
 _DUTCH = "januari februari maart april mei juni juli augustus september oktober november december"

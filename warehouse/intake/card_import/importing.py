@@ -6,20 +6,25 @@ from datetime import date
 from decimal import Decimal
 from typing import Any
 
-from tariffs.card_check import check_card
-from tariffs.cards import Card
+from tariffs.catalogue.cards import Card
+from tariffs.catalogue.tariff_set import TariffSet
+from tariffs.checks.cards import check_card
 from tariffs.errors import SettleError
-from tariffs.tariff_set import TariffSet
 from tariffs.validation import validated
-from warehouse.card_import import terms
-from warehouse.card_import.comparison import Compared, compare
-from warehouse.card_import.discount import read_discount
-from warehouse.card_import.doubts import Doubt, Doubts
-from warehouse.card_import.formulas import BY_HAND, fixed_formula, printed_prices, variable_formula
-from warehouse.card_import.heading import Heading, Stated, card_id, read_heading
-from warehouse.card_import.price_rows import Rows, read_rows
-from warehouse.card_import.rate_tables import read_cells
-from warehouse.card_import.text import flatten
+from warehouse.intake.card_import import conditions
+from warehouse.intake.card_import.comparison import Compared, compare
+from warehouse.intake.card_import.discount import read_discount
+from warehouse.intake.card_import.doubts import Doubt, Doubts
+from warehouse.intake.card_import.formulas import (
+    BY_HAND,
+    fixed_formula,
+    printed_prices,
+    variable_formula,
+)
+from warehouse.intake.card_import.heading import Heading, Stated, card_id, read_heading
+from warehouse.intake.card_import.price_rows import Rows, read_rows
+from warehouse.intake.card_import.rate_tables import read_cells
+from warehouse.intake.card_import.text import flatten
 
 
 @dataclass(frozen=True)
@@ -55,7 +60,7 @@ def read_card(text: str, source: str, tariffs: TariffSet, stated: Stated) -> Imp
     if has_formula and "Fixed" in heading.product:
         doubts.block("product", f"{heading.product} has a formula, not a fixed price.")
     vat_rate = _vat_rate(heading, rows.fixed, tariffs, doubts)
-    fallback = terms.fallback_product(text, doubts)
+    fallback = conditions.fallback_product(text, doubts)
     quarter = re.search(r"\bq([1-4]) (20\d\d)", text)
     fields = {
         "id": stated.id or card_id(heading, tariffs.cards),
@@ -65,11 +70,11 @@ def read_card(text: str, source: str, tariffs: TariffSet, stated: Stated) -> Imp
         "customer_class": heading.customer_class,
         "source": source,
         **_pricing(text, rows, heading, vat_rate if heading.with_vat else Decimal(0), doubts),
-        "subscription_eur_per_month": terms.subscription(text, doubts),
-        "energy_sharing_eur_per_mwh": terms.energy_sharing(text, doubts),
+        "subscription_eur_per_month": conditions.subscription(text, doubts),
+        "energy_sharing_eur_per_mwh": conditions.energy_sharing(text, doubts),
         "discount": read_discount(text, vat_rate, doubts),
         "fallback_card": fallback and card_id(heading.sibling(fallback), tariffs.cards),
-        "late_payment": terms.late_payment(text, doubts),
+        "late_payment": conditions.late_payment(text, doubts),
         "printed_quarter": quarter and f"{quarter[2]}-Q{quarter[1]}",
     }
     card = validated(Card, fields, "the card")
@@ -85,7 +90,7 @@ def read_card(text: str, source: str, tariffs: TariffSet, stated: Stated) -> Imp
 def _pricing(
     text: str, rows: Rows, heading: Heading, vat: Decimal, doubts: Doubts
 ) -> dict[str, Any]:
-    settlement = terms.settlement(text, heading.commodity, rows.fixed, doubts)
+    settlement = conditions.settlement(text, heading.commodity, rows.fixed, doubts)
     index = settlement.pop("index")
     printed = printed_prices(rows, doubts)
     offtake = (

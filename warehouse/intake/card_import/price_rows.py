@@ -3,8 +3,8 @@
 import re
 from dataclasses import dataclass, field
 
-from warehouse.card_import.doubts import Doubts
-from warehouse.card_import.text import FIGURE
+from warehouse.intake.card_import.doubts import Doubts
+from warehouse.intake.card_import.text import FIGURE
 
 # Direction and register.
 Slot = tuple[str, str]

@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from tariffs.rates import REGIONS
-from warehouse.card_import.doubts import Doubts
+from tariffs.catalogue.rates import REGIONS
+from warehouse.intake.card_import.doubts import Doubts
 
 _ORES = ("brabant wallon", "est", "hainaut", "luxembourg", "mouscron", "namur", "verviers")
 _FLUVIUS = (

@@ -1,7 +1,7 @@
 """Reading the files that users put in the inbox. docs/input-formats.md lists them."""
 
-from warehouse.readers.files import read_file
-from warehouse.readers.options import ReaderOptions
-from warehouse.readers.parsed import Parsed
+from warehouse.intake.readers.files import read_file
+from warehouse.intake.readers.options import ReaderOptions
+from warehouse.intake.readers.parsed import Parsed
 
 __all__ = ["Parsed", "ReaderOptions", "read_file"]

@@ -2,11 +2,12 @@
 
 import polars as pl
 
-from warehouse.readers.intake import BANDED, BANDS, SERIES, Intake, gas_energy, times
-from warehouse.readers.parsed import Chunks
-from warehouse.readers.reading import Reading, counted
-from warehouse.readers.tables.grid import ROW
-from warehouse.readers.tables.stamps import DAY, MINUTE, QUARTER_HOUR, to_clock, to_utc
+from tariffs.wording import counted
+from warehouse.intake.readers.intake import BANDED, BANDS, SERIES, Intake, gas_energy, times
+from warehouse.intake.readers.parsed import Chunks
+from warehouse.intake.readers.parsing import Reading
+from warehouse.intake.readers.tabular.grid import ROW
+from warehouse.intake.readers.tabular.timestamps import DAY, MINUTE, QUARTER_HOUR, to_clock, to_utc
 
 UNIT = 10**9
 # Half the step of a five-minute log.

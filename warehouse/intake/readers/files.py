@@ -11,11 +11,11 @@ from pathlib import Path
 import polars as pl
 
 from tariffs.errors import SettleError
-from warehouse.readers.options import ReaderOptions
-from warehouse.readers.parsed import Chunks, Parsed
-from warehouse.readers.reading import Reading, shown
-from warehouse.readers.recognise import recognise
-from warehouse.readers.source import Source, unpack
+from warehouse.intake.readers.options import ReaderOptions
+from warehouse.intake.readers.parsed import Chunks, Parsed
+from warehouse.intake.readers.parsing import Reading, shown
+from warehouse.intake.readers.recognise import recognise
+from warehouse.intake.readers.source import Source, unpack
 
 
 def read_file(

@@ -9,14 +9,15 @@ from tariffs.errors import SettleError
 from tariffs.inputs import READS, REGISTERS
 from tariffs.metering.readings import family
 from tariffs.units import INSTANT, divide
-from warehouse.readers import limits
-from warehouse.readers.options import KWH_PER_M3_RANGE
-from warehouse.readers.parsed import Chunks
-from warehouse.readers.reading import Reading, counted
-from warehouse.readers.tables.distinct import Distinct
-from warehouse.readers.tables.grid import ROW
-from warehouse.readers.tables.rows import Rows
-from warehouse.readers.tables.stamps import HOUR, QUARTER_HOUR
+from tariffs.wording import counted
+from warehouse.intake.readers import limits
+from warehouse.intake.readers.options import KWH_PER_M3_RANGE
+from warehouse.intake.readers.parsed import Chunks
+from warehouse.intake.readers.parsing import Reading
+from warehouse.intake.readers.tabular.distinct import Distinct
+from warehouse.intake.readers.tabular.grid import ROW
+from warehouse.intake.readers.tabular.rows import Rows
+from warehouse.intake.readers.tabular.timestamps import HOUR, QUARTER_HOUR
 
 # Readers count in millionths of a Wh, so that rounding happens once, here.
 FINE = pl.Decimal(18, 9)

@@ -6,7 +6,7 @@ from datetime import datetime
 
 import polars as pl
 
-from tariffs.tables import Table
+from tariffs.schema import Table
 
 Chunks = Iterator[tuple[Table, pl.DataFrame]]
 

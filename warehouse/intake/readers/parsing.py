@@ -3,11 +3,10 @@
 from dataclasses import dataclass, field
 from datetime import datetime
 
-from stdnum import ean as gs1
-
 from tariffs.errors import SettleError
-from warehouse.readers import limits
-from warehouse.readers.options import ReaderOptions
+from tariffs.inputs import is_ean
+from warehouse.intake.readers import limits
+from warehouse.intake.readers.options import ReaderOptions
 
 
 @dataclass
@@ -43,17 +42,8 @@ class Reading:
         return self.ean
 
 
-def is_ean(text: str) -> bool:
-    digits = len(text) == 18 and text.isascii() and text.isdigit()
-    return digits and gs1.calc_check_digit(text[:17]) == text[17]
-
-
 def shown(value: object) -> str:
     """A value from a file, fit for a message: short, and without control characters."""
     text = "" if value is None else str(value).strip()
     safe = "".join(letter if letter.isprintable() else "?" for letter in text[:60])
     return f'"{safe}{"..." if len(text) > 60 else ""}"' if text else "empty"
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"

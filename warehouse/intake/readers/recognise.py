@@ -3,30 +3,30 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from warehouse.readers import limits, statements
-from warehouse.readers.documents import entsoe, json_series, p1
-from warehouse.readers.layouts import (
+from warehouse.intake.readers import limits, statements
+from warehouse.intake.readers.layouts import (
     contracts,
     described,
+    exchanges,
     fluvius,
-    markets,
     meters,
     plain,
     synergrid,
 )
-from warehouse.readers.parsed import Chunks, Parsed
-from warehouse.readers.reading import Reading, shown
-from warehouse.readers.source import Source
-from warehouse.readers.tables import delimited, parquet, text, workbook
-from warehouse.readers.tables.grid import Grid
-from warehouse.readers.tables.sheet import Layout, Sheet, find_sheet, unrecognised
+from warehouse.intake.readers.parsed import Chunks, Parsed
+from warehouse.intake.readers.parsing import Reading, shown
+from warehouse.intake.readers.source import Source
+from warehouse.intake.readers.structured import entsoe, json_series, p1
+from warehouse.intake.readers.tabular import delimited, parquet, text, workbook
+from warehouse.intake.readers.tabular.grid import Grid
+from warehouse.intake.readers.tabular.sheet import Layout, Sheet, find_sheet, unrecognised
 
 LAYOUTS = [
     fluvius.LAYOUT,
     contracts.LAYOUT,
     *plain.LAYOUTS,
     *meters.LAYOUTS,
-    *markets.LAYOUTS,
+    *exchanges.LAYOUTS,
     synergrid.LAYOUT,
 ]
 SNIFF_BYTES = 8192

@@ -5,11 +5,12 @@ from datetime import UTC, datetime
 import polars as pl
 
 from tariffs.inputs import PRICES, PROFILES
-from tariffs.tables import Table
-from warehouse.readers.parsed import Chunks
-from warehouse.readers.reading import Reading, counted
-from warehouse.readers.tables.grid import ROW
-from warehouse.readers.tables.stamps import DAY, HOUR, QUARTER_HOUR, SECOND, to_clock
+from tariffs.schema import Table
+from tariffs.wording import counted
+from warehouse.intake.readers.parsed import Chunks
+from warehouse.intake.readers.parsing import Reading
+from warehouse.intake.readers.tabular.grid import ROW
+from warehouse.intake.readers.tabular.timestamps import DAY, HOUR, QUARTER_HOUR, SECOND, to_clock
 
 HIGHEST_PRICE = 20_000
 GAS_DAY_START = 6 * HOUR

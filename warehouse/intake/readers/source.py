@@ -11,7 +11,7 @@ from pathlib import Path, PurePosixPath
 from typing import IO, cast
 
 from tariffs.errors import SettleError
-from warehouse.readers import limits
+from warehouse.intake.readers import limits
 
 HEAD_BYTES = 128 * 1024
 GZIP, ZIP = b"\x1f\x8b", (b"PK\x03\x04", b"PK\x05\x06")

@@ -8,7 +8,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 import polars as pl
 
-from warehouse.readers.tables.distinct import encode
+from warehouse.intake.readers.tabular.distinct import encode
 
 IN_MEMORY_ROWS = 2_000_000
 BUCKETS = 128

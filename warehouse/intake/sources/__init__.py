@@ -7,12 +7,12 @@ from datetime import date
 from pathlib import Path
 
 from tariffs.errors import SettleError
-from warehouse.home import Home
-from warehouse.sources.days import DAY, days_of, in_words
-from warehouse.sources.prices import SERVICES, days_in_hand, fetch_prices
-from warehouse.sources.settings import Sources
-from warehouse.sources.synergrid import fetch_workbooks
-from warehouse.web import Client
+from warehouse.home.folder import Home
+from warehouse.home.web import Client
+from warehouse.intake.sources.days import DAY, days_of, in_words
+from warehouse.intake.sources.prices import SERVICES, days_in_hand, fetch_prices
+from warehouse.intake.sources.settings import Sources
+from warehouse.intake.sources.synergrid import fetch_workbooks
 
 __all__ = ["SOURCE_NAMES", "Fetched", "Sources", "fetch_all"]
 

@@ -10,9 +10,9 @@ from zoneinfo import ZoneInfo
 
 from tariffs.errors import SettleError
 from tariffs.periods import BRUSSELS, GAS_DAY_STARTS
-from warehouse.sources.days import DAY
-from warehouse.sources.settings import Eex, EexFile, EnergyCharts, Entsoe
-from warehouse.web import Client, Reply
+from warehouse.home.web import Client, Reply
+from warehouse.intake.sources.days import DAY
+from warehouse.intake.sources.settings import Eex, EexFile, EnergyCharts, Entsoe
 
 BELGIUM_EIC = "10YBE----------2"
 ENTSOE_PAGE = 100

@@ -13,13 +13,13 @@ import polars as pl
 
 from tariffs.errors import SettleError
 from tariffs.inputs import PRICES
-from warehouse import records
-from warehouse.atomic import write_bytes
-from warehouse.home import Home
-from warehouse.readers import read_file
-from warehouse.sources import price_services
-from warehouse.sources.days import DAY, complete_days, stretches
-from warehouse.web import Client
+from warehouse.home.atomic import write_bytes
+from warehouse.home.folder import Home
+from warehouse.home.web import Client
+from warehouse.intake.readers import read_file
+from warehouse.intake.sources import price_services
+from warehouse.intake.sources.days import DAY, complete_days, stretches
+from warehouse.store import records
 
 
 @dataclass(frozen=True)

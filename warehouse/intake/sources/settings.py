@@ -6,7 +6,7 @@ from typing import Literal
 from pydantic import Field
 
 from tariffs.validation import Strict
-from warehouse.web import Patience, Url
+from warehouse.home.web import Patience, Url
 
 
 class EnergyCharts(Strict):

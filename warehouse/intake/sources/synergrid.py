@@ -12,10 +12,10 @@ from pathlib import Path
 from urllib.parse import unquote, urljoin, urlsplit
 
 from tariffs.errors import SettleError
-from warehouse.atomic import write_bytes
-from warehouse.home import Home
-from warehouse.sources.settings import Synergrid
-from warehouse.web import Client
+from warehouse.home.atomic import write_bytes
+from warehouse.home.folder import Home
+from warehouse.home.web import Client
+from warehouse.intake.sources.settings import Synergrid
 
 # What a file's name must and must not hold, once its punctuation is spaces.
 _NAMES = {

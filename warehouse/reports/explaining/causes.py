@@ -18,13 +18,13 @@ from tariffs.billing.totals import totals
 from tariffs.contracts import terms_of
 from tariffs.facts import of_eans
 from tariffs.periods import EARLIEST
-from tariffs.tables import Table
+from tariffs.schema import Table
 from tariffs.units import EUR
-from warehouse.explaining.differences import CAUSES, Knowledge, changed_inputs
-from warehouse.facts import StoredFacts
-from warehouse.records import contracts
-from warehouse.records.catalog import Records
-from warehouse.tariff_files import load_snapshot
+from warehouse.home.tariff_files import load_snapshot
+from warehouse.reports.explaining.differences import CAUSES, Knowledge, changed_inputs
+from warehouse.store.facts import StoredFacts
+from warehouse.store.records import contracts
+from warehouse.store.records.catalog import Records
 
 ATTRIBUTION = Table(
     "causes",

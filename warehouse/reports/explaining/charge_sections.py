@@ -4,9 +4,9 @@ from collections import defaultdict
 from decimal import Decimal
 
 from tariffs.outputs import COMPONENTS, SECTIONS
-from warehouse.explaining.outline import Item, Section, filled
-from warehouse.explaining.reports import Report
-from warehouse.explaining.wording import capital, days, euros, percent, spaced
+from warehouse.reports.explaining.outline import Item, Section, filled
+from warehouse.reports.explaining.reports import Report
+from warehouse.reports.explaining.wording import capital, days, euros, percent, spaced
 
 _NAMES = {"chp_certificates": "CHP certificates", "capacity_fixed": "Fixed capacity term"}
 # What the numbers of a working stand for: by variant, else component, else unit.

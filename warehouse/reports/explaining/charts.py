@@ -5,8 +5,8 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 
-from warehouse.explaining.reports import Report
-from warehouse.explaining.wording import day_name
+from warehouse.reports.explaining.reports import Report
+from warehouse.reports.explaining.wording import day_name
 
 HEIGHT = 100
 _MOST_DAY_LABELS = 5

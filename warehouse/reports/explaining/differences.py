@@ -6,19 +6,19 @@ from datetime import date
 
 import polars as pl
 
+from tariffs.catalogue.rates import KEY, Rate
+from tariffs.catalogue.tariff_set import TariffSet
 from tariffs.contracts import PARTY
 from tariffs.facts import overlaps
 from tariffs.inputs import CONTRACTS, PUBLISHED_INDICES
 from tariffs.periods import END, OPEN_END, START
-from tariffs.rates import KEY, Rate
-from tariffs.tables import Table
-from tariffs.tariff_set import TariffSet
+from tariffs.schema import Table
 from tariffs.validation import Strict
-from warehouse.buckets import buckets_of
-from warehouse.records import contracts, reach
-from warehouse.records.catalog import Records
-from warehouse.records.contracts import CONTRACT_CHANGES, CONTRACT_TABLES
-from warehouse.records.market import EPEX, RLP, SPP, TTF
+from warehouse.home.buckets import buckets_of
+from warehouse.store.records import contracts, reach
+from warehouse.store.records.catalog import Records
+from warehouse.store.records.contracts import CONTRACT_CHANGES, CONTRACT_TABLES
+from warehouse.store.records.curves import EPEX, RLP, SPP, TTF
 
 _SINCE, _UNTIL = pl.col("since"), pl.col("until")
 _REACHED = overlaps(_SINCE, _UNTIL)

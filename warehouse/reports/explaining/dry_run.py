@@ -8,25 +8,25 @@ from uuid import uuid4
 import polars as pl
 
 from tariffs.billing.billed import Ledger
-from tariffs.billing.documents import Proposal
 from tariffs.billing.numbering import numbered
 from tariffs.billing.plausibility import RELEASES
+from tariffs.billing.proposal import Proposal
 from tariffs.billing.review import review
 from tariffs.billing.selection import Scope
 from tariffs.outputs import BILLS, HELD
 from tariffs.periods import add_months, months_between
-from tariffs.tables import Table
-from warehouse.buckets import buckets_of
-from warehouse.explaining.causes import ATTRIBUTION, attributed
-from warehouse.explaining.differences import Knowledge
-from warehouse.facts import StoredFacts
-from warehouse.home import Home
-from warehouse.ledger import published
-from warehouse.records import contracts
-from warehouse.records.catalog import Records
-from warehouse.settlement import state
+from tariffs.schema import Table
+from warehouse.home.buckets import buckets_of
+from warehouse.home.folder import Home
+from warehouse.home.tariff_files import load_snapshot
+from warehouse.reports.explaining.causes import ATTRIBUTION, attributed
+from warehouse.reports.explaining.differences import Knowledge
 from warehouse.settlement.plan import Order, Plan, make_plan
-from warehouse.tariff_files import load_snapshot
+from warehouse.store import state
+from warehouse.store.facts import StoredFacts
+from warehouse.store.ledger import published
+from warehouse.store.records import contracts
+from warehouse.store.records.catalog import Records
 
 _WHO = ("customer_id", "name", "ean", "kind", "period_start", "period_end", "corrects")
 FORESEEN = Table(

@@ -5,10 +5,10 @@ from datetime import date, timedelta
 from decimal import Decimal
 
 from tariffs.charges.flanders import MINIMUM_WATTS, PEAK_MONTHS
-from warehouse.explaining.outline import Item, Section
-from warehouse.explaining.reports import Report
-from warehouse.explaining.wording import capital, day_name, days, percent, spaced
-from warehouse.readers.reading import counted
+from tariffs.wording import counted
+from warehouse.reports.explaining.outline import Item, Section
+from warehouse.reports.explaining.reports import Report
+from warehouse.reports.explaining.wording import capital, day_name, days, percent, spaced
 
 
 def input_sections(report: Report) -> list[Section]:

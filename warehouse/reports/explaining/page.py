@@ -4,13 +4,13 @@ from importlib.resources import files
 
 from jinja2 import Environment, StrictUndefined
 
-from warehouse.explaining.charts import HEIGHT, charts
-from warehouse.explaining.report_outline import outline
-from warehouse.explaining.reports import Report
+from warehouse.reports.explaining.charts import HEIGHT, charts
+from warehouse.reports.explaining.report_outline import outline
+from warehouse.reports.explaining.reports import Report
 
 
 def page(report: Report) -> str:
-    own = files("warehouse.explaining")
+    own = files("warehouse.reports.explaining")
     environment = Environment(
         autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )

@@ -2,11 +2,12 @@
 
 from decimal import Decimal
 
-from warehouse.explaining.charge_sections import charge_sections
-from warehouse.explaining.input_sections import input_sections
-from warehouse.explaining.outline import Item, Outline, Section, filled
-from warehouse.explaining.reports import Report
-from warehouse.explaining.wording import (
+from tariffs.wording import counted
+from warehouse.reports.explaining.charge_sections import charge_sections
+from warehouse.reports.explaining.input_sections import input_sections
+from warehouse.reports.explaining.outline import Item, Outline, Section, filled
+from warehouse.reports.explaining.reports import Report
+from warehouse.reports.explaining.wording import (
     KINDS,
     cause_name,
     day_name,
@@ -15,7 +16,6 @@ from warehouse.explaining.wording import (
     percent,
     some_inputs,
 )
-from warehouse.readers.reading import counted
 
 _ORDINARY = {"due", "deducted", "vat_rounding"}
 _REPLAY = (

@@ -13,21 +13,21 @@ from tariffs.billing.totals import totals
 from tariffs.errors import SettleError
 from tariffs.outputs import BILLS, HELD, LINES
 from tariffs.units import plain
-from warehouse.buckets import buckets_of
-from warehouse.documents import stored
-from warehouse.documents.causes import changed_kwh
-from warehouse.drafts import draft
-from warehouse.explaining.causes import attributed
-from warehouse.explaining.differences import Knowledge
-from warehouse.explaining.trace import Row, Trace
-from warehouse.facts import StoredFacts
-from warehouse.home import Home
-from warehouse.ledger import published
-from warehouse.records import contracts
-from warehouse.records.catalog import Records
-from warehouse.records.loading import unread
-from warehouse.settlement import state
-from warehouse.tariff_files import load_snapshot, snapshot_path
+from warehouse.delivery.documents import stored
+from warehouse.delivery.documents.causes import changed_kwh
+from warehouse.home.buckets import buckets_of
+from warehouse.home.folder import Home
+from warehouse.home.tariff_files import load_snapshot, snapshot_path
+from warehouse.intake.loading import unread
+from warehouse.reports.explaining.causes import attributed
+from warehouse.reports.explaining.differences import Knowledge
+from warehouse.reports.explaining.trace import Row, Trace
+from warehouse.settlement.drafts import draft
+from warehouse.store import state
+from warehouse.store.facts import StoredFacts
+from warehouse.store.ledger import published
+from warehouse.store.records import contracts
+from warehouse.store.records.catalog import Records
 
 Report = dict[str, Any]
 

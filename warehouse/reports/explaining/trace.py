@@ -13,8 +13,9 @@ from tariffs.billing.by_day import energy_by_day
 from tariffs.charges.flanders import PEAK_MONTHS
 from tariffs.contracts import PARTY, terms_of, with_terms
 from tariffs.facts import of_eans, overlaps
-from tariffs.indices import INDEX_PROFILES, weighted_means
 from tariffs.inputs import REGISTER
+from tariffs.market.indices import INDEX_PROFILES, weighted_means
+from tariffs.market.time_bands import CLOCK, INDEX_CLOCK, clock_of
 from tariffs.metering.allocation import spreading_profile
 from tariffs.metering.intervals import INTERVALS
 from tariffs.metering.readings import current_readings
@@ -30,12 +31,11 @@ from tariffs.periods import (
     plus_days,
     quarter_name,
 )
-from tariffs.time_bands import CLOCK, INDEX_CLOCK, clock_of
 from tariffs.units import EUR, KWH, MARKET_DECIMALS, WEIGHT_DECIMALS, as_decimal, count
-from warehouse.buckets import buckets_of
-from warehouse.facts import RecordedFacts
-from warehouse.records import contracts, market
-from warehouse.records.catalog import raw_path
+from warehouse.home.buckets import buckets_of
+from warehouse.store.facts import RecordedFacts
+from warehouse.store.records import contracts, curves
+from warehouse.store.records.catalog import raw_path
 
 Row = dict[str, Any]
 # A line's source is stored for good, and names the register and days of its index.
@@ -181,7 +181,7 @@ class Trace:
         uses = [self._read_files(since)]
         uses += [self._index_files(index) for index in indices]
         if is_dynamic:
-            uses.append(self._curve_files(market.EPEX, "epex_be", self.start, self.end))
+            uses.append(self._curve_files(curves.EPEX, "epex_be", self.start, self.end))
         derived = self.days.filter((pl.col("basis") == "spread") | pl.col("estimated"))
         derived = with_terms(
             derived.with_columns(ean=pl.lit(self.ean)), self._terms, "commodity", "offtake_index"
@@ -221,16 +221,16 @@ class Trace:
             )
             return _uses(rows, "published index", pl.lit(start), pl.lit(end))
         if (profile := index["profile"]) is None:
-            return self._curve_files(market.TTF, "ttf", start, end)
-        prices = self._curve_files(market.EPEX, "epex_be", start, end)
+            return self._curve_files(curves.TTF, "ttf", start, end)
+        prices = self._curve_files(curves.EPEX, "epex_be", start, end)
         return pl.concat([prices, self._profile_files(profile, start, end)])
 
     def _profile_files(self, profile: str, start: date, end: date) -> pl.DataFrame:
-        curve = market.SPP if profile in market.SPP.series else market.RLP
+        curve = curves.SPP if profile in curves.SPP.series else curves.RLP
         return self._curve_files(curve, profile, start, end)
 
     def _curve_files(
-        self, curve: market.Curve, series: str, start: date, end: date
+        self, curve: curves.Curve, series: str, start: date, end: date
     ) -> pl.DataFrame:
         day = local(START).dt.date()
         rows = self.facts.market.curve(curve, start, end).filter(

@@ -9,15 +9,15 @@ from tariffs.errors import SettleError
 from tariffs.facts import of_eans
 from tariffs.simulation.costs import COSTS, Simulation, Simulator, compared
 from tariffs.simulation.options import Choices, Option, offers
-from warehouse.clock import today
-from warehouse.drafts import book_slices
-from warehouse.facts import RecordedFacts
-from warehouse.home import Home
-from warehouse.readers.reading import counted
-from warehouse.records import contracts
-from warehouse.records.catalog import Records
-from warehouse.records.loading import unread
-from warehouse.tariff_files import load_tariffs
+from tariffs.wording import counted
+from warehouse.home.clock import today
+from warehouse.home.folder import Home
+from warehouse.home.tariff_files import load_tariffs
+from warehouse.intake.loading import unread
+from warehouse.settlement.drafts import book_slices
+from warehouse.store.facts import RecordedFacts
+from warehouse.store.records import contracts
+from warehouse.store.records.catalog import Records
 
 _AS_CONTRACTED = Option()
 

@@ -7,12 +7,12 @@ from decimal import Decimal
 
 import polars as pl
 
+from tariffs.catalogue.tariff_set import TariffSet
 from tariffs.errors import SettleError
 from tariffs.inputs import CONTRACT_CHOICES, CONTRACTS
+from tariffs.market.time_bands import IMPACT_BANDS, WALLOON_REFORM
 from tariffs.periods import END, GAS_DAY_STARTS, START, local
 from tariffs.simulation.options import Choices, Option, offers
-from tariffs.tariff_set import TariffSet
-from tariffs.time_bands import IMPACT_BANDS, WALLOON_REFORM
 
 _CUSTOMER = "simulated"
 

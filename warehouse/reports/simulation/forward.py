@@ -11,8 +11,8 @@ from tariffs.inputs import PRICES, PUBLISHED_INDICES
 from tariffs.periods import END, START, local, parse_quarter
 from tariffs.simulation.forward import annual_prices
 from tariffs.simulation.options import Choices
-from warehouse.home import Home
-from warehouse.simulation.setting import contents, market_facts
+from warehouse.home.folder import Home
+from warehouse.reports.simulation.setting import contents, market_facts
 
 # How far back a profile may lie, to stand in for the coming year's.
 _PROFILE_YEARS = 2

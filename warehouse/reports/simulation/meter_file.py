@@ -14,16 +14,16 @@ from tariffs.periods import END, START, local
 from tariffs.simulation.costs import Simulation, Simulator, compared
 from tariffs.simulation.coverage import priceable_run
 from tariffs.simulation.options import Choices
-from warehouse.clock import today
-from warehouse.home import Home
-from warehouse.inspection import NO_EAN
-from warehouse.simulation.connection import (
+from warehouse.home.clock import today
+from warehouse.home.folder import Home
+from warehouse.intake.inspection import NO_EAN
+from warehouse.reports.simulation.connection import (
     Connection,
     assumed_contract,
     check_connection,
     open_options,
 )
-from warehouse.simulation.setting import contents, market_facts, tariffs_of
+from warehouse.reports.simulation.setting import contents, market_facts, tariffs_of
 
 _DAY = timedelta(days=1)
 _GIVE_PRICES = (

@@ -8,23 +8,23 @@ from pathlib import Path
 
 import polars as pl
 
+from tariffs.catalogue.tariff_set import TariffSet
 from tariffs.errors import SettleError
 from tariffs.facts import Frames
 from tariffs.inputs import PRICES, PROFILES, PUBLISHED_INDICES
-from tariffs.market import gridded_prices, gridded_profiles
+from tariffs.market.grid import gridded_prices, gridded_profiles
 from tariffs.periods import START, instant_of
-from tariffs.tables import Table
-from tariffs.tariff_set import TariffSet
-from warehouse.derived.market import market_of
-from warehouse.home import Home
-from warehouse.readers import Parsed, ReaderOptions, read_file
-from warehouse.records import market
-from warehouse.records.catalog import Records
-from warehouse.tariff_files import load_tariffs
+from tariffs.schema import Table
+from warehouse.home.folder import Home
+from warehouse.home.tariff_files import load_tariffs
+from warehouse.intake.readers import Parsed, ReaderOptions, read_file
+from warehouse.store.derived.prices import market_of
+from warehouse.store.records import curves
+from warehouse.store.records.catalog import Records
 
 _KEYS = {
-    PRICES.name: market.EPEX.key,
-    PROFILES.name: market.RLP.key,
+    PRICES.name: curves.EPEX.key,
+    PROFILES.name: curves.RLP.key,
     PUBLISHED_INDICES.name: ["index", "quarter", "register"],
 }
 
@@ -61,7 +61,7 @@ def market_facts(home: Home | None, files: Sequence[Path], start: date, end: dat
         stored = market_of(home)
         prices.append(stored.rows(PRICES, start, end).drop("file"))
         profiles.append(stored.rows(PROFILES, start, end).drop("file"))
-        published.append(market.published_indices(Records.of(home)).drop("file").collect())
+        published.append(curves.published_indices(Records.of(home)).drop("file").collect())
     within = (pl.col("end") > instant_of(pl.lit(start))) & (START < instant_of(pl.lit(end)))
     for path in files:
         read = contents(path, home)

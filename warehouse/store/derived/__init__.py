@@ -12,10 +12,10 @@ from pathlib import Path
 
 import polars as pl
 
-from tariffs.tables import Table
-from warehouse.atomic import UNREADABLE, read_stamp, scan_parquet, scan_whole, write_parquet
-from warehouse.calculation import calculation_version
-from warehouse.home import Home
+from tariffs.schema import Table
+from warehouse.home.atomic import UNREADABLE, read_stamp, scan_parquet, scan_whole, write_parquet
+from warehouse.home.folder import Home
+from warehouse.store.calculation import calculation_version
 
 
 def folder(home: Home) -> Path:

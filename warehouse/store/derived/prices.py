@@ -5,18 +5,18 @@ from functools import lru_cache
 
 import polars as pl
 
-from tariffs.indices import DAILY_SUMS, daily_sums, quarterly_indices
+from tariffs.catalogue.rules import ProfileAreas, Rules
 from tariffs.inputs import PRICES, PROFILES, PUBLISHED_INDICES
-from tariffs.market import electricity_grid, gas_grid
+from tariffs.market.grid import electricity_grid, gas_grid
+from tariffs.market.indices import DAILY_SUMS, daily_sums, quarterly_indices
 from tariffs.outputs import INDICES
 from tariffs.periods import add_months, first_of_quarter, months_between, quarter_name
-from tariffs.rules import ProfileAreas, Rules
-from tariffs.tables import Table
-from warehouse.derived import Derived, folder
-from warehouse.home import Home
-from warehouse.records import market
-from warehouse.records.catalog import Records, with_file
-from warehouse.records.market import CURVES, Curve
+from tariffs.schema import Table
+from warehouse.home.folder import Home
+from warehouse.store.derived import Derived, folder
+from warehouse.store.records import curves
+from warehouse.store.records.catalog import Records, with_file
+from warehouse.store.records.curves import CURVES, Curve
 
 
 def market_of(home: Home) -> "Market":
@@ -33,7 +33,7 @@ class Market:
         return Derived(
             self._folder / curve.table.name / f"{month:%Y-%m}.parquet",
             str(self._records.version(curve.table, [month])),
-            lambda: market.current(self._records, curve, [month]).collect(),
+            lambda: curves.current(self._records, curve, [month]).collect(),
         )
 
     def refresh(self, curve: Curve) -> list[date]:
@@ -48,7 +48,7 @@ class Market:
 
     def rows(self, table: Table, start: date, end: date) -> pl.DataFrame:
         """`PRICES` or `PROFILES`."""
-        return pl.concat(self.curve(each, start, end) for each in market.curves_of(table))
+        return pl.concat(self.curve(each, start, end) for each in curves.curves_of(table))
 
     def quarters(self) -> list[date]:
         months = (month for curve in CURVES for month in self._records.months(curve.table))
@@ -82,7 +82,7 @@ class Market:
 
         def build() -> pl.DataFrame:
             sums = pl.concat([DAILY_SUMS.empty(), *(self.sums(q).read() for q in self.quarters())])
-            published = market.published_indices(self._records).collect()
+            published = curves.published_indices(self._records).collect()
             if sums.is_empty() and published.is_empty():
                 return INDICES.empty()
             return quarterly_indices(sums, published)

@@ -14,16 +14,16 @@ from pathlib import Path
 
 import polars as pl
 
+from tariffs.catalogue.tariff_set import TariffSet
 from tariffs.contracts import terms_of
 from tariffs.facts import of_eans
 from tariffs.metering.intervals import DAY_ROWS_A_MONTH, INTERVALS
 from tariffs.metering.usage import SUMMED_TABLES, IntervalSums
-from tariffs.tables import Table
-from tariffs.tariff_set import TariffSet
-from warehouse.buckets import bucket_of, buckets_of, by_bucket
-from warehouse.derived import folder, read_stamped, stamp_of, write
-from warehouse.records import contracts, reach
-from warehouse.records.catalog import Records
+from tariffs.schema import Table
+from warehouse.home.buckets import bucket_of, buckets_of, by_bucket
+from warehouse.store.derived import folder, read_stamped, stamp_of, write
+from warehouse.store.records import contracts, reach
+from warehouse.store.records.catalog import Records
 
 # From contract terms and a month.
 Compute = Callable[[pl.DataFrame, date], IntervalSums]

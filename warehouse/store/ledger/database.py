@@ -8,11 +8,11 @@ import duckdb
 import polars as pl
 
 from tariffs.errors import SettleError
-from tariffs.tables import Table
-from warehouse.atomic import replacing
-from warehouse.home import Home
-from warehouse.ledger import published
-from warehouse.ledger.published import BATCHES, LEDGER_TABLES
+from tariffs.schema import Table
+from warehouse.home.atomic import replacing
+from warehouse.home.folder import Home
+from warehouse.store.ledger import published
+from warehouse.store.ledger.published import BATCHES, LEDGER_TABLES
 
 TABLES = (*LEDGER_TABLES, BATCHES)
 TWICE = "Put it back from a backup: issuing without it could use numbers twice."

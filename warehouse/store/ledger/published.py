@@ -9,10 +9,10 @@ import polars as pl
 from tariffs.billing.billed import Ledger
 from tariffs.outputs import BILLS, LINES, VOLUMES
 from tariffs.periods import EARLIEST
-from tariffs.tables import Table
-from warehouse import inventory
-from warehouse.atomic import read_parquet, scan_parquet
-from warehouse.home import Home
+from tariffs.schema import Table
+from warehouse.home.atomic import read_parquet, scan_parquet
+from warehouse.home.folder import Home
+from warehouse.store import inventory
 
 LEDGER_TABLES = (BILLS, LINES, VOLUMES)
 BATCHES = Table(

@@ -5,16 +5,16 @@ from contextlib import contextmanager
 
 import polars as pl
 
-from tariffs.billing.documents import Proposal
 from tariffs.billing.numbering import not_before, numbered
-from warehouse import inventory, set_aside
-from warehouse.atomic import sha256_of, write_parquet
-from warehouse.buckets import bucket_of
-from warehouse.calculation import calculation_version
-from warehouse.home import Home
-from warehouse.ledger import database, published
-from warehouse.ledger.published import BATCHES, LEDGER_TABLES
-from warehouse.set_aside import DOCUMENT_SERIES, SERIAL
+from tariffs.billing.proposal import Proposal
+from warehouse.home.atomic import sha256_of, write_parquet
+from warehouse.home.buckets import bucket_of
+from warehouse.home.folder import Home
+from warehouse.store import inventory, set_aside
+from warehouse.store.calculation import calculation_version
+from warehouse.store.ledger import database, published
+from warehouse.store.ledger.published import BATCHES, LEDGER_TABLES
+from warehouse.store.set_aside import DOCUMENT_SERIES, SERIAL
 
 
 class LedgerWriter:

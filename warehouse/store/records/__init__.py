@@ -3,10 +3,10 @@
 import polars as pl
 
 from tariffs.inputs import CONTRACTS, PRICES, PROFILES, PUBLISHED_INDICES
-from tariffs.tables import Table
-from warehouse.home import Home
-from warehouse.records import contracts, market
-from warehouse.records.catalog import Records
+from tariffs.schema import Table
+from warehouse.home.folder import Home
+from warehouse.store.records import contracts, curves
+from warehouse.store.records.catalog import Records
 
 
 def scan(home: Home, table: Table) -> pl.LazyFrame:
@@ -15,7 +15,7 @@ def scan(home: Home, table: Table) -> pl.LazyFrame:
     if table is CONTRACTS:
         return contracts.current(records)
     if table is PUBLISHED_INDICES:
-        return market.published_indices(records)
+        return curves.published_indices(records)
     if table is PRICES or table is PROFILES:
-        return pl.concat(market.current(records, curve) for curve in market.curves_of(table))
+        return pl.concat(curves.current(records, curve) for curve in curves.curves_of(table))
     return records.scan(table)

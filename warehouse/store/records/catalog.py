@@ -13,11 +13,11 @@ from typing import NamedTuple
 
 import polars as pl
 
-from tariffs.tables import Table
+from tariffs.schema import Table
 from tariffs.units import INSTANT
-from warehouse import inventory
-from warehouse.atomic import read_parquet, read_stamp, scan_parquet, scan_whole, write_parquet
-from warehouse.home import Home
+from warehouse.home.atomic import read_parquet, read_stamp, scan_parquet, scan_whole, write_parquet
+from warehouse.home.folder import Home
+from warehouse.store import inventory
 
 FILES = Table(
     "files",

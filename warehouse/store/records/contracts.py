@@ -4,12 +4,11 @@ import polars as pl
 
 from tariffs.contracts import revised
 from tariffs.facts import of_eans
-from tariffs.inputs import CONTRACT_PROBLEMS, CONTRACTS
+from tariffs.inputs import CONTRACT_PROBLEMS, CONTRACTS, is_ean
 from tariffs.periods import EARLIEST, END, OPEN_END, START
-from tariffs.tables import Table
-from warehouse.atomic import read_parquet
-from warehouse.readers.reading import is_ean
-from warehouse.records.catalog import Records, with_file
+from tariffs.schema import Table
+from warehouse.home.atomic import read_parquet
+from warehouse.store.records.catalog import Records, with_file
 
 CONTRACT_CHANGES = Table(
     "contract_changes",

@@ -7,10 +7,10 @@ from datetime import date
 import polars as pl
 
 from tariffs.inputs import PRICES, PROFILES, PUBLISHED_INDICES
-from tariffs.market import gridded_prices, gridded_profiles
+from tariffs.market.grid import gridded_prices, gridded_profiles
 from tariffs.periods import START, local
-from tariffs.tables import Table
-from warehouse.records.catalog import Records
+from tariffs.schema import Table
+from warehouse.store.records.catalog import Records
 
 MONTH = local(START).dt.date().dt.month_start()
 _INDEX_KEY = ["index", "quarter", "register"]

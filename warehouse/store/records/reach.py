@@ -10,6 +10,8 @@ from functools import cache
 
 import polars as pl
 
+from tariffs.catalogue.rates import rates_on
+from tariffs.catalogue.tariff_set import TariffSet
 from tariffs.charges.flanders import PEAK_MONTHS
 from tariffs.facts import of_eans, overlaps
 from tariffs.inputs import PEAKS, PUBLISHED_INDICES
@@ -25,14 +27,12 @@ from tariffs.periods import (
     parse_quarter,
     plus_days,
 )
-from tariffs.rates import rates_on
-from tariffs.tables import Table
-from tariffs.tariff_set import TariffSet
-from warehouse.buckets import bucket_of
-from warehouse.records import contracts
-from warehouse.records.catalog import Records
-from warehouse.records.contracts import CONTRACT_CHANGES
-from warehouse.records.market import EPEX, RLP, SPP, Curve
+from tariffs.schema import Table
+from warehouse.home.buckets import bucket_of
+from warehouse.store.records import contracts
+from warehouse.store.records.catalog import Records
+from warehouse.store.records.contracts import CONTRACT_CHANGES
+from warehouse.store.records.curves import EPEX, RLP, SPP, Curve
 
 READ_TABLES = (INTERVALS, READINGS, LONG_READINGS, PEAKS)
 CONNECTION_TABLES = (*READ_TABLES, CONTRACT_CHANGES)

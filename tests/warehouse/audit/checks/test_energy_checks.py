@@ -12,14 +12,14 @@ from tariffs.checks.reads import STRETCHES
 from tariffs.metering import allocation
 from tariffs.periods import START, local
 from tests.homes import JANUARY, contract, day, deliver, new_home, night, reading
-from warehouse.checks import energy, tally
-from warehouse.checks.catalog import CATALOG
-from warehouse.checks.finding import Subject
-from warehouse.home import Home
-from warehouse.records.loading import load_inbox
-from warehouse.settlement import state
-from warehouse.synthetic import market, meters
-from warehouse.synthetic.meters import ean_of
+from warehouse.audit.checks import energy, tally
+from warehouse.audit.checks.catalog import CATALOG
+from warehouse.audit.checks.finding import Subject
+from warehouse.demo import curves, meters
+from warehouse.demo.meters import ean_of
+from warehouse.home.folder import Home
+from warehouse.intake.loading import load_inbox
+from warehouse.store import state
 
 FIRST, FEBRUARY_5 = JANUARY[0], date(2026, 2, 5)
 DAY, HOUR = local(START).dt.day(), local(START).dt.hour()
@@ -43,8 +43,8 @@ def loaded(home, as_of=FEBRUARY_5, *, settled=False, **contents):
 def priced(root, book, settings=""):
     home = new_home(root, settings)
     deliver(home, "book.csv", book)
-    deliver(home, "prices.parquet", market.prices(FIRST, day("2026-03-01")))
-    deliver(home, "profiles.parquet", market.profiles(FIRST, day("2026-03-01")))
+    deliver(home, "prices.parquet", curves.prices(FIRST, day("2026-03-01")))
+    deliver(home, "profiles.parquet", curves.profiles(FIRST, day("2026-03-01")))
     return home
 
 
@@ -178,8 +178,8 @@ def test_days_without_a_supply_are_no_gap(tmp_path):
 
 def test_overlaps_within_a_file_are_found_but_a_later_file_only_replaces(tmp_path, monkeypatch):
     # A reader refuses two values for one slot, unless they come in different batches.
-    monkeypatch.setattr("warehouse.readers.tables.parquet.BATCH_ROWS", 1000)
-    monkeypatch.setattr("warehouse.readers.layouts.plain.CHUNK_ROWS", 1000)
+    monkeypatch.setattr("warehouse.intake.readers.tabular.parquet.BATCH_ROWS", 1000)
+    monkeypatch.setattr("warehouse.intake.readers.layouts.plain.CHUNK_ROWS", 1000)
     home = new_home(tmp_path)
     crossing = [reading(2, FIRST, "2026-01-20", "90"), reading(2, "2026-01-15", JANUARY[1], "80")]
     hourly = flat(1).filter(DAY == 3, HOUR == 8).head(1).with_columns(kwh=Decimal("0.700"))

@@ -9,12 +9,13 @@ import pytest
 
 from tariffs.periods import START, local
 from tests.homes import JANUARY, contract, day, deliver, new_home
-from warehouse.checks import inputs, market
-from warehouse.checks.finding import Subject
-from warehouse.home import Home
-from warehouse.records.loading import load_inbox
-from warehouse.records.market import EPEX, RLP, SPP, TTF
-from warehouse.synthetic.market import prices, profiles
+from warehouse.audit.checks import inputs
+from warehouse.audit.checks import prices as price_checks
+from warehouse.audit.checks.finding import Subject
+from warehouse.demo.curves import prices, profiles
+from warehouse.home.folder import Home
+from warehouse.intake.loading import load_inbox
+from warehouse.store.records.curves import EPEX, RLP, SPP, TTF
 
 FEBRUARY_5 = date(2026, 2, 5)
 GAS = {"commodity": "gas", "card": "online-gas-2022-03", "meter": "classic"}
@@ -73,25 +74,25 @@ def test_one_missing_slot_is_found_until_it_arrives(home, curve, column, series)
         rows = profiles(*JANUARY).filter(pl.col("profile") != "spp")
     slot = (pl.col(column) == series) & (DAY == 12) & (local(START).dt.hour() == 6)
     subject = loaded(home, book=book, most=rows.filter(~slot))
-    finding = market.covers_supply(subject, curve)
+    finding = price_checks.covers_supply(subject, curve)
     assert finding.offenders.rows() == [(series, day("2026-01-12"), day("2026-01-13"))]
     assert "missing from 2026-01-12 to 2026-01-13" in finding.message
-    assert market.covers_supply(loaded(home, rest=rows.filter(slot)), curve).passed
+    assert price_checks.covers_supply(loaded(home, rest=rows.filter(slot)), curve).passed
 
 
 def test_prices_are_needed_only_for_supplied_days_of_months_that_have_ended(home):
     book = [contract(1, "2026-01-10")]
     subject = loaded(home, book=book, prices=prices(day("2026-01-10"), JANUARY[1]))
-    assert market.covers_supply(subject, EPEX).passed
-    assert market.covers_supply(subject, TTF).passed
-    later = market.covers_supply(Subject(home, day("2026-03-01")), EPEX)
+    assert price_checks.covers_supply(subject, EPEX).passed
+    assert price_checks.covers_supply(subject, TTF).passed
+    later = price_checks.covers_supply(Subject(home, day("2026-03-01")), EPEX)
     assert later.offenders.rows() == [("epex_be", day("2026-02-01"), day("2026-03-01"))]
 
 
 def test_a_profile_of_another_area_covers_nothing(home):
     flemish = profiles(*JANUARY).filter(profile="rlp").with_columns(area=pl.lit("flanders"))
     subject = loaded(home, book=[contract(1, "2026-01-01")], weights=flemish)
-    assert "rlp profile of area wallonia" in market.covers_supply(subject, RLP).message
+    assert "rlp profile of area wallonia" in price_checks.covers_supply(subject, RLP).message
 
 
 @pytest.mark.parametrize(
@@ -100,13 +101,13 @@ def test_a_profile_of_another_area_covers_nothing(home):
 def test_an_outlying_price_stays_until_it_is_corrected_or_accepted(home, curve, price):
     right = prices(*JANUARY).filter(market=curve.series[0])
     wrong = right.filter(DAY == 7).with_columns(eur_per_mwh=Decimal(price))
-    assert market.no_outliers(loaded(home, right=right), curve).passed
-    assert "2026-01-07" in market.no_outliers(loaded(home, wrong=wrong), curve).message
+    assert price_checks.no_outliers(loaded(home, right=right), curve).passed
+    assert "2026-01-07" in price_checks.no_outliers(loaded(home, wrong=wrong), curve).message
     later = loaded(home, february=prices(JANUARY[1], FEBRUARY_5))
-    assert market.no_outliers(later, curve).offenders["day"].to_list() == [day("2026-01-07")]
+    assert price_checks.no_outliers(later, curve).offenders["day"].to_list() == [day("2026-01-07")]
     accepting = new_home(home.root, "[checks]\naccepted_before = 2026-01-08")
-    assert market.no_outliers(loaded(accepting), curve).passed
-    assert market.no_outliers(loaded(new_home(home.root), right=right), curve).passed
+    assert price_checks.no_outliers(loaded(accepting), curve).passed
+    assert price_checks.no_outliers(loaded(new_home(home.root), right=right), curve).passed
 
 
 def test_a_published_index_is_compared_once_all_its_prices_are_known(home):
@@ -115,10 +116,12 @@ def test_a_published_index_is_compared_once_all_its_prices_are_known(home):
         return [{**row, "eur_per_mwh": value}]
 
     flat = prices(JANUARY[0], day("2026-04-01")).filter(market="ttf").with_columns(eur_per_mwh=30)
-    assert market.match_published(loaded(home, some=flat.head(40), index=index("31.01"))).passed
-    finding = market.match_published(loaded(home, rest=flat))
+    assert price_checks.match_published(
+        loaded(home, some=flat.head(40), index=index("31.01"))
+    ).passed
+    finding = price_checks.match_published(loaded(home, rest=flat))
     assert "2026-Q1 is 30.00 EUR/MWh, but bills use the published 31.01" in finding.message
-    assert market.match_published(loaded(home, index=index("31.00"))).passed
+    assert price_checks.match_published(loaded(home, index=index("31.00"))).passed
 
 
 def test_rates_that_run_out_are_named_a_month_before_for_contracts_that_go_on(home):

@@ -1,8 +1,8 @@
 import pytest
 
-from tests.warehouse.documents import samples
-from warehouse.documents.outbox import render_pending
-from warehouse.home import Home
+from tests.warehouse.delivery.documents import samples
+from warehouse.delivery.documents.outbox import render_pending
+from warehouse.home.folder import Home
 
 
 @pytest.fixture

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import polars as pl
 
 from tariffs.outputs import BILLS, LINES, VOLUMES
-from warehouse.atomic import write_parquet
-from warehouse.ledger import published
-from warehouse.supplier import Supplier
+from warehouse.home.atomic import write_parquet
+from warehouse.home.supplier import Supplier
+from warehouse.store.ledger import published
 
 EAN = "541400000000001100"
 SUPPLIER = Supplier(phone="02 000 00 00", creditor_id="BE69ZZZ050D000000008")

@@ -1,9 +1,9 @@
 import pytest
 
 from tariffs.outputs import BILLS
-from tests.warehouse.documents import reading
-from warehouse.documents.outbox import outbox_faults
-from warehouse.ledger import published
+from tests.warehouse.delivery.documents import reading
+from warehouse.delivery.documents.outbox import outbox_faults
+from warehouse.store.ledger import published
 
 
 @pytest.mark.slow

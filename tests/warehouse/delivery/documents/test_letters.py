@@ -3,11 +3,11 @@ from decimal import Decimal
 
 import pytest
 
-from tariffs.late_payment import KINDS
-from tariffs.receivables.tables import REMINDERS
-from tests.warehouse.documents import reading, samples
-from warehouse.documents.outbox import render_one, render_pending
-from warehouse.receivables import store
+from tariffs.receivables.late_payment import KINDS
+from tariffs.receivables.schemas import REMINDERS
+from tests.warehouse.delivery.documents import reading, samples
+from warehouse.delivery.documents.outbox import render_one, render_pending
+from warehouse.delivery.receivables import store
 
 AMOUNTS = {
     "bill_total_eur": "110.00",

@@ -8,12 +8,12 @@ from click.testing import CliRunner
 from PIL import Image
 
 from pipelines.cli import main
-from tests.warehouse.documents import reading, samples
-from tests.warehouse.documents.samples import BUSINESS, advance
-from warehouse.documents import hashes, marks, stored
-from warehouse.documents import outbox as module
-from warehouse.documents.outbox import Rendered, outbox_faults, render_one, render_pending
-from warehouse.home import SETTINGS_FILE, Home
+from tests.warehouse.delivery.documents import reading, samples
+from tests.warehouse.delivery.documents.samples import BUSINESS, advance
+from warehouse.delivery.documents import hashes, marks, stored
+from warehouse.delivery.documents import outbox as module
+from warehouse.delivery.documents.outbox import Rendered, outbox_faults, render_one, render_pending
+from warehouse.home.folder import SETTINGS_FILE, Home
 
 
 def written(home):

@@ -4,12 +4,12 @@ from datetime import date
 
 import pytest
 
-from tests.warehouse.documents import reading, samples
-from tests.warehouse.receivables.bank import PAYER, Move, Statement, coda, reference
-from warehouse.documents.outbox import render_one
-from warehouse.home import SETTINGS_FILE, Home
-from warehouse.receivables import by_hand, store
-from warehouse.records.loading import load_inbox
+from tests.warehouse.delivery.documents import reading, samples
+from tests.warehouse.delivery.receivables.bank import PAYER, Move, Statement, coda, reference
+from warehouse.delivery.documents.outbox import render_one
+from warehouse.delivery.receivables import by_hand, store
+from warehouse.home.folder import SETTINGS_FILE, Home
+from warehouse.intake.loading import load_inbox
 
 WHOLE = Move("2025-01-10", "110.00", reference(1))
 PART = Move("2025-02-10", "60.00", reference(2))

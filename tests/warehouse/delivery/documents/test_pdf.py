@@ -11,13 +11,13 @@ from pypdf import PdfReader
 
 from tariffs.inputs import REGISTERS
 from tariffs.outputs import COMPONENTS
-from tests.warehouse.documents import reading, samples
-from tests.warehouse.documents.samples import DUTCH, FRENCH, SUPPLIER, file, line, month
-from warehouse.documents import causes, formulas, stored
-from warehouse.documents.chart import chart
-from warehouse.documents.language import Language
-from warehouse.documents.outbox import render_pending
-from warehouse.documents.payment import qr_code
+from tests.warehouse.delivery.documents import reading, samples
+from tests.warehouse.delivery.documents.samples import DUTCH, FRENCH, SUPPLIER, file, line, month
+from warehouse.delivery.documents import causes, formulas, stored
+from warehouse.delivery.documents.chart import chart
+from warehouse.delivery.documents.language import Language
+from warehouse.delivery.documents.outbox import render_pending
+from warehouse.delivery.documents.payment import qr_code
 
 
 @pytest.mark.parametrize("name", DUTCH)

@@ -1,8 +1,8 @@
 import pytest
 from pypdf import PdfReader
 
-from tests.warehouse.documents import reading, samples
-from warehouse.documents.outbox import render_pending
+from tests.warehouse.delivery.documents import reading, samples
+from warehouse.delivery.documents.outbox import render_pending
 
 NAMES = [
     '#panic("x")',

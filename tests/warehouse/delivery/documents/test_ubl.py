@@ -2,11 +2,11 @@ from decimal import Decimal
 
 import pytest
 
-from tests.warehouse.documents import reading, samples
-from tests.warehouse.documents.reading import find
-from tests.warehouse.documents.samples import BUSINESS, DUTCH, FRENCH, file, line, month
-from warehouse.documents.outbox import render_pending
-from warehouse.documents.parties import parse_address
+from tests.warehouse.delivery.documents import reading, samples
+from tests.warehouse.delivery.documents.reading import find
+from tests.warehouse.delivery.documents.samples import BUSINESS, DUTCH, FRENCH, file, line, month
+from warehouse.delivery.documents.outbox import render_pending
+from warehouse.delivery.documents.parties import parse_address
 
 TYPE_CODES = {"correction": "381", "final": "381", "self_billed_credit": "261"} | dict.fromkeys(
     ("self_billed", "exempt_seller"), "389"

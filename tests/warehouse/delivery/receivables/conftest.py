@@ -1,1 +1,1 @@
-from tests.warehouse.receivables.desk import desk_fixture  # noqa: F401
+from tests.warehouse.delivery.receivables.desk import desk_fixture  # noqa: F401

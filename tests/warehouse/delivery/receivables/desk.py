@@ -6,14 +6,14 @@ from decimal import Decimal
 import pytest
 
 from tariffs.outputs import BILLS, LINES, VOLUMES
-from tests.warehouse.documents.samples import frame, publish
-from tests.warehouse.receivables import bank
-from warehouse import receivables
-from warehouse.accounting import EXPORTS
-from warehouse.home import SETTINGS_FILE, Home
-from warehouse.ledger import database
-from warehouse.records.loading import load_inbox
-from warehouse.supplier import Supplier
+from tests.warehouse.delivery.documents.samples import frame, publish
+from tests.warehouse.delivery.receivables import bank
+from warehouse.delivery import receivables
+from warehouse.home.folder import SETTINGS_FILE, Home
+from warehouse.home.supplier import Supplier
+from warehouse.intake.loading import load_inbox
+from warehouse.reports.accounting import EXPORTS
+from warehouse.store.ledger import database
 
 day = date.fromisoformat
 MANDATE = {"iban": bank.PAYER, "mandate_id": "M-1", "mandate_signed_on": day("2024-01-01")}

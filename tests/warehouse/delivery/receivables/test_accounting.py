@@ -7,11 +7,11 @@ import pytest
 from tariffs.errors import SettleError
 from tariffs.outputs import HELD, LINES
 from tests import homes
-from tests.warehouse.receivables.bank import Move
-from tests.warehouse.receivables.desk import EAN, OTHER_EAN, contracts, day
-from warehouse import drafts
-from warehouse.accounting import EXPORTS
-from warehouse.receivables import by_hand
+from tests.warehouse.delivery.receivables.bank import Move
+from tests.warehouse.delivery.receivables.desk import EAN, OTHER_EAN, contracts, day
+from warehouse.delivery.receivables import by_hand
+from warehouse.reports.accounting import EXPORTS
+from warehouse.settlement import drafts
 
 POSTING = ("account", "debit_eur", "credit_eur")
 

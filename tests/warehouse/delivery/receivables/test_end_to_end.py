@@ -7,12 +7,12 @@ import pytest
 
 from tariffs.outputs import BILLS
 from tests.command_line import rows, settle
-from tests.warehouse.receivables.bank import Move, Statement, coda
-from tests.warehouse.receivables.desk import EAN, contracts
-from warehouse.accounting import EXPORTS
-from warehouse.home import Home
-from warehouse.ledger import published
-from warehouse.records.loading import load_inbox
+from tests.warehouse.delivery.receivables.bank import Move, Statement, coda
+from tests.warehouse.delivery.receivables.desk import EAN, contracts
+from warehouse.home.folder import Home
+from warehouse.intake.loading import load_inbox
+from warehouse.reports.accounting import EXPORTS
+from warehouse.store.ledger import published
 
 
 @pytest.mark.slow

@@ -15,10 +15,10 @@ from datetime import timedelta
 
 import pytest
 
-from tests.warehouse.receivables.bank import PAYER, Move, coda
-from tests.warehouse.receivables.desk import MANDATE, day
-from warehouse import receivables
-from warehouse.receivables import by_hand
+from tests.warehouse.delivery.receivables.bank import PAYER, Move, coda
+from tests.warehouse.delivery.receivables.desk import MANDATE, day
+from warehouse.delivery import receivables
+from warehouse.delivery.receivables import by_hand
 
 NIGHTS = ("2025-01-21", "2025-02-10", "2025-03-05", "2025-03-25")
 CHARGES = ("fee_eur", "interest_eur", "penalty_eur")

@@ -5,9 +5,9 @@ import pytest
 from click.testing import CliRunner
 
 from pipelines.cli import main
-from tests.warehouse.receivables.bank import PAYER, Move, Statement, camt, coda, reference
-from tests.warehouse.receivables.desk import day
-from warehouse.receivables import store
+from tests.warehouse.delivery.receivables.bank import PAYER, Move, Statement, camt, coda, reference
+from tests.warehouse.delivery.receivables.desk import day
+from warehouse.delivery.receivables import store
 
 DAY = "2025-01-10"
 

@@ -11,10 +11,10 @@ from click.testing import CliRunner
 from pipelines.cli import main
 from tariffs.errors import SettleError
 from tests.homes import contract, deliver
-from tests.warehouse.receivables.bank import PAYER, Move
-from tests.warehouse.receivables.desk import MANDATE, Desk, day
-from warehouse.receivables import by_hand, sepa, store
-from warehouse.records.loading import load_inbox
+from tests.warehouse.delivery.receivables.bank import PAYER, Move
+from tests.warehouse.delivery.receivables.desk import MANDATE, Desk, day
+from warehouse.delivery.receivables import by_hand, sepa, store
+from warehouse.intake.loading import load_inbox
 
 SUPPLIER = '[supplier]\nname = "Énergie & Zoon"\ncreditor_id = "BE69ZZZ050D000000008"\n'
 NAMES = ['#panic("x")', "<b>&", "=1+1", "../x", "Cliënt Çà\x00", "W" * 300, "😀"]

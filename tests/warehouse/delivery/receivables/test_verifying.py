@@ -1,13 +1,13 @@
 import polars as pl
 import pytest
 
-from tariffs.receivables.tables import ORDERS, REMINDERS
-from tests.warehouse.receivables.bank import Move
-from tests.warehouse.receivables.desk import MANDATE, day
-from warehouse import receivables
-from warehouse.ledger import published
-from warehouse.receivables import sepa, store
-from warehouse.verification.receivables import faults
+from tariffs.receivables.schemas import ORDERS, REMINDERS
+from tests.warehouse.delivery.receivables.bank import Move
+from tests.warehouse.delivery.receivables.desk import MANDATE, day
+from warehouse.audit.verification.receivables import faults
+from warehouse.delivery import receivables
+from warehouse.delivery.receivables import sepa, store
+from warehouse.store.ledger import published
 
 SUPPLIER = '[supplier]\ncreditor_id = "BE69ZZZ050D000000008"\n'
 

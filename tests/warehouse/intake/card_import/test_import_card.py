@@ -4,17 +4,17 @@ from decimal import Decimal
 import pytest
 import typst
 
+from tariffs.catalogue.tariff_set import TariffSet
 from tariffs.errors import SettleError
-from tariffs.tariff_set import TariffSet
-from tests.warehouse.card_import.synthetic_cards import (
+from tests.warehouse.intake.card_import.synthetic_cards import (
     DISCOUNT,
     DUTCH_LIST,
     FIXED,
     FRENCH_GRID,
     GAS,
 )
-from warehouse.card_import import Stated, import_card
-from warehouse.card_import.terms import AMOUNT
+from warehouse.intake.card_import import Stated, import_card
+from warehouse.intake.card_import.conditions import AMOUNT
 
 TARIFFS = TariffSet.shipped()
 OCR_TEXTS = {

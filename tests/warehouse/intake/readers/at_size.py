@@ -21,11 +21,11 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from stdnum import ean as gs1
 
-from tests.warehouse.readers import samples
-from tests.warehouse.readers.samples import HOUR, QUARTER, TEXT_FILES, local, utc
-from tests.warehouse.receivables import bank
-from warehouse.inspection import inspect_file
-from warehouse.readers import limits
+from tests.warehouse.delivery.receivables import bank
+from tests.warehouse.intake.readers import samples
+from tests.warehouse.intake.readers.samples import HOUR, QUARTER, TEXT_FILES, local, utc
+from warehouse.intake.inspection import inspect_file
+from warehouse.intake.readers import limits
 
 FIRST = utc("2020-01-01T00:00")
 REPEATS = 3

@@ -4,8 +4,8 @@ import polars as pl
 import pytest
 
 from tariffs.errors import SettleError
-from tests.warehouse.readers.samples import EAN
-from warehouse.readers import Parsed, ReaderOptions, read_file
+from tests.warehouse.intake.readers.samples import EAN
+from warehouse.intake.readers import Parsed, ReaderOptions, read_file
 
 
 @dataclass

@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 
 import xlsxwriter
 
-from tests.warehouse.receivables import bank
+from tests.warehouse.delivery.receivables import bank
 
 EAN, OTHER_EAN, THIRD_EAN = "541400000000009014", "541400000000009021", "541400000000009038"
 BRUSSELS = ZoneInfo("Europe/Brussels")

@@ -5,8 +5,16 @@ from decimal import Decimal
 import pytest
 
 from tariffs.errors import SettleError
-from tests.warehouse.receivables.bank import ACCOUNT, PAYER, Move, Statement, camt, coda, reference
-from warehouse.readers import statements
+from tests.warehouse.delivery.receivables.bank import (
+    ACCOUNT,
+    PAYER,
+    Move,
+    Statement,
+    camt,
+    coda,
+    reference,
+)
+from warehouse.intake.readers import statements
 
 DAY = "2025-01-10"
 PARTS = (Move(DAY, "30.00", reference(2)), Move(DAY, "45.50", reference(3), end_to_end_id="DD-2"))

@@ -3,7 +3,7 @@ from decimal import Decimal
 
 import pytest
 
-from tests.warehouse.readers.samples import EAN, OTHER_EAN, contracts
+from tests.warehouse.intake.readers.samples import EAN, OTHER_EAN, contracts
 
 OTHER = {"customer_id": "C2", "ean": OTHER_EAN}
 

@@ -14,7 +14,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from tariffs.errors import SettleError
-from tests.warehouse.readers.samples import (
+from tests.warehouse.intake.readers.samples import (
     READS,
     TEXT_FILES,
     entsoe,
@@ -22,7 +22,7 @@ from tests.warehouse.readers.samples import (
     workbook,
     zipped,
 )
-from warehouse.readers import limits
+from warehouse.intake.readers import limits
 
 # A longer run: FUZZ_ROUNDS=5000 pytest tests/warehouse/readers -k garbled
 ROUNDS = int(os.environ.get("FUZZ_ROUNDS", "12"))

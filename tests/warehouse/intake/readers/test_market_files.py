@@ -4,7 +4,7 @@ from decimal import Decimal
 
 import pytest
 
-from tests.warehouse.readers.samples import TEXT_FILES, entsoe, entsoe_series
+from tests.warehouse.intake.readers.samples import TEXT_FILES, entsoe, entsoe_series
 
 HOURS = ("2025-01-14T23:00", "2025-01-15T03:00")
 PLAIN = "market,start,end,eur_per_mwh\n"

@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 from pydantic import ValidationError
 
-from tests.warehouse.readers.samples import EAN, OTHER_EAN, TEXT_FILES, telegram
-from warehouse.readers import ReaderOptions
+from tests.warehouse.intake.readers.samples import EAN, OTHER_EAN, TEXT_FILES, telegram
+from warehouse.intake.readers import ReaderOptions
 
 
 def indexes(*rows):
@@ -172,7 +172,7 @@ def test_telegrams_that_are_refused(refusal):
 
 
 def test_the_layout_in_the_docs(load):
-    page = (Path(__file__).parents[3] / "docs" / "input-formats.md").read_text("utf-8")
+    page = (Path(__file__).parents[4] / "docs" / "input-formats.md").read_text("utf-8")
     table, settings = re.search(r"(?s)```csv\n(.*?)```.*?```toml\n(.*?)```", page).groups()
     loaded = load(table, ean=None, **tomllib.loads(settings)["readers"])
     assert loaded.rows("ean", "start", "direction", "wh", "estimated") == [

@@ -4,7 +4,7 @@ from datetime import date, time
 
 import pytest
 
-from tests.warehouse.readers.samples import (
+from tests.warehouse.intake.readers.samples import (
     EAN,
     FLUVIUS,
     FLUVIUS_ENGLISH,

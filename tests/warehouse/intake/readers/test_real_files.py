@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 
 from tariffs.errors import SettleError
-from warehouse.inspection import inspect_file
+from warehouse.intake.inspection import inspect_file
 
 EDGES = ("first_start_utc", "last_end_utc", "first_value_start_utc", "last_value_end_utc")
 SAYS_WHY = {

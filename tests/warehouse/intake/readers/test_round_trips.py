@@ -7,7 +7,7 @@ from itertools import accumulate, pairwise
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.warehouse.readers.samples import (
+from tests.warehouse.intake.readers.samples import (
     BRUSSELS,
     DAY,
     FLUVIUS,

@@ -9,7 +9,7 @@ from decimal import Decimal
 import polars as pl
 import pytest
 
-from tests.warehouse.readers.samples import (
+from tests.warehouse.intake.readers.samples import (
     EAN,
     OTHER_EAN,
     READS,
@@ -116,7 +116,7 @@ def test_a_parquet_time_beyond_any_calendar_is_named(refusal, dtype, number):
 
 
 def test_parquet_rows_keep_their_numbers_across_row_groups(load, monkeypatch):
-    monkeypatch.setattr("warehouse.readers.tables.parquet.BATCH_ROWS", 6)
+    monkeypatch.setattr("warehouse.intake.readers.tabular.parquet.BATCH_ROWS", 6)
     text = values(*"123456", "") + reading("x", ean=OTHER_EAN)
     content = io.BytesIO()
     frame = pl.read_csv(text.encode(), separator=";", infer_schema=False)
@@ -270,7 +270,7 @@ def test_a_message_carries_no_control_characters(refusal):
 
 
 def test_rows_keep_their_numbers_across_blocks(load, monkeypatch):
-    monkeypatch.setattr("warehouse.readers.tables.text.BLOCK_BYTES", 150)
+    monkeypatch.setattr("warehouse.intake.readers.tabular.text.BLOCK_BYTES", 150)
     content = values(*"1234567") + reading("x", ean=OTHER_EAN)
     for saved in (content, content.replace("\n", "\r\n").encode("utf-16")):
         loaded = load(saved)

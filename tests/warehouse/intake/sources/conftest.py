@@ -1,7 +1,7 @@
 import pytest
 
 from tests.warehouse.loopback import serving
-from warehouse.home import SETTINGS_FILE, Home
+from warehouse.home.folder import SETTINGS_FILE, Home
 
 
 @pytest.fixture

@@ -7,11 +7,11 @@ import pytest
 from click.testing import CliRunner
 
 from pipelines.cli import main
+from tests.warehouse.intake.sources import services
 from tests.warehouse.loopback import Answer
-from tests.warehouse.sources import services
-from warehouse.readers import read_file
-from warehouse.records.loading import load_inbox
-from warehouse.sources import Fetched, fetch_all
+from warehouse.intake.loading import load_inbox
+from warehouse.intake.readers import read_file
+from warehouse.intake.sources import Fetched, fetch_all
 
 # From 27 March, over the weekend on which the clocks go forward, and the end of a month.
 AS_OF = date(2026, 4, 2)
@@ -99,7 +99,7 @@ def test_a_passing_fault_is_retried(configured, server, fault):
 
 def test_waits_double_and_respect_retry_after(configured, server, monkeypatch):
     waits = []
-    monkeypatch.setattr("warehouse.web.time.sleep", waits.append)
+    monkeypatch.setattr("warehouse.home.web.time.sleep", waits.append)
     server.first = [Answer(status=500)] * 2 + [Answer(status=429, headers={"Retry-After": "90"})]
     server.answer = services.energy_charts
     fetch_all(configured("energy_charts", retries=3, backoff_seconds=10), AS_OF)

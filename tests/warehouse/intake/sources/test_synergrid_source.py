@@ -4,9 +4,9 @@ from urllib.parse import quote
 
 import pytest
 
+from tests.warehouse.intake.sources.services import workbook
 from tests.warehouse.loopback import Answer
-from tests.warehouse.sources.services import workbook
-from warehouse.sources import fetch_all
+from warehouse.intake.sources import fetch_all
 
 AS_OF = date(2026, 4, 2)
 RLP = "/2026/RLP0N 2026 Electricity all DSOs.xlsb"

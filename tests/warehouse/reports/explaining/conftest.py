@@ -1,6 +1,6 @@
 import pytest
 
-from tests.warehouse.explaining.late_inputs import billed_home
+from tests.warehouse.reports.explaining.late_inputs import billed_home
 
 
 @pytest.fixture(scope="session")

@@ -7,8 +7,8 @@ from importlib.resources import files
 import polars as pl
 
 from tests.homes import contract, deliver, new_home, night, reading
-from warehouse.home import Home
-from warehouse.synthetic import market
+from warehouse.demo import curves
+from warehouse.home.folder import Home
 
 QUARTER = (date(2026, 1, 1), date(2026, 4, 1))
 LATER = date(2026, 5, 4)
@@ -38,8 +38,8 @@ def billed_home(root):
     home = new_home(root)
     deliver(home, "contracts.csv", [contract_row()])
     deliver(home, "readings.csv", [reading(1, *QUARTER, "900")])
-    deliver(home, "prices.parquet", market.prices(*QUARTER))
-    deliver(home, "profiles.parquet", market.profiles(*QUARTER))
+    deliver(home, "prices.parquet", curves.prices(*QUARTER))
+    deliver(home, "profiles.parquet", curves.profiles(*QUARTER))
     night(home, date(2026, 3, 2))
     night(home, date(2026, 4, 3))
     return home
@@ -60,12 +60,12 @@ def _card(home):
 
 
 def _prices(home):
-    dearer = market.prices(*QUARTER).with_columns(pl.col("eur_per_mwh") + 10)
+    dearer = curves.prices(*QUARTER).with_columns(pl.col("eur_per_mwh") + 10)
     deliver(home, "dearer.parquet", dearer)
 
 
 def _profiles(home):
-    flat = market.profiles(*QUARTER).filter(profile="rlp").with_columns(pl.max("weight"))
+    flat = curves.profiles(*QUARTER).filter(profile="rlp").with_columns(pl.max("weight"))
     deliver(home, "flat.parquet", flat)
 
 

@@ -4,15 +4,15 @@ from fractions import Fraction
 import pytest
 
 from tests.homes import JANUARY, bills, contract, deliver, january_home, night, reading
-from tests.warehouse.explaining.arithmetic import assert_recomputes
-from tests.warehouse.explaining.late_inputs import (
+from tests.warehouse.reports.explaining.arithmetic import assert_recomputes
+from tests.warehouse.reports.explaining.late_inputs import (
     LATE_INPUTS,
     LATER,
     QUARTER,
     contract_row,
     copy_of,
 )
-from warehouse.explaining.reports import explain_document
+from warehouse.reports.explaining.reports import explain_document
 
 pytestmark = pytest.mark.slow
 

@@ -6,11 +6,11 @@ import pytest
 
 from tariffs.errors import SettleError
 from tests.homes import JANUARY, contract, deliver, january_files, january_home, night, reading
-from tests.warehouse.explaining.arithmetic import rounded, summed, worked_out
-from warehouse.explaining.charts import charts
-from warehouse.explaining.page import page
-from warehouse.explaining.reports import explain_connection
-from warehouse.synthetic.meters import ean_of
+from tests.warehouse.reports.explaining.arithmetic import rounded, summed, worked_out
+from warehouse.demo.meters import ean_of
+from warehouse.reports.explaining.charts import charts
+from warehouse.reports.explaining.page import page
+from warehouse.reports.explaining.reports import explain_connection
 
 
 @pytest.fixture(scope="module")

@@ -4,9 +4,14 @@ from fractions import Fraction
 import pytest
 
 from tests.homes import bills
-from tests.warehouse.explaining.arithmetic import assert_recomputes, rounded, summed, worked_out
-from warehouse.explaining.page import page
-from warehouse.explaining.reports import explain_document
+from tests.warehouse.reports.explaining.arithmetic import (
+    assert_recomputes,
+    rounded,
+    summed,
+    worked_out,
+)
+from warehouse.reports.explaining.page import page
+from warehouse.reports.explaining.reports import explain_document
 
 pytestmark = pytest.mark.slow
 

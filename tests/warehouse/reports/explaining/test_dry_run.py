@@ -1,11 +1,11 @@
 from datetime import date
 
 from tests.homes import bills, contract, deliver, held, night, reading
-from tests.warehouse.explaining.late_inputs import LATE_INPUTS, LATER, QUARTER, copy_of
-from warehouse.explaining.dry_run import dry_run
-from warehouse.explaining.reports import explain_document
-from warehouse.records.loading import load_inbox
-from warehouse.synthetic import market
+from tests.warehouse.reports.explaining.late_inputs import LATE_INPUTS, LATER, QUARTER, copy_of
+from warehouse.demo import curves
+from warehouse.intake.loading import load_inbox
+from warehouse.reports.explaining.dry_run import dry_run
+from warehouse.reports.explaining.reports import explain_document
 
 HALF_YEAR = (QUARTER[0], date(2026, 7, 1))
 WHO = ("customer_id", "period_start", "period_end", "kind", "corrects")
@@ -22,8 +22,8 @@ def test_it_issues_nothing_and_foretells_the_backfill(billed, tmp_path):
     ]
     deliver(home, "newcomers.csv", newcomers)
     deliver(home, "newcomer.csv", [reading(2, date(2026, 2, 1), april[1], "700")])
-    deliver(home, "april_prices.parquet", market.prices(*april))
-    deliver(home, "april_profiles.parquet", market.profiles(*april))
+    deliver(home, "april_prices.parquet", curves.prices(*april))
+    deliver(home, "april_profiles.parquet", curves.profiles(*april))
     load_inbox(home, "load")
 
     foreseen = dry_run(home, *HALF_YEAR, LATER)

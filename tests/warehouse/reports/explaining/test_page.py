@@ -7,8 +7,8 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 from tests.homes import JANUARY, contract, deliver, january_home, night, reading
-from warehouse.explaining.page import page
-from warehouse.explaining.reports import explain_document
+from warehouse.reports.explaining.page import page
+from warehouse.reports.explaining.reports import explain_document
 
 CHROMIUM = shutil.which("chromium")
 NAME = '<b>&amp; "Co" <script>document.title="run"</script>'

@@ -7,10 +7,10 @@ import pytest
 from tariffs.errors import SettleError
 from tariffs.simulation.options import Choices
 from tests.homes import JANUARY, bills, contract, deliver, january_files, january_home, night
-from warehouse.drafts import draft
-from warehouse.records.loading import load_inbox
-from warehouse.simulation.book import simulate_book
-from warehouse.synthetic.meters import ean_of
+from warehouse.demo.meters import ean_of
+from warehouse.intake.loading import load_inbox
+from warehouse.reports.simulation.book import simulate_book
+from warehouse.settlement.drafts import draft
 
 JULY = (date(2026, 7, 1), date(2026, 8, 1))
 OWN_CARD = "variable-online-2026-02"

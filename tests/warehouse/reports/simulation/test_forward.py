@@ -4,8 +4,8 @@ import polars as pl
 import pytest
 
 from tariffs.errors import SettleError
-from warehouse.simulation.forward import estimate_annual_prices
-from warehouse.synthetic import market
+from warehouse.demo import curves
+from warehouse.reports.simulation.forward import estimate_annual_prices
 
 CARD = "variable-online-2026-02"
 HEADER = "market,start,end,eur_per_mwh\n"
@@ -38,7 +38,7 @@ def test_without_a_profile_each_day_weighs_the_same(estimate):
 
 def test_last_years_profile_weighs_the_days(estimate, tmp_path):
     in_winter = pl.col("start").dt.convert_time_zone("Europe/Brussels").dt.month() <= 3
-    profile = market.profiles(date(2026, 1, 1), date(2027, 1, 1)).filter(profile="rlp")
+    profile = curves.profiles(date(2026, 1, 1), date(2027, 1, 1)).filter(profile="rlp")
     weight = pl.when(in_winter).then(pl.lit("0.00006")).otherwise(pl.lit("0.00002"))
     profile.with_columns(weight=weight.cast(pl.Decimal(18, 10))).write_parquet(tmp_path / "p")
     # With the clock changes, 8,636 and 26,404 quarter-hours:

@@ -6,8 +6,8 @@ import pytest
 from tariffs.errors import SettleError
 from tariffs.simulation.options import Choices
 from tests.homes import JANUARY, bills, contract, deliver, january_files, new_home, night
-from warehouse.simulation.connection import Connection
-from warehouse.simulation.meter_file import simulate_file
+from warehouse.reports.simulation.connection import Connection
+from warehouse.reports.simulation.meter_file import simulate_file
 
 CARD = "variable-online-2026-02"
 

@@ -8,14 +8,14 @@ from stdnum import iban
 from stdnum.eu import vat
 
 from tariffs.inputs import CONTRACT_CHOICES, CONTRACT_PROBLEMS, CONTRACTS, REQUIRED_CONTRACT_COLUMNS
-from warehouse.readers import limits
-from warehouse.readers.layouts.plain import warn_of_unknown_columns
-from warehouse.readers.parsed import Chunks
-from warehouse.readers.reading import shown
-from warehouse.readers.tables.grid import ROW
-from warehouse.readers.tables.rows import EURO, Rows
-from warehouse.readers.tables.sheet import Layout, Sheet, exactly
-from warehouse.readers.tables.stamps import calendar_days, read_stamps
+from warehouse.intake.readers import limits
+from warehouse.intake.readers.layouts.plain import warn_of_unknown_columns
+from warehouse.intake.readers.parsed import Chunks
+from warehouse.intake.readers.parsing import shown
+from warehouse.intake.readers.tabular.grid import ROW
+from warehouse.intake.readers.tabular.rows import EURO, Rows
+from warehouse.intake.readers.tabular.sheet import Layout, Sheet, exactly
+from warehouse.intake.readers.tabular.timestamps import calendar_days, read_stamps
 
 _YES = ("true", "yes", "1", "y", "ja", "waar", "oui", "vrai")
 _NO = ("false", "no", "0", "n", "nee", "onwaar", "non", "faux")

@@ -6,17 +6,25 @@ from functools import partial
 import polars as pl
 
 from tariffs.inputs import DIRECTION, DIRECTIONS, REGISTER, REGISTERS
-from warehouse.readers.indexes import reads_from_indexes
-from warehouse.readers.intake import FINE, SERIES, Intake, gas_energy, times
-from warehouse.readers.layouts.plain import QUALITIES, eans
-from warehouse.readers.options import UserLayout, ValueColumn
-from warehouse.readers.parsed import Chunks
-from warehouse.readers.tables.clock import both_instants, candidates, winter_rows
-from warehouse.readers.tables.distinct import key
-from warehouse.readers.tables.grid import ROW
-from warehouse.readers.tables.rows import Rows
-from warehouse.readers.tables.sheet import Layout, Sheet
-from warehouse.readers.tables.stamps import DAY, HOUR, MINUTE, Stamps, read_stamps, to_clock, to_utc
+from warehouse.intake.readers.counters import reads_from_indexes
+from warehouse.intake.readers.intake import FINE, SERIES, Intake, gas_energy, times
+from warehouse.intake.readers.layouts.plain import QUALITIES, eans
+from warehouse.intake.readers.options import UserLayout, ValueColumn
+from warehouse.intake.readers.parsed import Chunks
+from warehouse.intake.readers.tabular.clock import both_instants, candidates, winter_rows
+from warehouse.intake.readers.tabular.distinct import key
+from warehouse.intake.readers.tabular.grid import ROW
+from warehouse.intake.readers.tabular.rows import Rows
+from warehouse.intake.readers.tabular.sheet import Layout, Sheet
+from warehouse.intake.readers.tabular.timestamps import (
+    DAY,
+    HOUR,
+    MINUTE,
+    Stamps,
+    read_stamps,
+    to_clock,
+    to_utc,
+)
 
 _QUALITIES = {name: name or "measured" for name in QUALITIES}
 _PER_THOUSAND = {"W": 1, "Wh": 1, "MW": 10**6, "MWh": 10**6}

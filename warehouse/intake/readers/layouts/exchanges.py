@@ -6,16 +6,17 @@ from functools import partial
 import polars as pl
 
 from tariffs.units import MARKET_PRICE
-from warehouse.readers import series
-from warehouse.readers.layouts.plain import PRICE_UNIT
-from warehouse.readers.parsed import Chunks
-from warehouse.readers.reading import counted, shown
-from warehouse.readers.tables.clock import candidates, local_instants
-from warehouse.readers.tables.distinct import key
-from warehouse.readers.tables.grid import ROW
-from warehouse.readers.tables.rows import Rows
-from warehouse.readers.tables.sheet import Layout, Sheet
-from warehouse.readers.tables.stamps import (
+from tariffs.wording import counted
+from warehouse.intake.readers import series
+from warehouse.intake.readers.layouts.plain import PRICE_UNIT
+from warehouse.intake.readers.parsed import Chunks
+from warehouse.intake.readers.parsing import shown
+from warehouse.intake.readers.tabular.clock import candidates, local_instants
+from warehouse.intake.readers.tabular.distinct import key
+from warehouse.intake.readers.tabular.grid import ROW
+from warehouse.intake.readers.tabular.rows import Rows
+from warehouse.intake.readers.tabular.sheet import Layout, Sheet
+from warehouse.intake.readers.tabular.timestamps import (
     DAY,
     HOUR,
     MINUTE,

@@ -3,15 +3,16 @@
 import polars as pl
 
 from tariffs.inputs import DIRECTION, PEAKS, REGISTER
-from warehouse.readers.intake import SERIES, SHORTEST_DAY, Intake, amounts, gas_energy
-from warehouse.readers.parsed import Chunks
-from warehouse.readers.reading import Reading, counted
-from warehouse.readers.tables.clock import both_instants, winter_rows
-from warehouse.readers.tables.distinct import key
-from warehouse.readers.tables.grid import ROW
-from warehouse.readers.tables.rows import Rows
-from warehouse.readers.tables.sheet import Layout, Sheet, check_size
-from warehouse.readers.tables.stamps import DAY, HOUR, read_stamps, to_clock, to_utc
+from tariffs.wording import counted
+from warehouse.intake.readers.intake import SERIES, SHORTEST_DAY, Intake, amounts, gas_energy
+from warehouse.intake.readers.parsed import Chunks
+from warehouse.intake.readers.parsing import Reading
+from warehouse.intake.readers.tabular.clock import both_instants, winter_rows
+from warehouse.intake.readers.tabular.distinct import key
+from warehouse.intake.readers.tabular.grid import ROW
+from warehouse.intake.readers.tabular.rows import Rows
+from warehouse.intake.readers.tabular.sheet import Layout, Sheet, check_size
+from warehouse.intake.readers.tabular.timestamps import DAY, HOUR, read_stamps, to_clock, to_utc
 
 UNIT = pl.Enum(["kWh", "m3", "kW", "kVArh"])
 STATUS = pl.Enum(["measured", "estimated", "incomplete", "empty"])

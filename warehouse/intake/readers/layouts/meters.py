@@ -6,19 +6,19 @@ from typing import Any
 
 import polars as pl
 
-from tariffs.inputs import DIRECTION, DIRECTIONS, REGISTER, REGISTERS
-from warehouse.readers.indexes import reads_from_indexes
-from warehouse.readers.intake import FINE, Intake, amounts, gas_factors
-from warehouse.readers.layouts import plain
-from warehouse.readers.layouts.described import read_table
-from warehouse.readers.options import UserLayout, ValueColumn
-from warehouse.readers.parsed import Chunks
-from warehouse.readers.reading import is_ean, shown
-from warehouse.readers.tables.distinct import key
-from warehouse.readers.tables.grid import ROW
-from warehouse.readers.tables.rows import Rows
-from warehouse.readers.tables.sheet import Layout, Sheet, exactly
-from warehouse.readers.tables.stamps import plain_instants, read_stamps
+from tariffs.inputs import DIRECTION, DIRECTIONS, REGISTER, REGISTERS, is_ean
+from warehouse.intake.readers.counters import reads_from_indexes
+from warehouse.intake.readers.intake import FINE, Intake, amounts, gas_factors
+from warehouse.intake.readers.layouts import plain
+from warehouse.intake.readers.layouts.described import read_table
+from warehouse.intake.readers.options import UserLayout, ValueColumn
+from warehouse.intake.readers.parsed import Chunks
+from warehouse.intake.readers.parsing import shown
+from warehouse.intake.readers.tabular.distinct import key
+from warehouse.intake.readers.tabular.grid import ROW
+from warehouse.intake.readers.tabular.rows import Rows
+from warehouse.intake.readers.tabular.sheet import Layout, Sheet, exactly
+from warehouse.intake.readers.tabular.timestamps import plain_instants, read_stamps
 
 _TITLED = r"([0-9]{18})[a-z]*?(offtake|injection)act[a-z0-9]*?(kwh|kw)"
 _HOMEWIZARD: dict[str, dict[str, Any]] = {

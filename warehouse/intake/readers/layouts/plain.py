@@ -6,14 +6,14 @@ import polars as pl
 
 from tariffs.inputs import DIRECTION, DIRECTIONS, PEAKS, PUBLISHED_INDICES, REGISTER, REGISTERS
 from tariffs.units import MARKET_PRICE, WEIGHT
-from warehouse.readers import series
-from warehouse.readers.intake import Intake, amounts, gas_energy, gas_factors, times
-from warehouse.readers.parsed import Chunks
-from warehouse.readers.reading import shown
-from warehouse.readers.tables.grid import ROW
-from warehouse.readers.tables.rows import EURO, Rows
-from warehouse.readers.tables.sheet import Layout, Sheet, exactly
-from warehouse.readers.tables.stamps import calendar_days, plain_instants, read_stamps
+from warehouse.intake.readers import series
+from warehouse.intake.readers.intake import Intake, amounts, gas_energy, gas_factors, times
+from warehouse.intake.readers.parsed import Chunks
+from warehouse.intake.readers.parsing import shown
+from warehouse.intake.readers.tabular.grid import ROW
+from warehouse.intake.readers.tabular.rows import EURO, Rows
+from warehouse.intake.readers.tabular.sheet import Layout, Sheet, exactly
+from warehouse.intake.readers.tabular.timestamps import calendar_days, plain_instants, read_stamps
 
 CHUNK_ROWS = 500_000
 QUALITIES = {"measured": False, "estimated": True, "": False}

@@ -5,13 +5,13 @@ import re
 import polars as pl
 
 from tariffs.units import WEIGHT, as_decimal, count, divide
-from warehouse.readers import series
-from warehouse.readers.layouts.plain import warn_of_unknown_columns
-from warehouse.readers.parsed import Chunks
-from warehouse.readers.tables.distinct import key
-from warehouse.readers.tables.grid import ROW
-from warehouse.readers.tables.sheet import Layout, Sheet
-from warehouse.readers.tables.stamps import HOUR, MINUTE, QUARTER_HOUR, read_stamps
+from warehouse.intake.readers import series
+from warehouse.intake.readers.layouts.plain import warn_of_unknown_columns
+from warehouse.intake.readers.parsed import Chunks
+from warehouse.intake.readers.tabular.distinct import key
+from warehouse.intake.readers.tabular.grid import ROW
+from warehouse.intake.readers.tabular.sheet import Layout, Sheet
+from warehouse.intake.readers.tabular.timestamps import HOUR, MINUTE, QUARTER_HOUR, read_stamps
 
 # Operators by name, or by the company prefix of their GLN. SIBELGAS is Flemish.
 AREAS = {

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from tariffs.receivables.tables import PAYMENTS, STATEMENTS
-from tariffs.tables import Table
-from warehouse.readers.parsed import Parsed
-from warehouse.readers.statements import camt, coda
-from warehouse.readers.statements.statement import frames
+from tariffs.receivables.schemas import PAYMENTS, STATEMENTS
+from tariffs.schema import Table
+from warehouse.intake.readers.parsed import Parsed
+from warehouse.intake.readers.statements import camt, coda
+from warehouse.intake.readers.statements.statement import frames
 
 __all__ = ["PAYMENTS", "STATEMENTS", "read", "recognises"]
 

@@ -8,8 +8,7 @@ from decimal import Decimal
 from xml.etree.ElementTree import Element
 
 from tariffs.errors import SettleError
-from warehouse.readers.documents import xml_tree
-from warehouse.readers.statements.statement import (
+from warehouse.intake.readers.statements.statement import (
     DOWNLOAD_AGAIN,
     NO_REASON,
     Movement,
@@ -17,6 +16,7 @@ from warehouse.readers.statements.statement import (
     decoded,
     itemised,
 )
+from warehouse.intake.readers.structured import xml_tree
 
 LAYOUT = "camt.053"
 _SIGNS = {"CRDT": 1, "DBIT": -1}

@@ -7,7 +7,7 @@ from datetime import timedelta
 import coda
 
 from tariffs.errors import SettleError
-from warehouse.readers.statements.statement import (
+from warehouse.intake.readers.statements.statement import (
     DOWNLOAD_AGAIN,
     NO_REASON,
     Movement,

@@ -13,8 +13,8 @@ from stdnum import iban
 from stdnum.be import ogm_vcs
 
 from tariffs.errors import SettleError
-from tariffs.receivables.tables import PAYMENTS, STATEMENTS
-from warehouse.readers.tables.text import wide_encoding
+from tariffs.receivables.schemas import PAYMENTS, STATEMENTS
+from warehouse.intake.readers.tabular.text import wide_encoding
 
 DOWNLOAD_AGAIN = "Download the statement again from the bank, and do not edit it."
 NO_REASON = "unstated"

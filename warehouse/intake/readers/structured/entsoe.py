@@ -9,11 +9,11 @@ from xml.etree.ElementTree import Element
 import polars as pl
 
 from tariffs.units import MARKET_PRICE
-from warehouse.readers import limits, series
-from warehouse.readers.documents import xml_tree
-from warehouse.readers.parsed import Chunks
-from warehouse.readers.reading import Reading, shown
-from warehouse.readers.tables.stamps import FIRST, HOUR, LAST, QUARTER_HOUR, SECOND
+from warehouse.intake.readers import limits, series
+from warehouse.intake.readers.parsed import Chunks
+from warehouse.intake.readers.parsing import Reading, shown
+from warehouse.intake.readers.structured import xml_tree
+from warehouse.intake.readers.tabular.timestamps import FIRST, HOUR, LAST, QUARTER_HOUR, SECOND
 
 BELGIUM = "10YBE----------2"
 RESOLUTIONS = {"PT15M": QUARTER_HOUR, "PT30M": HOUR // 2, "PT60M": HOUR, "PT1H": HOUR}

@@ -8,12 +8,12 @@ from typing import Any
 import polars as pl
 
 from tariffs.units import MARKET_PRICE
-from warehouse.readers import limits, series
-from warehouse.readers.parsed import Chunks
-from warehouse.readers.reading import Reading, shown
-from warehouse.readers.tables.distinct import key
-from warehouse.readers.tables.grid import Grid, of_cells
-from warehouse.readers.tables.stamps import FIRST, LAST, SECOND
+from warehouse.intake.readers import limits, series
+from warehouse.intake.readers.parsed import Chunks
+from warehouse.intake.readers.parsing import Reading, shown
+from warehouse.intake.readers.tabular.distinct import key
+from warehouse.intake.readers.tabular.grid import Grid, of_cells
+from warehouse.intake.readers.tabular.timestamps import FIRST, LAST, SECOND
 
 AGAIN = "Download it again."
 

@@ -6,13 +6,14 @@ import numpy as np
 import polars as pl
 
 from tariffs.inputs import DIRECTION, PEAKS, REGISTER
-from warehouse.readers import series
-from warehouse.readers.indexes import reads_from_indexes
-from warehouse.readers.intake import FINE, Intake
-from warehouse.readers.parsed import Chunks
-from warehouse.readers.reading import Reading, counted
-from warehouse.readers.tables.grid import ROW
-from warehouse.readers.tables.stamps import FIRST, HOUR, LAST
+from tariffs.wording import counted
+from warehouse.intake.readers import series
+from warehouse.intake.readers.counters import reads_from_indexes
+from warehouse.intake.readers.intake import FINE, Intake
+from warehouse.intake.readers.parsed import Chunks
+from warehouse.intake.readers.parsing import Reading
+from warehouse.intake.readers.tabular.grid import ROW
+from warehouse.intake.readers.tabular.timestamps import FIRST, HOUR, LAST
 
 # On Belgian meters tariff 1 is day. On Dutch ones it is night.
 INDEXES = {

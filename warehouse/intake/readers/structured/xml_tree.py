@@ -12,7 +12,7 @@ from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import iterparse
 
 from tariffs.errors import SettleError
-from warehouse.readers import limits
+from warehouse.intake.readers import limits
 
 
 @contextmanager

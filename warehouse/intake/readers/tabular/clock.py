@@ -4,10 +4,10 @@ from functools import lru_cache
 
 import polars as pl
 
-from warehouse.readers.options import BRUSSELS
-from warehouse.readers.reading import Reading
-from warehouse.readers.tables.rows import Rows
-from warehouse.readers.tables.stamps import HOUR, Stamps, to_utc
+from warehouse.intake.readers.options import BRUSSELS
+from warehouse.intake.readers.parsing import Reading
+from warehouse.intake.readers.tabular.rows import Rows
+from warehouse.intake.readers.tabular.timestamps import HOUR, Stamps, to_utc
 
 _BLOCK = 8192
 

@@ -5,8 +5,8 @@ from collections.abc import Collection
 from datetime import date, timedelta
 from functools import lru_cache
 
-from warehouse.readers.options import DateOrder
-from warehouse.readers.tables.distinct import key
+from warehouse.intake.readers.options import DateOrder
+from warehouse.intake.readers.tabular.distinct import key
 
 ORDERS: tuple[DateOrder, ...] = ("dmy", "mdy", "ymd")
 SPREADSHEET_EPOCH = date(1899, 12, 30)

@@ -10,11 +10,11 @@ from itertools import chain, islice
 
 import polars as pl
 
-from warehouse.readers import limits
-from warehouse.readers.reading import Reading
-from warehouse.readers.source import Source
-from warehouse.readers.tables import text
-from warehouse.readers.tables.grid import OVERFLOW, ROW, Grid
+from warehouse.intake.readers import limits
+from warehouse.intake.readers.parsing import Reading
+from warehouse.intake.readers.source import Source
+from warehouse.intake.readers.tabular import text
+from warehouse.intake.readers.tabular.grid import OVERFLOW, ROW, Grid
 
 SEPARATORS = ",;\t|"
 SLOW_BATCH_ROWS = 100_000

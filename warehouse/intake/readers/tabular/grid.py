@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from warehouse.readers import limits
-from warehouse.readers.options import DecimalMark
+from warehouse.intake.readers import limits
+from warehouse.intake.readers.options import DecimalMark
 
 ROW = "row"
 OVERFLOW = "overflow"

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from warehouse.readers.options import DecimalMark
+from warehouse.intake.readers.options import DecimalMark
 
 EMPTY = ["", "-", "--", "nan", "null", "none", "na", "n/a", "#n/a", "#n/b", "n/e"]
 # 1.234 and 1,234 are each a thousand times the other's other reading.

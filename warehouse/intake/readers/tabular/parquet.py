@@ -10,10 +10,10 @@ import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from warehouse.readers import limits
-from warehouse.readers.reading import Reading
-from warehouse.readers.source import Source
-from warehouse.readers.tables.grid import ROW, Grid
+from warehouse.intake.readers import limits
+from warehouse.intake.readers.parsing import Reading
+from warehouse.intake.readers.source import Source
+from warehouse.intake.readers.tabular.grid import ROW, Grid
 
 MAGIC = b"PAR1"
 BATCH_ROWS = 500_000

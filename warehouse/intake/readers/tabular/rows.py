@@ -9,11 +9,12 @@ from typing import cast
 import polars as pl
 
 from tariffs.errors import SettleError
-from warehouse.readers.options import DateOrder, DecimalMark
-from warehouse.readers.reading import Reading, is_ean, shown
-from warehouse.readers.tables import numbers
-from warehouse.readers.tables.distinct import PADDING, Distinct, encode, key
-from warehouse.readers.tables.grid import ROW
+from tariffs.inputs import is_ean
+from warehouse.intake.readers.options import DateOrder, DecimalMark
+from warehouse.intake.readers.parsing import Reading, shown
+from warehouse.intake.readers.tabular import numbers
+from warehouse.intake.readers.tabular.distinct import PADDING, Distinct, encode, key
+from warehouse.intake.readers.tabular.grid import ROW
 
 EURO = "€|eur|â‚¬|\ufffd"
 # From 1970 to the year 10000.

@@ -8,13 +8,13 @@ from functools import cached_property
 import polars as pl
 
 from tariffs.errors import SettleError
-from warehouse.readers import limits
-from warehouse.readers.options import DateOrder, DecimalMark
-from warehouse.readers.parsed import Chunks
-from warehouse.readers.reading import Reading, shown
-from warehouse.readers.tables.distinct import PADDING, key
-from warehouse.readers.tables.grid import OVERFLOW, ROW, Grid
-from warehouse.readers.tables.rows import Rows, Style
+from warehouse.intake.readers import limits
+from warehouse.intake.readers.options import DateOrder, DecimalMark
+from warehouse.intake.readers.parsed import Chunks
+from warehouse.intake.readers.parsing import Reading, shown
+from warehouse.intake.readers.tabular.distinct import PADDING, key
+from warehouse.intake.readers.tabular.grid import OVERFLOW, ROW, Grid
+from warehouse.intake.readers.tabular.rows import Rows, Style
 
 _TOTAL = r"(?i)^(grand |sub|eind)?(total|totaal|totals|totalen|sum|som|somme)\W*$"
 

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from warehouse.readers import limits
-from warehouse.readers.source import Source
+from warehouse.intake.readers import limits
+from warehouse.intake.readers.source import Source
 
 BLOCK_BYTES = 16 * limits.MB
 BLOCK_LINES = 500_000

@@ -8,10 +8,10 @@ import polars as pl
 
 from tariffs.periods import GAS_DAY_STARTS
 from tariffs.units import INSTANT
-from warehouse.readers.options import BRUSSELS, DateOrder
-from warehouse.readers.tables import dates
-from warehouse.readers.tables.distinct import Distinct
-from warehouse.readers.tables.rows import Rows
+from warehouse.intake.readers.options import BRUSSELS, DateOrder
+from warehouse.intake.readers.tabular import dates
+from warehouse.intake.readers.tabular.distinct import Distinct
+from warehouse.intake.readers.tabular.rows import Rows
 
 SECOND = 1_000_000
 MINUTE, QUARTER_HOUR, HOUR, DAY = (SECOND * seconds for seconds in (60, 900, 3600, 86400))

@@ -10,11 +10,11 @@ from tempfile import TemporaryDirectory
 
 import polars as pl
 
-from warehouse.readers import limits
-from warehouse.readers.reading import Reading, shown
-from warehouse.readers.source import ZIP, Source
-from warehouse.readers.tables import workbook_cells
-from warehouse.readers.tables.grid import Grid, of_cells
+from warehouse.intake.readers import limits
+from warehouse.intake.readers.parsing import Reading, shown
+from warehouse.intake.readers.source import ZIP, Source
+from warehouse.intake.readers.tabular import workbook_cells
+from warehouse.intake.readers.tabular.grid import Grid, of_cells
 
 MAGIC = (*ZIP, b"\xd0\xcf\x11\xe0")
 

@@ -5,7 +5,7 @@ from decimal import Decimal
 
 import polars as pl
 
-from tariffs.cards import Card, Formula, PrintedPrice
+from tariffs.catalogue.cards import Card, Formula, PrintedPrice
 from tariffs.charges.energy import formula_price
 from tariffs.units import MARKET_DECIMALS, PRICE_DECIMALS, scaled, wide
 

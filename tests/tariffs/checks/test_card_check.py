@@ -2,8 +2,8 @@ from decimal import Decimal
 
 import pytest
 
-from tariffs.card_check import check_card
-from tariffs.cards import shipped_cards
+from tariffs.catalogue.cards import shipped_cards
+from tariffs.checks.cards import check_card
 
 CARDS = shipped_cards()
 PLENTY = CARDS["plenty-variable-online-2026-07"]

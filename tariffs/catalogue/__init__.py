@@ -1,0 +1,1 @@
+"""What prices a bill besides the loaded data: cards, dated rates and rules."""

@@ -1,0 +1,1 @@
+"""Market prices and profiles, the indices over them, and the time bands."""

@@ -1,0 +1,1 @@
+"""Is the home sound? Checks, verification and backups."""

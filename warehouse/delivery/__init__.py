@@ -1,0 +1,1 @@
+"""What leaves the house, and the money: documents, receivables and notices."""

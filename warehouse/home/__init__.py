@@ -1,0 +1,1 @@
+"""The home folder: its settings, locks, atomic files, the clock and HTTP."""

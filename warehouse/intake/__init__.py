@@ -1,0 +1,1 @@
+"""From outside to records: readers, live sources and the inbox."""

@@ -1,0 +1,1 @@
+"""Answers for people: explanations, simulations, accounting and exports."""
