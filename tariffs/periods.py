@@ -63,10 +63,17 @@ def local(instant: pl.Expr) -> pl.Expr:
     return instant.dt.convert_time_zone(BRUSSELS)
 
 
+def before_gas_day(hour: pl.Expr) -> pl.Expr:
+    return hour < GAS_DAY_STARTS
+
+
+def gas_day_of(day: pl.Expr, is_early: pl.Expr | bool) -> pl.Expr:
+    """The hours of a calendar day up to 06:00 count on the gas day before it."""
+    return pl.when(is_early).then(plus_days(day, -1)).otherwise(day)
+
+
 def gas_day(instant: pl.Expr) -> pl.Expr:
-    # Subtract on the wall clock: six elapsed hours are wrong when the clocks change.
-    wall_clock = local(instant).dt.replace_time_zone(None)
-    return (wall_clock - pl.duration(hours=GAS_DAY_STARTS)).dt.date()
+    return gas_day_of(local(instant).dt.date(), before_gas_day(local(instant).dt.hour()))
 
 
 def instant_of(day: pl.Expr, hour: int = 0) -> pl.Expr:
