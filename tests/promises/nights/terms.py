@@ -1,0 +1,93 @@
+"""The synthetic supplier's settings, cards and own rates, as files of a home."""
+
+from copy import deepcopy
+from datetime import timedelta
+
+_SETTINGS = """[supplier]
+name = "Synthetic Energy"
+creditor_id = "BE78ZZZ0999999922"
+
+[documents]
+pdf = {pdf}
+workers = 1
+
+[engine]
+buckets = 1
+
+[payments]
+track_from = {first}
+
+[billing]
+# The oldest bills must stay open to correction, whatever year the simulation is run in.
+correction_months = 1200
+"""
+_CARD = """id = "{id}"
+product = "Synthetic {id}"
+month = "2024-04"
+commodity = "{commodity}"
+customer_class = "household"
+source = "synthetic"
+vat_included = "0.06"
+subscription_eur_per_month = "5.30"
+index_period = "{period}"
+offtake = {{ index = "{index}", factor = "1.1", adder_eur_per_mwh = "{adder}" }}
+"""
+_RATE = """[[rate]]
+component = "{}"
+commodity = "{}"
+area = "{}"
+variant = "{}"
+valid_from = {start}
+valid_until = {end}
+value = "{value}"
+unit = "EUR/kWh"
+source = "synthetic"
+"""
+_CARDS = {
+    "own-power": {"commodity": "electricity", "index": "belpex_rlp", "period": "line_days"},
+    "own-gas": {"commodity": "gas", "index": "ttf_mean", "period": "whole_quarter"},
+}
+_RATES = (
+    ("green_certificates", "electricity", "flanders", "all"),
+    ("transport", "electricity", "ores", "all"),
+    ("distribution", "electricity", "sibelga", "single"),
+    ("energy_contribution", "gas", "belgium", "household"),
+)
+# Each changes amounts in this book. The first value is the default.
+_CHOICES = {
+    "peak_minimum_on": ('"each_month"', '"mean"'),
+    "default_connection_kva": ("9.2", "5", "15"),
+    "default_gas_m3h": ("6", "16"),
+}
+
+
+class Terms:
+    def __init__(self, first, pdf):
+        self.head = _SETTINGS.format(first=first, pdf=str(pdf).lower())
+        self.settings = {name: values[0] for name, values in _CHOICES.items()}
+        self.adders = dict.fromkeys(_CARDS, 10)
+        self.rates = {}
+
+    def copy(self):
+        return deepcopy(self)
+
+    def change_setting(self, rng):
+        name = rng.choice(list(_CHOICES))
+        self.settings[name] = rng.choice([v for v in _CHOICES[name] if v != self.settings[name]])
+
+    def change_card(self, rng):
+        self.adders[rng.choice(list(_CARDS))] += rng.choice([-2, -1, 1, 2])
+
+    def change_rate(self, rng, start):
+        end = start + timedelta(days=rng.randint(10, 90))
+        value = f"0.0{rng.randint(10, 39)}"
+        self.rates[rng.choice(_RATES)] = {"start": start, "end": end, "value": value}
+
+    def write(self, office):
+        settings = "".join(f"{name} = {value}\n" for name, value in self.settings.items())
+        office.write("settle.toml", self.head + settings)
+        for card, facts in _CARDS.items():
+            text = _CARD.format(id=card, adder=self.adders[card], **facts)
+            office.write(f"cards/{card}.toml", text)
+        rates = "".join(_RATE.format(*key, **rate) for key, rate in self.rates.items())
+        office.write("rates/own.toml", rates or "rate = []\n")

@@ -1,0 +1,138 @@
+"""The supplier and everyone around it, and the course of a night."""
+
+import gc
+import random
+from collections import Counter
+from datetime import date
+from itertools import count
+
+from tests.promises.nights import promises
+from tests.promises.nights.bank import Bank
+from tests.promises.nights.book import days, month_after, new_book
+from tests.promises.nights.events import EVENTS
+from tests.promises.nights.feeds import Feeds
+from tests.promises.nights.office import Office, require_none
+from tests.promises.nights.terms import Terms
+
+# The shipped rates are complete for these days.
+EARLIEST, LAST = date(2024, 4, 1), date(2026, 12, 31)
+MOST_NIGHTS = (LAST - EARLIEST).days + 1
+_FEWEST_DAYS = 430
+
+
+class World:
+    def __init__(self, folder, seed, nights, connections=240, check_every=14, pdf=False):
+        self.folder, self.seed, self.check_every = folder, seed, check_every
+        self.pdf, self.backup = pdf, None
+        self.rng, self.counts, self.serials = random.Random(seed), Counter(), count(connections)
+        span = max(nights - 1, _FEWEST_DAYS)
+        self.first = self.day = LAST - days(span)
+        self.last = LAST
+        # Supplies start before the first night where the rates allow, so that more years close.
+        self.opened = max(month_after(self.first, -3), EARLIEST)
+        self.nights = [self.first + days(round(n * span / (nights - 1))) for n in range(nights)]
+        self.office, self.sent = Office(folder / "home"), promises.Sent()
+        self.book = new_book(self.rng, connections, self.opened)
+        self.terms, self.feeds, self.bank = Terms(self.first, pdf), Feeds(self), Bank(self)
+        self._later, self._due = [], []
+        # The last nights take what had to wait, and undo what was done by mistake.
+        self._planned = [
+            (self.rng.choice(self.nights[1:-2]), name)
+            for name, event in EVENTS.items()
+            for _ in range(event.times(span, nights))
+        ]
+
+    def pick(self, fits):
+        """A connection that fits, if there is one."""
+        return next(filter(fits, self.rng.sample(self.book, len(self.book))), None)
+
+    def some_day(self, start, end):
+        return start + days(self.rng.randrange((end - start).days))
+
+    def later(self, delay, action, after_run=False):
+        self._later.append((min(self.day + days(delay), self.last), after_run, action))
+
+    def issue(self, *command):
+        """Runs a command that may issue, and gives its bills."""
+        self.office.settle(*command)
+        return self.send()
+
+    def send(self):
+        bills = self.sent.take(self.office)
+        self.bank.receive(bills)
+        return bills
+
+    def order(self):
+        for kind in ("debits", "refunds"):
+            self.office.settle("sepa", kind, "--as-of", self.day)
+            self.bank.take_files()
+        self.bank.check_debits()
+
+    def play(self, on_night=lambda number: None):
+        number, thresholds = 0, gc.get_threshold()
+        # Collecting after every few allocations takes a seventh of a run.
+        gc.set_threshold(100_000, 20, 20)
+        try:
+            self._open()
+            for number, day in enumerate(self.nights, 1):
+                self.day = day
+                self._night(number)
+                on_night(number)
+            self._close()
+        except Exception as error:
+            error.add_note(f"Seed {self.seed}, night {number} of {len(self.nights)}, {self.day}.")
+            raise
+        finally:
+            gc.set_threshold(*thresholds)
+
+    def _open(self):
+        self.office.settle("init")
+        self.terms.write(self.office)
+        self.office.deliver("contracts.csv", [each.row for each in self.book])
+        self.feeds.open()
+
+    def _night(self, number):
+        is_last = self.day == self.last
+        self._due += [name for day, name in self._planned if day == self.day]
+        self._follow_up(after_run=False)
+        self.feeds.deliver()
+        self.bank.send_statement()
+        if is_last:
+            # A provisional price depends on the day of the bill, so no quarter stays open.
+            index = {"index": "ttf_mean", "quarter": "2026-Q4", "register": "single"}
+            self.office.deliver("index.csv", [index | {"eur_per_mwh": "36.5"}])
+        else:
+            self._happen(after_run=False)
+        self.issue("run", "--as-of", self.day)
+        if is_last or number % self.check_every == 0:
+            self.office.settle("verify")
+            promises.check_rerun(self)
+            self.counts["verified night"] += 1
+        if not is_last:
+            self._happen(after_run=True)
+        if number == 1 or (self.day - self.nights[number - 2]).days > 1 or self.day.day % 7 == 2:
+            self.order()
+        self._follow_up(after_run=True)
+
+    def _follow_up(self, after_run):
+        for each in [each for each in self._later if each[0] <= self.day and each[1] == after_run]:
+            self._later.remove(each)
+            each[2]()
+
+    def _happen(self, after_run):
+        for name in [name for name in self._due if EVENTS[name].after_run == after_run]:
+            if EVENTS[name].happen(self) is not False:
+                self._due.remove(name)
+                self.counts[name] += 1
+
+    def _close(self):
+        promises.check_held(self)
+        fresh = self.office.successor(self.folder / "fresh")
+        fresh.settle("init")
+        fresh.catch_up(self.office)
+        # Its files are not compared, and take the longest.
+        settings = fresh.written["settle.toml"].replace("pdf = true", "pdf = false")
+        fresh.write("settle.toml", settings.replace("[documents]", "[documents]\nubl = false"))
+        fresh.settle("run", "--as-of", self.last)
+        promises.check_same_amounts(self, fresh, "in a fresh home")
+        require_none((name for name in EVENTS if not self.counts[name]), "Every event is played")
