@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 
 from tests.promises.nights.book import days
 from tests.promises.nights.office import require_none
-from tests.warehouse.receivables.bank import Move, Statement, camt, coda
+from tests.warehouse.delivery.receivables.bank import Move, Statement, camt, coda
 
 # Days after the due date. Most pay in time, and some after one letter or several.
 _HABITS = (-5,) * 40 + (0, 3, 12, 35, 90)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 
-from warehouse.synthetic.meters import ean_of
+from tests.promises.nights.synthetic import meters
 
 # The Flemish ones kept their names through the mergers of 2025.
 _OPERATORS = ("fluvius_imewo", "ores", "sibelga", "fluvius_antwerpen", "resa", "fluvius_limburg")
@@ -95,7 +95,12 @@ def new_book(rng, size, opened):
         read, facts = _kind(rng, number)
         row = {
             **customer(rng, number, opened),
-            **{"ean": ean_of(number), "start": start, "end": None, "customer_class": "household"},
+            **{
+                "ean": meters.ean_of(number),
+                "start": start,
+                "end": None,
+                "customer_class": "household",
+            },
             **{"commodity": "electricity", "card": "variable-online-2026-02"},
             **{"operator": _OPERATORS[number % len(_OPERATORS)], "meter": "digital"},
             **{"registers": "single", "pricing": "variable", "billing": "monthly"},

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from tests.promises.nights import feeds, losses
 from tests.promises.nights.book import customer, days, month_after
-from warehouse.synthetic import market
+from tests.promises.nights.synthetic import curves
 
 
 @dataclass(frozen=True)
@@ -177,7 +177,7 @@ def corrected_prices(world):
     if until <= world.opened:
         return False
     start = world.some_day(world.opened, until)
-    prices = market.prices(start, min(start + days(3), until), seed=world.rng.randrange(2, 999))
+    prices = curves.prices(start, min(start + days(3), until), seed=world.rng.randrange(2, 999))
     world.office.deliver("corrected_prices.parquet", prices)
     return True
 

@@ -5,7 +5,7 @@ from datetime import date
 import polars as pl
 
 from tests.promises.nights.book import Reading, days, month_after
-from warehouse.synthetic import market, meters
+from tests.promises.nights.synthetic import curves, meters
 
 _DELAYS = (0,) * 16 + (1, 3, 12, 45)
 
@@ -17,7 +17,7 @@ class Feeds:
 
     def open(self):
         years = date(self.world.opened.year, 1, 1), date(self.world.last.year + 1, 1, 1)
-        self.world.office.deliver("profiles.parquet", market.profiles(*years))
+        self.world.office.deliver("profiles.parquet", curves.profiles(*years))
 
     def take_reading(self, connection, end):
         """From where the last one ended."""
@@ -35,7 +35,7 @@ class Feeds:
         month = month_after(world.day, 0)
         until = world.day if world.day.weekday() == 0 or world.day == world.last else month
         if until > self.priced_until:
-            world.office.deliver("prices.parquet", market.prices(self.priced_until, until))
+            world.office.deliver("prices.parquet", curves.prices(self.priced_until, until))
             self.priced_until = until
         slots = []
         for connection in world.book:
