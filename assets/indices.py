@@ -11,8 +11,7 @@ from assets.partitions import QUARTERS
 from assets.run import HomeResource
 from tariffs.market.indices import DAILY_SUMS
 from tariffs.outputs import INDICES
-from tariffs.periods import parse_quarter, quarter_name
-from warehouse.store.derived import read_stamped, stamp_of
+from tariffs.periods import quarter_name
 from warehouse.store.derived.prices import market_of
 
 _WEIGHTS = "rlp_profiles.weight spp_profiles.weight"
@@ -57,13 +56,9 @@ def daily_sums(context: dg.AssetExecutionContext, home: HomeResource) -> dg.Mate
 def quarterly_indices(
     context: dg.AssetExecutionContext, home: HomeResource
 ) -> dg.MaterializeResult:
-    table = market_of(home.open()).indices()
-    stamp = stamp_of(table.path)
-    before = read_stamped(table.path, stamp) if stamp else None
-    before = INDICES.empty() if before is None else before
-    table.refresh()
-    indices = table.read()
-    moved = indices.join(before, on=indices.columns, how="anti", nulls_equal=True)
+    market = market_of(home.open())
+    changed = [quarter for quarter in market.quarters() if market.indices(quarter).refresh()]
+    indices = market.all_indices()
     chart = dg.MetadataValue.md(chart_markdown(indices))
 
     def describe(quarter: date) -> Metadata:
@@ -77,5 +72,4 @@ def quarterly_indices(
             "chart": chart,
         }
 
-    changed = map(parse_quarter, moved["quarter"].unique())
     return dg.MaterializeResult(metadata=report(context, "quarterly_indices", changed, describe))

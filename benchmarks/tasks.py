@@ -39,6 +39,7 @@ def index(root: str) -> None:
         market.refresh(curve)
     for quarter in market.quarters():
         market.sums(quarter).refresh()
+        market.indices(quarter).refresh()
 
 
 def rate(root: str, as_of: str) -> int:

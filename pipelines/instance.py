@@ -66,6 +66,14 @@ def _on_postgres(embedded: Path, cluster: Cluster) -> Path:
 
 def open_instance(home: Home) -> dg.DagsterInstance:
     folder = dagster_home(home)
+    try:
+        return _instance_in(folder)
+    except dg.DagsterInvalidConfigError as error:
+        problem = f"Dagster cannot use it: {error.errors[0].message.partition(' Expected')[0]}"
+        raise SettleError(problem, "Correct it.", place=str(folder / "dagster.yaml")) from None
+
+
+def _instance_in(folder: Path) -> dg.DagsterInstance:
     path = folder / "dagster.yaml"
     settings = (yaml.safe_load(path.read_bytes()) if path.exists() else None) or {}
     if any(name.endswith("storage") for name in settings):

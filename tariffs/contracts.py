@@ -7,10 +7,12 @@ import polars as pl
 
 from tariffs.catalogue.cards import Card
 from tariffs.catalogue.tariff_set import TariffSet
+from tariffs.catalogue.thresholds import threshold
 from tariffs.inputs import CONTRACTS
 from tariffs.market.time_bands import WALLOON_REFORM, day_clock
 from tariffs.periods import EARLIEST, END, OPEN_END, START, plus_days
-from tariffs.units import KWH, PRICE_DECIMALS, scaled
+from tariffs.schema import Table
+from tariffs.units import KILO, KWH, MARKET_DECIMALS, PRICE_DECIMALS, count, scaled, thousandths
 
 SUPPLY = ("ean", "customer_id", "supply_start")
 # What a document needs of a contract row, and no calculation does.
@@ -18,8 +20,27 @@ PARTY = (
     *("name", "language", "address", "email", "vat_number", "iban"),
     *("mandate_id", "mandate_signed_on"),
 )
-FORMULA_DECIMALS = 6
-MOST_NETTED_KVA = 10
+CARD_FIGURES = Table(
+    "card_figures",
+    "What the charges need of a tariff card. Prices are ex VAT.",
+    {
+        "card_month": (pl.Date, "The month in which it was offered"),
+        "card_dynamic": (pl.String, "When it prices each quarter-hour"),
+        "index_period": (pl.String, "line_days or whole_quarter"),
+        "index_registers": (pl.String, "The registers that have an index of their own"),
+        "offtake_index": (pl.String, "The index in its formula"),
+        "offtake_factor": (pl.Int64, "The factor"),
+        "offtake_adder": (pl.Int64, "The adder per MWh"),
+        "injection_index": (pl.String, "The same for injection; empty if none is paid"),
+        "injection_factor": (pl.Int64, "The factor"),
+        "injection_adder": (pl.Int64, "The adder per MWh"),
+        "subscription_price": (pl.Int64, "Per month"),
+        "sharing_price": (pl.Int64, "Per kWh received by energy sharing"),
+        "discount_price": (pl.Int64, "The welcome discount"),
+        "bonus_price": (pl.Int64, "Its bonus per kWh injected"),
+        "bonus_cap_wh": (pl.Int64, "The most injection that earns it"),
+    },
+)
 
 
 def revised(current: pl.DataFrame, new: pl.DataFrame) -> pl.DataFrame:
@@ -119,29 +140,21 @@ def _card_row(card: Card) -> dict[str, object]:
     for direction, formula in (("offtake", card.offtake), ("injection", card.injection)):
         if formula:
             row[f"{direction}_index"] = formula.index
-            row[f"{direction}_factor"] = scaled(formula.factor, FORMULA_DECIMALS)
-            row[f"{direction}_adder"] = scaled(formula.adder_eur_per_mwh, FORMULA_DECIMALS)
+            row[f"{direction}_factor"] = scaled(formula.factor, MARKET_DECIMALS)
+            row[f"{direction}_adder"] = scaled(formula.adder_eur_per_mwh, MARKET_DECIMALS)
     if card.energy_sharing_eur_per_mwh is not None:
-        row["sharing_price"] = _ex_vat(card.energy_sharing_eur_per_mwh, card.vat_included, 1000)
+        row["sharing_price"] = _ex_vat(card.energy_sharing_eur_per_mwh, card.vat_included, KILO)
     if discount := card.discount:
         row["discount_price"] = _ex_vat(discount.lump_eur, discount.lump_vat_included)
         row["bonus_price"] = scaled(discount.injection_bonus_eur_per_kwh, PRICE_DECIMALS)
-        row["bonus_cap_wh"] = discount.injection_bonus_cap_kwh * 1000
+        row["bonus_cap_wh"] = discount.injection_bonus_cap_kwh * KILO
     return row
 
 
 def _card_table(tariffs: TariffSet) -> pl.DataFrame:
-    texts = (
-        *("card", "product", "card_commodity", "index_period", "index_registers"),
-        *("card_dynamic", "offtake_index", "injection_index"),
-    )
-    numbers = (
-        *("offtake_factor", "offtake_adder", "injection_factor", "injection_adder"),
-        *("subscription_price", "sharing_price", "discount_price", "bonus_price", "bonus_cap_wh"),
-    )
-    schema = dict.fromkeys(texts, pl.String) | dict.fromkeys(numbers, pl.Int64)
+    names = dict.fromkeys(("card", "product", "card_commodity"), pl.String)
     rows = [_card_row(card) for card in tariffs.cards.values()]
-    return pl.DataFrame(rows, schema={**schema, "card_month": pl.Date})
+    return pl.DataFrame(rows, schema={**names, **CARD_FIGURES.schema})
 
 
 def _obstacle(tariffs: TariffSet) -> pl.Expr:
@@ -149,6 +162,7 @@ def _obstacle(tariffs: TariffSet) -> pl.Expr:
     correct = "Correct the contract row."
     cards, areas = (", ".join(sorted(known)) for known in (tariffs.cards, tariffs.regions))
     is_impact = column("registers") == "impact"
+    most_netted = threshold("most_netted_kva", START)
     obstacles = [
         (
             column("social_tariff"),
@@ -196,8 +210,8 @@ def _obstacle(tariffs: TariffSet) -> pl.Expr:
             correct,
         ),
         (
-            column("netting") & (column("inverter_kva") > MOST_NETTED_KVA),
-            pl.lit(f"Netting is for inverters up to {MOST_NETTED_KVA} kVA."),
+            column("netting") & (count("inverter_kva") > most_netted),
+            pl.format("Netting is for inverters up to {} kVA.", thousandths(most_netted)),
             correct,
         ),
     ]

@@ -10,11 +10,12 @@ import polars as pl
 from tariffs.catalogue.tariff_set import TariffSet
 from tariffs.inputs import PEAKS, PRICES, PROFILES, PUBLISHED_INDICES, READS
 from tariffs.market.grid import electricity_grid, gas_grid, gridded_prices, gridded_profiles
-from tariffs.market.indices import daily_sums
+from tariffs.market.indices import daily_sums, quarterly_indices
 from tariffs.metering.intervals import split_reads
 from tariffs.metering.readings import IS_LONG, READINGS
 from tariffs.metering.usage import IntervalSums, daily_usage
-from tariffs.periods import END, START, add_months
+from tariffs.outputs import INDICES
+from tariffs.periods import END, START, add_months, quarter_name
 
 
 def of_eans(eans: pl.Series) -> pl.Expr:
@@ -56,6 +57,14 @@ class Facts(ABC):
         market = (self.prices(start, end), self.profiles(start, end))
         grid = (*market, self.tariffs.rules.profile_areas, start, end)
         return daily_sums(electricity_grid(*grid), gas_grid(*grid), start, end)
+
+    def quarterly_indices(self, quarters: list[date]) -> pl.DataFrame:
+        """`INDICES` of the quarters that start on these days."""
+        if not quarters:
+            return INDICES.empty()
+        sums = pl.concat(self.daily_sums(first, add_months(first, 3)) for first in quarters)
+        is_asked = pl.col("quarter").is_in(list(map(quarter_name, quarters)))
+        return quarterly_indices(sums, self.published_indices().filter(is_asked))
 
     def interval_sums(self, terms: pl.DataFrame, month: date) -> IntervalSums:
         intervals = self.intervals(terms["ean"].unique(), month)

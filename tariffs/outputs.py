@@ -3,7 +3,7 @@
 import polars as pl
 
 from tariffs.schema import Table
-from tariffs.units import EUR, KWH, QUANTITY, UNIT_PRICE, VAT_RATE
+from tariffs.units import EUR, KWH, MARKET_PRICE, QUANTITY, UNIT_PRICE, VAT_RATE
 
 # Components in the order a bill lists them, by who the money is for.
 SECTIONS = {
@@ -97,8 +97,13 @@ LINES = Table(
         "account": (pl.String, "Kind of period the line settles: advance, month or closing"),
         "account_start": (pl.Date, "First day of that period"),
         "account_end": (pl.Date, "Day after its last"),
+        "factor": (MARKET_PRICE, "The card's formula is factor x index + adder"),
+        "adder_eur_per_mwh": (MARKET_PRICE, "That adder"),
+        "index_register": (pl.String, "The register whose hours the index is taken over"),
+        "index_basis": (pl.String, "published, or our mean over the quarter or the line's days"),
     },
 )
+PRICE_FACTS = ("factor", "adder_eur_per_mwh", "index_register", "index_basis")
 
 VOLUMES = Table(
     "volumes",
@@ -140,5 +145,6 @@ INDICES = Table(
         "eur_per_mwh": (EUR, "Our value"),
         "published_eur_per_mwh": (EUR, "The loaded published value, which replaces ours"),
         "status": (pl.String, "final, or provisional while days of the quarter are missing"),
+        "billed_eur_per_mwh": (EUR, "The value that bills use: the published one, else ours"),
     },
 )

@@ -1,10 +1,12 @@
 """A table's columns, declared once with type and meaning."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 
 import polars as pl
 from polars._typing import PolarsDataType
+from polars.exceptions import ColumnNotFoundError
 
 
 @dataclass(frozen=True)
@@ -20,11 +22,16 @@ class Table:
     def empty(self) -> pl.DataFrame:
         return pl.DataFrame(schema=self.schema)
 
-    def conform(self, frame: pl.DataFrame) -> pl.DataFrame:
-        """These columns, in order and of their type; absent ones are null."""
+    def conform(self, frame: pl.DataFrame, empty: Collection[str] = ()) -> pl.DataFrame:
+        """These columns, in order and of their type. Only those named `empty` may be absent."""
+        absent = {name for name in empty if name not in frame.columns}
         return frame.select(
-            (pl.col(name) if name in frame.columns else pl.repeat(None, pl.len()))
-            .cast(dtype)
-            .alias(name)
+            (pl.repeat(None, pl.len()) if name in absent else pl.col(name)).cast(dtype).alias(name)
             for name, dtype in self.schema.items()
         )
+
+    def pad(self, frame: pl.DataFrame) -> pl.DataFrame:
+        """From some of these columns, and no others: the rest are empty."""
+        if unknown := set(frame.columns) - set(self.columns):
+            raise ColumnNotFoundError(f"{self.name} has no column {min(unknown)!r}")
+        return self.conform(frame, self.columns)

@@ -1,4 +1,9 @@
-"""Exact numbers. The engine counts in integers; tables that people read hold decimals."""
+"""Exact numbers, and all scaling by powers of ten.
+
+Tables that people read hold decimals. The calculation counts whole numbers of a decimal's last
+digit: Wh and watts, cents, prices in 10^-12 EUR, market prices and formulas in 10^-6, VAT rates
+in 10^-4, and profile weights in 10^-15.
+"""
 
 from decimal import Decimal
 from fractions import Fraction
@@ -17,6 +22,15 @@ VAT_RATE = pl.Decimal(6, 4)
 MARKET_PRICE = pl.Decimal(18, MARKET_DECIMALS)
 WEIGHT = pl.Decimal(30, WEIGHT_DECIMALS)
 INSTANT = pl.Datetime("us", "UTC")
+
+# Wh in a kWh, watts in a kW, and kWh in a MWh.
+KILO = 1000
+CENTS_A_EURO = 100
+# The number one as a quantity, a price or share, a VAT rate, a weight and a factor.
+ONE_UNIT, ONE_PRICE, ONE_VAT, ONE_WEIGHT, ONE_FACTOR = (
+    10**kind.scale for kind in (QUANTITY, UNIT_PRICE, VAT_RATE, WEIGHT, MARKET_PRICE)
+)
+CENT_PRICE = ONE_PRICE // CENTS_A_EURO
 
 
 def wide(value: pl.Expr | str | int) -> pl.Expr:
@@ -55,9 +69,46 @@ def plain(decimal: pl.Expr) -> pl.Expr:
     return decimal.cast(pl.String).str.strip_chars_end("0").str.strip_chars_end(".")
 
 
+def thousandths(number: pl.Expr | str) -> pl.Expr:
+    """Wh as kWh, or watts as kW, in text."""
+    return plain(as_decimal(number, KWH))
+
+
+def market_cents(total: pl.Expr | str, weight: pl.Expr | int = 1) -> pl.Expr:
+    """A market price, or a weighted sum of them over its weight, in cents per MWh."""
+    return divide(total, wide(weight) * (ONE_FACTOR // CENTS_A_EURO)).cast(pl.Int64)
+
+
+def amount_cents(numerator: pl.Expr, denominator: pl.Expr | int, price: pl.Expr) -> pl.Expr:
+    """A quantity, given as a fraction, times its price."""
+    return divide(wide(numerator) * wide(price), wide(denominator) * CENT_PRICE)
+
+
+def formula_price(factor: pl.Expr, adder: pl.Expr, index_cents: pl.Expr) -> pl.Expr:
+    """Factor x index + adder, all per MWh, as a price per kWh."""
+    per_mwh = wide(factor) * index_cents + wide(adder) * CENTS_A_EURO
+    return per_mwh * (ONE_PRICE // (ONE_FACTOR * CENTS_A_EURO * KILO))
+
+
+def formula_on_spot(
+    factor: pl.Expr, adder: pl.Expr, spot: pl.Expr, wh: pl.Expr
+) -> dict[str, pl.Expr]:
+    """Factor x spot cost + adder x energy in `cents`, with its mean `price` and `index_cents`.
+
+    The spot cost is a sum of Wh x market price.
+    """
+    wh = wide(wh)
+    exact = wide(factor) * spot + wide(adder) * wh * ONE_FACTOR  # in 10^-18 EUR
+    return {
+        "cents": divide(exact, CENT_PRICE * ONE_FACTOR),
+        "price": divide(exact * wh.sign(), wh.abs() * (ONE_FACTOR // KILO)),
+        "index_cents": market_cents(spot * wh.sign(), wh.abs()),
+    }
+
+
 def vat_cents(base_cents: pl.Expr, vat_rate: pl.Expr) -> pl.Expr:
     """VAT on the summed base of one rate of one document."""
-    return divide(wide(base_cents) * count(vat_rate), 10**VAT_RATE.scale)
+    return divide(wide(base_cents) * count(vat_rate), ONE_VAT)
 
 
 def share_of(total: pl.Expr, weight: pl.Expr | int, running: pl.Expr, whole: pl.Expr) -> pl.Expr:

@@ -100,6 +100,7 @@ def refresh_derived(home):
         tables.refresh(curve)
     for quarter in tables.quarters():
         tables.sums(quarter).refresh()
+        tables.indices(quarter).refresh()
     store = StoredFacts.of(home).usage_store
     for month, buckets in (share for task in store.tasks() for share in task):
         store.refresh(month, buckets)

@@ -86,7 +86,7 @@ def valued(lines: pl.DataFrame, held: pl.DataFrame, start: date, end: date) -> p
         pl.col("reason", "remedy").unique(maintain_order=True).str.join(" ")
     )
     return pl.concat(
-        UNBILLED.conform(rows.with_columns(period_start=start, period_end=end))
+        UNBILLED.pad(rows.with_columns(period_start=start, period_end=end))
         for rows in (sums, reasons)
     )
 

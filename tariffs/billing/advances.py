@@ -5,11 +5,23 @@ import polars as pl
 from tariffs.billing.estimates import PastVolumes, estimated_years
 from tariffs.billing.rating import Due, as_lines, billable, no_volumes
 from tariffs.charges.faults import fault, holds
-from tariffs.charges.lines import CENT, CHARGED
-from tariffs.charges.pieces import completed, supplied
+from tariffs.charges.lines import CHARGED, OF_AN_INDEX
+from tariffs.charges.pieces import supplied, with_vat
 from tariffs.facts import Facts
 from tariffs.periods import END, START, plus_days
-from tariffs.units import EUR, QUANTITY, VAT_RATE, as_decimal, count, divide, plain, vat_cents, wide
+from tariffs.units import (
+    CENT_PRICE,
+    EUR,
+    ONE_UNIT,
+    ONE_VAT,
+    VAT_RATE,
+    as_decimal,
+    count,
+    divide,
+    plain,
+    vat_cents,
+    wide,
+)
 
 
 def advances_due(
@@ -21,7 +33,7 @@ def advances_due(
     rows = rows.drop("end").join(
         periods.select("bill", "closing_start", end=pl.min_horizontal(END, "supply_end")), on="bill"
     )
-    rows = completed(rows.with_columns(rate_day=START), facts.tariffs)
+    rows = with_vat(rows.with_columns(rate_day=START), facts.tariffs)
     is_agreed = pl.col("advance_eur").is_not_null()
     amounts = [
         rows.filter(is_agreed).select("bill", total=count("advance_eur"), source=pl.lit("agreed"))
@@ -41,11 +53,10 @@ def advances_due(
 
 
 def _lines(rows: pl.DataFrame) -> pl.DataFrame:
-    whole = 10**VAT_RATE.scale
     rate = as_decimal("vat", VAT_RATE)
     cents = pl.col("cents")
     taxed = rows.with_columns(
-        cents=divide(wide("total") * whole, pl.col("vat") + whole),
+        cents=divide(wide("total") * ONE_VAT, pl.col("vat") + ONE_VAT),
         working=pl.format("{} / (1 + {})", as_decimal("total", EUR), plain(rate)),
     )
     # VAT is rounded once, so some totals cannot be reached without a cent outside it.
@@ -58,8 +69,11 @@ def _lines(rows: pl.DataFrame) -> pl.DataFrame:
     )
     each = {
         "component": pl.lit("advance"),
-        "quantity": 10**QUANTITY.scale,
+        "quantity": ONE_UNIT,
         "unit": pl.lit("each"),
-        "price": cents * CENT,
+        "price": cents * CENT_PRICE,
     }
-    return pl.concat(CHARGED.conform(part.with_columns(**each)) for part in (taxed, rounding))
+    empty = ("register", "area", "variant", "self_billed", "option", *OF_AN_INDEX)
+    return pl.concat(
+        CHARGED.conform(rows.with_columns(**each), empty) for rows in (taxed, rounding)
+    )

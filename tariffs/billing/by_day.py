@@ -31,11 +31,12 @@ def energy_by_day(periods: pl.DataFrame, terms: pl.DataFrame, facts: Facts) -> p
     days = each_day(periods).with_columns(
         bill=pl.int_range(pl.len()), start="day", end=plus_days(pl.col("day"), 1), closing=False
     )
-    stretches, _ = billable(supplied(days, terms))
-    if stretches.is_empty():
+    spans, _ = billable(supplied(days, terms))
+    if spans.is_empty():
         return DAYS.empty()
-    pieces = cut(stretches, facts.tariffs)
-    volumes = with_piece(measure(pieces, terms, facts).volumes, pieces.select("ean", day="start"))
+    pieces = cut(spans, facts.tariffs)
+    volumes = measure(pieces, terms, facts).volumes
+    volumes = with_piece(volumes, pieces, "ean", pl.col("start").alias("day"))
     is_priced = pl.col("timed") & pl.col("unpriced").is_null()
     return DAYS.conform(
         volumes.sort("ean", "day", "direction", "register").with_columns(

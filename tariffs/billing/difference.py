@@ -7,7 +7,7 @@ import polars as pl
 from tariffs.billing.billed import IS_REVERSAL, LINE_ACCOUNT, LIVE_COLUMNS
 from tariffs.billing.schedule import ACCOUNT
 from tariffs.periods import END, START
-from tariffs.units import count
+from tariffs.units import EUR, count, scaled
 
 _WHAT = ("bill", "self_billed", "component", "start", "end", "register", "quantity", "vat_rate")
 _SAME_LINE = (*_WHAT, "unit_price_eur", "amount_eur")
@@ -48,7 +48,7 @@ def changed_lines(
         .agg(cents=cents)
         .group_by("bill")
         .agg((pl.col("cents") != 0).any().alias("differs"), pl.col("cents").sum().abs())
-        .filter("differs", pl.col("cents") >= int(threshold * 100))
+        .filter("differs", pl.col("cents") >= scaled(threshold, EUR.scale))
     )
     repriced = gone.filter("provisional").join(come, on=_WHAT, how="semi", nulls_equal=True)
     pairs = repriced.group_by("bill").len("pairs")

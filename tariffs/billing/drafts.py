@@ -43,4 +43,7 @@ def draft_periods(periods: pl.DataFrame, terms: pl.DataFrame, facts: Facts, as_o
     held = whose.join(due.holds, on="bill", maintain_order="left").rename(
         {"account_start": "period_start", "account_end": "period_end"}
     )
-    return Draft(LINES.conform(lines), HELD.conform(held))
+    return Draft(
+        LINES.conform(lines, empty=("number", "reverses", "reverses_position", "account")),
+        HELD.conform(held, empty=("kind", "total_eur")),
+    )

@@ -6,17 +6,24 @@ import polars as pl
 
 from tariffs.billing.rating import as_lines, price
 from tariffs.billing.totals import totals
-from tariffs.charges.accruals import thousandths
+from tariffs.charges.capacity import with_billed_peak
 from tariffs.charges.faults import fault, holds
-from tariffs.charges.flanders import with_billed_peak
 from tariffs.charges.index_lookup import IndexLookup
-from tariffs.charges.pieces import MONTH_PARTS, completed, with_piece
+from tariffs.charges.pieces import PIECE_VOLUMES, typical_years, with_piece
 from tariffs.facts import Facts
 from tariffs.inputs import DIRECTION, REGISTER
-from tariffs.market.indices import DAILY_SUMS, quarterly_indices
+from tariffs.market.indices import DAILY_SUMS, final_cents
 from tariffs.metering.readings import current_readings
-from tariffs.periods import END, START, add_months, days_between, first_of_quarter, quarter_label
-from tariffs.units import count, divide, scaled, wide
+from tariffs.periods import (
+    END,
+    START,
+    add_months,
+    days_between,
+    first_of_quarter,
+    months_between,
+    quarter_label,
+)
+from tariffs.units import KILO, count, divide, scaled, thousandths, wide
 
 # For some connections, what their regularisations measured: `ean`, `start`, `end`,
 # `direction` and `wh`.
@@ -47,23 +54,10 @@ def estimated_years(
     same = ["row", "closing_start"]
     advances = advances.with_columns(year=pl.col("bill").min().over(same))
     day = pl.max_horizontal("closing_start", "row_start")
-    pieces = (
-        advances.filter(pl.col("bill") == pl.col("year"))
-        .drop("piece", "vat", "injection_vat")
-        .with_columns(
-            start=day,
-            end=day.dt.offset_by("1y"),
-            rate_day=day,
-            month=day.dt.month_start().dt.offset_by("-1mo"),
-            days=pl.lit(365, pl.Int64),
-            year_days=pl.lit(365, pl.Int64),
-            month_days=pl.lit(365, pl.Int64),
-            month_parts=pl.lit(12 * MONTH_PARTS, pl.Int64),
-        )
-    )
-    pieces = with_billed_peak(completed(pieces, facts.tariffs), terms, facts)
+    firsts = advances.filter(pl.col("bill") == pl.col("year")).drop("vat", "injection_vat")
+    pieces = with_billed_peak(typical_years(firsts, day, facts.tariffs), terms, facts)
     expected = _expected(pieces, facts, past_volumes)
-    volumes = with_piece(_volumes(expected), pieces.select(since=START, until=END))
+    volumes = _volumes(with_piece(expected, pieces, "start", "end"))
     lookup = _latest_index(pieces, facts)
     lines, faults = price(pieces, volumes, DAILY_SUMS.empty(), facts.tariffs, lookup)
     held = holds(faults)
@@ -99,7 +93,7 @@ def _expected(pieces: pl.DataFrame, facts: Facts, past_volumes: PastVolumes) -> 
     default = pl.when(is_gas).then(rules.default_gas_kwh).otherwise(rules.default_electricity_kwh)
     guessed = rows.with_columns(
         direction=pl.lit("offtake", DIRECTION),
-        wh=pl.coalesce(stated, wide(default) * 1000),
+        wh=pl.coalesce(stated, wide(default) * KILO),
         basis=pl.when(stated.is_null()).then(pl.lit("the default")).otherwise(pl.lit("as stated")),
     )
     return pl.concat([*parts, guessed.select(parts[0].columns)])
@@ -129,36 +123,21 @@ def _last_year(rows: pl.DataFrame, past: pl.DataFrame) -> pl.DataFrame:
 
 
 def _volumes(expected: pl.DataFrame) -> pl.DataFrame:
-    return expected.join(_PERCENT, on="registers").select(
-        "piece",
-        "direction",
-        "register",
-        timed=False,
-        wh=divide(pl.col("wh") * pl.col("percent"), 100).cast(pl.Int64),
-        spot=wide(0),
-        estimated_wh=pl.lit(0, pl.Int64),
-        spread_wh=pl.lit(0, pl.Int64),
-        quarter_hourly=False,
-        unpriced=pl.lit(None, pl.Date),
+    volumes = expected.join(_PERCENT, on="registers").with_columns(
+        wh=divide(pl.col("wh") * pl.col("percent"), 100),
+        since=START,
+        until=END,
+        **dict.fromkeys(("timed", "quarter_hourly"), False),
+        **dict.fromkeys(("spot", "estimated_wh", "spread_wh"), 0),
     )
+    return PIECE_VOLUMES.conform(volumes, empty=["unpriced"])
 
 
 def _latest_index(pieces: pl.DataFrame, facts: Facts) -> IndexLookup:
     """The last whole quarter before the year, else the card's own illustration."""
     first, last = pieces.select(pl.col("rate_day").min(), last=pl.col("rate_day").max()).row(0)
-    sums = facts.daily_sums(
-        add_months(first_of_quarter(first), -_LOOK_BACK_MONTHS), first_of_quarter(last)
-    )
-    known = (
-        quarterly_indices(sums, facts.published_indices())
-        .filter(status="final")
-        .select(
-            "index",
-            "quarter",
-            index_register=pl.col("register").cast(REGISTER),
-            index_cents=count(pl.coalesce("published_eur_per_mwh", "eur_per_mwh")).cast(pl.Int64),
-        )
-    )
+    earlier = add_months(first_of_quarter(first), -_LOOK_BACK_MONTHS), first_of_quarter(last)
+    known = final_cents(facts.quarterly_indices(months_between(*earlier)[::3]))
     printed = pl.DataFrame(
         [
             (card.id, shown.direction, scaled(shown.index_eur_per_mwh, 2))
@@ -188,6 +167,7 @@ def _latest_index(pieces: pl.DataFrame, facts: Facts) -> IndexLookup:
             .with_columns(
                 index_cents=pl.coalesce("index_cents", "printed_cents"),
                 index_source=pl.lit("for an estimate"),
+                provisional=False,
             )
         )
         is_known = pl.col("index_cents").is_not_null()

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from tariffs.charges.faults import fault
+from tariffs.charges.faults import fault, no_faults
 from tariffs.facts import Facts, of_eans
 from tariffs.metering.readings import current_readings
 from tariffs.metering.usage import IS_SIDE, SIDE_READS
@@ -49,7 +49,7 @@ def missing_reads(
         .filter(pl.col("read_days").fill_null(0) < days_between(START, END))
     )
     if short.is_empty():
-        return fault(short, "", "")
+        return no_faults()
     day = pl.col("day")
     missing = (
         each_day(short)

@@ -9,7 +9,7 @@ from tariffs.catalogue.rules import Rules
 from tariffs.contracts import with_terms
 from tariffs.periods import END, START, days_between
 from tariffs.schema import Table
-from tariffs.units import EUR, count
+from tariffs.units import CENTS_A_EURO, EUR, count
 
 RELEASES = Table(
     "releases",
@@ -45,7 +45,7 @@ def implausible(
         .with_columns(limit=per_day, period_start=START, period_end=END)
         .filter(
             count("total_eur").abs()
-            > pl.col("limit") * days_between(START, END).clip(_LEAST_DAYS) * 100
+            > pl.col("limit") * days_between(START, END).clip(_LEAST_DAYS) * CENTS_A_EURO
         )
         .join(releases, on=list(RELEASES.columns), how="anti")
     )

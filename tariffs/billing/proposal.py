@@ -23,6 +23,7 @@ _CONNECTION = (
     *("customer_class", "commodity", "operator", "region", "card", "product", "meter"),
     *("pricing", "supply_start"),
 )
+_AT_ISSUE = ("reference", "supplier", "last_file", "tariff_set", "run_id", "batch")
 _NUMBER = pl.format(
     f"{UNNUMBERED}{{}}{{}}",
     pl.col("bill").cast(pl.String).str.zfill(9),
@@ -72,7 +73,7 @@ def propose(
         documents.select("bill", "number", "ean"), on="bill", maintain_order="left"
     )
     return Proposal(
-        BILLS.conform(_with_parties(documents, terms, ledger, as_of)).sort("number"),
+        BILLS.conform(_with_parties(documents, terms, ledger, as_of), _AT_ISSUE).sort("number"),
         LINES.conform(lines),
         VOLUMES.conform(volumes),
     )

@@ -7,22 +7,17 @@ import polars as pl
 
 from tariffs.billing.volumes import measure
 from tariffs.catalogue.tariff_set import TariffSet
-from tariffs.charges.brussels import brussels_terms
-from tariffs.charges.discount import discount_terms, first_year
+from tariffs.charges import brussels, capacity, flanders, gas, levies, solar, supplier, wallonia
+from tariffs.charges.discount import discount, first_year
 from tariffs.charges.energy import energy_lines
+from tariffs.charges.excise import excise
 from tariffs.charges.faults import fault, holds
-from tariffs.charges.flanders import flemish_terms, with_billed_peak, with_maximum_tariff
-from tariffs.charges.gas import gas_terms, with_tier
 from tariffs.charges.index_lookup import IndexLookup, delivery_index
-from tariffs.charges.levies import excise_terms, levy_terms
 from tariffs.charges.lines import CHARGED, merged, priced
-from tariffs.charges.pieces import cut, supplied, with_piece
-from tariffs.charges.solar import netted, prosumer_terms
-from tariffs.charges.supplier import sharing_faults, supplier_terms
-from tariffs.charges.wallonia import walloon_terms, with_cheaper_option, with_two_way
+from tariffs.charges.pieces import MEASURED_PIECES, WHEN_AND_WHERE, cut, supplied, with_piece
 from tariffs.facts import Facts
 from tariffs.inputs import REGISTER
-from tariffs.outputs import COMPONENTS, LINES, SECTIONS, VOLUMES
+from tariffs.outputs import COMPONENTS, LINES, PRICE_FACTS, SECTIONS, VOLUMES
 from tariffs.units import EUR, KWH, QUANTITY, UNIT_PRICE, VAT_RATE, as_decimal
 
 _NO_BONUS = pl.DataFrame(schema={"bill": pl.Int64, "first_year_wh": pl.Int64})
@@ -30,6 +25,10 @@ _NOT_CHARGED = ("number", "ean", "customer_id", "position", "reverses", "reverse
 CHARGE_COLUMNS = [
     name for name in LINES.columns if name not in _NOT_CHARGED and not name.startswith("account")
 ]
+_AS_CHARGED = (
+    *("component", "start", "end", "register", "unit", "source", "working", "variant", "area"),
+    *("index", "provisional", "estimated", *PRICE_FACTS),
+)
 
 
 @dataclass(frozen=True)
@@ -46,13 +45,13 @@ def charges_due(bills: pl.DataFrame, terms: pl.DataFrame, facts: Facts, as_of: d
 
     `terms` has every row of those connections. `as_of` tells an open quarter from a hole.
     """
-    stretches, unbillable = billable(supplied(bills, terms))
-    if stretches.is_empty():
+    spans, unbillable = billable(supplied(bills, terms))
+    if spans.is_empty():
         return Due(as_lines(CHARGED.empty()), no_volumes(), holds([unbillable]))
-    pieces = with_billed_peak(cut(stretches, facts.tariffs), terms, facts)
+    pieces = capacity.with_billed_peak(cut(spans, facts.tariffs), terms, facts)
     measured = measure(pieces, terms, facts)
-    injected, bonus_faults = _first_year_injection(stretches, terms, facts)
-    lookup = delivery_index(measured.sums, facts.published_indices(), as_of)
+    injected, bonus_faults = _first_year_injection(spans, terms, facts)
+    lookup = delivery_index(measured.sums, facts, as_of)
     lines, faults = price(pieces, measured.volumes, measured.sums, facts.tariffs, lookup, injected)
     held = holds([unbillable, *measured.faults, *bonus_faults, *faults])
     if not facts.tariffs.rules.injection_on_monthly_bills:
@@ -69,11 +68,11 @@ def no_volumes() -> pl.DataFrame:
     return VOLUMES.empty().drop("number", "ean").with_columns(bill=pl.lit(0, pl.Int64))
 
 
-def billable(stretches: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The stretches of bills whose every contract row can be billed, and the others' faults."""
-    unbillable = stretches.filter(pl.col("reason").is_not_null())
+def billable(spans: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The spans of bills whose every contract row can be billed, and the others' faults."""
+    unbillable = spans.filter(pl.col("reason").is_not_null())
     faults = fault(unbillable, pl.col("reason"), pl.col("remedy"))
-    return stretches.join(faults, on="bill", how="anti"), faults
+    return spans.join(faults, on="bill", how="anti"), faults
 
 
 def price(
@@ -86,31 +85,46 @@ def price(
 ) -> tuple[pl.DataFrame, list[pl.DataFrame]]:
     """Every charge on measured, or estimated, pieces: `CHARGED` lines and faults."""
     rates = tariffs.rate_table
-    volumes, unnetted = netted(pieces, gross, sums)
-    pieces, untiered = with_tier(with_two_way(_with_totals(pieces, volumes, gross), gross), sums)
-    offtake = _offtake(volumes, pieces)
+    volumes, unnetted = solar.netted(pieces, gross, sums)
+    pieces = wallonia.with_two_way(_with_totals(pieces, volumes, gross), gross)
+    pieces, untiered = gas.with_tier(pieces, sums)
+    pieces = MEASURED_PIECES.conform(pieces)
+    offtake = _by_register(pieces, volumes)
+    gross_offtake = offtake if volumes is gross else _by_register(pieces, gross)
     energy, unpriced = energy_lines(pieces, volumes, lookup)
-    excise, unbanded = excise_terms(pieces, rates)
-    prosumer, unsized = prosumer_terms(pieces, rates)
-    terms = [
-        *supplier_terms(pieces),
-        *discount_terms(pieces, injected),
-        *flemish_terms(pieces, offtake),
-        *walloon_terms(pieces, offtake, offtake if volumes is gross else _offtake(gross, pieces)),
-        *brussels_terms(pieces, offtake),
-        *gas_terms(pieces),
+    sharing, unshared = supplier.energy_sharing(pieces)
+    prosumer, unsized = solar.prosumer_tariff(pieces, rates)
+    banded, unbanded = excise(pieces, rates)
+    accruals = [
+        supplier.subscription(pieces),
+        *supplier.certificates(pieces),
+        sharing,
+        *discount(pieces, injected),
+        *flanders.distribution(offtake),
+        *flanders.transport_and_fees(pieces),
+        capacity.capacity(pieces),
+        *capacity.ceiling_and_floor(pieces),
+        *wallonia.distribution_and_transport(offtake),
+        *wallonia.distribution_and_transport(gross_offtake, gross=True),
+        wallonia.fixed_term(pieces),
+        brussels.distribution(offtake),
+        *brussels.transport_and_fees(pieces),
+        *gas.network(pieces),
         *prosumer,
-        *levy_terms(pieces),
-        excise,
+        *levies.contributions(pieces),
+        levies.energy_fund(pieces),
+        *levies.connection_fee(pieces),
+        banded,
     ]
-    rated, unrated = priced(pl.concat(terms), rates)
-    lines = pl.concat([energy, with_cheaper_option(with_maximum_tariff(merged(rated)))])
+    rated, unrated = priced(pl.concat(accruals), rates)
+    others = wallonia.with_cheaper_option(capacity.with_maximum_tariff(merged(rated)))
+    lines = pl.concat([energy, others])
     untaxed = fault(
         lines.filter(pl.col("vat").is_null()).group_by("bill").agg(pl.col("start").min()),
         pl.format("No vat rate for {}.", "start"),
         "Add the missing rates to rates/, with their source.",
     )
-    faults = [*unpriced, unnetted, *untiered, *sharing_faults(pieces), *unsized]
+    faults = [*unpriced, unnetted, *untiered, *unshared, *unsized]
     return lines, [*faults, unrated, *unbanded, untaxed]
 
 
@@ -133,7 +147,8 @@ def _with_totals(pieces: pl.DataFrame, volumes: pl.DataFrame, gross: pl.DataFram
     )
 
 
-def _offtake(volumes: pl.DataFrame, pieces: pl.DataFrame) -> pl.DataFrame:
+def _by_register(pieces: pl.DataFrame, volumes: pl.DataFrame) -> pl.DataFrame:
+    """Each piece once per `register`, with that register's offtake as its `wh`."""
     read = volumes.filter(direction="offtake").select("piece", "register", "wh")
     # A piece without day hours, such as a weekend, must not break the day register's line.
     dual = pieces.select("piece", "registers").filter(registers="dual")
@@ -142,28 +157,26 @@ def _offtake(volumes: pl.DataFrame, pieces: pl.DataFrame) -> pl.DataFrame:
         for name in ("day", "night")
     )
     by_register = pl.concat([read, *nil]).group_by("piece", "register")
-    needed = ("bill", "start", "end", "rate_day", "commodity", "region", "operator", "meter")
-    return with_piece(
-        by_register.agg(pl.col("wh").sum()), pieces.select(*needed, "vat", "nets", "two_way")
-    )
+    needed = (*WHEN_AND_WHERE, "meter", "nets", "two_way")
+    return with_piece(by_register.agg(pl.col("wh").sum()), pieces, *needed)
 
 
 def _first_year_injection(
-    stretches: pl.DataFrame, terms: pl.DataFrame, facts: Facts
+    spans: pl.DataFrame, terms: pl.DataFrame, facts: Facts
 ) -> tuple[pl.DataFrame, list[pl.DataFrame]]:
     """Measured on its own, because an earlier bill may have closed part of that year."""
-    years = first_year(stretches).filter(pl.col("bonus_price") > 0)
+    years = first_year(spans).filter(pl.col("bonus_price") > 0)
     if years.is_empty():
         return _NO_BONUS, []
     pieces = cut(supplied(years, terms), facts.tariffs)
     measured = measure(pieces, terms, facts)
-    injection = with_piece(measured.volumes.filter(direction="injection"), pieces.select("bill"))
+    injection = with_piece(measured.volumes.filter(direction="injection"), pieces, "bill")
     return injection.group_by("bill").agg(first_year_wh=pl.col("wh").sum()), measured.faults
 
 
 def _by_month(volumes: pl.DataFrame, pieces: pl.DataFrame) -> pl.DataFrame:
     return (
-        with_piece(volumes, pieces.select("bill", "month"))
+        with_piece(volumes, pieces, "bill", "month")
         .group_by("bill", "month", "direction", "register")
         .agg(pl.col("wh", "estimated_wh", "spread_wh").sum())
         .sort("bill", "month", "direction", "register")
@@ -181,12 +194,15 @@ def _by_month(volumes: pl.DataFrame, pieces: pl.DataFrame) -> pl.DataFrame:
 def as_lines(charged: pl.DataFrame) -> pl.DataFrame:
     """`CHARGED` as the decimals of `LINES`, in the order that a bill lists them."""
     order = pl.col("component").cast(pl.Enum(COMPONENTS))
+    decimals = {
+        "quantity": as_decimal("quantity", QUANTITY),
+        "unit_price_eur": as_decimal("price", UNIT_PRICE),
+        "amount_eur": as_decimal("cents", EUR),
+        "vat_rate": as_decimal("vat", VAT_RATE),
+        "index_eur_per_mwh": as_decimal("index_cents", EUR),
+    }
     lines = charged.sort("bill", order, "start", "register", "variant").with_columns(
-        pl.col("provisional", "estimated", "self_billed").fill_null(False),
-        quantity=as_decimal("quantity", QUANTITY),
-        unit_price_eur=as_decimal("price", UNIT_PRICE),
-        amount_eur=as_decimal("cents", EUR),
-        vat_rate=as_decimal("vat", VAT_RATE),
-        index_eur_per_mwh=as_decimal("index_cents", EUR),
+        pl.col("provisional", "estimated", "self_billed").fill_null(False), **decimals
     )
-    return lines.select("bill", "self_billed").hstack(LINES.conform(lines).select(CHARGE_COLUMNS))
+    charges = LINES.pad(lines.select(*_AS_CHARGED, *decimals)).select(CHARGE_COLUMNS)
+    return lines.select("bill", "self_billed").hstack(charges)

@@ -56,12 +56,11 @@ def select(planned: pl.DataFrame, billed: Billed, scope: Scope, limit: date) -> 
     A `cancelled` one is an orphan to reverse. A `reopened` one was deducted by a closing bill
     that is undone; if that is cancelled, it is the `carrier` whose correction charges it again.
     """
-    due = _due(planned, scope, limit)
-    periods = _in_scope(_without_paid_for(due, billed), scope)
+    periods = _in_scope(_without_paid_for(_due(planned, scope, limit), billed), scope)
     orphans, closings = _orphans(planned, billed), planned.filter(IS_CLOSING)
     cancelled = _cancelled(orphans, closings, scope, limit)
     replaced = _starting_in(orphans, periods.filter(IS_CLOSING))
-    reopened = _reopened(due, pl.concat([cancelled, replaced]).filter(IS_CLOSING))
+    reopened = _reopened(planned, pl.concat([cancelled, replaced]).filter(IS_CLOSING), scope)
     rows = [
         periods.join(reopened, on=ACCOUNT, how="anti"),
         reopened.with_columns(reopened=True),
@@ -135,6 +134,10 @@ def _in_scope(due: pl.DataFrame, scope: Scope) -> pl.DataFrame:
     return due.filter(closes_now | (scope.covers(END) & (END > _SINCE)))
 
 
+def _settles(scope: Scope) -> pl.Expr:
+    return IS_CLOSING & (_BILLED | (pl.col("due_on") <= scope.as_of))
+
+
 def _cancelled(
     orphans: pl.DataFrame, closings: pl.DataFrame, scope: Scope, limit: date
 ) -> pl.DataFrame:
@@ -142,7 +145,7 @@ def _cancelled(
 
     Their days are no longer supplied, or they closed a supply that turns out to go on.
     """
-    settling = closings.filter(_BILLED | (pl.col("due_on") <= scope.as_of))
+    settling = closings.filter(_settles(scope))
     deducted = pl.concat(
         [
             _starting_in(orphans.filter(~IS_CLOSING), closings),
@@ -156,14 +159,14 @@ def _cancelled(
     return pl.concat([left.filter(END > limit), taken_over.filter(END <= limit)])
 
 
-def _reopened(due: pl.DataFrame, undone: pl.DataFrame) -> pl.DataFrame:
+def _reopened(planned: pl.DataFrame, undone: pl.DataFrame, scope: Scope) -> pl.DataFrame:
     """The advances and months within `undone` closing bills that no other is about to close."""
-    unclosed = due.filter(~IS_CLOSING.any().over(_CLOSING), ~_BILLED)
+    unclosed = planned.filter(~_settles(scope).any().over(_CLOSING), ~IS_CLOSING, ~_BILLED)
     spans = undone.select(*_CUSTOMER, _first=START, _after=END)
     within = unclosed.join(spans, on=_CUSTOMER).filter(
         START.is_between("_first", "_after", "left"), IS_ADVANCE | (END <= pl.col("_after"))
     )
-    return within.select(due.columns).unique(ACCOUNT)
+    return within.select(planned.columns).unique(ACCOUNT)
 
 
 def _with_carriers(periods: pl.DataFrame) -> pl.DataFrame:

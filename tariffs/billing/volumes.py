@@ -6,7 +6,8 @@ from datetime import date
 import polars as pl
 
 from tariffs.billing.missing_reads import STREAM, missing_reads
-from tariffs.charges.faults import fault
+from tariffs.charges.faults import fault, no_faults
+from tariffs.charges.pieces import PIECE_VOLUMES
 from tariffs.facts import Facts, of_eans, overlaps
 from tariffs.metering.allocation import daily_energy
 from tariffs.metering.usage import USAGE
@@ -16,8 +17,7 @@ from tariffs.units import wide
 
 @dataclass(frozen=True)
 class Measured:
-    # By `piece`, `direction`, `register` and `timed`: from intervals rather than readings.
-    # A row's days run from `since` to `until`; each gap between intervals has rows of its own.
+    # `PIECE_VOLUMES`.
     volumes: pl.DataFrame
     # The daily sums of every calendar year that the pieces or their readings touch.
     sums: pl.DataFrame
@@ -43,7 +43,7 @@ def measure(pieces: pl.DataFrame, terms: pl.DataFrame, facts: Facts) -> Measured
         missing_reads(days, pieces, terms, facts),
         _missing_profiles(days, pieces, facts),
     ]
-    return Measured(_summed(days), sums, faults)
+    return Measured(PIECE_VOLUMES.conform(_summed(days)), sums, faults)
 
 
 def _years(start: date, end: date) -> tuple[date, date]:
@@ -117,7 +117,6 @@ def _summed(days: pl.DataFrame) -> pl.DataFrame:
             until=pl.col("day").max(),
         )
         .with_columns(until=plus_days(pl.col("until"), 1))
-        .drop("gap")
     )
 
 
@@ -125,9 +124,8 @@ def _missing_profiles(days: pl.DataFrame, pieces: pl.DataFrame, facts: Facts) ->
     since, until = pl.col("unweighted_from"), pl.col("unweighted_until")
     unweighted = days.filter(since.is_not_null())
     if unweighted.is_empty():
-        return fault(unweighted, "", "")
-    rates = facts.tariffs.rate_table
-    changes = pl.lit(pl.concat([rates["valid_from"], rates["valid_until"]]).unique().sort())
+        return no_faults()
+    changes = pl.lit(pl.Series(facts.tariffs.change_days, dtype=pl.Date))
     one_price = (
         (since >= pl.max_horizontal("bill_start", "row_start"))
         & (until <= pl.min_horizontal("bill_end", "row_end"))

@@ -1,6 +1,7 @@
 """Cards, rates and rules together: all that prices a bill besides the loaded data."""
 
 import hashlib
+from datetime import date
 from functools import cached_property
 
 import polars as pl
@@ -36,6 +37,11 @@ class TariffSet(Strict):
     @cached_property
     def rate_table(self) -> pl.DataFrame:
         return rate_table(self.rates)
+
+    @cached_property
+    def change_days(self) -> list[date]:
+        """Every day on which a rate starts or ends, in order."""
+        return sorted({day for rate in self.rates for day in (rate.valid_from, rate.valid_until)})
 
     @cached_property
     def regions(self) -> dict[str, str]:

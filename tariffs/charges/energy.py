@@ -2,100 +2,123 @@
 
 import polars as pl
 
-from tariffs.charges.accruals import thousandths
 from tariffs.charges.faults import fault
 from tariffs.charges.index_lookup import IndexLookup
-from tariffs.charges.lines import CENT, CHARGED
-from tariffs.charges.pieces import with_piece
-from tariffs.inputs import REGISTER
+from tariffs.charges.lines import CHARGED
+from tariffs.charges.pieces import reads, with_piece
+from tariffs.inputs import DIRECTION, REGISTER
 from tariffs.market.indices import S21_ENDS
 from tariffs.market.time_bands import time_band
 from tariffs.metering.repair import CIRCUIT
 from tariffs.periods import START
-from tariffs.units import EUR, MARKET_PRICE, UNIT_PRICE, as_decimal, divide, plain, wide
+from tariffs.units import (
+    EUR,
+    KILO,
+    MARKET_PRICE,
+    ONE_UNIT,
+    UNIT_PRICE,
+    amount_cents,
+    as_decimal,
+    formula_on_spot,
+    formula_price,
+    plain,
+    thousandths,
+    wide,
+)
 
 _INJECTS = pl.col("direction") == "injection"
-_CARD = ("card", "index_period", "index_registers")
+_FORMULA = ("index", "factor", "adder")
+_CARD = (
+    *("card", "index_period", "index_registers"),
+    *(f"{direction}_{name}" for direction in ("offtake", "injection") for name in _FORMULA),
+)
+# A line ends where one of these changes, and with its quarter.
+_SAME_LINE = ("bill", "card", "pricing", "registers", "nets", "vat", "injection_vat", "self_billed")
+_OF_A_LINE = ("bill", "rate_day", "vat", "injection_vat", "self_billed", *_CARD)
+_WH, _FACTOR, _ADDER = map(pl.col, ("wh", "factor", "adder"))
 
 
-def formula_price(factor: pl.Expr, adder: pl.Expr, index_cents: pl.Expr) -> pl.Expr:
-    """In 10^-12 EUR/kWh, from a factor and adder in 10^-6 and an index in cents per MWh."""
-    return wide(factor) * index_cents * 10 + wide(adder) * 1000
-
-
+@reads(*_CARD, "card_dynamic", "pricing", "registers", "nets", "injection_vat", "self_billed")
 def energy_lines(
     pieces: pl.DataFrame, volumes: pl.DataFrame, lookup: IndexLookup
 ) -> tuple[pl.DataFrame, list[pl.DataFrame]]:
-    lines = _grouped(pieces, volumes)
+    """kWh x (factor x index + adder), without a floor. Injection is the same, as a credit.
+
+    Also gives the faults. Source: Bolt's cards. Our reading: a card without an injection formula
+    pays none, and paid injection lowers the amount, not the kWh.
+    """
+    lines = _grouped(_by_pricing(pieces, volumes))
     dynamic = lines.filter("dynamic")
     unpriced = fault(
-        dynamic.filter(pl.col("unpriced").is_not_null())
-        .group_by("bill")
-        .agg(pl.col("unpriced").min()),
+        dynamic.drop_nulls("unpriced").group_by("bill").agg(pl.col("unpriced").min()),
         pl.format("The Epex prices are missing or incomplete on {}.", "unpriced"),
         "Put the missing prices in the inbox, or run `settle fetch`.",
     )
-    variable, unindexed = lookup(_with_index(lines.filter(~pl.col("dynamic"), pl.col("wh") != 0)))
-    priced = (_at_spot(dynamic.filter(pl.col("wh") != 0)), _at_index(variable))
+    variable, unindexed = lookup(_with_index(lines.filter(~pl.col("dynamic"), _WH != 0)))
+    priced = (_at_spot(dynamic.filter(_WH != 0)), _at_index(variable))
     return pl.concat(map(_finished, priced)), [unpriced, unindexed]
 
 
-def _grouped(pieces: pl.DataFrame, volumes: pl.DataFrame) -> pl.DataFrame:
-    """A line covers one register for a quarter, or as much of it as its terms stay the same."""
-    column = pl.col
-    same = ("bill", "card", "pricing", "registers", "nets", "vat", "injection_vat", "self_billed")
-    runs = pieces.with_columns(run=pl.struct(*same, START.dt.truncate("1q")).rle_id())
-    formulas = pl.selectors.starts_with("offtake_", "injection_")
-    is_shared = column("direction") == "shared"
-    wants_spot = (column("pricing") == "dynamic") | (column("card_dynamic") == "with_quarter_hours")
-    needed = ("piece", "run", "bill", "rate_day", "pricing", "card_dynamic", "vat")
-    rows = with_piece(volumes, runs.select(*needed, *_CARD, "self_billed", formulas)).with_columns(
-        # Shared kWh come from a neighbour, not from the supplier.
-        column("wh", "spot") * pl.when(is_shared).then(-1).otherwise(1),
-        direction=pl.when(is_shared)
-        .then(pl.lit("offtake", volumes.schema["direction"]))
-        .otherwise("direction"),
-        dynamic=column("timed") & wants_spot,
-        estimated=(column("estimated_wh") > 0)
-        | ((column("pricing") == "dynamic") & ~column("timed")),
+def _by_pricing(pieces: pl.DataFrame, volumes: pl.DataFrame) -> pl.DataFrame:
+    """Days with intervals are `dynamic` if the contract says so, or the card does for everyone.
+
+    Our reading: days of a dynamic contract that only a reading covers go on the index, flagged
+    as estimated. Shared kWh come from a neighbour, so they are taken off the offtake.
+    """
+    runs = pieces.with_columns(run=pl.struct(*_SAME_LINE, START.dt.truncate("1q")).rle_id())
+    is_shared, is_chosen = pl.col("direction") == "shared", pl.col("pricing") == "dynamic"
+    return with_piece(volumes, runs, "run", "pricing", "card_dynamic", *_OF_A_LINE).with_columns(
+        pl.col("wh", "spot") * pl.when(is_shared).then(-1).otherwise(1),
+        direction=pl.when(is_shared).then(pl.lit("offtake", DIRECTION)).otherwise("direction"),
+        dynamic=pl.col("timed") & (is_chosen | (pl.col("card_dynamic") == "with_quarter_hours")),
+        estimated=(pl.col("estimated_wh") > 0) | (is_chosen & ~pl.col("timed")),
     )
+
+
+def _grouped(rows: pl.DataFrame) -> pl.DataFrame:
+    """A line per register and span of days, with the formula and VAT of its direction."""
+
+    def by_direction(injection: str, offtake: str) -> pl.Expr:
+        return pl.when(_INJECTS).then(injection).otherwise(offtake)
+
     return (
-        _with_stretches(rows)
-        .group_by("stretch", "register")
+        _with_spans(rows)
+        .group_by("span", "register")
         .agg(
-            column("bill", "direction", "dynamic", "rate_day", "vat", "self_billed").first(),
-            column(*_CARD).first(),
-            formulas.first(),
-            column("wh", "spot").sum(),
-            column("since", "unpriced").min(),
-            column("until").max(),
-            column("estimated").any(),
+            pl.col("direction", "dynamic", *_OF_A_LINE).first(),
+            pl.col("wh", "spot").sum(),
+            pl.col("since", "unpriced").min(),
+            pl.col("until").max(),
+            pl.col("estimated").any(),
         )
         .with_columns(
-            *(
-                pl.when(_INJECTS).then(f"injection_{name}").otherwise(f"offtake_{name}").alias(name)
-                for name in ("index", "factor", "adder")
-            ),
-            start=column("since").min().over("stretch"),
-            end=column("until").max().over("stretch"),
-            vat=pl.when(_INJECTS).then("injection_vat").otherwise("vat"),
-            self_billed=_INJECTS & column("self_billed"),
+            **{name: by_direction(f"injection_{name}", f"offtake_{name}") for name in _FORMULA},
+            start=pl.col("since").min().over("span"),
+            end=pl.col("until").max().over("span"),
+            vat=by_direction("injection_vat", "vat"),
+            self_billed=_INJECTS & pl.col("self_billed"),
         )
-        .filter(column("index").is_not_null())
+        .drop_nulls("index")
     )
 
 
-def _with_stretches(rows: pl.DataFrame) -> pl.DataFrame:
-    """An index is a mean over days in a row, so each gap in dynamic pricing is its own line."""
+def _with_spans(rows: pl.DataFrame) -> pl.DataFrame:
+    """An index is a mean over days in a row, so each gap in dynamic pricing is its own `span`."""
     meter = ("run", "direction", "dynamic", "circuit")
     rows = rows.with_columns(CIRCUIT).sort(*meter, "since")
     rows = rows.with_columns(meter=pl.struct(meter).rle_id())
     reached = pl.col("until").cum_max().shift().over("meter")
     begins = reached.is_null() | (~pl.col("dynamic") & (pl.col("since") > reached))
-    return rows.with_columns(stretch=begins.cum_sum())
+    return rows.with_columns(span=begins.cum_sum())
 
 
 def _with_index(lines: pl.DataFrame) -> pl.DataFrame:
+    """A card has one index for all registers, one for day and one for night, or also Impact's.
+
+    Source: Bolt's cards; exclusive night takes the night index. Our reading: without Impact
+    indices, Pic and Medium take the day index and Eco the night's. From 2022 the RLP index takes
+    the place of the S21 index.
+    """
     band, offered = time_band(pl.col("register")), pl.col("index_registers")
     day_or_night = band.replace({"pic": "day", "medium": "day", "eco": "night"})
     is_replaced = (pl.col("index") == "belpex_s21") & (pl.col("rate_day") >= S21_ENDS)
@@ -109,45 +132,35 @@ def _with_index(lines: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _figure(name: str) -> pl.Expr:
-    return plain(as_decimal(name, MARKET_PRICE))
+def _figure(number: pl.Expr) -> pl.Expr:
+    return plain(as_decimal(number, MARKET_PRICE))
 
 
 def _at_index(lines: pl.DataFrame) -> pl.DataFrame:
-    price = formula_price(pl.col("factor"), pl.col("adder"), pl.col("index_cents"))
-    index = as_decimal("index_cents", EUR)
+    price = formula_price(_FACTOR, _ADDER, pl.col("index_cents"))
+    figures = (thousandths(_WH), _figure(_FACTOR), as_decimal("index_cents", EUR), _figure(_ADDER))
     return lines.with_columns(
         price=price,
-        cents=divide(price * pl.col("wh"), 1000 * CENT),
+        cents=amount_cents(_WH, KILO, price),
         variant=pl.lit("variable"),
-        working=pl.format(
-            "{} * ({} * {} + {}) / 1000",
-            thousandths(pl.col("wh")),
-            _figure("factor"),
-            index,
-            _figure("adder"),
-        ),
+        working=pl.format("{} * ({} * {} + {}) / 1000", *figures),
         source=pl.format("card {}; {} ({}) {}", "card", "index", "index_register", "index_source"),
     )
 
 
 def _at_spot(lines: pl.DataFrame) -> pl.DataFrame:
-    """The formula is linear, so the slots' sum is factor x spot cost + adder x energy."""
-    wh = wide("wh")
-    exact = wide("factor") * pl.col("spot") + wide("adder") * wh * 10**6  # in 10^-18 EUR
+    """The sum over the quarter-hours of kWh x (factor x that quarter-hour's price + adder).
+
+    The formula is linear, so that is factor x the cost at spot prices + adder x the energy.
+    """
+    spot_eur = plain(as_decimal("spot", UNIT_PRICE))
+    figures = (_figure(_FACTOR), spot_eur, _figure(_ADDER), thousandths(_WH))
     return lines.with_columns(
-        price=divide(exact * wh.sign(), wh.abs() * 1000),
-        cents=divide(exact, 10**16),
+        **formula_on_spot(_FACTOR, _ADDER, pl.col("spot"), _WH),
+        **dict.fromkeys(("index_register", "index_basis", "provisional")),
         index=pl.lit("epex_be"),
-        index_cents=divide(pl.col("spot") * wh.sign(), wh.abs() * 10**4),
         variant=pl.lit("dynamic"),
-        working=pl.format(
-            "{} * {} + {} * {} / 1000",
-            _figure("factor"),
-            plain(as_decimal("spot", UNIT_PRICE)),
-            _figure("adder"),
-            thousandths(wh),
-        ),
+        working=pl.format("{} * {} + {} * {} / 1000", *figures),
         source=pl.format("card {}; Epex day-ahead price of each quarter-hour", "card"),
     )
 
@@ -155,13 +168,14 @@ def _at_spot(lines: pl.DataFrame) -> pl.DataFrame:
 def _finished(lines: pl.DataFrame) -> pl.DataFrame:
     sign = pl.when(_INJECTS).then(-1).otherwise(1)
     working = pl.col("working").str.replace_all("+ -", "- ", literal=True)
-    return CHARGED.conform(
-        lines.with_columns(
-            component=pl.when(_INJECTS).then(pl.lit("injection")).otherwise(pl.lit("energy")),
-            quantity=wide("wh") * 1000 * sign,
-            unit=pl.lit("kWh"),
-            cents=pl.col("cents") * sign,
-            working=pl.when(_INJECTS).then(pl.format("-({})", working)).otherwise(working),
-            option=pl.lit(""),
-        )
+    lines = lines.with_columns(
+        component=pl.when(_INJECTS).then(pl.lit("injection")).otherwise(pl.lit("energy")),
+        quantity=wide(_WH) * (ONE_UNIT // KILO) * sign,
+        unit=pl.lit("kWh"),
+        cents=pl.col("cents") * sign,
+        working=pl.when(_INJECTS).then(pl.format("-({})", working)).otherwise(working),
+        factor=as_decimal(_FACTOR, MARKET_PRICE),
+        adder_eur_per_mwh=as_decimal(_ADDER, MARKET_PRICE),
+        option=pl.lit(""),
     )
+    return CHARGED.conform(lines, empty=["area"])

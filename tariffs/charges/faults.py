@@ -15,6 +15,11 @@ def fault(rows: pl.DataFrame, reason: pl.Expr | str, remedy: pl.Expr | str) -> p
     return worded.select(pl.col("bill").cast(pl.Int64), "reason", "remedy")
 
 
+def beyond_scope(rows: pl.DataFrame) -> pl.DataFrame:
+    remedy = "Correct the reads, or bill this connection outside Settle."
+    return fault(rows, "More than 1 GWh a year is out of scope.", remedy)
+
+
 def no_faults() -> pl.DataFrame:
     return pl.DataFrame(schema={"bill": pl.Int64, "reason": pl.String, "remedy": pl.String})
 

@@ -1,35 +1,59 @@
-"""The gas network. The yearly volume picks one tier, whose rates apply to every kWh."""
+"""The gas network."""
 
 import polars as pl
 
+from tariffs.catalogue.thresholds import band
 from tariffs.charges.accruals import ELECTRICITY, per_kwh, per_year
-from tariffs.charges.brussels import band
-from tariffs.charges.faults import fault
-from tariffs.charges.levies import beyond_scope
-from tariffs.periods import each_day
-from tariffs.units import WEIGHT_DECIMALS, count, divide, wide
+from tariffs.charges.faults import beyond_scope, fault
+from tariffs.charges.pieces import reads
+from tariffs.periods import END, START, each_day
+from tariffs.units import ONE_WEIGHT, count, divide, wide
 
-_TIERS = {5_000_000: "t1", 150_000_000: "t2", 1_000_000_000: "t3"}
-_METER_SIZES = {size * 1000: f"m3h_{size}" for size in (10, 16, 25, 40, 65, 100, 160)}
-_WHOLE_YEAR = 10**WEIGHT_DECIMALS
+
+@reads("wh", "gas_tier", "gas_m3h")
+def network(pieces: pl.DataFrame) -> list[pl.DataFrame]:
+    """One tier's rate on every kWh and its yearly fixed term, transport per kWh, yearly metering.
+
+    Brussels adds a yearly public service levy by the size of the meter. Source: Bolt's gas card.
+    Our reading: the smallest meters pay the small levy in tier T1, and else the large one.
+    """
+    tier = pl.col("gas_tier")
+    gas = pieces.filter(~ELECTRICITY, tier.is_not_null())
+    size = band("gas_meter_m3h", count("gas_m3h"))
+    by_volume = pl.when(tier == "t1").then(pl.lit("_small")).otherwise(pl.lit("_large"))
+    size = pl.when(size == "m3h_10").then(size + by_volume).otherwise(size)
+    return [
+        per_kwh(gas, "distribution", variant=tier),
+        per_year(gas, "fixed_term", variant=tier),
+        per_kwh(gas, "transport"),
+        per_year(gas, "metering", variant="standard"),
+        per_year(gas.filter(region="brussels"), "public_service", variant=size),
+    ]
 
 
 def with_tier(pieces: pl.DataFrame, sums: pl.DataFrame) -> tuple[pl.DataFrame, list[pl.DataFrame]]:
-    """Fill `gas_tier` where the operator stated none. A part year is scaled by the gas RLP."""
+    """The yearly volume picks the `gas_tier`, unless the contract row states one.
+
+    Source: homeassistant_be_gas_prices. Our reading: the yearly volume is the bill's volume,
+    divided by its days' share of the gas RLP year unless the bill is exactly a year.
+    """
     gas = pieces.filter(~ELECTRICITY)
     if gas.is_empty():
         return pieces, []
-    is_a_year = pl.col("end").max() == pl.col("start").min().dt.offset_by("1y")
-    bills = gas.group_by("bill").agg(
-        pl.col("wh").sum(), is_a_year=is_a_year, wanted=pl.col("gas_tier").is_null().any()
-    )
-    part_years = gas.join(bills.filter("wanted", ~pl.col("is_a_year")), on="bill", how="semi")
-    share = pl.when("is_a_year").then(_WHOLE_YEAR).otherwise("share")
-    yearly = pl.when(share > 0).then(divide(wide("wh") * _WHOLE_YEAR, share.clip(1)))
     bills = (
-        bills.filter("wanted")
-        .join(_shares_of_year(part_years, sums), on="bill", how="left")
-        .with_columns(tier=pl.when(yearly.is_not_null()).then(band(yearly, _TIERS, "beyond")))
+        gas.filter(pl.col("gas_tier").is_null().any().over("bill"))
+        .group_by("bill")
+        .agg(
+            pl.col("wh").sum(),
+            pl.col("rate_day").max(),
+            is_a_year=END.max() == START.min().dt.offset_by("1y"),
+        )
+    )
+    part_years = gas.join(bills.filter(~pl.col("is_a_year")), on="bill", how="semi")
+    share = pl.when("is_a_year").then(ONE_WEIGHT).otherwise("share")
+    yearly_wh = pl.when(share > 0).then(divide(wide("wh") * ONE_WEIGHT, share.clip(1)))
+    bills = bills.join(_shares_of_year(part_years, sums), on="bill", how="left").with_columns(
+        tier=band("gas_tier_kwh", yearly_wh)
     )
     faults = [
         fault(
@@ -45,14 +69,17 @@ def with_tier(pieces: pl.DataFrame, sums: pl.DataFrame) -> tuple[pl.DataFrame, l
 
 
 def _shares_of_year(pieces: pl.DataFrame, sums: pl.DataFrame) -> pl.DataFrame:
-    """Weights count as shares of a year, unless the whole year is known and says otherwise."""
+    """Each `bill`'s `share`: the sum of its days' weights, each over the weight of its year.
+
+    A year that is loaded only in part is taken to weigh 1, as Synergrid's profiles do.
+    """
     weight = pl.col("weight")
     known = weight.sum()
     year_weight = (
         pl.when((weight.null_count() == 0) & (known > 0))
         .then(known)
-        .when(known <= _WHOLE_YEAR)
-        .then(_WHOLE_YEAR)
+        .when(known <= ONE_WEIGHT)
+        .then(ONE_WEIGHT)
     )
     curve = (
         sums.filter(profile="rlp_gas")
@@ -64,7 +91,7 @@ def _shares_of_year(pieces: pl.DataFrame, sums: pl.DataFrame) -> pl.DataFrame:
         .join(curve, on="day", how="left")
         .group_by("start", "end")
         .agg(known, pl.col("year_weight").first(), whole=weight.null_count() == 0)
-        .with_columns(share=pl.when("whole").then(divide(weight * _WHOLE_YEAR, "year_weight")))
+        .with_columns(share=pl.when("whole").then(divide(weight * ONE_WEIGHT, "year_weight")))
     )
     share = pl.col("share")
     return (
@@ -73,18 +100,3 @@ def _shares_of_year(pieces: pl.DataFrame, sums: pl.DataFrame) -> pl.DataFrame:
         .group_by("bill")
         .agg(share=pl.when(share.null_count() == 0).then(share.sum()))
     )
-
-
-def gas_terms(pieces: pl.DataFrame) -> list[pl.DataFrame]:
-    tier = pl.col("gas_tier")
-    gas = pieces.filter(~ELECTRICITY, tier.is_not_null())
-    size = band(count("gas_m3h"), _METER_SIZES, "m3h_160_up")
-    by_volume = pl.when(tier == "t1").then(pl.lit("_small")).otherwise(pl.lit("_large"))
-    size = pl.when(size == "m3h_10").then(size + by_volume).otherwise(size)
-    return [
-        per_kwh(gas, "distribution", variant=tier),
-        per_year(gas, "fixed_term", variant=tier),
-        per_kwh(gas, "transport"),
-        per_year(gas, "metering", variant="standard"),
-        per_year(gas.filter(region="brussels"), "public_service", variant=size),
-    ]

@@ -6,68 +6,80 @@ from datetime import date
 import polars as pl
 
 from tariffs.charges.faults import fault
+from tariffs.facts import Facts
 from tariffs.inputs import REGISTER
-from tariffs.market.indices import INDEX_PROFILES, published_cents, weighted_means
+from tariffs.market.indices import INDEX_PROFILES, final_cents, weighted_means
 from tariffs.periods import END, START, quarter_label
 
-# Adds `index_cents`, `provisional` and `index_source` to lines, and says which it cannot price.
+# Adds `index_cents`, `index_basis`, `index_source` and `provisional` to the lines that it can
+# price, and gives faults for the others.
 IndexLookup = Callable[[pl.DataFrame], tuple[pl.DataFrame, pl.DataFrame]]
 
 _MEAN = ("cents", "first_missing", "last_known", "lacks_profile")
+_QUARTER_START = START.dt.truncate("1q")
+_QUARTER_END = _QUARTER_START.dt.offset_by("1q")
+_BY_QUARTER = pl.col("index_period") == "whole_quarter"
+_IS_QUARTER = _BY_QUARTER | ((START == _QUARTER_START) & (END == _QUARTER_END))
 
 
-def delivery_index(sums: pl.DataFrame, published: pl.DataFrame, as_of: date) -> IndexLookup:
-    """The index of a line's own days or of its quarter, as its card says."""
+def delivery_index(sums: pl.DataFrame, facts: Facts, as_of: date) -> IndexLookup:
+    """Index = the sum of price x profile weight / the sum of the weights, to two decimals.
+
+    It is taken over the line's own days, or over its whole quarter if the card says so. A whole
+    quarter takes the quarterly index, where a published value replaces ours.
+    Source: Bolt's cards. Our reading: a quarter that is still open gives the index so far, and a
+    provisional line. `tariffs/market/indices.py` works out the means.
+    """
 
     def lookup(lines: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
-        column = pl.col
-        quarter_start = START.dt.truncate("1q")
-        quarter_end = quarter_start.dt.offset_by("1q")
-        by_quarter = column("index_period") == "whole_quarter"
-        lines = lines.with_columns(
-            since=pl.when(by_quarter).then(quarter_start).otherwise(START),
-            until=pl.when(by_quarter).then(quarter_end).otherwise(END),
-            quarter=quarter_label(START),
+        lines = lines.with_columns(quarter=quarter_label(START))
+        quarters = lines.filter(_IS_QUARTER).select(_QUARTER_START.unique()).to_series()
+        final = final_cents(facts.quarterly_indices(quarters.to_list()))
+        key = ["index", "quarter", "index_register"]
+        lines = lines.join(final, on=key, how="left")
+        is_final = _IS_QUARTER & pl.col("index_cents").is_not_null()
+        own = _over_known_days(lines.filter(~is_final), sums, as_of)
+        is_known = pl.col("index_cents").is_not_null()
+        priced = pl.concat(
+            [_on_the_quarter(lines.filter(is_final)), own.filter(is_known)], how="diagonal"
         )
-        lines = _with_means(lines, sums)
-        # The index's clock may have no such hours, as with day hours on a Walloon weekend.
-        weightless = column("cents").is_null() & column("first_missing").is_null()
-        if (odd := lines.filter(weightless)).height:
-            odd = odd.drop(_MEAN).with_columns(index_register=pl.lit("single", REGISTER))
-            lines = pl.concat([lines.filter(~weightless), _with_means(odd, sums)])
-        is_quarter = (column("since") == quarter_start) & (column("until") == quarter_end)
-        is_open = (
-            by_quarter
-            & (quarter_end > as_of)
-            & (column("first_missing") > column("last_known"))
-            & (column("first_missing") >= END)
-        )
-        values = published_cents(published).rename({"register": "index_register"})
-        is_published = column("published").is_not_null()
-        lines = (
-            lines.join(values, on=["index", "quarter", "index_register"], how="left")
-            .with_columns(published=pl.when(is_quarter).then("published"))
-            .with_columns(provisional=(is_open & ~is_published).fill_null(False))
-            .with_columns(
-                index_cents=pl.coalesce(
-                    "published",
-                    pl.when(column("first_missing").is_null() | column("provisional")).then(
-                        "cents"
-                    ),
-                ),
-                index_source=pl.when(is_published)
-                .then(pl.format("as published for {}", "quarter"))
-                .when("provisional")
-                .then(pl.format("of {} through {}, provisional", "quarter", "last_known"))
-                .when(is_quarter)
-                .then(pl.format("of {}", "quarter"))
-                .otherwise(pl.format("from {} to {}", "since", "until")),
-            )
-        )
-        is_known = column("index_cents").is_not_null()
-        return lines.filter(is_known), _missing_index(lines.filter(~is_known))
+        return priced, _missing_index(own.filter(~is_known))
 
     return lookup
+
+
+def _on_the_quarter(lines: pl.DataFrame) -> pl.DataFrame:
+    words = (
+        pl.when(index_basis="published").then(pl.lit("as published for ")).otherwise(pl.lit("of "))
+    )
+    return lines.with_columns(provisional=False, index_source=words + pl.col("quarter"))
+
+
+def _over_known_days(lines: pl.DataFrame, sums: pl.DataFrame, as_of: date) -> pl.DataFrame:
+    """The mean counts if no day is missing, or only the last days of an open quarter."""
+    lines = lines.with_columns(
+        since=pl.when(_BY_QUARTER).then(_QUARTER_START).otherwise(START),
+        until=pl.when(_BY_QUARTER).then(_QUARTER_END).otherwise(END),
+    )
+    lines = _with_means(lines, sums)
+    first_missing = pl.col("first_missing")
+    # Days without any hour of the register, such as a Walloon weekend, take the single index.
+    weightless = pl.col("cents").is_null() & first_missing.is_null()
+    if (odd := lines.filter(weightless)).height:
+        odd = odd.drop(_MEAN).with_columns(index_register=pl.lit("single", REGISTER))
+        lines = pl.concat([lines.filter(~weightless), _with_means(odd, sums)])
+    lacks_only_its_end = (first_missing > pl.col("last_known")) & (first_missing >= END)
+    is_open = (_BY_QUARTER & (_QUARTER_END > as_of) & lacks_only_its_end).fill_null(False)
+    return lines.with_columns(
+        provisional=is_open,
+        index_cents=pl.when(first_missing.is_null() | is_open).then("cents"),
+        index_basis=pl.when(_IS_QUARTER).then(pl.lit("quarter")).otherwise(pl.lit("days")),
+        index_source=pl.when(is_open)
+        .then(pl.format("of {} through {}, provisional", "quarter", "last_known"))
+        .when(_IS_QUARTER)
+        .then(pl.format("of {}", "quarter"))
+        .otherwise(pl.format("from {} to {}", "since", "until")),
+    )
 
 
 def _with_means(lines: pl.DataFrame, sums: pl.DataFrame) -> pl.DataFrame:

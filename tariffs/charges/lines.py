@@ -1,15 +1,13 @@
-"""From terms to lines: look up the rates, merge unbroken runs at one price, round once."""
+"""From accruals to lines: look up the rates, merge unbroken runs at one price, round once."""
 
 import polars as pl
 
 from tariffs.catalogue.rates import KEY, rates_on
-from tariffs.charges.accruals import thousandths
 from tariffs.charges.faults import fault
+from tariffs.outputs import LINES, PRICE_FACTS
 from tariffs.periods import END, START
 from tariffs.schema import Table
-from tariffs.units import PRICE_DECIMALS, QUANTITY, UNIT_PRICE, as_decimal, divide, plain, wide
-
-CENT = 10 ** (PRICE_DECIMALS - 2)
+from tariffs.units import ONE_UNIT, UNIT_PRICE, amount_cents, as_decimal, divide, plain, thousandths
 
 CHARGED = Table(
     "charged",
@@ -35,26 +33,33 @@ CHARGED = Table(
         "estimated": (pl.Boolean, "Not all measured"),
         "self_billed": (pl.Boolean, "Goes on a self-billed invoice"),
         "option": (pl.String, "Set on lines that are only compared"),
+        **{name: LINES.columns[name] for name in PRICE_FACTS},
     },
 )
+# Only energy and injection have these.
+OF_AN_INDEX = ("index", "index_cents", "provisional", "estimated", *PRICE_FACTS)
 _SAME_LINE = (
     *("bill", "component", "area", "variant", "register", "unit"),
-    *("den", "tail", "price", "vat", "self_billed", "option"),
+    *("denominator", "shown_tail", "price", "vat", "self_billed", "option"),
 )
 
 
-def priced(terms: pl.DataFrame, rate_table: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """Terms with their dated rate, and a fault for every rate that is missing."""
-    rates = rates_on(rate_table, terms["rate_day"]).select(
+def priced(accruals: pl.DataFrame, rate_table: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """Accruals with the rate of their delivery day, and a fault for every rate that is missing.
+
+    Source: Bolt's cards, which pass network rates and levies on as they are on each day.
+    A rate that is marked `vat = "none"` bears no VAT.
+    """
+    rates = rates_on(rate_table, accruals["rate_day"]).select(
         *KEY, "rate_day", "taxed", rate="price", rate_source="source"
     )
-    terms = terms.join(rates, on=[*KEY, "rate_day"], how="left").with_columns(
+    rated = accruals.join(rates, on=[*KEY, "rate_day"], how="left").with_columns(
         price=pl.coalesce("price", "rate"),
         source=pl.coalesce("source", "rate_source"),
         vat=pl.when(pl.col("taxed").fill_null(True)).then("vat").otherwise(0),
     )
     is_known = pl.col("price").is_not_null()
-    return terms.filter(is_known), missing_rates(terms.filter(~is_known))
+    return rated.filter(is_known), missing_rates(rated.filter(~is_known))
 
 
 def missing_rates(wanted: pl.DataFrame) -> pl.DataFrame:
@@ -66,45 +71,53 @@ def missing_rates(wanted: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def merged(terms: pl.DataFrame) -> pl.DataFrame:
-    """One line per unbroken run of days at one price and VAT rate, within a calendar year."""
-    # A nil rate or quantity gives no line, except that a ceiling on no kWh still caps.
-    terms = terms.filter(pl.col("price") != 0).with_columns(year=START.dt.year())
-    count = pl.col("count")
+def merged(accruals: pl.DataFrame) -> pl.DataFrame:
+    """One line per unbroken run of days at one price and VAT rate, within a calendar year.
+
+    Amount = the exact quantity x the price, rounded once to the cent, halves away from zero.
+    A nil rate or quantity gives no line. All of this is our reading.
+    """
+    count, numerator = pl.col("shown_count"), pl.col("numerator")
     runs = (
-        _with_runs(terms)
+        _with_runs(accruals.filter(pl.col("price") != 0))
         .group_by("run")
         .agg(
             pl.col(*_SAME_LINE).first(),
             START.min(),
             END.max(),
-            pl.col("num", "count").sum(),
-            pl.col("source", "text"),
-            parts=pl.col("text").count() + (count.sum() != 0),
+            pl.col("numerator", "shown_count").sum(),
+            pl.col("source", "shown_text"),
+            shown_terms=pl.col("shown_text").count() + (count.sum() != 0),
         )
-        .filter((pl.col("num") != 0) | (pl.col("option") == "ceiling"))
+        # A ceiling on no kWh still caps.
+        .filter((numerator != 0) | (pl.col("option") == "ceiling"))
         # Joining lists afterwards is four times as fast as joining within the groups.
         .with_columns(
             pl.col("source").list.unique(maintain_order=True).list.join("; "),
-            pl.col("text").list.join(" + "),
+            pl.col("shown_text").list.join(" + "),
         )
     )
-    counted = pl.when((count != 0) | (pl.col("parts") == 0)).then(thousandths(count))
-    written = pl.when(pl.col("text") != "").then("text")
-    head = pl.concat_str(counted, written, separator=" + ", ignore_nulls=True)
-    head = pl.when(pl.col("parts") > 1).then(pl.format("({})", head)).otherwise(head)
-    return CHARGED.conform(
-        runs.with_columns(
-            quantity=divide(pl.col("num") * 10**QUANTITY.scale, "den"),
-            cents=divide(pl.col("num") * wide("price"), pl.col("den") * CENT),
-            working=pl.format("{}{} * {}", head, "tail", plain(as_decimal("price", UNIT_PRICE))),
-        )
+    lines = runs.with_columns(
+        quantity=divide(numerator * ONE_UNIT, "denominator"),
+        cents=amount_cents(numerator, pl.col("denominator"), pl.col("price")),
+        working=_working(),
     )
+    return CHARGED.conform(lines, empty=OF_AN_INDEX)
 
 
-def _with_runs(terms: pl.DataFrame) -> pl.DataFrame:
-    numbered = terms.with_row_index("line").with_columns(
-        pl.col("line").min().over(*_SAME_LINE, "year")
+def _with_runs(accruals: pl.DataFrame) -> pl.DataFrame:
+    numbered = accruals.with_row_index("line").with_columns(
+        pl.col("line").min().over(*_SAME_LINE, START.dt.year())
     )
     continues = (pl.col("line") == pl.col("line").shift()) & (START <= END.shift())
     return numbered.sort("line", "start").with_columns(run=(~continues).fill_null(True).cum_sum())
+
+
+def _working() -> pl.Expr:
+    """As `(11 + 10 / 31) * 7.5377`: the count plus the texts, then the tail and the price."""
+    count, terms = pl.col("shown_count"), pl.col("shown_terms")
+    counted = pl.when((count != 0) | (terms == 0)).then(thousandths(count))
+    written = pl.when(pl.col("shown_text") != "").then("shown_text")
+    head = pl.concat_str(counted, written, separator=" + ", ignore_nulls=True)
+    head = pl.when(terms > 1).then(pl.format("({})", head)).otherwise(head)
+    return pl.format("{}{} * {}", head, "shown_tail", plain(as_decimal("price", UNIT_PRICE)))

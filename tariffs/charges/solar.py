@@ -3,27 +3,44 @@
 import polars as pl
 
 from tariffs.catalogue.rates import rates_on
-from tariffs.charges.accruals import per_kw_year, term, thousandths
-from tariffs.charges.faults import fault
+from tariffs.charges.accruals import MONTH_PARTS, accrual, month_parts, per_kw_year
+from tariffs.charges.faults import fault, no_faults
 from tariffs.charges.lines import missing_rates
-from tariffs.charges.pieces import MONTH_PARTS, with_piece
+from tariffs.charges.pieces import reads, with_piece
 from tariffs.charges.wallonia import ON_NET
 from tariffs.metering.allocation import with_weights
-from tariffs.periods import each_day
-from tariffs.units import PRICE_DECIMALS, UNIT_PRICE, as_decimal, count, plain, share_of, wide
+from tariffs.periods import START, each_day
+from tariffs.units import (
+    KILO,
+    ONE_PRICE,
+    UNIT_PRICE,
+    as_decimal,
+    count,
+    plain,
+    share_of,
+    thousandths,
+    wide,
+)
 
 _WATTS = count("inverter_kva")
+_FOR_SPREADING = ("start", "end", "commodity", "registers", "clock", "offtake_index")
 
 
+@reads("nets", "registers", "clock", "offtake_index")
 def netted(
     pieces: pl.DataFrame, volumes: pl.DataFrame, sums: pl.DataFrame
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """Offtake less injection per register over the whole bill, never below nil, spread by RLP."""
+    """Net = offtake less injection, per register over the whole bill, and never below nil.
+
+    Every other charge is on the net, and the injection is not paid. Source: Bolt's cards and
+    CWaPE. Our reading: the net is spread over the pieces by RLP. Reads without any injection are
+    the net already, and keep their own periods.
+    """
     nets = pl.col("piece").is_in(pieces.filter("nets")["piece"].implode())
     injects = pl.col("direction") == "injection"
-    rows = with_piece(volumes.filter(nets), pieces)
+    rows = with_piece(volumes.filter(nets), pieces, "bill", *_FOR_SPREADING)
     if rows.is_empty():
-        return volumes, fault(rows, "", "")
+        return volumes, no_faults()
     meter = ["bill", "register"]
     wh = pl.col("wh")
     rows = (
@@ -36,10 +53,10 @@ def netted(
         .unique(["piece", "register"])
     )
     several = rows.filter(~pl.col("is_net"), pl.len().over(meter) > 1)
-    needs = ("piece", "register", "start", "end", "direction", "commodity", "registers", "clock")
+    days = each_day(several.select("piece", "register", "direction", *_FOR_SPREADING))
     weight = pl.col("weight")
     weights = (
-        with_weights(each_day(several.select(*needs, "offtake_index")), sums)
+        with_weights(days, sums)
         .group_by("piece", "register")
         .agg(weight.sum(), unweighted=weight.null_count() > 0)
     )
@@ -60,10 +77,16 @@ def netted(
     return pl.concat([volumes.filter(~nets), net.select(volumes.columns)]), unweighted
 
 
-def prosumer_terms(
+@reads("nets", "two_way", "inverter_kva")
+def prosumer_tariff(
     pieces: pl.DataFrame, rate_table: pl.DataFrame
 ) -> tuple[list[pl.DataFrame], list[pl.DataFrame]]:
-    """Wallonia charges the inverter's power by days, Flanders by each month's sunshine."""
+    """Those who net pay the inverter's kW x a yearly rate. Also gives the faults.
+
+    Wallonia spreads the year by days, and Flanders by each month's share of the sunshine.
+    Source: Bolt's cards; Engie's for Wallonia, and Ecopower's for the shares. Our reading: part
+    of a month takes part of its share, by days.
+    """
     netting = pieces.filter("nets")
     unsized = fault(
         netting.filter(_WATTS.fill_null(0) <= 0),
@@ -71,35 +94,26 @@ def prosumer_terms(
         "Give the contract row its inverter_kva.",
     )
     netting = netting.filter(_WATTS > 0)
-    walloon = per_kw_year(netting.filter(region="wallonia"), "prosumer", _WATTS, option=ON_NET)
-    flemish = netting.filter(region="flanders").with_columns(
+    by_days = netting.filter((pl.col("region") == "wallonia") | pl.col("is_year"))
+    flemish = netting.filter(~pl.col("is_year"), region="flanders").with_columns(
         component=pl.lit("prosumer_month_share"),
         area="region",
-        variant=pl.col("start").dt.strftime("month_%m"),
+        variant=START.dt.strftime("month_%m"),
     )
     shares = rates_on(rate_table.filter(component="prosumer_month_share"), flemish["rate_day"])
-    parts = pl.col("month_parts")
-    is_year = parts > MONTH_PARTS  # only in an estimate, where the twelve shares make 1
-    flemish = flemish.join(
-        shares.select("area", "variant", "rate_day", share="price"),
-        on=["area", "variant", "rate_day"],
-        how="left",
-    ).with_columns(
-        share=pl.when(is_year).then(10**PRICE_DECIMALS).otherwise("share"),
-        month_parts=parts.clip(upper_bound=MONTH_PARTS),
-    )
-    share = plain(as_decimal("share", UNIT_PRICE))
-    by_sunshine = term(
-        flemish.filter(pl.col("share").is_not_null()),
+    key = ["area", "variant", "rate_day"]
+    flemish = flemish.join(shares.select(*key, share="price"), on=key, how="left")
+    share, is_known = plain(as_decimal("share", UNIT_PRICE)), pl.col("share").is_not_null()
+    part_of_share = pl.format("{} * {} / {}", share, "days", "month_days")
+    by_sunshine = accrual(
+        flemish.filter(is_known),
         "prosumer",
         unit="kW-year",
-        num=wide("share") * parts * _WATTS,
-        den=wide(10**PRICE_DECIMALS * MONTH_PARTS * 1000),
-        count=0,
-        text=pl.when(parts == MONTH_PARTS)
-        .then(share)
-        .otherwise(pl.format("{} * {} / {}", share, "days", "month_days")),
-        tail=" * " + thousandths(_WATTS),
+        numerator=wide("share") * month_parts() * _WATTS,
+        denominator=wide(ONE_PRICE * MONTH_PARTS * KILO),
+        shown_count=0,
+        shown_text=pl.when(month_parts() == MONTH_PARTS).then(share).otherwise(part_of_share),
+        shown_tail=" * " + thousandths(_WATTS),
     )
-    unshared = missing_rates(flemish.filter(pl.col("share").is_null()))
-    return [walloon, by_sunshine], [unsized, unshared]
+    accruals = [per_kw_year(by_days, "prosumer", _WATTS, option=ON_NET), by_sunshine]
+    return accruals, [unsized, missing_rates(flemish.filter(~is_known))]

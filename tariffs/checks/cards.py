@@ -6,8 +6,7 @@ from decimal import Decimal
 import polars as pl
 
 from tariffs.catalogue.cards import Card, Formula, PrintedPrice
-from tariffs.charges.energy import formula_price
-from tariffs.units import MARKET_DECIMALS, PRICE_DECIMALS, scaled, wide
+from tariffs.units import MARKET_DECIMALS, PRICE_DECIMALS, formula_price, scaled, wide
 
 CENTS_PER_KWH = Decimal("0.1")  # of one EUR/MWh
 _INDEX_ROUNDING = Decimal("0.005")

@@ -4,6 +4,7 @@ from datetime import date
 
 import polars as pl
 
+from tariffs.catalogue.thresholds import rule
 from tariffs.inputs import REGISTER
 from tariffs.market.grid import ELECTRICITY_PROFILES
 from tariffs.market.time_bands import (
@@ -18,15 +19,13 @@ from tariffs.market.time_bands import (
 from tariffs.outputs import INDICES
 from tariffs.periods import each_day, quarter_label
 from tariffs.schema import Table
-from tariffs.units import EUR, MARKET_DECIMALS, as_decimal, count, divide, wide
+from tariffs.units import EUR, as_decimal, count, market_cents
 
 # The plain TTF mean is a weighted mean on a flat curve.
 INDEX_PROFILES = {"belpex_rlp": "rlp", "belpex_spp": "spp", "belpex_s21": "s21", "ttf_mean": "flat"}
 PROFILE = pl.Enum([*ELECTRICITY_PROFILES, "rlp_gas", "flat"])
-# Synergrid's RLP took the place of the S21 profile on this day.
-S21_ENDS = date(2022, 1, 1)
+S21_ENDS = rule("s21_profile").valid_until
 BAND = ("profile", "clock", "register")
-_TO_CENTS = 10 ** (MARKET_DECIMALS - 2)
 
 DAILY_SUMS = Table(
     "daily_sums",
@@ -55,7 +54,7 @@ def daily_sums(
     ).join(gas.select("day"), how="cross")
     parts = [_electricity_sums(slots, bands, profile) for profile in ELECTRICITY_PROFILES]
     gas = gas.with_columns(clock=pl.lit("single"), register=pl.lit("single"))
-    parts.append(gas.with_columns(profile=pl.lit("rlp_gas"), weight="rlp_gas"))
+    parts.append(gas.with_columns(profile=pl.lit("rlp_gas"), weight="rlp_gas", weighted_price=None))
     parts.append(gas.with_columns(profile=pl.lit("flat"), weight=1, weighted_price="price"))
     return pl.concat(map(DAILY_SUMS.conform, parts)).sort("day", *BAND)
 
@@ -105,9 +104,9 @@ def weighted_means(wanted: pl.DataFrame, sums: pl.DataFrame) -> pl.DataFrame:
             lacks_profile=pl.col("weight").is_null().any(),
         )
         .with_columns(
-            cents=pl.when(pl.col("weight") > 0)
-            .then(divide("weighted_price", wide("weight").clip(1) * _TO_CENTS))
-            .cast(pl.Int64)
+            cents=pl.when(pl.col("weight") > 0).then(
+                market_cents("weighted_price", pl.col("weight").clip(1))
+            )
         )
         .drop("weight", "weighted_price")
     )
@@ -118,12 +117,15 @@ def published_cents(published: pl.DataFrame) -> pl.DataFrame:
         "index",
         "quarter",
         pl.col("register").cast(REGISTER),
-        published=divide(count("eur_per_mwh"), _TO_CENTS).cast(pl.Int64),
+        published=market_cents(count("eur_per_mwh")),
     )
 
 
 def quarterly_indices(sums: pl.DataFrame, published: pl.DataFrame) -> pl.DataFrame:
-    """Every index of every quarter that has a known day or a published value."""
+    """Every index of every quarter that has a known day or a published value.
+
+    Bills use the published value where there is one, and else ours.
+    """
     register, start = pl.col("register"), pl.col("start")
     registers = pl.Series("register", ["single", "day", "night", *IMPACT_BANDS], REGISTER)
     wanted = (
@@ -145,6 +147,19 @@ def quarterly_indices(sums: pl.DataFrame, published: pl.DataFrame) -> pl.DataFra
         .with_columns(
             eur_per_mwh=as_decimal("cents", EUR),
             published_eur_per_mwh=as_decimal("published", EUR),
+            billed_eur_per_mwh=as_decimal(pl.coalesce("published", "cents"), EUR),
             status=pl.when(is_final).then(pl.lit("final")).otherwise(pl.lit("provisional")),
         )
+    )
+
+
+def final_cents(indices: pl.DataFrame) -> pl.DataFrame:
+    """The final quarterly indices, in the columns that price a line."""
+    is_ours = pl.col("published_eur_per_mwh").is_null()
+    return indices.filter(status="final").select(
+        "index",
+        "quarter",
+        index_register=pl.col("register").cast(REGISTER),
+        index_cents=count("billed_eur_per_mwh").cast(pl.Int64),
+        index_basis=pl.when(is_ours).then(pl.lit("quarter")).otherwise(pl.lit("published")),
     )

@@ -1,4 +1,4 @@
-"""Clocks: which register a quarter-hour counts on."""
+"""Clocks: which register a quarter-hour counts on. The hours are in `data/thresholds.toml`."""
 
 from datetime import date
 from functools import lru_cache
@@ -6,13 +6,14 @@ from functools import lru_cache
 import holidays
 import polars as pl
 
+from tariffs.catalogue.thresholds import SHIPPED, Hours, rule
 from tariffs.inputs import REGISTER
 from tariffs.periods import slot_calendar
 
 # Bolt's printed day and night indices follow this clock in every region, also in 2026.
 INDEX_CLOCK = "weekday_07-22"
 IMPACT_BANDS = ("eco", "medium", "pic")
-WALLOON_REFORM = date(2026, 1, 1)
+WALLOON_REFORM = rule("impact_tariff").valid_from
 CLOCK_REGISTERS = {
     "single": ("single",),
     "impact": IMPACT_BANDS,
@@ -51,42 +52,27 @@ def time_band(register: pl.Expr) -> pl.Expr:
 @lru_cache(maxsize=16)
 def banded_slots(start: date, end: date) -> pl.DataFrame:
     """The slot calendar once per `clock`, with the `register` that the clock gives."""
-    slots = slot_calendar(start, end)
+    years = range(start.year, end.year + 1)
+    public_holidays = sorted(holidays.country_holidays("BE", years=years))
+
+    def register_on(clock: str) -> pl.Expr:
+        rows = (row for row in SHIPPED.hours if row.clock == clock)
+        return pl.coalesce(
+            pl.when(_fits(row, public_holidays)).then(pl.lit(row.meter_register, REGISTER))
+            for row in rows
+        )
+
     return pl.concat(
-        slots.with_columns(clock=pl.lit(clock, CLOCK), register=register.cast(REGISTER))
-        for clock, register in _registers(_public_holidays(start.year, end.year)).items()
+        slot_calendar(start, end).with_columns(
+            clock=pl.lit(clock, CLOCK), register=register_on(clock)
+        )
+        for clock in CLOCK_REGISTERS
     )
 
 
-def _public_holidays(first_year: int, last_year: int) -> list[date]:
-    return sorted(holidays.country_holidays("BE", years=range(first_year, last_year + 1)))
-
-
-def _hours(*ranges: tuple[int, int]) -> pl.Expr:
-    return pl.any_horizontal(pl.col("hour").is_between(*hours, closed="left") for hours in ranges)
-
-
-def _registers(public_holidays: list[date]) -> dict[str, pl.Expr]:
-    day = pl.col("day")
-    weekday = day.dt.weekday() <= 5
-    late, early = weekday & _hours((7, 22)), weekday & _hours((6, 21))
-    reformed = pl.when(day >= WALLOON_REFORM).then(_hours((7, 11), (17, 22)))
-    is_day = {
-        INDEX_CLOCK: late,
-        "weekday_06-21": early,
-        "wallonia_07-22": reformed.otherwise(late),
-        "wallonia_06-21": reformed.otherwise(early),
-        "brussels": late & ~day.is_in(public_holidays),
-    }
-    return {
-        "single": pl.lit("single"),
-        "impact": pl.when(_hours((17, 22)))
-        .then(pl.lit("pic"))
-        .when(_hours((7, 11), (22, 24), (0, 1)))
-        .then(pl.lit("medium"))
-        .otherwise(pl.lit("eco")),
-        **{
-            clock: pl.when(by_day).then(pl.lit("day")).otherwise(pl.lit("night"))
-            for clock, by_day in is_day.items()
-        },
-    }
+def _fits(row: Hours, public_holidays: list[date]) -> pl.Expr:
+    day, hour = pl.col("day"), pl.col("hour")
+    is_weekday = day.dt.weekday() <= 5
+    days = {"weekdays": is_weekday, "working_days": is_weekday & ~day.is_in(public_holidays)}
+    hours = pl.any_horizontal(hour.is_between(*each, closed="left") for each in row.hours)
+    return row.holds_on(day) & hours & days.get(row.days, True)

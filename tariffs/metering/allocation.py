@@ -1,7 +1,7 @@
 """Energy per day from intervals and readings together. Every Wh of a reading is kept.
 
-The finest read of a day wins, and a longer reading spreads what is left of it over its other
-days by profile. A later reading that contradicts the finer ones within it replaces them.
+`nesting.py` says which days belong to a reading. Its energy is spread over those days by profile.
+Source: Bolt's cards, which prescribe the RLP for offtake and the SPP for injection.
 """
 
 import polars as pl
@@ -10,14 +10,13 @@ from tariffs.contracts import with_terms
 from tariffs.inputs import REGISTER
 from tariffs.market.indices import BAND, PROFILE, S21_ENDS
 from tariffs.market.time_bands import CLOCK, clock_of, time_band
+from tariffs.metering.nesting import apportion
 from tariffs.metering.readings import METER, SPAN, current_readings, family
 from tariffs.metering.repair import CIRCUIT, METER_DAY
 from tariffs.metering.usage import MOST_WH_A_SLOT, contract_register
 from tariffs.periods import END, START, days_between, each_day, plus_days
 from tariffs.units import count, share_of
 
-# Operators round every value, so totals at two resolutions differ a little.
-_ROUNDING_WH_A_DAY, _MOST_ROUNDING_WH = 50, 2000
 _RESEND = "Load a file with the right reads for those days."
 _DAILY: dict[str, pl.DataType | type[pl.DataType]] = {
     "wh": pl.Int64,
@@ -82,7 +81,7 @@ def daily_energy(
     contested = timed.join(readings, on="ean", how="semi")
     readings = _like_intervals(readings, contested, terms)
     readings = readings.with_columns(span=pl.struct(SPAN).rank("dense"))
-    owners, remainders, contradicted = _apportion(readings, contested)
+    owners, remainders, contradicted = apportion(readings, contested)
     reason = "The reading from {} to {} contradicts the finer reads within it."
     faults.append(_fault(contradicted, pl.format(reason, START, END)))
     overruled = contested.join(owners, on=METER_DAY, how="semi").select(METER_DAY)
@@ -156,94 +155,6 @@ def _like_intervals(
     )
     kept = readings.join(over, on=SPAN, how="anti")
     return pl.concat([kept, added_up], how="diagonal")
-
-
-def _apportion(
-    readings: pl.DataFrame, timed: pl.DataFrame
-) -> tuple[pl.DataFrame, pl.DataFrame, pl.DataFrame]:
-    """The days that each span owns, the Wh per register left for them, and contradictions."""
-    spans = readings.group_by("span").agg(
-        *(pl.col(name).first() for name in (*SPAN, "family")),
-        pl.col("file").max(),
-        pl.col("wh").sum(),
-    )
-    spans = spans.with_columns(length=days_between(START, END))
-    # Per meter and day, the reads that cover it from short to long. Intervals have no span.
-    layers = pl.concat(
-        [
-            timed.select(METER_DAY).unique().with_columns(length=pl.lit(0, pl.Int64)),
-            each_day(spans.select("span", *SPAN, "length")).drop("end"),
-        ],
-        how="diagonal",
-    )
-    layers = layers.sort(*METER_DAY, "length")
-    same_day = pl.all_horizontal(pl.col(name) == pl.col(name).shift(-1) for name in METER_DAY)
-    nested = layers.with_columns(parent=pl.when(same_day).then(pl.col("span").shift(-1))).filter(
-        pl.col("parent").is_not_null()
-    )
-    is_timed = pl.col("span").is_null()
-    columns = ("parent", "register", "wh", "file")
-    children = pl.concat(
-        [
-            nested.filter(is_timed).join(timed, on=METER_DAY).select(columns),
-            nested.filter(pl.col("day") == START).join(readings, on="span").select(columns),
-        ]
-    )
-    verdicts, remainders = _verdicts(spans, readings, children, nested)
-    replacing = verdicts.filter("replaces")["span"].implode()
-    if verdicts["replaces"].any():
-        floor = pl.col("length").filter(pl.col("span").is_in(replacing)).max().over(METER_DAY)
-        layers = layers.filter(pl.col("length") >= floor.fill_null(0))
-    is_finest = ~same_day.shift(1).fill_null(False)
-    owners = layers.filter(is_finest & ~is_timed).select("span", *METER_DAY)
-    remainders = remainders.with_columns(
-        wh=pl.when(pl.col("span").is_in(replacing)).then("wh").otherwise(pl.col("left").clip(0))
-    )
-    return owners, remainders, verdicts.filter("contradicts")
-
-
-def _verdicts(
-    spans: pl.DataFrame, readings: pl.DataFrame, children: pl.DataFrame, nested: pl.DataFrame
-) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """Weigh each reading against the finer reads directly within it."""
-    children = children.rename({"parent": "span"}).join(spans.select("span", "family"), on="span")
-    whole_meter = pl.col("family") == 1
-    counts_on = pl.when(~whole_meter).then("register").alias("counts_on")
-    by_register = children.group_by("span", counts_on).agg(finer_wh=pl.col("wh").sum())
-    remainders = (
-        readings.with_columns(counts_on)
-        .join(by_register, on=["span", "counts_on"], how="left", nulls_equal=True)
-        .with_columns(left=pl.col("wh") - pl.col("finer_wh").fill_null(0))
-    )
-    finer = children.group_by("span").agg(
-        finer_wh=pl.col("wh").sum(),
-        finer_file=pl.col("file").max(),
-        comparable=(whole_meter | (family(pl.col("register")) == pl.col("family"))).all(),
-    )
-    left = remainders.group_by("span").agg(
-        least_left=pl.col("left").min(), most_left=pl.col("left").max()
-    )
-    rounding = (pl.col("length") * _ROUNDING_WH_A_DAY).clip(upper_bound=_MOST_ROUNDING_WH)
-    is_covered = pl.col("finer_days") == pl.col("length")
-    overdrawn = pl.col("least_left") < -rounding
-    disagrees = (
-        pl.when(is_covered & pl.col("comparable"))
-        .then(overdrawn | (pl.col("most_left") > rounding))
-        .when(is_covered)
-        .then((pl.col("wh") - pl.col("finer_wh")).abs() > rounding)
-        .otherwise(overdrawn | ~pl.col("comparable"))
-    )
-    is_later = pl.col("file") > pl.col("finer_file")
-    is_corrected = is_covered & (pl.col("file") < pl.col("finer_file"))
-    verdicts = (
-        spans.join(finer, on="span")
-        .join(left, on="span")
-        .join(nested.group_by(span="parent").len("finer_days"), on="span")
-        .with_columns(
-            replaces=disagrees & is_later, contradicts=disagrees & ~is_later & ~is_corrected
-        )
-    )
-    return verdicts, remainders.select("span", *SPAN, "register", "wh", "left", "estimated")
 
 
 def _spread(

@@ -15,7 +15,7 @@ from tariffs.inputs import DIRECTION, REGISTER
 from tariffs.market.time_bands import CLOCK_REGISTERS, IMPACT_BANDS, banded_slots
 from tariffs.metering.intervals import MISSING, ROW_KEY, slot_matrix
 from tariffs.metering.repair import CIRCUIT, irregular, repaired
-from tariffs.periods import GAS_DAY_STARTS
+from tariffs.periods import before_gas_day, gas_day_of
 from tariffs.schema import Table
 
 # 16 MW is far beyond low voltage. Up to here, a day's Wh x price fits in 64 bits.
@@ -214,7 +214,8 @@ class _Days:
         firsts = days.is_first_distinct().arg_true()
         spans = starmap(np.arange, pairwise([*firsts, grid.height]))
         self._places = dict(zip(days.gather(firsts), spans, strict=True))
-        self._hours = grid["hour"].to_numpy()
+        gas_days = gas_day_of(pl.col("day"), before_gas_day(pl.col("hour")))
+        self._gas_days = grid.select(gas_days).to_series().to_numpy()
         self._prices = grid["price"].cast(pl.Int64).fill_null(0).to_numpy()
         self._unpriced = grid["price"].is_null().to_numpy()
         self._period = days[0], days[-1] + timedelta(days=1)
@@ -229,9 +230,8 @@ class _Days:
         if split == _AS_LABELLED:
             yield np.arange(len(places)), None, day
         elif split == _GAS:
-            is_early = self._hours[places] < GAS_DAY_STARTS
-            yield np.flatnonzero(is_early), "single", day - timedelta(days=1)
-            yield np.flatnonzero(~is_early), "single", day
+            for gas_day in np.unique(self._gas_days[places]):
+                yield np.flatnonzero(self._gas_days[places] == gas_day), "single", gas_day.item()
         else:
             for register in CLOCK_REGISTERS[split]:
                 if len(slots := np.flatnonzero(_in_band(*self._period, split, register)[places])):

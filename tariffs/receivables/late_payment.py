@@ -14,7 +14,7 @@ from tariffs.catalogue.rates import REGIONS
 from tariffs.receivables.books import CHARGES, Books, cents, euros, share_out
 from tariffs.receivables.interest import InterestRate, shipped_interest, with_interest
 from tariffs.receivables.schemas import REMINDERS
-from tariffs.units import divide, scaled, wide
+from tariffs.units import MARKET_DECIMALS, ONE_FACTOR, divide, scaled, wide
 from tariffs.validation import Strict
 
 KINDS = ("reminder", "formal_notice", "interest", "hand_over")
@@ -100,7 +100,7 @@ def price(due: pl.DataFrame, cards: Mapping[str, Card], rules: LatePaymentRules)
     day = timedelta(days=1)
     first = pl.when(_HOUSEHOLD).then("first_deadline").otherwise("due_on") + day
     bears_interest = _KIND.is_in(["interest", "hand_over"])
-    share = divide(wide("open") * pl.col("penalty_share"), 10**6).cast(pl.Int64)
+    share = divide(wide("open") * pl.col("penalty_share"), ONE_FACTOR).cast(pl.Int64)
     has_penalty = (_KIND == "hand_over") & pl.col("customer_class").is_in(list(rules.penalty_for))
     priced = due.join(_terms(cards), on=["card", "region"], how="left").with_columns(
         fee=pl.when(kind="reminder")
@@ -127,7 +127,7 @@ def _terms(cards: Mapping[str, Card]) -> pl.DataFrame:
             region,
             scaled(dict[str, Decimal](terms.reminder_eur.items()).get(region, 0), 2),
             scaled(terms.formal_notice_eur, 2),
-            scaled(terms.penalty_share, 6),
+            scaled(terms.penalty_share, MARKET_DECIMALS),
             scaled(terms.penalty_minimum_eur, 2),
         )
         for card in cards.values()

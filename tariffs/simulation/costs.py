@@ -103,7 +103,8 @@ def _summed(draft: Draft) -> pl.DataFrame:
         offtake_kwh=pl.col("quantity").filter(pl.col("component") == "energy").sum(),
     )
     priced = parts.join(totals(lines, *_SUPPLY), on=_SUPPLY)
-    return pl.concat(map(COSTS.conform, (priced, draft.held))).sort(_SUPPLY)
+    held = draft.held.select(*_SUPPLY, "reason")
+    return pl.concat([COSTS.pad(priced.drop("net_eur")), COSTS.pad(held)]).sort(_SUPPLY)
 
 
 def compared(

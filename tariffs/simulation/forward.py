@@ -11,7 +11,7 @@ from tariffs.errors import SettleError
 from tariffs.market.indices import INDEX_PROFILES, PROFILE
 from tariffs.periods import END, START, each_day
 from tariffs.schema import Table
-from tariffs.units import EUR, MARKET_DECIMALS, as_decimal, count, divide, wide
+from tariffs.units import EUR, as_decimal, count, market_cents, wide
 
 ANNUAL_PRICES = Table(
     "annual_prices",
@@ -95,9 +95,7 @@ def _forward_mean(index: str, curve: pl.DataFrame, sums: pl.DataFrame) -> dict[s
     )
     has_profile = days["weight"].null_count() == 0 and days["weight"].sum() > 0
     weight = wide("weight") if has_profile else pl.repeat(1, pl.len(), dtype=pl.Int128)
-    cents = divide(
-        (weight * count("eur_per_mwh")).sum(), weight.sum() * 10 ** (MARKET_DECIMALS - 2)
-    )
+    cents = market_cents((weight * count("eur_per_mwh")).sum(), weight.sum())
     return {
         "start": first,
         "index": index,

@@ -8,7 +8,7 @@ import polars as pl
 from tariffs.facts import Facts
 from tariffs.inputs import CONTRACTS
 from tariffs.metering.usage import IntervalSums
-from tariffs.units import MARKET_PRICE, as_decimal, count, divide, scaled, wide
+from tariffs.units import MARKET_PRICE, ONE_FACTOR, as_decimal, count, divide, scaled, wide
 
 # Usage is the same on every card and pricing.
 _METERING = [name for name in CONTRACTS.columns if name not in ("card", "pricing", "signed_on")]
@@ -32,7 +32,10 @@ class Shocked(Facts):
         return self._usage[key]
 
     def _moved(self, rows: pl.DataFrame) -> pl.DataFrame:
-        price = divide(wide(count("eur_per_mwh")) * scaled(100 + self._percent, 2), 10**4)
+        price = divide(
+            wide(count("eur_per_mwh")) * scaled(1 + self._percent / 100, MARKET_PRICE.scale),
+            ONE_FACTOR,
+        )
         return rows.with_columns(eur_per_mwh=as_decimal(price, MARKET_PRICE))
 
     def prices(self, start: date, end: date) -> pl.DataFrame:

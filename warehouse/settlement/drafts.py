@@ -7,7 +7,7 @@ import polars as pl
 
 from tariffs.billing.drafts import Draft, draft_of
 from tariffs.facts import of_eans, overlaps
-from tariffs.outputs import HELD, LINES
+from tariffs.outputs import LINES
 from tariffs.periods import END, OPEN_END
 from warehouse.home.clock import today
 from warehouse.home.folder import Home
@@ -29,7 +29,7 @@ def draft(
     ]
     problems = contracts.problems(records).filter(True if wanted is None else of_eans(wanted))
     lines = pl.concat([LINES.empty(), *(part.lines for part in parts)])
-    held = pl.concat([HELD.conform(problems), *(part.held for part in parts)])
+    held = pl.concat([contracts.held_by(problems), *(part.held for part in parts)])
     return Draft(lines.sort("ean", maintain_order=True), held.sort("ean", maintain_order=True))
 
 

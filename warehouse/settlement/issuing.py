@@ -124,7 +124,7 @@ def _all_held(
     issued: list[pl.DataFrame],
     records: Records,
 ) -> pl.DataFrame:
-    problems = HELD.conform(contracts.problems(records))
+    problems = contracts.held_by(contracts.problems(records))
     end = pl.col("period_end")
     # A night looks again at every held bill; a backfill only at those of its span.
     kept = before.clear()

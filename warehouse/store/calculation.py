@@ -9,8 +9,9 @@ import tariffs
 
 @cache
 def calculation_version() -> str:
-    """A hash of the source of `tariffs`: a number that is raised by hand would be forgotten."""
-    digest = hashlib.sha256()
-    for path in sorted(Path(tariffs.__file__).parent.rglob("*.py")):
-        digest.update(path.read_text("utf-8").encode())
-    return digest.hexdigest()[:12]
+    """A hash of the source that computes: a number that is raised by hand would be forgotten."""
+    pure, derived = Path(tariffs.__file__).parent, Path(__file__).parent / "derived"
+    source = [*sorted(pure.rglob("*.py")), *sorted(derived.glob("*.py"))]
+    # Cards and rates have a fingerprint of their own.
+    texts = (path.read_text("utf-8") for path in [*source, pure / "data" / "thresholds.toml"])
+    return hashlib.sha256("".join(texts).encode()).hexdigest()[:12]

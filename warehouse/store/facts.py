@@ -40,6 +40,9 @@ class RecordedFacts(Facts):
     def daily_sums(self, start: date, end: date) -> pl.DataFrame:
         return self.market.daily_sums(start, end)
 
+    def quarterly_indices(self, quarters: list[date]) -> pl.DataFrame:
+        return self.market.all_indices(quarters)
+
     def grid(self, month: date) -> pl.DataFrame:
         """The latest is kept, because a month is summed in many parts."""
         if month not in self._latest_grid:

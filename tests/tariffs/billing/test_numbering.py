@@ -16,7 +16,7 @@ BILL = {
 
 def proposal(*bills):
     rows = [BILL | {"number": f"~{place}"} | bill for place, bill in enumerate(bills)]
-    return Proposal(BILLS.conform(pl.DataFrame(rows)), LINES.empty(), VOLUMES.empty())
+    return Proposal(BILLS.pad(pl.DataFrame(rows)), LINES.empty(), VOLUMES.empty())
 
 
 @pytest.mark.parametrize(

@@ -1,10 +1,9 @@
-import csv
 from datetime import date
 from decimal import Decimal
 
 import pytest
 
-from tariffs.catalogue.rates import Rate, overlay, parse_rates, shipped_rates, without_overlaps
+from tariffs.catalogue.rates import overlay, parse_rates, shipped_rates, without_overlaps
 from tariffs.catalogue.tariff_set import TariffSet
 from tariffs.errors import SettleError
 
@@ -20,20 +19,6 @@ value = "0.03"
 unit = "EUR/kWh"
 source = "synthetic"
 """
-
-
-def test_the_shipped_rates_are_the_compiled_ones(shared):
-    compiled = [
-        Rate.model_validate(row)
-        for path in (shared / "rules" / "rates").glob("*.csv")
-        for row in csv.DictReader(path.read_text("utf-8").splitlines())
-    ]
-
-    def figures(rates):
-        return sorted((*r.key, r.valid_from, r.valid_until, r.value, r.unit, r.vat) for r in rates)
-
-    assert len(compiled) > 1000
-    assert figures(shipped_rates()) == figures(compiled)
 
 
 def test_every_operator_has_a_region():

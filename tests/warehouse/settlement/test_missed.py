@@ -78,8 +78,10 @@ def test_a_rate_that_only_a_backfill_used_is_undone_when_it_is_taken_back(tmp_pa
 
 
 @pytest.mark.parametrize("billing", [ADVANCES, {}], ids=["advances", "monthly"])
-@pytest.mark.parametrize("quarter", [None, "2026-Q1"])
-def test_a_withdrawn_end_date_reverses_its_final_bill(tmp_path, billing, quarter):
+@pytest.mark.parametrize(
+    ("as_of", "quarter"), [("2026-03-25", None), ("2026-03-25", "2026-Q1"), ("2026-01-20", None)]
+)
+def test_a_withdrawn_end_date_reverses_its_final_bill(tmp_path, billing, as_of, quarter):
     home = priced_home(tmp_path, contract(1, FIRST, **billing))
     deliver(home, "reads.csv", daily("2026-03-15"))
     night(home, day("2026-03-02"))
@@ -87,7 +89,7 @@ def test_a_withdrawn_end_date_reverses_its_final_bill(tmp_path, billing, quarter
     deliver(home, "left.csv", [contract(1, FIRST, "2026-03-15", **billing)])
     [final] = night(home, day("2026-03-20")).to_dicts()
     deliver(home, "stays.csv", [contract(1, FIRST, **billing)])
-    [undone] = night(home, day("2026-03-25"), quarter).to_dicts()
+    [undone] = night(home, day(as_of), quarter).to_dicts()
     assert (undone["kind"], undone["corrects"]) == ("correction", final["number"])
     assert undone["total_eur"] == -final["total_eur"] != 0
     assert homes.net_billed(home) == before

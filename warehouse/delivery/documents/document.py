@@ -26,7 +26,8 @@ class Line:
     unit_price_eur: Decimal
     amount_eur: Decimal
     vat_rate: Decimal
-    working: str | None
+    factor: Decimal | None
+    adder_eur_per_mwh: Decimal | None
     variant: str | None
     index: str | None
     index_eur_per_mwh: Decimal | None

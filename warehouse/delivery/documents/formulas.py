@@ -1,18 +1,11 @@
 """The price formulas behind a document's lines, so that a reader gets from index to price."""
 
-import re
 from collections import defaultdict
 from collections.abc import Iterable
-from decimal import Decimal
 
 from warehouse.delivery.documents import labels
 from warehouse.delivery.documents.document import Line
 from warehouse.delivery.documents.language import MINUS, Language, short_period
-
-# A card may be edited after issue, so the formula is read from the line's own working.
-_FORMULA = re.compile(r"(\d[\d.]*) \* -?\d[\d.]* ([+-]) (\d[\d.]*)")
-# A dynamic line's mean price is rounded to the cent per MWh.
-_SLACK = Decimal("0.02")
 
 
 def in_words(lines: Iterable[Line], say: Language) -> list[str]:
@@ -33,12 +26,8 @@ def _days(lines: list[Line]) -> str:
 
 
 def _formula(line: Line, say: Language) -> str | None:
-    """None unless it gives the line's price."""
-    found = _FORMULA.search(line.working or "")
-    if not found or line.index_eur_per_mwh is None:
-        return None
-    factor, margin = Decimal(found[1]), Decimal(found[2] + found[3])
-    if abs(factor * line.index_eur_per_mwh + margin - line.unit_price_eur * 1000) > _SLACK:
+    factor, margin = line.factor, line.adder_eur_per_mwh
+    if factor is None or margin is None:
         return None
     times, plus = say.number(factor, 0, at_most=8), say.number(abs(margin), at_most=6)
     index = say(f"index.{labels.index_of(line)}")

@@ -6,6 +6,7 @@ from dataclasses import fields
 
 import polars as pl
 
+from tariffs.billing.earlier_lines import with_price_facts
 from tariffs.outputs import BILLS, LINES, VOLUMES
 from warehouse.delivery.documents.document import Bill, Document, Earlier, Line, Standing, Volume
 from warehouse.delivery.receivables import standing
@@ -44,6 +45,7 @@ def load(
     chosen = pl.col("number").is_in(list(numbers))
     bills = published.scan(home, BILLS, batches=[batch]).filter(chosen).select(_BILL).collect()
     lines = published.scan(home, LINES, batches=[batch]).filter(chosen).collect()
+    lines = with_price_facts(lines)
     so_far = list(range(1, batch + 1))
     history = (
         published.scan(home, BILLS, batches=so_far)

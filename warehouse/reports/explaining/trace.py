@@ -1,6 +1,5 @@
 """The inputs behind a connection's period: contract, reads, peaks, indices, and their files."""
 
-import re
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
@@ -10,7 +9,7 @@ from typing import Any
 import polars as pl
 
 from tariffs.billing.by_day import energy_by_day
-from tariffs.charges.flanders import PEAK_MONTHS
+from tariffs.charges.capacity import PEAK_MONTHS, month_peaks
 from tariffs.contracts import PARTY, terms_of, with_terms
 from tariffs.facts import of_eans, overlaps
 from tariffs.inputs import REGISTER
@@ -38,8 +37,6 @@ from warehouse.store.records import contracts, curves
 from warehouse.store.records.catalog import raw_path
 
 Row = dict[str, Any]
-# A line's source is stored for good, and names the register and days of its index.
-_INDEX_SOURCE = re.compile(r"; \w+ \((\w+)\) (as published|of|from)")
 _USES = {"file": pl.Int32, "use": pl.String, "start": pl.Date, "end": pl.Date}
 
 
@@ -99,22 +96,13 @@ class Trace:
         )
 
     def peaks(self) -> pl.DataFrame:
-        """The months whose mean a capacity line bills. A stated peak goes before a measured one."""
+        """The months whose mean a capacity line bills."""
         months = months_between(add_months(self.start, 1 - PEAK_MONTHS), self.end)
-        stated = self.facts.stated_peaks(self._eans).with_columns(
-            day="month", basis=pl.lit("stated")
-        )
-        measured = pl.concat(self.facts.measured_peaks(self._terms, month) for month in months)
-        both = (
-            with_terms(stated, self._terms, "supply_start"),
-            measured.with_columns(basis=pl.lit("measured")),
-        )
         return (
-            pl.concat(both, how="diagonal")
+            month_peaks(self._terms, self.facts, months)
             .join(self._own_terms, on="supply_start", how="semi")
             .filter(pl.col("month").is_in(months))
-            .sort("month", pl.col("basis") != "stated")
-            .unique("month", keep="first", maintain_order=True)
+            .sort("month")
             .select("month", "basis", kw=as_decimal("watts", KWH))
         )
 
@@ -138,17 +126,16 @@ class Trace:
 
     def index_of(self, line: Row) -> Row | None:
         """How a variable line's index came about. None for any other line."""
-        found = _INDEX_SOURCE.search(line["source"] or "")
         start, end, name = line["start"], line["end"], line["index"]
-        if not found or line["variant"] != "variable":
+        register, basis = line["index_register"], line["index_basis"]
+        if basis is None:
             return None
-        register, basis = found.groups()
-        if basis != "from":
+        if basis != "days":
             start = first_of_quarter(start)
             end = add_months(start, 3)
         row: Row = {"index": name, "register": register, "start": start, "end": end}
         row |= {"eur_per_mwh": line["index_eur_per_mwh"], "provisional": line["provisional"]}
-        if basis == "as published":
+        if basis == "published":
             return row | {"basis": "published"}
         return row | self._mean(INDEX_PROFILES[name], register, start, end)
 

@@ -10,7 +10,13 @@ from tariffs.inputs import PRICES, PROFILES, PUBLISHED_INDICES
 from tariffs.market.grid import electricity_grid, gas_grid
 from tariffs.market.indices import DAILY_SUMS, daily_sums, quarterly_indices
 from tariffs.outputs import INDICES
-from tariffs.periods import add_months, first_of_quarter, months_between, quarter_name
+from tariffs.periods import (
+    add_months,
+    first_of_quarter,
+    months_between,
+    parse_quarter,
+    quarter_name,
+)
 from tariffs.schema import Table
 from warehouse.home.folder import Home
 from warehouse.store.derived import Derived, folder
@@ -52,7 +58,8 @@ class Market:
 
     def quarters(self) -> list[date]:
         months = (month for curve in CURVES for month in self._records.months(curve.table))
-        return sorted(set(map(first_of_quarter, months)))
+        published = self._records.scan(PUBLISHED_INDICES).select("quarter").unique().collect()
+        return sorted({*map(first_of_quarter, months), *map(parse_quarter, published["quarter"])})
 
     def sums(self, quarter: date) -> Derived:
         days = (quarter, add_months(quarter, 3))
@@ -77,18 +84,19 @@ class Market:
         days = pl.concat([DAILY_SUMS.empty(), *(self._sums[each] for each in quarters)])
         return days.filter(pl.col("day").is_between(start, end, closed="left"))
 
-    def indices(self) -> Derived:
-        tables = (*(curve.table for curve in CURVES), PUBLISHED_INDICES)
+    def indices(self, quarter: date) -> Derived:
+        sums, name = self.sums(quarter), quarter_name(quarter)
 
         def build() -> pl.DataFrame:
-            sums = pl.concat([DAILY_SUMS.empty(), *(self.sums(q).read() for q in self.quarters())])
-            published = curves.published_indices(self._records).collect()
-            if sums.is_empty() and published.is_empty():
-                return INDICES.empty()
-            return quarterly_indices(sums, published)
+            published = curves.published_indices(self._records).filter(quarter=name).collect()
+            return quarterly_indices(sums.read(), published)
 
-        stamp = f"{[self._records.version(table) for table in tables]} {self._areas}"
-        return Derived(self._folder / "indices.parquet", stamp, build)
+        stamp = f"{sums.stamp} {self._records.version(PUBLISHED_INDICES)}"
+        return Derived(self._folder / INDICES.name / f"{name}.parquet", stamp, build)
+
+    def all_indices(self, quarters: list[date] | None = None) -> pl.DataFrame:
+        wanted = self.quarters() if quarters is None else quarters
+        return pl.concat([INDICES.empty(), *(self.indices(each).read() for each in wanted)])
 
 
 def _sums(

@@ -5,6 +5,7 @@ import polars as pl
 from tariffs.contracts import revised
 from tariffs.facts import of_eans
 from tariffs.inputs import CONTRACT_PROBLEMS, CONTRACTS, is_ean
+from tariffs.outputs import HELD
 from tariffs.periods import EARLIEST, END, OPEN_END, START
 from tariffs.schema import Table
 from warehouse.home.atomic import read_parquet
@@ -38,6 +39,11 @@ def problems(records: Records) -> pl.DataFrame:
     if not parts:
         return pl.DataFrame(schema=with_file(CONTRACT_PROBLEMS))
     return read_parquet(records.path(parts[-1]), with_file(CONTRACT_PROBLEMS))
+
+
+def held_by(problems: pl.DataFrame) -> pl.DataFrame:
+    """An unreadable row holds all of its connection, so it names no period."""
+    return HELD.pad(problems.select("ean", "customer_id", "reason", "remedy"))
 
 
 def additions(

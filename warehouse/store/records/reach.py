@@ -12,7 +12,7 @@ import polars as pl
 
 from tariffs.catalogue.rates import rates_on
 from tariffs.catalogue.tariff_set import TariffSet
-from tariffs.charges.flanders import PEAK_MONTHS
+from tariffs.charges.capacity import PEAK_MONTHS
 from tariffs.facts import of_eans, overlaps
 from tariffs.inputs import PEAKS, PUBLISHED_INDICES
 from tariffs.metering.intervals import INTERVALS
@@ -23,6 +23,7 @@ from tariffs.periods import (
     OPEN_END,
     START,
     add_months,
+    gas_day_of,
     local,
     parse_quarter,
     plus_days,
@@ -62,9 +63,8 @@ def of_connections(
         )
         for table in tables
     ).collect(engine="streaming")
-    # The first hours of a day belong to the gas day before it.
     gas = contracts.current(records).filter(commodity="gas").select("ean").collect()["ean"]
-    first = pl.when("timed", of_eans(gas)).then(plus_days(START, -1)).otherwise(START)
+    first = gas_day_of(START, pl.col("timed") & of_eans(gas))
     reached = _over_readings(given.with_columns(since=first), records, buckets)
     # Any day can set its month's peak, which prices that whole month and those after it.
     month = _SINCE.dt.month_start()

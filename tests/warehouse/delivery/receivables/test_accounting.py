@@ -134,7 +134,7 @@ def test_unbilled_drafts_the_days_no_bill_covered_and_lists_what_it_cannot(desk,
         rows = pl.DataFrame({"ean": eans, "customer_id": "C1"})
         lines = rows.with_columns(component=pl.lit("energy"), amount_eur=(end - start).days)
         held = rows.filter(ean=OTHER_EAN).with_columns(reason=pl.lit("No reading."))
-        return SimpleNamespace(lines=LINES.conform(lines), held=HELD.conform(held))
+        return SimpleNamespace(lines=LINES.pad(lines), held=HELD.pad(held))
 
     monkeypatch.setattr(drafts, "draft", a_euro_a_day)
     columns = ("ean", "period_start", "period_end", "unbilled_eur", "advances_eur", "reason")
