@@ -87,12 +87,14 @@ def customer(rng, serial, signed_on):
     }
 
 
-def new_book(rng, size, opened):
+def new_book(rng, size, opened, quarter_hours_from):
     """Supplies start over five months from `opened`, so that anniversaries are spread."""
     book = []
     for number in range(size):
         start = month_after(opened, rng.randrange(5)) + days(rng.choice([0, 0, 9, 16]))
         read, facts = _kind(rng, number)
+        if read == "quarter_hours":
+            start = quarter_hours_from
         row = {
             **customer(rng, number, opened),
             **{

@@ -236,7 +236,8 @@ def setting_backfilled_and_changed_back(world):
 
 @event(nights=50)
 def kill(world):
-    stages, delay = world.rng.randint(1, 6), world.rng.random() * 0.15
+    """While loading, rating, issuing, or in what comes next."""
+    stages, delay = world.rng.randint(1, 4), world.rng.random() * 0.15
     was_killed = world.office.kill_run(world.day, stages, delay)
     world.send()
     return was_killed
@@ -260,7 +261,7 @@ def loss_after_sepa(world):
 @event(nights=200, after_run=True)
 def loss_of_nights(world):
     """One or two nights after the backup, with their documents, letters and SEPA files."""
-    if world.backup or world.day > world.nights[-3] - days(1):
+    if world.backup or world.day + days(2) > world.nights[-2]:
         return False
     losses.back_up(world)
     corrected_reading(world)

@@ -44,6 +44,9 @@ class Feeds:
                 connection.read_until = month
             while (end := _next_reading(connection)) <= self.priced_until:
                 self.take_reading(connection, end)
+            # An anniversary in the last month would otherwise wait for its reading.
+            if world.day == world.last and connection.read == "monthly":
+                self.take_reading(connection, world.last)
         if slots:
             world.office.deliver("quarter_hours.parquet", pl.concat(slots))
         arrived = [each for each in self._waiting if each[1].arrives_on <= world.day]

@@ -32,7 +32,9 @@ class World:
         self.opened = max(month_after(self.first, -3), EARLIEST)
         self.nights = [self.first + days(round(n * span / (nights - 1))) for n in range(nights)]
         self.office, self.sent = Office(folder / "home"), promises.Sent()
-        self.book = new_book(self.rng, connections, self.opened)
+        # Each month of quarter-hours slows every later night, so those supplies start late.
+        late = month_after(LAST - days(span * 3 // 8), 0)
+        self.book = new_book(self.rng, connections, self.opened, late)
         self.terms, self.feeds, self.bank = Terms(self.first, pdf), Feeds(self), Bank(self)
         self._later, self._due = [], []
         # The last nights take what had to wait, and undo what was done by mistake.
