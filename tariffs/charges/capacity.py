@@ -43,7 +43,8 @@ def with_billed_peak(pieces: pl.DataFrame, terms: pl.DataFrame, facts: Facts) ->
 
     Adds their sum, `peak_watts`, and their number, `peaks`.
     Source: Fluvius for the mean, Engie's cards for the minimum on each month. Our reading: the
-    mean is over the months that have a peak, and with none it is the minimum.
+    mean is over the months that have a peak, and with none it is the minimum. With the setting
+    `peak_minimum_on = "mean"`, only the mean is raised to 2.5 kW.
     """
     wanted = pieces.filter(ON_CAPACITY).select(*_SUPPLY_MONTH, minimum=_MINIMUM).unique()
     if wanted.is_empty():

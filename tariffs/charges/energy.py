@@ -103,7 +103,11 @@ def _grouped(rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def _with_spans(rows: pl.DataFrame) -> pl.DataFrame:
-    """An index is a mean over days in a row, so each gap in dynamic pricing is its own `span`."""
+    """An index is a mean over days in a row, so each gap in dynamic pricing is its own `span`.
+
+    Example: a dynamic May that has only readings for 3 to 4 and for 20 May gets one dynamic line,
+    and two variable ones.
+    """
     meter = ("run", "direction", "dynamic", "circuit")
     rows = rows.with_columns(CIRCUIT).sort(*meter, "since")
     rows = rows.with_columns(meter=pl.struct(meter).rle_id())

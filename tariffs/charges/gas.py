@@ -72,6 +72,7 @@ def _shares_of_year(pieces: pl.DataFrame, sums: pl.DataFrame) -> pl.DataFrame:
     """Each `bill`'s `share`: the sum of its days' weights, each over the weight of its year.
 
     A year that is loaded only in part is taken to weigh 1, as Synergrid's profiles do.
+    Example: 31 days that weigh 0.005 each are a share of 0.155.
     """
     weight = pl.col("weight")
     known = weight.sum()

@@ -32,9 +32,12 @@ def netted(
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """Net = offtake less injection, per register over the whole bill, and never below nil.
 
-    Every other charge is on the net, and the injection is not paid. Source: Bolt's cards and
-    CWaPE. Our reading: the net is spread over the pieces by RLP. Reads without any injection are
-    the net already, and keep their own periods.
+    The injection is not paid, and the other charges are on the net, but for the choice that
+    `wallonia.with_cheaper_option` gives. Source: Bolt's cards and CWaPE. Our reading: the net is
+    spread over the pieces by RLP. A register without injection reads is the net already.
+
+    Example: 900 kWh taken and 600 injected, over two pieces with RLP weights 2 and 1, are billed
+    as 200 and 100 kWh.
     """
     nets = pl.col("piece").is_in(pieces.filter("nets")["piece"].implode())
     injects = pl.col("direction") == "injection"
