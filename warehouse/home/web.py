@@ -3,10 +3,8 @@
 import logging
 import time
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from datetime import UTC, datetime
-from email.utils import parsedate_to_datetime
 from typing import Annotated, Any
 from urllib.parse import quote, quote_plus, urlsplit
 
@@ -39,6 +37,11 @@ class Reply:
     headers: Mapping[str, str]
     body: bytes
 
+    def content(self) -> bytes:
+        if self.status != 200:
+            raise self.refusal()
+        return self.body
+
     def refusal(self, reason: str = "") -> SettleError:
         remedies = {
             3: "It redirects: set `url` to the new address.",
@@ -68,21 +71,36 @@ class Client:
     def request(self, method: str, url: str, **options: Any) -> Reply:
         """The first reply that a retry would not change, whatever its status."""
         host = urlsplit(url).hostname
-        problem = ""
-        for attempt in range(self._patience.retries + 1):
+        patience, problem = self._patience, ""
+        # Not mounted on a session: there it would sleep past the deadline, and would not
+        # repeat a reply that breaks off in its body.
+        retry = urllib3.Retry(
+            patience.retries,
+            allowed_methods=None,
+            status_forcelist=_WORTH_RETRYING,
+            backoff_factor=patience.backoff_seconds,
+            backoff_max=patience.deadline_seconds,
+        )
+        while True:
             self._wait(problem)
-            reply = self._attempt(method, url, options)
+            reply, asked = self._attempt(method, url, options), 0.0
             self._not_before = time.monotonic() + self._pause
             if isinstance(reply, str):
-                problem, asked = f"{host} {reply}", 0.0
-            elif reply.status in _WORTH_RETRYING:
-                problem, asked = f"{host} answered HTTP {reply.status}", _retry_after(reply)
+                problem = f"{host} {reply}"
+            elif retry.is_retry(method, reply.status):
+                problem = f"{host} answered HTTP {reply.status}"
+                with suppress(urllib3.exceptions.InvalidHeader):
+                    asked = retry.parse_retry_after(reply.headers.get("Retry-After", "0"))
             else:
                 return reply
-            backoff = self._patience.backoff_seconds * 2**attempt
+            try:
+                retry = retry.increment()
+            except urllib3.exceptions.MaxRetryError:
+                tries = f" ({patience.retries + 1} tries)" if patience.retries else ""
+                raise SettleError(f"{problem}{tries}.", "Try again later.") from None
+            # urllib3 makes its first retry at once.
+            backoff = retry.get_backoff_time() or patience.backoff_seconds
             self._not_before = time.monotonic() + max(self._pause, backoff, asked)
-        tries = f" ({attempt + 1} tries)" if attempt else ""
-        raise SettleError(f"{problem}{tries}.", "Try again later.")
 
     def _wait(self, problem: str) -> None:
         now = time.monotonic()
@@ -106,8 +124,8 @@ class Client:
                 ) as response,
             ):
                 body = bytearray()
-                while piece := response.raw.read1(2**16, decode_content=True):
-                    body += piece
+                while block := response.raw.read1(2**16, decode_content=True):
+                    body += block
                     if time.monotonic() > self._deadline:
                         return "sent its reply too slowly"
                     if len(body) > LARGEST_REPLY_BYTES:
@@ -136,14 +154,3 @@ class Client:
         finally:
             for logger in loggers:
                 logger.removeFilter(mask)
-
-
-def _retry_after(reply: Reply) -> float:
-    """The header gives seconds or a date."""
-    value = reply.headers.get("Retry-After", "").strip()
-    try:
-        if value.isdigit():
-            return float(value)
-        return (parsedate_to_datetime(value) - datetime.now(UTC)).total_seconds()
-    except (ValueError, TypeError):
-        return 0

@@ -11,15 +11,15 @@ from typing import Any
 import polars as pl
 
 from tariffs.inputs import DIRECTIONS, READS
+from tariffs.periods import BRUSSELS
 from tariffs.units import MARKET_DECIMALS, count, scaled
-from tariffs.wording import counted
+from tariffs.wording import shortened
 from warehouse.intake.readers import ReaderOptions, limits, read_file, totals
 from warehouse.intake.readers.tabular.timestamps import QUARTER_HOUR
 
 # Stands in where neither the file nor the user names a connection.
 NO_EAN = "0" * 18
 LISTED = 10
-ZONE = "Europe/Brussels"
 
 Report = dict[str, Any]
 
@@ -42,7 +42,7 @@ def inspect_file(
     for frame in totals.by_connection(reads()):
         survey.add_reads(frame)
     for name, frames in others.items():
-        _DESCRIBE[name](survey, pl.concat(frames))
+        getattr(survey, f"add_{name}")(pl.concat(frames))
     if parsed.kind == "reads" or survey.eans:
         survey.close_reads(ean)
     if NO_EAN in survey.eans:
@@ -77,10 +77,12 @@ def _decimal(number: int, decimals: int = 3) -> str:
 
 
 def _midnight(day: pl.Expr) -> pl.Expr:
-    return day.cast(pl.Datetime("us")).dt.replace_time_zone(ZONE).dt.convert_time_zone("UTC")
+    return day.cast(pl.Datetime("us")).dt.replace_time_zone(BRUSSELS).dt.convert_time_zone("UTC")
 
 
 class _Survey:
+    """The facts so far. Each table has its method, `add_<name of the table>`."""
+
     def __init__(self) -> None:
         self.rows = self.gap_count = 0
         self.spans: list[tuple[datetime, datetime]] = []
@@ -117,8 +119,8 @@ class _Survey:
         self._add_series(reads, keys)
         self.eans.update(reads["ean"].unique())
         self._estimated += int(reads["estimated"].sum())
-        for (direction,), part in reads.group_by("direction"):
-            wh, overlaps = totals.energy(part, keys)
+        for (direction,), own in reads.group_by("direction"):
+            wh, overlaps = totals.energy(own, keys)
             self._wh[direction] += wh
             self._overlaps |= overlaps
         sums = reads.group_by("direction", "register").agg(pl.col("wh").cast(pl.Int128).sum())
@@ -176,12 +178,11 @@ class _Survey:
 
     def add_contract_problems(self, problems: pl.DataFrame) -> None:
         listed = problems.head(limits.MESSAGES).select("reason", "remedy")
-        self.rejected += [" ".join(row) for row in listed.iter_rows()]
-        if more := problems.height - listed.height:
-            self.rejected.append(f"And {counted(more, 'more faulty row')}.")
+        lines = [" ".join(row) for row in listed.iter_rows()]
+        self.rejected += shortened(lines, limits.MESSAGES, problems.height)
 
-    def add_indices(self, indices: pl.DataFrame) -> None:
-        year, quarter = (pl.col("quarter").str.slice(*part).cast(int) for part in ((0, 4), (6, 1)))
+    def add_published_indices(self, indices: pl.DataFrame) -> None:
+        year, quarter = (pl.col("quarter").str.slice(*at).cast(int) for at in ((0, 4), (6, 1)))
         first = pl.date(year, quarter * 3 - 2, 1)
         self._add(indices, _midnight(first), _midnight(first.dt.offset_by("3mo")))
         self.facts["indices"] = indices["index"].unique().sort().to_list()
@@ -210,15 +211,3 @@ def _quarter_hours(prices: pl.DataFrame) -> pl.DataFrame:
 
 def _mean(total: int, slots: int) -> str:
     return _decimal(scaled(Fraction(total, slots), 0), MARKET_DECIMALS)
-
-
-_DESCRIBE = {
-    "peaks": _Survey.add_peaks,
-    "prices": _Survey.add_prices,
-    "profiles": _Survey.add_profiles,
-    "contracts": _Survey.add_contracts,
-    "contract_problems": _Survey.add_contract_problems,
-    "published_indices": _Survey.add_indices,
-    "statements": _Survey.add_statements,
-    "payments": _Survey.add_payments,
-}

@@ -20,7 +20,7 @@ from warehouse.intake.arrival import IS_DELIVERED, LateFile, Row, first_refusal
 from warehouse.intake.inbox import Delivery
 from warehouse.intake.parts import PartWriter
 from warehouse.intake.readers import ReaderOptions, limits, read_file
-from warehouse.intake.readers.parsed import Chunks
+from warehouse.intake.readers.parsing import Chunks
 from warehouse.store.records import catalog, contracts, curves
 from warehouse.store.records.catalog import FILES, Part, Records
 

@@ -161,4 +161,4 @@ def test_of_overlapping_intervals_in_one_file_the_finer_counts(tmp_path):
     deliver(home, "reads.csv", [half, reading(1, "2026-01-05T08:00Z", "2026-01-05T09:00Z", "4")])
     night(home, JAN)
     # Half of the hour's 4 kWh, and the half-hour's own.
-    assert VIEWS["reads"].scan(home).collect()["wh"].sum() == 2500
+    assert VIEWS["reads"](home).collect()["wh"].sum() == 2500

@@ -76,9 +76,9 @@ def variable_formula(
     doubts: Doubts,
 ) -> Formula | None:
     """Of the formulas printed for this direction, the one that gives most of its prices."""
-    readings = {slot: found for slot, found in rows.formulas.items() if slot[0] == direction}
+    candidates = {slot: found for slot, found in rows.formulas.items() if slot[0] == direction}
     prices = {slot: price for slot, price in printed.items() if slot[0] == direction}
-    if not readings:
+    if not candidates:
         return None
 
     def formula(found: PrintedFormula) -> Formula:
@@ -88,9 +88,9 @@ def variable_formula(
     def reproduced(found: PrintedFormula) -> set[Slot]:
         return {s for s, price in prices.items() if check_price(price, formula(found), vat).agrees}
 
-    every = list(readings.values())
+    every = list(candidates.values())
     best = max(every, key=lambda found: (len(reproduced(found)), every.count(found)))
-    for slot, found in readings.items():
+    for slot, found in candidates.items():
         if formula(found) == formula(best):
             continue
         name = f"{' '.join(slot)} formula"

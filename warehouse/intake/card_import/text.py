@@ -7,6 +7,7 @@ from decimal import Decimal
 from pathlib import Path
 
 from tariffs.errors import SettleError
+from warehouse.intake.decoding import decode
 
 # A figure as printed or as misread: 13,94 and 0.884, but also 1394.
 FIGURE = r"-?\d{1,6}(?:[.,]\d{1,8})?"
@@ -15,14 +16,7 @@ _LOOKALIKES = str.maketrans("’‘−–—×", "''---*")
 
 def read_card_text(path: Path) -> str:
     content = path.read_bytes()
-    if b"%PDF-" in content[:1024]:
-        return _pdf_text(content, path.name)
-    if content.startswith((b"\xff\xfe", b"\xfe\xff")):
-        return content.decode("utf-16", "replace")
-    try:
-        return content.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return content.decode("cp1252", "replace")
+    return _pdf_text(content, path.name) if b"%PDF-" in content[:1024] else decode(content)
 
 
 def _pdf_text(content: bytes, place: str) -> str:

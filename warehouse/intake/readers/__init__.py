@@ -2,6 +2,6 @@
 
 from warehouse.intake.readers.files import read_file
 from warehouse.intake.readers.options import ReaderOptions
-from warehouse.intake.readers.parsed import Parsed
+from warehouse.intake.readers.parsing import Parsed
 
 __all__ = ["Parsed", "ReaderOptions", "read_file"]

@@ -1,11 +1,10 @@
-"""From cumulative meter indexes to the use between them."""
+"""From cumulative meter counters to the use between them."""
 
 import polars as pl
 
 from tariffs.wording import counted
 from warehouse.intake.readers.intake import BANDED, BANDS, SERIES, Intake, gas_energy, times
-from warehouse.intake.readers.parsed import Chunks
-from warehouse.intake.readers.parsing import Reading
+from warehouse.intake.readers.parsing import Chunks, Parsing
 from warehouse.intake.readers.tabular.grid import ROW
 from warehouse.intake.readers.tabular.timestamps import DAY, MINUTE, QUARTER_HOUR, to_clock, to_utc
 
@@ -16,36 +15,36 @@ WEEK = 7 * DAY - 60 * MINUTE
 # Mechanical dials have at least five digits, so a fall from 9,999 is a new meter.
 DIALS = [10**digits * UNIT for digits in range(5, 10)]
 
-_at, _index = pl.col("at"), pl.col("index")
+_at, _counter = pl.col("at"), pl.col("counter")
 
 
-def reads_from_indexes(frame: pl.DataFrame, intake: Intake, *, gas: bool = False) -> Chunks:
-    """Takes `ROW`, `SERIES`, `at` in microseconds and `index` in billionths of its unit.
+def reads_from_counters(frame: pl.DataFrame, intake: Intake, *, gas: bool = False) -> Chunks:
+    """Takes `ROW`, `SERIES`, `at` in microseconds and `counter` in billionths of its unit.
 
     `meter`, `estimated` and a gas `factor` are optional.
     """
-    reading = intake.reading
+    parsing = intake.parsing
     defaults = {"meter": pl.lit(""), "estimated": pl.lit(False)}
     frame = frame.with_columns(**{k: v for k, v in defaults.items() if k not in frame})
     frame = frame.with_columns(bands=pl.col("register").n_unique().over(BANDS))
-    frame = _in_order(frame.drop_nulls("index"), intake)
-    frame = _with_steps(frame, reading)
+    frame = _in_order(frame.drop_nulls("counter"), intake)
+    frame = _with_steps(frame, parsing)
     if gas and "factor" in frame:
         frame = frame.with_columns(step=times(frame["step"], frame["factor"], UNIT))
     elif gas:
-        frame = frame.with_columns(step=gas_energy(frame["step"], reading))
-    frame = _of_all_bands(_on_the_grid(frame, reading), ["at"], reading)
-    reads = _of_all_bands(_between(frame), ["start", "end"], reading).drop("bands")
+        frame = frame.with_columns(step=gas_energy(frame["step"], parsing))
+    frame = _of_all_bands(_on_the_grid(frame, parsing), ["at"], parsing)
+    reads = _of_all_bands(_between(frame), ["start", "end"], parsing).drop("bands")
     if reads.height:
         yield from intake.reads(reads)
 
 
 def _in_order(frame: pl.DataFrame, intake: Intake) -> pl.DataFrame:
     """At a swap, the old meter's last reading comes before the new one's first."""
-    reading = [*SERIES, "meter", "at"]
+    moment = [*SERIES, "meter", "at"]
     frame = frame.with_columns(pl.col("meter").fill_null(""))
-    frame = frame.unique([*reading, "index"], keep="first", maintain_order=True)
-    frame = frame.with_columns(other=pl.col(ROW).first().over(reading))
+    frame = frame.unique([*moment, "counter"], keep="first", maintain_order=True)
+    frame = frame.with_columns(other=pl.col(ROW).first().over(moment))
     frame = intake.reject(
         frame,
         frame[ROW] != frame["other"],
@@ -57,63 +56,64 @@ def _in_order(frame: pl.DataFrame, intake: Intake) -> pl.DataFrame:
     return frame.with_columns(series=pl.struct(SERIES).rle_id())
 
 
-def _with_steps(frame: pl.DataFrame, reading: Reading) -> pl.DataFrame:
+def _with_steps(frame: pl.DataFrame, parsing: Parsing) -> pl.DataFrame:
     """`step` is the use since the reading before, and null where nobody can know it."""
     follows = pl.col("series") == pl.col("series").shift()
     frame = frame.with_columns(
         swap=follows & (pl.col("meter") != pl.col("meter").shift()),
-        step=pl.when(follows).then(_index.diff()),
+        step=pl.when(follows).then(_counter.diff()),
         elapsed=pl.when(follows).then(_at.diff()),
     )
     swap, step = pl.col("swap"), pl.col("step")
     unread = swap & (pl.col("elapsed") > 0)
-    _warn(frame, unread, reading, "the meter was swapped without two readings at that moment")
+    _warn(frame, unread, parsing, "the meter was swapped without two readings at that moment")
     frame = frame.with_columns(step=pl.when(unread).then(None).when(swap).then(0).otherwise(step))
     if not (frame["step"] < 0).any():
         return frame
-    frame = _rolled_over(frame, reading)
+    frame = _rolled_over(frame, parsing)
     fall = step < 0
-    _warn(frame, fall, reading, "the index falls: a meter swap, a fault or a meter turning back")
+    _warn(frame, fall, parsing, "the index falls: a meter swap, a fault or a meter turning back")
     # One wild reading makes a fall and a jump, and the jump is no more use than the fall.
     spike = fall.shift(-1) & (step + step.shift(-1) >= 0)
     height, depth = (
-        pl.when(fall).then(value).forward_fill().over("series") for value in (_index - step, -step)
+        pl.when(fall).then(value).forward_fill().over("series")
+        for value in (_counter - step, -step)
     )
-    rebound = (_index >= height) & (_index - step < height) & (step * 2 >= depth)
+    rebound = (_counter >= height) & (_counter - step < height) & (step * 2 >= depth)
     doubtful = (fall | spike | rebound).fill_null(False)
     return frame.with_columns(step=pl.when(~doubtful).then(step))
 
 
-def _rolled_over(frame: pl.DataFrame, reading: Reading) -> pl.DataFrame:
+def _rolled_over(frame: pl.DataFrame, parsing: Parsing) -> pl.DataFrame:
     """From the top tenth of the dial to its bottom tenth, at a pace like the other steps."""
     step = pl.col("step")
-    before = _index - step
+    before = _counter - step
     dial = pl.coalesce(pl.when(before < size).then(pl.lit(size, pl.Int64)) for size in DIALS)
-    wraps = (step < 0) & (before >= dial // 10 * 9) & (_index < dial // 10)
+    wraps = (step < 0) & (before >= dial // 10 * 9) & (_counter < dial // 10)
     pace = (step / pl.col("elapsed")).filter(step > 0).max().over("series")
     steady = ((step + dial) / pl.col("elapsed") <= 10 * pace).fill_null(pl.col("elapsed") >= WEEK)
     after_jump = (step.shift() + step >= 0).fill_null(False)
     frame = frame.with_columns(dial=pl.when(wraps & steady & ~after_jump).then(dial))
     for row, size in frame.drop_nulls("dial").select(ROW, "dial").head(10).iter_rows():
-        reading.warn(f"Row {row}: the index is taken to have rolled over at {size // UNIT:,}.")
+        parsing.warn(f"Row {row}: the index is taken to have rolled over at {size // UNIT:,}.")
     return frame.with_columns(step=step + pl.col("dial").fill_null(0))
 
 
-def _warn(frame: pl.DataFrame, where: pl.Expr, reading: Reading, what: str) -> None:
+def _warn(frame: pl.DataFrame, where: pl.Expr, parsing: Parsing, what: str) -> None:
     for row in frame.filter(where)[ROW].head(10):
-        reading.warn(f"Row {row}: {what}. The use around it is missing.")
+        parsing.warn(f"Row {row}: {what}. The use around it is missing.")
 
 
-def _on_the_grid(frame: pl.DataFrame, reading: Reading) -> pl.DataFrame:
+def _on_the_grid(frame: pl.DataFrame, parsing: Parsing) -> pl.DataFrame:
     """One reading per quarter-hour mark, or per date where readings are weeks apart."""
     elapsed = pl.col("elapsed").replace(0, None)
     frame = frame.with_columns(
-        stretch=pl.col("step").is_null().cum_sum(),
+        unbroken=pl.col("step").is_null().cum_sum(),
         total=pl.col("step").fill_null(0).cast(pl.Int128).cum_sum(),
         apart=pl.min_horizontal(elapsed, elapsed.shift(-1)).min().over("series", "at"),
     )
     if (frame["at"] % QUARTER_HOUR == 0).all() and not (frame["apart"] >= WEEK).any():
-        return frame.unique(["stretch", "at"], keep="first", maintain_order=True)
+        return frame.unique(["unbroken", "at"], keep="first", maintain_order=True)
     nearest = (_at + QUARTER_HOUR // 2) // QUARTER_HOUR * QUARTER_HOUR
     midnight = to_utc(to_clock(frame["at"]) // DAY * DAY)
     frame = frame.with_columns(
@@ -121,24 +121,24 @@ def _on_the_grid(frame: pl.DataFrame, reading: Reading) -> pl.DataFrame:
     )
     distance = (_at - pl.col("mark")).abs()
     if (frame["at"] != frame["mark"]).any():
-        reading.warn(
+        parsing.warn(
             "Readings count at the nearest quarter-hour, or at the start of their day if "
             "they are a week or more apart."
         )
     frame = frame.filter((distance <= NEAR) | (pl.col("apart") >= QUARTER_HOUR // 2))
-    frame = frame.sort("stretch", "mark", distance, maintain_order=True)
-    return frame.unique(["stretch", "mark"], keep="first", maintain_order=True).with_columns(
+    frame = frame.sort("unbroken", "mark", distance, maintain_order=True)
+    return frame.unique(["unbroken", "mark"], keep="first", maintain_order=True).with_columns(
         at="mark"
     )
 
 
-def _of_all_bands(frame: pl.DataFrame, moment: list[str], reading: Reading) -> pl.DataFrame:
+def _of_all_bands(frame: pl.DataFrame, moment: list[str], parsing: Parsing) -> pl.DataFrame:
     """Night without day would pass for all use, so a meter's registers count only together."""
     alone = BANDED & (pl.col("register").n_unique().over(*BANDS, *moment) < pl.col("bands"))
     if len(rows := frame.filter(alone)[ROW].unique()):
         more = f", like {counted(len(rows) - 1, 'later row')}" if len(rows) > 1 else ""
         why = "another register has no sound index at that time"
-        reading.warn(f"Row {rows.sort()[0]} is not used{more}: {why}.")
+        parsing.warn(f"Row {rows.sort()[0]} is not used{more}: {why}.")
     return frame.filter(~alone)
 
 
@@ -152,4 +152,4 @@ def _between(frame: pl.DataFrame) -> pl.DataFrame:
         amount=pl.col("total").diff().clip(-1, 10**18).cast(pl.Int64),
         estimated=pl.col("estimated") | pl.col("estimated").shift(),
     )
-    return reads.filter(frame["stretch"] == frame["stretch"].shift())
+    return reads.filter(frame["unbroken"] == frame["unbroken"].shift())

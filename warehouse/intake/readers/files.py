@@ -12,8 +12,7 @@ import polars as pl
 
 from tariffs.errors import SettleError
 from warehouse.intake.readers.options import ReaderOptions
-from warehouse.intake.readers.parsed import Chunks, Parsed
-from warehouse.intake.readers.parsing import Reading, shown
+from warehouse.intake.readers.parsing import Chunks, Parsed, Parsing, shown
 from warehouse.intake.readers.recognise import recognise
 from warehouse.intake.readers.source import Source, unpack
 
@@ -30,35 +29,32 @@ def read_file(
     `name` is what messages call the file, and `ean` serves where the file names none. An
     archive with files of several kinds is of kind "mixed".
     """
-    whole = Reading(name or path.name, options or ReaderOptions(), ean)
-    parts: list[tuple[Reading, Parsed]] = []
+    whole = Parsing(name or path.name, options or ReaderOptions(), ean)
+    found: list[tuple[Parsing, Parsed]] = []
     with _refusing(whole.name):
         for source in unpack(Source.of_path(path, whole.name)):
             prefix = "" if source.name == whole.name else f"{source.name}: "
-            reading = replace(whole, name=source.name, prefix=prefix)
+            parsing = replace(whole, name=source.name, prefix=prefix)
             with _refusing(source.name):
-                parts += [(reading, part) for part in recognise(source, reading)]
-    if not parts:
+                found += [(parsing, parsed) for parsed in recognise(source, parsing)]
+    if not found:
         raise whole.error("the archive holds no files.", "Pack it again.")
-    kinds = {part.kind for _, part in parts}
+    kinds = {parsed.kind for _, parsed in found}
     return Parsed(
         kinds.pop() if len(kinds) == 1 else "mixed",
-        ", ".join(dict.fromkeys(part.layout for _, part in parts)),
-        _chunks(parts),
-        whole.warnings,
-        whole.rejected,
-        whole.empty_spans,
-        whole.details,
+        ", ".join(dict.fromkeys(parsed.layout for _, parsed in found)),
+        _chunks(found),
+        warnings=whole.warnings,
+        rejected=whole.rejected,
+        empty_spans=whole.empty_spans,
+        details=whole.details,
     )
 
 
-def _chunks(parts: list[tuple[Reading, Parsed]]) -> Chunks:
-    for reading, part in parts:
-        with _refusing(reading.name):
-            yield from part.chunks
-        for warning in part.warnings:
-            reading.warn(warning)
-        reading.rejected += part.rejected
+def _chunks(found: list[tuple[Parsing, Parsed]]) -> Chunks:
+    for parsing, parsed in found:
+        with _refusing(parsing.name):
+            yield from parsed.chunks
 
 
 @contextmanager

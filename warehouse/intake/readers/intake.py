@@ -9,11 +9,10 @@ from tariffs.errors import SettleError
 from tariffs.inputs import READS, REGISTERS
 from tariffs.metering.readings import family
 from tariffs.units import INSTANT, divide
-from tariffs.wording import counted
+from tariffs.wording import counted, shortened
 from warehouse.intake.readers import limits
 from warehouse.intake.readers.options import KWH_PER_M3_RANGE
-from warehouse.intake.readers.parsed import Chunks
-from warehouse.intake.readers.parsing import Reading
+from warehouse.intake.readers.parsing import Chunks, Parsing
 from warehouse.intake.readers.tabular.distinct import Distinct
 from warehouse.intake.readers.tabular.grid import ROW
 from warehouse.intake.readers.tabular.rows import Rows
@@ -50,13 +49,13 @@ def times(amount: pl.Series, factor: pl.Series | int, per: pl.Series | int) -> p
     return frame.select(exact.clip(-(10**18), 10**18).cast(pl.Int64)).to_series()
 
 
-def gas_energy(volume: pl.Series, reading: Reading) -> pl.Series:
-    factor = reading.options.kwh_per_m3
+def gas_energy(volume: pl.Series, parsing: Parsing) -> pl.Series:
+    factor = parsing.options.kwh_per_m3
     if factor is None:
         total = Decimal(int(volume.cast(pl.Int128).sum())).scaleb(-9)
         problem = f"the gas is in m3 only ({total:.3f} m3), and bills need kWh."
-        raise reading.error(problem, GAS_FACTOR_REMEDY)
-    reading.warn(f"Gas is converted at {factor} kWh per m3, as you gave it.")
+        raise parsing.error(problem, GAS_FACTOR_REMEDY)
+    parsing.warn(f"Gas is converted at {factor} kWh per m3, as you gave it.")
     return times(volume, int(factor * 10**9), 10**9)
 
 
@@ -71,8 +70,8 @@ def gas_factors(rows: Rows, column: str) -> pl.Series:
 class Intake:
     """Takes frames of `ROW`, `SLOT` in microseconds, `amount` and `estimated`."""
 
-    def __init__(self, reading: Reading) -> None:
-        self.reading = reading
+    def __init__(self, parsing: Parsing) -> None:
+        self.parsing = parsing
         self._connections: set[object] = set()
         self._errors: list[SettleError] = []
         self._faulty = self._kept = self._empty = self._repeats = 0
@@ -113,7 +112,7 @@ class Intake:
         self._see(frame)
         self._faulty += int(faulty.sum())
         for row in frame.filter(faulty).head(self._room).iter_rows(named=True):
-            self._errors.append(self.reading.error(problem.format(**row), remedy, row[ROW]))
+            self._errors.append(self.parsing.error(problem.format(**row), remedy, row[ROW]))
         return self._without(frame, faulty)
 
     def reads(self, frame: pl.DataFrame) -> Chunks:
@@ -141,7 +140,7 @@ class Intake:
         frame = self.reject(frame, backwards, "the end is not after the start.", remedy)
         uneven = (frame["start"] % QUARTER_HOUR != 0) | (frame["end"] % QUARTER_HOUR != 0)
         if uneven.any():
-            frame = _to_quarter_hours(frame, uneven, self.reading)
+            frame = _to_quarter_hours(frame, uneven, self.parsing)
             uneven = (frame["start"] % QUARTER_HOUR != 0) | (frame["end"] % QUARTER_HOUR != 0)
         problem = "the read does not start and end on a quarter-hour."
         return self.reject(frame, uneven, problem, "Give whole quarter-hours, or dates.")
@@ -152,23 +151,23 @@ class Intake:
         empty = frame.filter(pl.col("amount").is_null())
         self._empty += empty.height
         span = empty.select(pl.col("start").min().cast(INSTANT), pl.col("end").max().cast(INSTANT))
-        self.reading.empty_spans.append(span.row(0))
-        return self._without_parts(frame, empty).drop_nulls("amount")
+        self.parsing.empty_spans.append(span.row(0))
+        return self._without_half_read(frame, empty).drop_nulls("amount")
 
-    def _without_parts(self, frame: pl.DataFrame, empty: pl.DataFrame) -> pl.DataFrame:
+    def _without_half_read(self, frame: pl.DataFrame, empty: pl.DataFrame) -> pl.DataFrame:
         """A day's night register alone would pass for the whole day. An hour needs only one."""
         if empty.filter(BANDED, pl.col("end") - pl.col("start") >= SHORTEST_DAY).is_empty():
             return frame
         valued = pl.col("amount").is_not_null()
         unread = BANDED & ~valued.any().over(SLOT)
         long = pl.col("end") - pl.col("start") >= SHORTEST_DAY
-        part = valued & long & unread.any().over(*BANDS, "start", "end")
-        for row in frame.filter(part)[ROW].head(10):
-            self.reading.warn(
+        half_read = valued & long & unread.any().over(*BANDS, "start", "end")
+        for row in frame.filter(half_read)[ROW].head(10):
+            self.parsing.warn(
                 f"Row {row} is left out: another register of that period has no value, "
                 "so the period is missing."
             )
-        return frame.filter(~part)
+        return frame.filter(~half_read)
 
     def _without_repeats(self, frame: pl.DataFrame) -> pl.DataFrame:
         interval = ["ean", "direction", "start", "end"]
@@ -192,7 +191,7 @@ class Intake:
         whole = frame["amount"] // PER_WH
         if (whole * PER_WH == frame["amount"]).all():
             return frame.with_columns(wh=whole)
-        self.reading.warn(
+        self.parsing.warn(
             "Some values are finer than a Wh. They are rounded so that each register's "
             "running total stays within half a Wh."
         )
@@ -203,18 +202,16 @@ class Intake:
 
     def close(self, *, may_be_empty: bool = False) -> None:
         """Refuse the file, unless the faults leave other connections to be billed."""
-        reading = self.reading
+        parsing = self.parsing
         if self._errors and (len(self._connections) < 2 or not self._kept):
             raise self._errors[0]
         if not self._kept and not may_be_empty:
-            raise reading.error("it holds no value to bill.", "Export a period that was read.")
-        reading.rejected += [str(error) for error in self._errors]
-        if more := self._faulty - len(self._errors):
-            reading.rejected.append(f"{reading.name}: and {counted(more, 'more faulty row')}.")
+            raise parsing.error("it holds no value to bill.", "Export a period that was read.")
+        parsing.rejected += shortened(list(map(str, self._errors)), limits.MESSAGES, self._faulty)
         if self._empty:
-            reading.warn(f"No value in {counted(self._empty, 'row')}: missing, not zero.")
+            parsing.warn(f"No value in {counted(self._empty, 'row')}: missing, not zero.")
         if self._repeats:
-            reading.warn(f"{counted(self._repeats, 'repeated row')} counted once.")
+            parsing.warn(f"{counted(self._repeats, 'repeated row')} counted once.")
 
 
 def _plainly_distinct(frame: pl.DataFrame) -> bool:
@@ -242,17 +239,17 @@ def _plainly_distinct(frame: pl.DataFrame) -> bool:
     return not ((earlier == later) | (earlier & 7 == REGISTERS.index("single"))).any()
 
 
-def _to_quarter_hours(frame: pl.DataFrame, uneven: pl.Series, reading: Reading) -> pl.DataFrame:
+def _to_quarter_hours(frame: pl.DataFrame, uneven: pl.Series, parsing: Parsing) -> pl.DataFrame:
     """Add up finer rows. A quarter-hour that they do not fill exactly has no value."""
     quarter = pl.col("start") // QUARTER_HOUR * QUARTER_HOUR
     finer = uneven & frame.select(pl.col("end") <= quarter + QUARTER_HOUR).to_series()
     if not finer.any():
         return frame
-    reading.warn("Rows shorter than a quarter-hour are added up to quarter-hours.")
-    parts = frame.filter(finer).unique([*SLOT, "amount"]).sort("start")
+    parsing.warn("Rows shorter than a quarter-hour are added up to quarter-hours.")
+    short = frame.filter(finer).unique([*SLOT, "amount"]).sort("start")
     joined = (pl.col("start") == pl.col("end").shift()).all() & pl.col("amount").is_not_null().all()
     filled = joined & ((pl.col("end") - pl.col("start")).sum() == QUARTER_HOUR)
-    quarters = parts.group_by(*SERIES, quarter.alias("quarter")).agg(
+    quarters = short.group_by(*SERIES, quarter.alias("quarter")).agg(
         pl.col(ROW).min(),
         pl.col("estimated").any(),
         amount=pl.when(filled).then(pl.col("amount").sum()),

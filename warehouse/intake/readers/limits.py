@@ -10,7 +10,7 @@ UNPACK_FREE_BYTES = 32 * MB
 ARCHIVE_DEPTH = 3
 ARCHIVE_MEMBERS = 10_000
 ARCHIVE_LIST_BYTES = 8 * MB
-# Telegrams, bank statements, workbooks, XML and JSON are parsed in one piece.
+# Telegrams, bank statements, workbooks, XML and JSON are parsed whole.
 DOCUMENT_BYTES = 128 * MB
 MARKUP_BYTES = 32 * MB
 WORKBOOK_MEMORY_BYTES = 1536 * MB

@@ -21,7 +21,7 @@ Title = Annotated[str, Field(pattern=r"[^\W_]")]
 
 
 class ValueColumn(Strict):
-    """A column of energy, power or meter indexes."""
+    """A column of energy, power or meter counters."""
 
     column: Title
     unit: Unit = "kWh"

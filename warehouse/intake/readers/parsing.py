@@ -1,23 +1,52 @@
 """One file being read: what the user told us about it, and what we have to tell them."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import datetime
 
+import polars as pl
+
 from tariffs.errors import SettleError
 from tariffs.inputs import is_ean
+from tariffs.schema import Table
 from warehouse.intake.readers import limits
 from warehouse.intake.readers.options import ReaderOptions
 
+Chunks = Iterator[tuple[Table, pl.DataFrame]]
+
+
+@dataclass(kw_only=True)
+class Notes:
+    """What a file has shown besides its rows."""
+
+    warnings: list[str] = field(default_factory=list)
+    # Faulty rows of some connections that were left out, each with its place and remedy.
+    rejected: list[str] = field(default_factory=list)
+    # First start and last end of each chunk of reads that the file lists without a value.
+    empty_spans: list[tuple[datetime, datetime]] = field(default_factory=list)
+    # What `settle inspect` shows beyond the tables, such as a telegram's counters.
+    details: dict[str, object] = field(default_factory=dict)
+
 
 @dataclass
-class Reading:
+class Parsed(Notes):
+    """A recognised file.
+
+    `chunks` yields its rows in bounded frames, each conforming to its table. It may raise
+    `SettleError` part-way, and then nothing of the file counts. The notes are complete only
+    once `chunks` is exhausted.
+    """
+
+    kind: str
+    layout: str
+    chunks: Chunks
+
+
+@dataclass
+class Parsing(Notes):
     name: str
     options: ReaderOptions
     ean: str | None = None
-    warnings: list[str] = field(default_factory=list)
-    rejected: list[str] = field(default_factory=list)
-    empty_spans: list[tuple[datetime, datetime]] = field(default_factory=list)
-    details: dict[str, object] = field(default_factory=dict)
     # In an archive, a warning has to say which file it is about.
     prefix: str = ""
 

@@ -15,7 +15,7 @@ from warehouse.intake.readers import limits
 
 HEAD_BYTES = 128 * 1024
 GZIP, ZIP = b"\x1f\x8b", (b"PK\x03\x04", b"PK\x05\x06")
-WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "META-INF/manifest.xml"}
+WORKBOOK_MEMBERS = {"xl/workbook.xml", "xl/workbook.bin", "META-INF/manifest.xml"}
 
 
 @dataclass
@@ -41,22 +41,22 @@ class Source:
         with self.open() as stream:
             return stream.read(HEAD_BYTES)
 
-    def pieces(self, size: int) -> Iterator[bytes]:
+    def blocks(self, size: int) -> Iterator[bytes]:
         total = 0
         if self.path:
             # Asking for more than there is costs the page faults of the whole buffer.
             size = min(size, self.path.stat().st_size)
         with self.open() as stream:
-            while piece := stream.read(size):
-                total += len(piece)
+            while block := stream.read(size):
+                total += len(block)
                 if total > self.allowance:
                     raise _bomb(self.name)
-                yield piece
+                yield block
 
     def content(self, limit: int = limits.DOCUMENT_BYTES) -> bytes:
         whole = io.BytesIO()
-        for piece in self.pieces(8 * limits.MB):
-            whole.write(piece)
+        for block in self.blocks(8 * limits.MB):
+            whole.write(block)
             if whole.tell() > limit:
                 what = f"a file of this type holds {limit // limits.MB} MB at most"
                 raise limits.exceeded(what, self.name)
@@ -82,9 +82,8 @@ def unpack(source: Source, depth: int = 0) -> Iterator[Source]:
     if head.startswith(GZIP):
         yield from unpack(_gunzipped(source), depth + 1)
         return
-    archive = _open_zip(source)
-    _check_archive(archive, source)
-    if is_workbook(archive):
+    archive = _checked_zip(source)
+    if not WORKBOOK_MEMBERS.isdisjoint(archive.namelist()):
         archive.close()
         yield source
         return
@@ -92,28 +91,9 @@ def unpack(source: Source, depth: int = 0) -> Iterator[Source]:
     for member in sorted(archive.infolist(), key=lambda member: member.filename):
         if not _is_clutter(member):
             label = "".join(letter for letter in member.filename[-120:] if letter.isprintable())
-            share = source.allowance * member.file_size // unpacked
-            inner = Source(f"{source.name}/{label}", partial(archive.open, member), share)
+            allowance = source.allowance * member.file_size // unpacked
+            inner = Source(f"{source.name}/{label}", partial(archive.open, member), allowance)
             yield from unpack(inner, depth + 1)
-
-
-def _open_zip(source: Source) -> zipfile.ZipFile:
-    """zipfile lists every member at once, so the size of that list is checked first."""
-    content = io.BytesIO(b"" if source.path else source.content())
-    with source.path.open("rb") if source.path else nullcontext(content) as stream:
-        stream.seek(max(0, stream.seek(0, io.SEEK_END) - HEAD_BYTES))
-        _, found, closing = stream.read().rpartition(ZIP[1])
-    if found and limits.ARCHIVE_LIST_BYTES < int.from_bytes(closing[8:12], "little") < 2**32 - 1:
-        raise _crowded(source.name)
-    return zipfile.ZipFile(source.path or content)
-
-
-def _crowded(name: str) -> SettleError:
-    return limits.exceeded(f"more than {limits.ARCHIVE_MEMBERS:,} files in a zip", name)
-
-
-def is_workbook(archive: zipfile.ZipFile) -> bool:
-    return not WORKBOOK_PARTS.isdisjoint(archive.namelist())
 
 
 def _is_clutter(member: zipfile.ZipInfo) -> bool:
@@ -122,10 +102,19 @@ def _is_clutter(member: zipfile.ZipInfo) -> bool:
     return member.is_dir() or by_system or "__MACOSX" in path.parts
 
 
-def _check_archive(archive: zipfile.ZipFile, source: Source) -> None:
+def _checked_zip(source: Source) -> zipfile.ZipFile:
+    crowded = limits.exceeded(f"more than {limits.ARCHIVE_MEMBERS:,} files in a zip", source.name)
+    content = io.BytesIO(b"" if source.path else source.content())
+    # zipfile lists every member at once, so the size of that list is checked first.
+    with source.path.open("rb") if source.path else nullcontext(content) as stream:
+        stream.seek(max(0, stream.seek(0, io.SEEK_END) - HEAD_BYTES))
+        _, found, closing = stream.read().rpartition(ZIP[1])
+    if found and limits.ARCHIVE_LIST_BYTES < int.from_bytes(closing[8:12], "little") < 2**32 - 1:
+        raise crowded
+    archive = zipfile.ZipFile(source.path or content)
     members = archive.infolist()
     if len(members) > limits.ARCHIVE_MEMBERS:
-        raise _crowded(source.name)
+        raise crowded
     if sum(member.file_size for member in members) > source.allowance:
         raise _bomb(source.name)
     if any(member.header_offset < 0 for member in members):
@@ -136,6 +125,7 @@ def _check_archive(archive: zipfile.ZipFile, source: Source) -> None:
     if any(m.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for m in members):
         problem = "the zip is packed with another method than Deflate."
         raise SettleError(problem, "Unpack it first.", place=source.name)
+    return archive
 
 
 class _Gunzip(gzip.GzipFile):
@@ -146,10 +136,10 @@ class _Gunzip(gzip.GzipFile):
         self._packed, self._label = packed, label
 
     def read(self, size: int | None = -1) -> bytes:
-        piece = super().read(size)
+        block = super().read(size)
         if self.tell() > _allowance(self._packed.tell()):
             raise _bomb(self._label)
-        return piece
+        return block
 
 
 def _gunzipped(outer: Source) -> Source:

@@ -8,7 +8,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 import polars as pl
 
-from warehouse.intake.readers.tabular.distinct import encode
+from warehouse.intake.readers.tabular.distinct import Distinct
 
 IN_MEMORY_ROWS = 2_000_000
 BUCKETS = 128
@@ -34,8 +34,8 @@ def by_connection(chunks: Iterable[pl.DataFrame]) -> Iterator[pl.DataFrame]:
 def _through_disk(frames: Iterable[pl.DataFrame]) -> Iterator[pl.DataFrame]:
     with TemporaryDirectory(prefix="settle-") as name:
         for number, frame in enumerate(frames):
-            for (bucket,), part in frame.group_by(pl.col("ean").hash() % BUCKETS):
-                part.write_parquet(Path(name) / f"{bucket}.{number}", compression="lz4")
+            for (bucket,), rows in frame.group_by(pl.col("ean").hash() % BUCKETS):
+                rows.write_parquet(Path(name) / f"{bucket}.{number}", compression="lz4")
         for bucket in range(BUCKETS):
             if paths := list(Path(name).glob(f"{bucket}.*")):
                 yield pl.read_parquet(paths, glob=False)
@@ -55,14 +55,14 @@ def latest(reads: pl.DataFrame, keys: list[str]) -> pl.DataFrame:
 def _on_one_axis(frame: pl.DataFrame, keys: list[str]) -> pl.DataFrame:
     """Sorted by `since`: with `until`, seconds on an axis that holds one series after another."""
     series = pl.lit(0, pl.Int64)
-    for labels in encode(frame.select(keys)).values():
+    for labels in map(Distinct.of, frame.select(keys)):
         series = series * len(labels.values) + labels.codes
     since, until = (series * SERIES_SECONDS + pl.col(e).dt.epoch("s") for e in ("start", "end"))
     return frame.with_columns(series=series, since=since, until=until).sort("since")
 
 
 def gaps(frame: pl.DataFrame, keys: list[str]) -> pl.DataFrame:
-    """The stretches without a row, between the first and last row of each series."""
+    """The periods without a row, between the first and last row of each series."""
     spans = _on_one_axis(frame.select(*keys, "start", "end"), keys)
     spans = spans.with_columns(missing=_since - _until.cum_max().shift())
     spans = spans.filter(pl.col("missing") > 0, _series == _series.shift())
@@ -73,7 +73,7 @@ def gaps(frame: pl.DataFrame, keys: list[str]) -> pl.DataFrame:
 def energy(reads: pl.DataFrame, keys: list[str]) -> tuple[int, bool]:
     """Wh in all, and whether any rows overlap. A longer read adds only what finer ones lack."""
     spans = _on_one_axis(reads.select(*keys, "start", "end", "wh"), keys)
-    # The registers of one interval are its parts.
+    # The registers of one interval add up to it.
     another = (_since != _since.shift()) | (_until != _until.shift())
     overlaps = spans.filter(another, _since < _until.cum_max().shift())["series"].unique()
     overlapping = _series.is_in(overlaps.implode())

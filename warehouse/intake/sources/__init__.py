@@ -50,7 +50,7 @@ def fetch_all(
     # Days that are still missing count against the last source that could have had them.
     for market, name in {SERVICES[n].market: n for n in names if n in SERVICES}.items():
         if not fetched[name].error and (missing := session.missing(market)):
-            gap = f"no prices for {in_words(missing)}. Fetch again later, or put them in inbox/."
+            gap = f"no prices for {in_words(missing)} Fetch again later, or put them in inbox/."
             fetched[name] = Fetched(name, fetched[name].files, gap)
     return list(fetched.values())
 

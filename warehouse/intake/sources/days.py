@@ -1,4 +1,4 @@
-"""Which days have a price for every slot, and the stretches to ask for."""
+"""Which days have a price for every slot, and the periods to ask for."""
 
 from collections.abc import Iterable
 from datetime import date, timedelta
@@ -6,9 +6,10 @@ from datetime import date, timedelta
 import polars as pl
 
 from tariffs.periods import END, SLOT, START, each_day, gas_day, local, slot_calendar
+from tariffs.wording import shortened
 
 DAY = timedelta(days=1)
-Stretch = tuple[date, date]
+Period = tuple[date, date]
 
 
 def days_of(start: date, end: date) -> set[date]:
@@ -28,9 +29,9 @@ def complete_days(prices: pl.LazyFrame, market: str) -> set[date]:
     return days_of(first, last + DAY) - set(unpriced["day"])
 
 
-def stretches(days: Iterable[date], within: str = "") -> list[Stretch]:
+def periods(days: Iterable[date], within: str = "") -> list[Period]:
     """Runs of consecutive days, cut wherever the date format `within` changes: "%Y" by year."""
-    runs: list[Stretch] = []
+    runs: list[Period] = []
     for day in sorted(days):
         if runs and runs[-1][1] == day and f"{runs[-1][0]:{within} }" == f"{day:{within} }":
             runs[-1] = (runs[-1][0], day + DAY)
@@ -40,5 +41,6 @@ def stretches(days: Iterable[date], within: str = "") -> list[Stretch]:
 
 
 def in_words(days: Iterable[date]) -> str:
-    runs = [f"{a}" if b == a + DAY else f"{a} to {b - DAY}" for a, b in stretches(days)]
-    return ", ".join(runs[:5]) + (f" and {len(runs) - 5} more stretches" if runs[5:] else "")
+    runs = [f"{a}" if b == a + DAY else f"{a} to {b - DAY}" for a, b in periods(days)]
+    listed, more = ", ".join(runs[:5]), shortened(runs, 5)[5:]
+    return " ".join([f"{listed}.", *more])

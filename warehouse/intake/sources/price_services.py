@@ -1,4 +1,4 @@
-"""How each price service is asked for a stretch of days. Each yields the files to load."""
+"""How each price service is asked for a period of days. Each yields the files to load."""
 
 import json
 import re
@@ -11,10 +11,10 @@ from zoneinfo import ZoneInfo
 from tariffs.errors import SettleError
 from tariffs.periods import BRUSSELS, GAS_DAY_STARTS
 from warehouse.home.web import Client, Reply
+from warehouse.intake.readers.structured.entsoe import BELGIUM
 from warehouse.intake.sources.days import DAY
 from warehouse.intake.sources.settings import Eex, EexFile, EnergyCharts, Entsoe
 
-BELGIUM_EIC = "10YBE----------2"
 ENTSOE_PAGE = 100
 # A month has 31 series, or twice that with both resolutions.
 _ENTSOE_MOST_PAGES = 10
@@ -43,8 +43,8 @@ def entsoe(client: Client, source: Entsoe, start: date, end: date) -> Iterator[b
     params = {
         "securityToken": client.secret,
         "documentType": "A44",
-        "in_Domain": BELGIUM_EIC,
-        "out_Domain": BELGIUM_EIC,
+        "in_Domain": BELGIUM,
+        "out_Domain": BELGIUM,
         "contract_MarketAgreement.type": "A01",
         "periodStart": f"{_instant(start):%Y%m%d%H%M}",
         "periodEnd": f"{_instant(end):%Y%m%d%H%M}",
@@ -61,9 +61,7 @@ def entsoe(client: Client, source: Entsoe, start: date, end: date) -> Iterator[b
                 return
             reason = re.search(r"<text>([^<]{1,200})", reply.body.decode(errors="replace"))
             raise reply.refusal(" ".join(reason[1].split()) if reason else "")
-        if reply.status != 200:
-            raise reply.refusal()
-        yield reply.body
+        yield reply.content()
         if reply.body.count(b"<TimeSeries>") < ENTSOE_PAGE:
             return
 
@@ -105,10 +103,7 @@ def _settlement_prices(reply: Reply) -> dict[date, Decimal]:
 
 def eex_file(client: Client, source: EexFile, start: date, end: date) -> Iterator[bytes]:
     """One rolling file, whatever days are wanted."""
-    reply = client.request("GET", source.url)
-    if reply.status != 200:
-        raise reply.refusal()
-    yield reply.body
+    yield client.request("GET", source.url).content()
 
 
 def _instant(day: date, hour: int = 0) -> datetime:
@@ -116,10 +111,8 @@ def _instant(day: date, hour: int = 0) -> datetime:
 
 
 def _json_object(reply: Reply) -> dict:
-    if reply.status != 200:
-        raise reply.refusal()
     try:
-        document = json.loads(reply.body, parse_float=Decimal)
+        document = json.loads(reply.content(), parse_float=Decimal)
     except ValueError:
         document = None
     if not isinstance(document, dict):

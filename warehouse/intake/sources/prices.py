@@ -18,7 +18,7 @@ from warehouse.home.folder import Home
 from warehouse.home.web import Client
 from warehouse.intake.readers import read_file
 from warehouse.intake.sources import price_services
-from warehouse.intake.sources.days import DAY, complete_days, stretches
+from warehouse.intake.sources.days import DAY, complete_days, periods
 from warehouse.store import records
 
 
@@ -60,7 +60,7 @@ def fetch_prices(
     """Yields each file as it lands, and adds the days that it completes to `in_hand`."""
     service, wanted = SERVICES[name], days - in_hand
     if service.request_within:
-        asks = stretches(wanted, service.request_within)
+        asks = periods(wanted, service.request_within)
     else:
         asks = [(min(wanted), max(wanted) + DAY)] if wanted else []
     # Newest first: if time runs out, tonight's bills have their prices.

@@ -74,10 +74,7 @@ def _is_due(seen: dict[str, str] | None, as_of: date, recheck_days: int) -> bool
 
 
 def _links(client: Client, page: str) -> list[str]:
-    reply = client.request("GET", page)
-    if reply.status != 200:
-        raise reply.refusal()
-    text = reply.body.decode(errors="replace")
+    text = client.request("GET", page).content().decode(errors="replace")
     targets = re.findall(r"""href=["']([^"']+\.xls[xb](?:\?[^"']*)?)["']""", text, re.IGNORECASE)
     links = [urljoin(page, html.unescape(target)) for target in targets]
     return [link for link in links if _site(link) == _site(page)]
@@ -94,7 +91,7 @@ def _newest(links: list[str], profile: str, year: int) -> str:
         name = re.sub(r"[\s_-]+", " ", Path(unquote(urlsplit(link).path)).stem.lower())
         if str(year) in name and re.search(wanted, name) and not re.search(unwanted, name):
             version = re.search(r"\bv ?(\d+(?:\.\d+)*)", name)
-            versions[link] = [int(part) for part in version[1].split(".")] if version else []
+            versions[link] = [int(digits) for digits in version[1].split(".")] if version else []
     if not versions:
         raise SettleError("the page links no such workbook.")
     return max(versions, key=versions.__getitem__)
@@ -106,8 +103,6 @@ def _download(client: Client, url: str, before: dict[str, str]) -> tuple[bytes, 
     reply = client.request("GET", url, headers={"If-None-Match": etag} if etag else {})
     if etag and reply.status == 304:
         return b"", etag
-    if reply.status != 200:
-        raise reply.refusal()
-    if not zipfile.is_zipfile(io.BytesIO(reply.body)):
+    if not zipfile.is_zipfile(io.BytesIO(reply.content())):
         raise SettleError("the download is not a workbook.")
     return reply.body, reply.headers.get("ETag", "")

@@ -1,4 +1,4 @@
-"""The readers on large synthetic files: `python -m tests.warehouse.readers.at_size`, on Linux.
+"""The readers on large files: `python -m tests.warehouse.intake.readers.at_size`, on Linux.
 
 It prints how time grows with a file's size, and how soon a file over a limit is refused.
 """

@@ -14,7 +14,9 @@ from tests.warehouse.delivery.receivables.bank import (
     coda,
     reference,
 )
-from warehouse.intake.readers import statements
+from warehouse.intake.decoding import decode
+from warehouse.intake.readers import ReaderOptions, statements
+from warehouse.intake.readers.parsing import Parsing
 
 DAY = "2025-01-10"
 PARTS = (Move(DAY, "30.00", reference(2)), Move(DAY, "45.50", reference(3), end_to_end_id="DD-2"))
@@ -33,7 +35,9 @@ both = pytest.mark.parametrize("write", [coda, camt])
 
 
 def read(content):
-    parsed = statements.read(content, "bank.txt")
+    parsing = Parsing("bank.txt", ReaderOptions())
+    parsed = statements.read(decode(content), parsing)
+    parsed.warnings = parsing.warnings
     (_, heads), (_, rows) = parsed.chunks
     return heads, rows, parsed.warnings
 
@@ -67,7 +71,7 @@ def test_both_layouts_give_the_same_rows():
 def test_a_resaved_statement_reads_the_same(write, encoding, newline):
     text = write(JANUARY).decode("cp1252" if write is coda else "utf-8")
     content = newline.join(["", *text.splitlines()]).encode(encoding)
-    assert statements.recognises(content[:512])
+    assert statements.recognises(decode(content[:512]).lstrip())
     assert read(content)[1].equals(read(write(JANUARY))[1])
 
 
@@ -140,7 +144,7 @@ def test_a_faulty_camt_file_is_refused_with_its_fault(old, new, problem):
 
 
 def test_other_files_are_not_recognised():
-    assert not any(map(statements.recognises, (b"", b"ean,start,end\n", b"<Document/>", b"0" * 99)))
+    assert not any(map(statements.recognises, ("", "ean,start,end\n", "<Document/>", "0" * 99)))
 
 
 @both

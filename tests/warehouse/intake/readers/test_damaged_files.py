@@ -176,7 +176,7 @@ def test_small_files_that_stand_for_gigabytes_are_refused_within_2_gb(tmp_path):
         import pathlib, resource, sys
         resource.setrlimit(resource.RLIMIT_DATA, (2**31, 2**31))
         from tariffs.errors import SettleError
-        from warehouse.readers import read_file
+        from warehouse.intake.readers import read_file
         for path in pathlib.Path(sys.argv[1]).iterdir():
             try:
                 list(read_file(path).chunks)

@@ -14,6 +14,7 @@ from tests.warehouse.intake.readers.samples import (
     OTHER_EAN,
     READS,
     TEXT_FILES,
+    contracts,
     workbook,
     zipped,
 )
@@ -116,7 +117,7 @@ def test_a_parquet_time_beyond_any_calendar_is_named(refusal, dtype, number):
 
 
 def test_parquet_rows_keep_their_numbers_across_row_groups(load, monkeypatch):
-    monkeypatch.setattr("warehouse.intake.readers.tabular.parquet.BATCH_ROWS", 6)
+    monkeypatch.setattr("warehouse.intake.readers.tabular.parquet.CHUNK_ROWS", 6)
     text = values(*"123456", "") + reading("x", ean=OTHER_EAN)
     content = io.BytesIO()
     frame = pl.read_csv(text.encode(), separator=";", infer_schema=False)
@@ -276,3 +277,10 @@ def test_rows_keep_their_numbers_across_blocks(load, monkeypatch):
         loaded = load(saved)
         assert loaded.wh == [1000 * n for n in range(1, 8)]
         assert "row 9: kwh" in loaded.said
+
+
+@pytest.mark.parametrize("name", ["Zoë", "Chloé D’Hondt", "Sœur Anaïs", "ÉÉN", "€ 12", "Ève à Huy"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
+def test_a_short_file_keeps_its_accents(load, name, encoding):
+    content = contracts({"name": name}).encode(encoding)
+    assert load(content)["contracts"]["name"].to_list() == [name]

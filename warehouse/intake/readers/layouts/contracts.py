@@ -9,13 +9,11 @@ from stdnum.eu import vat
 
 from tariffs.inputs import CONTRACT_CHOICES, CONTRACT_PROBLEMS, CONTRACTS, REQUIRED_CONTRACT_COLUMNS
 from warehouse.intake.readers import limits
-from warehouse.intake.readers.layouts.plain import warn_of_unknown_columns
-from warehouse.intake.readers.parsed import Chunks
-from warehouse.intake.readers.parsing import shown
+from warehouse.intake.readers.parsing import Chunks, shown
 from warehouse.intake.readers.tabular.grid import ROW
 from warehouse.intake.readers.tabular.rows import EURO, Rows
 from warehouse.intake.readers.tabular.sheet import Layout, Sheet, exactly
-from warehouse.intake.readers.tabular.timestamps import calendar_days, read_stamps
+from warehouse.intake.readers.tabular.timestamps import calendar_days, read_timestamps
 
 _YES = ("true", "yes", "1", "y", "ja", "waar", "oui", "vrai")
 _NO = ("false", "no", "0", "n", "nee", "onwaar", "non", "faux")
@@ -25,10 +23,10 @@ _FINE = pl.Decimal(18, 6)
 
 
 def _contracts(sheet: Sheet) -> Chunks:
-    warn_of_unknown_columns(sheet)
+    sheet.warn_of_unknown_columns()
     rows = sheet.whole()
     rows.independent = True
-    frame = CONTRACTS.conform(pl.DataFrame(_columns(rows)))
+    frame = CONTRACTS.pad(pl.DataFrame(_columns(rows)))
     for name in REQUIRED_CONTRACT_COLUMNS:
         rows.flag(frame[name].is_null(), name, "but a contract needs it.", "Fill it in.")
     remedy = "The end is the day after the last one; leave it empty while the contract runs."
@@ -56,8 +54,10 @@ def _columns(rows: Rows) -> dict[str, pl.Series]:
     columns = {"ean": rows.ean("ean")}
     days = [name for name, dtype in types.items() if dtype == pl.Date]
     is_gas = (rows.text("commodity").str.to_lowercase() == "gas").fill_null(False)
-    for stamps in read_stamps(rows, *([name] for name in days), optional=set(days) - {"start"}):
-        columns[stamps.column] = calendar_days(rows, stamps, is_gas=is_gas)
+    for timestamps in read_timestamps(
+        rows, *([name] for name in days), optional=set(days) - {"start"}
+    ):
+        columns[timestamps.column] = calendar_days(rows, timestamps, is_gas=is_gas)
     numeric = [name for name, dtype in types.items() if dtype.is_decimal()]
     for name, values in zip(numeric, rows.numbers(numeric, _FINE, EURO), strict=True):
         rows.flag(values < 0, name, "which is negative.", "Correct it.")
@@ -107,7 +107,7 @@ def _without_invalid(
     invalid = [number for number in frame[name].drop_nulls().unique() if not is_valid(number)]
     where = frame[name].is_in(pl.Series(invalid, dtype=pl.String).implode()).fill_null(False)
     for index in where.arg_true().head(limits.MESSAGES):
-        rows.reading.warn(
+        rows.parsing.warn(
             f"Row {rows.frame[ROW][index]}: {name} {shown(frame[name][index])} is not valid "
             "and is left empty. Look for a typing error."
         )

@@ -1,27 +1,26 @@
 """Tables of a time column and columns of values, as a `UserLayout` describes them."""
 
 from collections.abc import Mapping
-from functools import partial
 
 import polars as pl
 
 from tariffs.inputs import DIRECTION, DIRECTIONS, REGISTER, REGISTERS
-from warehouse.intake.readers.counters import reads_from_indexes
+from warehouse.intake.readers.counters import reads_from_counters
 from warehouse.intake.readers.intake import FINE, SERIES, Intake, gas_energy, times
 from warehouse.intake.readers.layouts.plain import QUALITIES, eans
 from warehouse.intake.readers.options import UserLayout, ValueColumn
-from warehouse.intake.readers.parsed import Chunks
+from warehouse.intake.readers.parsing import Chunks
 from warehouse.intake.readers.tabular.clock import both_instants, candidates, winter_rows
 from warehouse.intake.readers.tabular.distinct import key
 from warehouse.intake.readers.tabular.grid import ROW
 from warehouse.intake.readers.tabular.rows import Rows
-from warehouse.intake.readers.tabular.sheet import Layout, Sheet
+from warehouse.intake.readers.tabular.sheet import Layout
 from warehouse.intake.readers.tabular.timestamps import (
     DAY,
     HOUR,
     MINUTE,
-    Stamps,
-    read_stamps,
+    Timestamps,
+    read_timestamps,
     to_clock,
     to_utc,
 )
@@ -37,7 +36,7 @@ def layout_of(spec: UserLayout) -> Layout:
     return Layout(
         spec.name,
         "reads",
-        partial(_read, spec=spec),
+        lambda sheet: read_table(sheet.whole(), spec),
         {title: key(title) for title in titles},
         decimal_mark=spec.decimal_mark,
         date_order=spec.date_order,
@@ -45,13 +44,9 @@ def layout_of(spec: UserLayout) -> Layout:
     )
 
 
-def _read(sheet: Sheet, spec: UserLayout) -> Chunks:
-    yield from read_table(sheet.whole(), spec)
-
-
 def read_table(rows: Rows, spec: UserLayout, owners: Mapping[str, str] | None = None) -> Chunks:
     """`owners` gives the EAN of each value column, where titles name them."""
-    intake = Intake(rows.reading)
+    intake = Intake(rows.parsing)
     common = _labels(rows, spec, owners).with_columns(**_times(rows, spec))
     unit = "kwh" if all(value.unit == "kWh" for value in spec.values) else ""
     numbers = rows.numbers([value.column for value in spec.values], FINE, unit)
@@ -64,17 +59,17 @@ def read_table(rows: Rows, spec: UserLayout, owners: Mapping[str, str] | None = 
     # A row's values stay together, and rows in file order, which tells the October hours apart.
     frame = pl.concat(intake.sound(rows, frame, again=n > 0) for n, frame in enumerate(frames))
     frame = _in_utc(frame.sort(ROW, maintain_order=True), rows, spec)
-    for (unit,), part in frame.group_by("unit", maintain_order=True):
-        amount = times(part["amount"], _PER_THOUSAND.get(unit, 1000), 1000)
+    for (unit,), group in frame.group_by("unit", maintain_order=True):
+        amount = times(group["amount"], _PER_THOUSAND.get(unit, 1000), 1000)
         if spec.cumulative:
-            part = part.with_columns(at="start", index=amount).drop("start")
-            yield from reads_from_indexes(part, intake, gas=unit == "m3")
+            group = group.with_columns(at="start", counter=amount).drop("start")
+            yield from reads_from_counters(group, intake, gas=unit == "m3")
             continue
         if unit.endswith("W"):
-            amount = times(amount, part["end"] - part["start"], HOUR)
+            amount = times(amount, group["end"] - group["start"], HOUR)
         elif unit == "m3":
-            amount = gas_energy(amount, rows.reading)
-        yield from intake.reads(part.with_columns(amount=amount))
+            amount = gas_energy(amount, rows.parsing)
+        yield from intake.reads(group.with_columns(amount=amount))
     intake.close()
 
 
@@ -121,19 +116,19 @@ def _column(
 
 def _times(rows: Rows, spec: UserLayout) -> dict[str, pl.Series | int]:
     """`start`, as the earlier of its two meanings if `repeated`, and the `length` on the clock."""
-    stamps, *ends = read_stamps(rows, spec.time, *filter(None, [spec.end]))
+    timestamps, *ends = read_timestamps(rows, spec.time, *filter(None, [spec.end]))
     if ends:
-        length: pl.Series | int = _utc_if_stated(ends[0]) - _utc_if_stated(stamps)
+        length: pl.Series | int = _utc_if_stated(ends[0]) - _utc_if_stated(timestamps)
     else:
-        length = 0 if spec.cumulative else (spec.minutes or 0) * MINUTE or _step(rows, stamps)
+        length = 0 if spec.cumulative else (spec.minutes or 0) * MINUTE or _step(rows, timestamps)
     back = length if spec.stamps == "end" else 0
     if (
         spec.stamps == "end"
-        and stamps.offset is None
-        and _labelled_from_start(stamps, length, spec)
+        and timestamps.offset is None
+        and _labelled_from_start(timestamps, length, spec)
     ):
-        stamps, back = Stamps(stamps.column, stamps.clock - length, None), 0
-    early, repeated = both_instants(rows, stamps, spec.time_zone)
+        timestamps, back = Timestamps(timestamps.column, timestamps.clock - length, None), 0
+    early, repeated = both_instants(rows, timestamps, spec.time_zone)
     stated = ends and ends[0].offset is not None
     return {
         "start": early,
@@ -144,24 +139,28 @@ def _times(rows: Rows, spec: UserLayout) -> dict[str, pl.Series | int]:
     }
 
 
-def _utc_if_stated(stamps: Stamps) -> pl.Series:
-    return stamps.clock if stamps.offset is None else stamps.clock - stamps.offset.fill_null(0)
+def _utc_if_stated(timestamps: Timestamps) -> pl.Series:
+    return (
+        timestamps.clock
+        if timestamps.offset is None
+        else timestamps.clock - timestamps.offset.fill_null(0)
+    )
 
 
-def _labelled_from_start(stamps: Stamps, length: pl.Series | int, spec: UserLayout) -> bool:
+def _labelled_from_start(timestamps: Timestamps, length: pl.Series | int, spec: UserLayout) -> bool:
     """Some write the end of 01:45 in March as 03:00, as the clock shows it, and some as 02:00."""
 
     def fit(clock: pl.Series) -> tuple[int, int]:
         early, repeated = candidates(clock, spec.time_zone)
         return -early.null_count(), int(repeated.sum())
 
-    return fit(stamps.clock - length) > fit(stamps.clock)
+    return fit(timestamps.clock - length) > fit(timestamps.clock)
 
 
-def _step(rows: Rows, stamps: Stamps) -> int:
-    """The length of a row, from the distance between stamps."""
-    whole_days = (stamps.clock % DAY).drop_nulls().n_unique() == 1
-    instants = stamps.clock if whole_days else _utc_if_stated(stamps)
+def _step(rows: Rows, timestamps: Timestamps) -> int:
+    """The length of a row, from the distance between timestamps."""
+    whole_days = (timestamps.clock % DAY).drop_nulls().n_unique() == 1
+    instants = timestamps.clock if whole_days else _utc_if_stated(timestamps)
     steps = instants.drop_nulls().unique().sort().diff().drop_nulls()
     step = steps.min()
     if isinstance(step, int) and (step == DAY or HOUR % step == 0):
@@ -169,15 +168,15 @@ def _step(rows: Rows, stamps: Stamps) -> int:
         if not coarser.any() and (steps == step).sum() * 2 >= len(steps):
             return step
     rows.refuse_faults()
-    raise rows.reading.error(
-        "its stamps do not show one length of row.",
+    raise rows.parsing.error(
+        "its timestamps do not show one length of row.",
         "Split the file by resolution, or describe the layout with `minutes` or an `end` column.",
     )
 
 
 def _in_utc(frame: pl.DataFrame, rows: Rows, spec: UserLayout) -> pl.DataFrame:
-    winter = winter_rows(frame, [*SERIES, "unit"], "amount", rows.reading)
-    stamp, length = frame["start"] + winter.cast(pl.Int64) * HOUR, frame["length"]
+    winter = winter_rows(frame, [*SERIES, "unit"], "amount", rows.parsing)
+    timestamp, length = frame["start"] + winter.cast(pl.Int64) * HOUR, frame["length"]
     # 02:45 to 02:00 in October is a quarter-hour.
     length += (frame["repeated"] & (length <= 0)).cast(pl.Int64) * HOUR
     on_clock = (length > HOUR) & ~frame["exact"]
@@ -188,7 +187,7 @@ def _in_utc(frame: pl.DataFrame, rows: Rows, spec: UserLayout) -> pl.DataFrame:
         by_clock = to_utc(to_clock(instant, spec.time_zone) + by, spec.time_zone)
         return by_clock.zip_with(on_clock, instant + by).fill_null(instant + by)
 
-    start = moved(stamp, -frame["back"].cast(pl.Int64))
+    start = moved(timestamp, -frame["back"].cast(pl.Int64))
     if spec.cumulative:
         return frame.with_columns(start=start)
     return frame.with_columns(start=start, end=moved(start, length))

@@ -9,8 +9,7 @@ from tariffs.units import MARKET_PRICE
 from tariffs.wording import counted
 from warehouse.intake.readers import series
 from warehouse.intake.readers.layouts.plain import PRICE_UNIT
-from warehouse.intake.readers.parsed import Chunks
-from warehouse.intake.readers.parsing import shown
+from warehouse.intake.readers.parsing import Chunks, shown
 from warehouse.intake.readers.tabular.clock import candidates, local_instants
 from warehouse.intake.readers.tabular.distinct import key
 from warehouse.intake.readers.tabular.grid import ROW
@@ -21,10 +20,10 @@ from warehouse.intake.readers.tabular.timestamps import (
     HOUR,
     MINUTE,
     QUARTER_HOUR,
-    Stamps,
+    Timestamps,
     calendar_days,
     plain_instants,
-    read_stamps,
+    read_timestamps,
     to_clock,
     to_utc,
 )
@@ -38,32 +37,32 @@ def _price(rows: Rows) -> pl.Series:
 
 def _epex(rows: Rows, start: pl.Series, price: pl.Series, end: pl.Series | None = None) -> Chunks:
     rows.refuse_faults()
-    end = series.slot_ends(start, rows.reading) if end is None else end
+    end = series.slot_ends(start, rows.parsing) if end is None else end
     frame = rows.frame.select(
         ROW, market=pl.lit("epex_be"), start=start, end=end, eur_per_mwh=price
     )
-    return series.prices(frame, rows.reading)
+    return series.prices(frame, rows.parsing)
 
 
 def _in_utc(sheet: Sheet) -> Chunks:
     rows = sheet.whole()
-    (stamps,), price = read_stamps(rows, ["date"]), _price(rows)
-    yield from _epex(rows, local_instants(rows, stamps, price, "UTC"), price)
+    (timestamps,), price = read_timestamps(rows, ["date"]), _price(rows)
+    yield from _epex(rows, local_instants(rows, timestamps, price, "UTC"), price)
 
 
 def _elexys(sheet: Sheet) -> Chunks:
     rows = sheet.whole()
-    (stamps,) = read_stamps(rows, [name for name in ("date", "time") if name in rows])
+    (timestamps,) = read_timestamps(rows, [name for name in ("date", "time") if name in rows])
     price = _price(rows)
     rows.refuse_faults()
-    if "time" not in rows and stamps.offset is None:
-        stamps = _counted_hours(stamps)
-    yield from _epex(rows, local_instants(rows, stamps, price), price)
+    if "time" not in rows and timestamps.offset is None:
+        timestamps = _counted_hours(timestamps)
+    yield from _epex(rows, local_instants(rows, timestamps, price), price)
 
 
-def _counted_hours(stamps: Stamps) -> Stamps:
+def _counted_hours(timestamps: Timestamps) -> Timestamps:
     """On the 25-hour day, Elexys's CSV counts hours from midnight, and calls the last 0:00."""
-    frame = pl.DataFrame({"clock": stamps.clock, "repeated": candidates(stamps.clock)[1]})
+    frame = pl.DataFrame({"clock": timestamps.clock, "repeated": candidates(timestamps.clock)[1]})
     clock = pl.col("clock")
     counts = (pl.col("repeated").sum() == 1).over(clock // DAY)
     neighbours = (clock.shift(step).eq_missing(clock + 23 * HOUR) for step in (1, -1))
@@ -73,25 +72,25 @@ def _counted_hours(stamps: Stamps) -> Stamps:
         clock + is_last.cast(pl.Int64) * DAY,
         offset=pl.when(counts).then(pl.lit(2 * HOUR, pl.Int64)),
     )
-    return Stamps(stamps.column, frame["clock"], frame["offset"])
+    return Timestamps(timestamps.column, frame["clock"], frame["offset"])
 
 
 def _energy_charts(sheet: Sheet) -> Chunks:
     title = sheet.titles["price"]
     if not re.fullmatch("dayaheadauction(be)?", key(title)):
-        raise sheet.reading.error(f"{shown(title)} is not Belgian.", _BELGIUM, sheet.header + 1)
+        raise sheet.parsing.error(f"{shown(title)} is not Belgian.", _BELGIUM, sheet.header + 1)
     second = key("".join(cell for row in sheet.grid.top[sheet.header + 1 :][:1] for cell in row))
     has_units = second.startswith("price")
     if has_units and "eurmwh" not in second:
         problem = "the prices are not in EUR/MWh."
-        raise sheet.reading.error(problem, "Export them in that unit.", sheet.header + 2)
+        raise sheet.parsing.error(problem, "Export them in that unit.", sheet.header + 2)
     rows = sheet.whole(skip=int(has_units))
-    (stamps,) = read_stamps(rows, ["date"])
+    (timestamps,) = read_timestamps(rows, ["date"])
     rows.refuse_faults()
-    if stamps.offset is None or stamps.offset.has_nulls():
-        start = plain_instants(rows, stamps)
+    if timestamps.offset is None or timestamps.offset.has_nulls():
+        start = plain_instants(rows, timestamps)
     else:
-        start = _with_brussels_offsets(stamps.clock, stamps.offset, sheet)
+        start = _with_brussels_offsets(timestamps.clock, timestamps.offset, sheet)
     rows = rows.only(start.is_not_null())
     yield from _epex(rows, start.drop_nulls(), _price(rows))
 
@@ -102,7 +101,7 @@ def _with_brussels_offsets(clock: pl.Series, offset: pl.Series, sheet: Sheet) ->
     wrong = to_clock(start) != clock
     if not wrong.any() or wrong.sum() * 10 > len(wrong):
         return start
-    sheet.reading.warn(
+    sheet.parsing.warn(
         f"In {counted(int(wrong.sum()), 'row')} the offset does not fit Brussels time, as that "
         "of the others does. Their clock time counts, if it exists."
     )
@@ -113,8 +112,8 @@ def _slot(title: str) -> tuple[int, int]:
     """Start and length of a column such as 00-01 or 23:45-00:00."""
     digits = key(title)
     start, end = (
-        int(part[:2]) * HOUR + int(part[2:] or 0) * MINUTE
-        for part in (digits[: len(digits) // 2], digits[len(digits) // 2 :])
+        int(half[:2]) * HOUR + int(half[2:] or 0) * MINUTE
+        for half in (digits[: len(digits) // 2], digits[len(digits) // 2 :])
     )
     return start, (end - start) % DAY
 
@@ -122,13 +121,13 @@ def _slot(title: str) -> tuple[int, int]:
 def _day_rows(sheet: Sheet) -> Chunks:
     """Every row has 24 hours, so those of the clock changes are invented or mixed up."""
     rows = sheet.whole()
-    days = calendar_days(rows, *read_stamps(rows, ["date"])).cast(pl.Int64) * DAY
+    days = calendar_days(rows, *read_timestamps(rows, ["date"])).cast(pl.Int64) * DAY
     prices = rows.numbers(sheet.series, MARKET_PRICE, PRICE_UNIT)
     rows.refuse_faults()
     slots = [_slot(sheet.titles[name]) for name in sheet.series]
     if {length for _, length in slots} - {HOUR, QUARTER_HOUR} or max(slots)[0] >= DAY:
         problem = "its columns are not the hours or quarter-hours of a day."
-        raise sheet.reading.error(
+        raise sheet.parsing.error(
             problem, "Title them like 00-01 or 00:00-00:15.", sheet.header + 1
         )
     frame = pl.concat(
@@ -139,12 +138,12 @@ def _day_rows(sheet: Sheet) -> Chunks:
     )
     start, repeated = candidates(frame["clock"])
     for day in (frame["clock"].filter(repeated) // DAY).unique().sort().cast(pl.Date):
-        sheet.reading.warn(
+        sheet.parsing.warn(
             f"On {day} the layout has one 02:00 hour for two. Both are left out: "
             "load that day from another source."
         )
     frame = frame.with_columns(market=pl.lit("epex_be"), start=start, end=start + frame["length"])
-    yield from series.prices(frame.filter(~repeated & start.is_not_null()), sheet.reading)
+    yield from series.prices(frame.filter(~repeated & start.is_not_null()), sheet.parsing)
 
 
 def _entsoe(sheet: Sheet) -> Chunks:
@@ -152,13 +151,13 @@ def _entsoe(sheet: Sheet) -> Chunks:
     rows = sheet.whole()
     for title in sheet.grid.top[sheet.header]:
         if key(title).startswith("bzn") and key(title) != "bznbe":
-            raise sheet.reading.error(f"{shown(title)} is not Belgian.", _BELGIUM, sheet.header + 1)
+            raise sheet.parsing.error(f"{shown(title)} is not Belgian.", _BELGIUM, sheet.header + 1)
     for column, wanted in (("area", "bznbe|be"), ("sequence", "|withoutsequence|sequence1")):
         if column in rows:
             labels = rows.distinct(column)
             fits = labels.map(lambda text, w=wanted: bool(re.fullmatch(w, key(text))), pl.Boolean)  # type: ignore[misc]
             if not fits.any():
-                raise sheet.reading.error(
+                raise sheet.parsing.error(
                     f"it has only the {column} {shown(labels.values[0])}.", _BELGIUM
                 )
             rows = rows.only(labels.spread(fits))
@@ -166,7 +165,7 @@ def _entsoe(sheet: Sheet) -> Chunks:
     edges = both.str.split_exact(" - ", 1).struct.unnest()
     rows.frame = rows.frame.with_columns(MTU=edges[:, 0], end=edges[:, 1])
     rows.titles = {**rows.titles, "end": f"the end of {rows.titles['MTU']}"}
-    start, end = read_stamps(rows, ["MTU"], ["end"])
+    start, end = read_timestamps(rows, ["MTU"], ["end"])
     price = _price(rows)
     zone = "UTC" if key(rows.titles["MTU"]) == "mtuutc" else "Europe/Brussels"
     # Older exports list the hour that March skips, without a price.
@@ -175,7 +174,7 @@ def _entsoe(sheet: Sheet) -> Chunks:
     offset = None if start.offset is None else start.offset.filter(real)
     length = ((end.clock - start.clock - 1) % HOUR + 1).filter(real)
     rows, price = rows.only(real), price.filter(real)
-    begins = local_instants(rows, Stamps("MTU", start.clock.filter(real), offset), price, zone)
+    begins = local_instants(rows, Timestamps("MTU", start.clock.filter(real), offset), price, zone)
     yield from _epex(rows, begins, price, begins + length)
 
 
@@ -184,15 +183,15 @@ def _gas_index(sheet: Sheet) -> Chunks:
     hubs = rows.distinct("hub")
     ttf = hubs.spread(hubs.map(lambda hub: key(hub) == "ttf", pl.Boolean))
     if not ttf.any():
-        raise sheet.reading.error("it has no row of the hub TTF.", "Download the whole index.")
+        raise sheet.parsing.error("it has no row of the hub TTF.", "Download the whole index.")
     rows = rows.only(ttf)
-    days = calendar_days(rows, *read_stamps(rows, ["delivery day"])).cast(pl.Int64) * DAY
+    days = calendar_days(rows, *read_timestamps(rows, ["delivery day"])).cast(pl.Int64) * DAY
     rows.choice("unit", {"EUR/MWh": True, "€/MWh": True}, pl.Boolean())
     price = _price(rows)
     rows.refuse_faults()
     start, end = (to_utc(days + series.GAS_DAY_START + later) for later in (0, DAY))
     frame = rows.frame.select(ROW, market=pl.lit("ttf"), start=start, end=end, eur_per_mwh=price)
-    yield from series.prices(frame, sheet.reading)
+    yield from series.prices(frame, sheet.parsing)
 
 
 _prices = partial(Layout, kind="prices")

@@ -5,14 +5,13 @@ import polars as pl
 from tariffs.inputs import DIRECTION, PEAKS, REGISTER
 from tariffs.wording import counted
 from warehouse.intake.readers.intake import SERIES, SHORTEST_DAY, Intake, amounts, gas_energy
-from warehouse.intake.readers.parsed import Chunks
-from warehouse.intake.readers.parsing import Reading
+from warehouse.intake.readers.parsing import Chunks, Parsing
 from warehouse.intake.readers.tabular.clock import both_instants, winter_rows
 from warehouse.intake.readers.tabular.distinct import key
 from warehouse.intake.readers.tabular.grid import ROW
 from warehouse.intake.readers.tabular.rows import Rows
 from warehouse.intake.readers.tabular.sheet import Layout, Sheet, check_size
-from warehouse.intake.readers.tabular.timestamps import DAY, HOUR, read_stamps, to_clock, to_utc
+from warehouse.intake.readers.tabular.timestamps import DAY, HOUR, read_timestamps, to_clock, to_utc
 
 UNIT = pl.Enum(["kWh", "m3", "kW", "kVArh"])
 STATUS = pl.Enum(["measured", "estimated", "incomplete", "empty"])
@@ -48,21 +47,21 @@ _LABELS = {
 
 
 def _export(sheet: Sheet) -> Chunks:
-    reading, intake = sheet.reading, Intake(sheet.reading)
-    batches = []
-    for rows in sheet.batches():
-        batches.append(intake.sound(rows, _parse(rows)))
-        check_size(sum(map(len, batches)), 0, reading)
-    frame = _across_clock_changes(pl.concat(batches), reading)
-    frame = _without_cut_period(frame, reading)
+    parsing, intake = sheet.parsing, Intake(sheet.parsing)
+    chunks = []
+    for rows in sheet.chunks():
+        chunks.append(intake.sound(rows, _parse(rows)))
+        check_size(sum(map(len, chunks)), 0, parsing)
+    frame = _across_clock_changes(pl.concat(chunks), parsing)
+    frame = _without_cut_period(frame, parsing)
     if (frame["unit"] != "kWh").any():
         peaks = frame.filter(unit="kW")
         if peaks.height:
             month = (to_clock(peaks["start"]) // DAY).cast(pl.Date).dt.month_start()
             yield PEAKS, intake.peaks(peaks.select(ROW, "ean", "amount", month=month))
-        frame = _energy_rows(frame, reading)
+        frame = _energy_rows(frame, parsing)
     if incomplete := int((frame["status"] == "incomplete").sum()):
-        reading.warn(
+        parsing.warn(
             f"Fluvius marks {counted(incomplete, 'row')} as incomplete: they hold only a part "
             "of their period, and count as estimated."
         )
@@ -71,9 +70,8 @@ def _export(sheet: Sheet) -> Chunks:
 
 
 def _parse(rows: Rows) -> pl.DataFrame:
-    rows.prepare()
     ean = rows.ean("EAN")
-    start, end = read_stamps(rows, ["from date", "from time"], ["until date", "until time"])
+    start, end = read_timestamps(rows, ["from date", "from time"], ["until date", "until time"])
     early, repeated = both_instants(rows, start)
     unit = rows.choice("unit", _UNITS, UNIT)
     direction, register = _meaning(rows, unit)
@@ -122,10 +120,10 @@ def _meaning(rows: Rows, unit: pl.Series) -> tuple[pl.Series, pl.Series]:
     return labels.spread(direction), labels.spread(register)
 
 
-def _across_clock_changes(frame: pl.DataFrame, reading: Reading) -> pl.DataFrame:
+def _across_clock_changes(frame: pl.DataFrame, parsing: Parsing) -> pl.DataFrame:
     """End labels mislead when the clocks change, so they only tell a row's length."""
     start, length = frame["start"], frame["length"]
-    winter = winter_rows(frame, [*SERIES, "unit"], "amount", reading)
+    winter = winter_rows(frame, [*SERIES, "unit"], "amount", parsing)
     start += winter.cast(pl.Int64) * HOUR
     # 02:45 to 02:00 in October is a quarter-hour.
     length += (frame["repeated"] & (length <= 0)).cast(pl.Int64) * HOUR
@@ -143,7 +141,7 @@ def _long_ends(start: pl.Series, length: pl.Series) -> pl.Series:
     return to_utc(clock).fill_null(start + length)
 
 
-def _without_cut_period(frame: pl.DataFrame, reading: Reading) -> pl.DataFrame:
+def _without_cut_period(frame: pl.DataFrame, parsing: Parsing) -> pl.DataFrame:
     """Every day or month lists the same registers, so a cut between two rows shows."""
     if frame.is_empty() or frame["length"][-1] < SHORTEST_DAY:
         return frame
@@ -153,22 +151,22 @@ def _without_cut_period(frame: pl.DataFrame, reading: Reading) -> pl.DataFrame:
     *earlier, last = periods["kinds"]
     if not earlier or last >= min(earlier):
         return frame
-    reading.warn(
+    parsing.warn(
         "The last period has fewer rows than the others: the file was cut short. "
         "That period is left out; export it again."
     )
     return frame.filter((pl.col("ean") != own["ean"][-1]) | (pl.col("start") != own["start"][-1]))
 
 
-def _energy_rows(frame: pl.DataFrame, reading: Reading) -> pl.DataFrame:
+def _energy_rows(frame: pl.DataFrame, parsing: Parsing) -> pl.DataFrame:
     """Gas comes in m3 and again in kWh; only a connection without any kWh needs its m3."""
     if reactive := int((frame["unit"] == "kVArh").sum()):
-        reading.warn(f"{counted(reactive, 'row')} of reactive energy (kVArh) not counted.")
+        parsing.warn(f"{counted(reactive, 'row')} of reactive energy (kVArh) not counted.")
     energy, volume = frame.filter(unit="kWh"), frame.filter(unit="m3")
     volume = volume.filter(~pl.col("ean").is_in(energy["ean"].unique().implode()))
     if volume.is_empty():
         return energy
-    return pl.concat([energy, volume.with_columns(amount=gas_energy(volume["amount"], reading))])
+    return pl.concat([energy, volume.with_columns(amount=gas_energy(volume["amount"], parsing))])
 
 
 LAYOUT = Layout(

@@ -1,4 +1,4 @@
-"""Meter tables of business portals, loggers and open data, and plain meter indexes."""
+"""Meter tables of business portals, loggers and open data, and plain meter counters."""
 
 import re
 from collections import Counter
@@ -7,18 +7,17 @@ from typing import Any
 import polars as pl
 
 from tariffs.inputs import DIRECTION, DIRECTIONS, REGISTER, REGISTERS, is_ean
-from warehouse.intake.readers.counters import reads_from_indexes
+from warehouse.intake.readers.counters import reads_from_counters
 from warehouse.intake.readers.intake import FINE, Intake, amounts, gas_factors
 from warehouse.intake.readers.layouts import plain
 from warehouse.intake.readers.layouts.described import read_table
 from warehouse.intake.readers.options import UserLayout, ValueColumn
-from warehouse.intake.readers.parsed import Chunks
-from warehouse.intake.readers.parsing import shown
+from warehouse.intake.readers.parsing import Chunks, shown
 from warehouse.intake.readers.tabular.distinct import key
 from warehouse.intake.readers.tabular.grid import ROW
 from warehouse.intake.readers.tabular.rows import Rows
 from warehouse.intake.readers.tabular.sheet import Layout, Sheet, exactly
-from warehouse.intake.readers.tabular.timestamps import plain_instants, read_stamps
+from warehouse.intake.readers.tabular.timestamps import plain_instants, read_timestamps
 
 _TITLED = r"([0-9]{18})[a-z]*?(offtake|injection)act[a-z0-9]*?(kwh|kw)"
 _HOMEWIZARD: dict[str, dict[str, Any]] = {
@@ -48,12 +47,12 @@ def _keys(sheet: Sheet) -> dict[str, str]:
 def _title_ean(sheet: Sheet, digits: str) -> str:
     if not is_ean(digits):
         problem = f"a column's title has the EAN {digits}, whose check digit is wrong."
-        raise sheet.reading.error(problem, "Look for a typing error.", sheet.header + 1)
+        raise sheet.parsing.error(problem, "Look for a typing error.", sheet.header + 1)
     return digits
 
 
 def _titled(sheet: Sheet) -> Chunks:
-    plain.warn_of_unknown_columns(sheet)
+    sheet.warn_of_unknown_columns()
     values, owners = [], {}
     for name, title in _keys(sheet).items():
         ean, direction, unit = re.findall(_TITLED, title)[0]
@@ -63,7 +62,7 @@ def _titled(sheet: Sheet) -> Chunks:
 
 
 def _mec(sheet: Sheet) -> Chunks:
-    """Header rows MEC, EDI, UNIT and TGRID, a column per EAN, and stamps that mark the end."""
+    """Header rows MEC, EDI, UNIT and TGRID, a column per EAN, and timestamps that mark the end."""
     below = sheet.grid.top[sheet.header + 1 : sheet.header + 9]
     label = sheet.columns["MEC"]
     lines = {key(cells[label]): n for n, cells in enumerate(below) if len(cells) > label}
@@ -77,7 +76,7 @@ def _mec(sheet: Sheet) -> Chunks:
     if None in units.values() or grids not in ({"15"}, {"60"}, {"5"}):
         problem = "the rows UNIT and TGRID do not give each column kW or kWh, and one grid."
         remedy = "Keep only active power or energy, by 5, 15 or 60 minutes."
-        raise sheet.reading.error(problem, remedy, sheet.header + 1)
+        raise sheet.parsing.error(problem, remedy, sheet.header + 1)
     rows = sheet.whole(skip=max(lines.get(line, 0) for line in ("edi", "unit", "tgrid")) + 1)
     owners = {name: _title_ean(sheet, title[-18:]) for name, title in _keys(sheet).items()}
     values = [value for name in sheet.series for value in _by_sign(rows, name, units[name])]
@@ -86,7 +85,7 @@ def _mec(sheet: Sheet) -> Chunks:
 
 
 def _by_sign(rows: Rows, name: str, unit: str | None) -> list[ValueColumn]:
-    number, meaning = rows.number(name, FINE), rows.reading.options.negative_means
+    number, meaning = rows.number(name, FINE), rows.parsing.options.negative_means
     below, above = (number < 0).any(), (number > 0).any()
     if meaning is None:
         rows.flag(
@@ -97,7 +96,7 @@ def _by_sign(rows: Rows, name: str, unit: str | None) -> list[ValueColumn]:
             "[readers] in settle.toml, or use `settle inspect --negative-means`.",
         )
         rows.refuse_faults()
-        rows.reading.warn("The file names no direction; its values are taken as offtake.")
+        rows.parsing.warn("The file names no direction; its values are taken as offtake.")
     other = "injection" if meaning == "offtake" else "offtake"
     negative = _value(name, unit=unit, direction=meaning or other, negative=True, other_sign="zero")
     positive = _value(name, unit=unit, direction=other, other_sign="zero")
@@ -110,12 +109,12 @@ def _homewizard(sheet: Sheet) -> Chunks:
         values = [value for value in values if value.meter_register != "single"]
         if half := [d for d, n in Counter(value.direction for value in values).items() if n == 1]:
             problem = f"it has only one of T1 and T2 for {half[0]}, which would pass for all of it."
-            raise sheet.reading.error(problem, "Export both columns.", sheet.header + 1)
-        sheet.reading.warn("T1 is read as day and T2 as night, as on Belgian meters.")
+            raise sheet.parsing.error(problem, "Export both columns.", sheet.header + 1)
+        sheet.parsing.warn("T1 is read as day and T2 as night, as on Belgian meters.")
     if any(value.unit == "kWh" for value in values):
         values = [value for value in values if value.unit == "kWh"]
         if "totalgasused" in _keys(sheet).values():
-            sheet.reading.warn("Gas has an EAN of its own and is not read; export it apart.")
+            sheet.parsing.warn("Gas has an EAN of its own and is not read; export it apart.")
     yield from read_table(sheet.whole(), _spec(["time"], values, cumulative=True))
 
 
@@ -130,7 +129,7 @@ def _open_data(sheet: Sheet) -> Chunks:
     rows.flag(moved, "start", problem, "Use the file as it was downloaded.")
     rows.refuse_faults()
     rows.frame = rows.frame.with_columns(start=clock)
-    sheet.reading.warn("Its stamps end in Z, but are read as Brussels time. That is unconfirmed.")
+    sheet.parsing.warn("Its times end in Z, but are read as Brussels time. That is unconfirmed.")
     yield from read_table(rows, _spec(["start"], _both_directions(sheet), minutes=15))
 
 
@@ -139,46 +138,48 @@ def _both_directions(sheet: Sheet) -> list[ValueColumn]:
 
 
 def _household(sheet: Sheet) -> Chunks:
-    plain.warn_of_unknown_columns(sheet)
+    sheet.warn_of_unknown_columns()
     yield from read_table(sheet.whole(), _spec(["index"], _both_directions(sheet)))
 
 
-def _plain_indexes(sheet: Sheet) -> Chunks:
-    plain.warn_of_unknown_columns(sheet)
-    rows, intake = sheet.whole(), Intake(sheet.reading)
+def _plain_counters(sheet: Sheet) -> Chunks:
+    sheet.warn_of_unknown_columns()
+    rows, intake = sheet.whole(), Intake(sheet.parsing)
     gas = "index_m3" in rows
     columns = {
         "ean": plain.eans(rows),
-        "at": plain_instants(rows, read_stamps(rows, ["read_at"])[0]),
+        "at": plain_instants(rows, read_timestamps(rows, ["read_at"])[0]),
         "register": plain.one_of(rows, "register", REGISTERS, REGISTER),
         "direction": plain.one_of(rows, "direction", DIRECTIONS, DIRECTION),
-        "index": amounts(rows, ["index_m3" if gas else "index_kwh"], "m3|m³" if gas else "kwh")[0],
+        "counter": amounts(rows, ["index_m3" if gas else "index_kwh"], "m3|m³" if gas else "kwh")[
+            0
+        ],
         "estimated": plain.estimated(rows),
         "meter": rows.text("meter") if "meter" in rows else pl.lit(""),
     }
     if "kwh_per_m3" in rows:
         columns["factor"] = gas_factors(rows, "kwh_per_m3")
     frame = intake.sound(rows, rows.frame.select(ROW, **columns))
-    yield from reads_from_indexes(frame, intake, gas=gas)
+    yield from reads_from_counters(frame, intake, gas=gas)
     intake.close()
 
 
-_INDEX = {"read_at": "readat|date|time", **exactly("register", "direction")}
-_INDEX_OPTIONS = exactly("ean", "meter", "quality")
+_COUNTER = {"read_at": "readat|date|time", **exactly("register", "direction")}
+_COUNTER_OPTIONS = exactly("ean", "meter", "quality")
 LAYOUTS = [
     Layout(
         "plain meter indexes",
         "reads",
-        _plain_indexes,
-        {**_INDEX, "index_kwh": "index(kwh)?"},
-        _INDEX_OPTIONS,
+        _plain_counters,
+        {**_COUNTER, "index_kwh": "index(kwh)?"},
+        _COUNTER_OPTIONS,
     ),
     Layout(
         "plain meter indexes",
         "reads",
-        _plain_indexes,
-        _INDEX | exactly("index_m3"),
-        _INDEX_OPTIONS | exactly("kwh_per_m3"),
+        _plain_counters,
+        _COUNTER | exactly("index_m3"),
+        _COUNTER_OPTIONS | exactly("kwh_per_m3"),
     ),
     Layout(
         "a business export by date and time",

@@ -8,12 +8,15 @@ from tariffs.inputs import DIRECTION, DIRECTIONS, PEAKS, PUBLISHED_INDICES, REGI
 from tariffs.units import MARKET_PRICE, WEIGHT
 from warehouse.intake.readers import series
 from warehouse.intake.readers.intake import Intake, amounts, gas_energy, gas_factors, times
-from warehouse.intake.readers.parsed import Chunks
-from warehouse.intake.readers.parsing import shown
+from warehouse.intake.readers.parsing import Chunks
 from warehouse.intake.readers.tabular.grid import ROW
 from warehouse.intake.readers.tabular.rows import EURO, Rows
 from warehouse.intake.readers.tabular.sheet import Layout, Sheet, exactly
-from warehouse.intake.readers.tabular.timestamps import calendar_days, plain_instants, read_stamps
+from warehouse.intake.readers.tabular.timestamps import (
+    calendar_days,
+    plain_instants,
+    read_timestamps,
+)
 
 CHUNK_ROWS = 500_000
 QUALITIES = {"measured": False, "estimated": True, "": False}
@@ -27,17 +30,12 @@ def one_of(rows: Rows, column: str, names: tuple[str, ...], dtype: pl.DataType) 
 def eans(rows: Rows, column: str | None = "ean") -> pl.Series:
     if column and column in rows:
         return rows.ean(column)
-    return pl.repeat(rows.reading.given_ean(), rows.frame.height, eager=True)
-
-
-def warn_of_unknown_columns(sheet: Sheet) -> None:
-    if unknown := sheet.unknown_titles():
-        sheet.reading.warn(f"Ignored columns: {', '.join(map(shown, unknown[:20]))}.")
+    return pl.repeat(rows.parsing.given_ean(), rows.frame.height, eager=True)
 
 
 def _period(rows: Rows, day_starts: pl.Series | int = 0) -> dict[str, pl.Series]:
-    stamps = read_stamps(rows, ["start"], ["end"])
-    return {each.column: plain_instants(rows, each, day_starts) for each in stamps}
+    timestamps = read_timestamps(rows, ["start"], ["end"])
+    return {each.column: plain_instants(rows, each, day_starts) for each in timestamps}
 
 
 def energy(rows: Rows, kwh: str, m3: str) -> pl.Series:
@@ -50,10 +48,10 @@ def energy(rows: Rows, kwh: str, m3: str) -> pl.Series:
     if "kwh_per_m3" in rows:
         amount = amount.fill_null(times(given[m3], gas_factors(rows, "kwh_per_m3"), 10**9))
     lacking = amount.is_null() & given[m3].is_not_null()
-    if lacking.any() and "kwh_per_m3" in rows and rows.reading.options.kwh_per_m3 is None:
+    if lacking.any() and "kwh_per_m3" in rows and rows.parsing.options.kwh_per_m3 is None:
         rows.flag(lacking, "kwh_per_m3", "and bills need kWh.", "Fill in the operator's factor.")
     elif lacking.any():
-        amount = amount.fill_null(gas_energy(given[m3], rows.reading))
+        amount = amount.fill_null(gas_energy(given[m3], rows.parsing))
     return amount
 
 
@@ -64,11 +62,10 @@ def estimated(rows: Rows) -> pl.Series:
 
 
 def _reads(sheet: Sheet) -> Chunks:
-    warn_of_unknown_columns(sheet)
-    intake = Intake(sheet.reading)
+    sheet.warn_of_unknown_columns()
+    intake = Intake(sheet.parsing)
     pending: list[pl.DataFrame] = []
-    for rows in sheet.batches():
-        rows.prepare()
+    for rows in sheet.chunks():
         columns = {
             ROW: rows.frame[ROW],
             "ean": eans(rows),
@@ -88,12 +85,12 @@ def _reads(sheet: Sheet) -> Chunks:
 
 
 def _peaks(sheet: Sheet) -> Chunks:
-    warn_of_unknown_columns(sheet)
-    rows, intake = sheet.whole(), Intake(sheet.reading)
+    sheet.warn_of_unknown_columns()
+    rows, intake = sheet.whole(), Intake(sheet.parsing)
     if rows.frame["month"].dtype == pl.String:
         as_date = rows.text("month").str.replace(r"^([0-9]{4})[-/]([0-9]{1,2})$", "${1}-${2}-01")
         rows.frame = rows.frame.with_columns(month=as_date)
-    months = calendar_days(rows, *read_stamps(rows, ["month"]))
+    months = calendar_days(rows, *read_timestamps(rows, ["month"]))
     rows.flag(months.dt.day() != 1, "month", "not a month.", "Write it like 2026-01.")
     columns = {"ean": eans(rows), "month": months, "amount": amounts(rows, ["kw"], "kw")[0]}
     yield PEAKS, intake.peaks(intake.sound(rows, rows.frame.select(ROW, **columns)))
@@ -101,18 +98,18 @@ def _peaks(sheet: Sheet) -> Chunks:
 
 
 def _prices(sheet: Sheet) -> Chunks:
-    warn_of_unknown_columns(sheet)
+    sheet.warn_of_unknown_columns()
     rows = sheet.whole()
     market = one_of(rows, "market", ("epex_be", "ttf"), pl.String())
     period = _period(rows, (market == "ttf").cast(pl.Int64) * series.GAS_DAY_START)
     price = rows.number("eur_per_mwh", MARKET_PRICE, PRICE_UNIT)
     rows.refuse_faults()
     frame = rows.frame.select(ROW, market=market, eur_per_mwh=price, **period)
-    yield from series.prices(frame, sheet.reading)
+    yield from series.prices(frame, sheet.parsing)
 
 
 def _profiles(sheet: Sheet) -> Chunks:
-    warn_of_unknown_columns(sheet)
+    sheet.warn_of_unknown_columns()
     rows = sheet.whole()
     profile = one_of(rows, "profile", ("rlp", "spp", "rlp_gas", "s21"), pl.String())
     area = one_of(rows, "area", ("flanders", "wallonia", "brussels", "belgium"), pl.String())
@@ -120,7 +117,7 @@ def _profiles(sheet: Sheet) -> Chunks:
     weight = rows.number("weight", WEIGHT)
     rows.refuse_faults()
     frame = rows.frame.select(ROW, profile=profile, area=area, weight=weight, **period)
-    yield from series.profiles(frame, sheet.reading)
+    yield from series.profiles(frame, sheet.parsing)
 
 
 def _quarter(text: str) -> str | None:
@@ -129,7 +126,7 @@ def _quarter(text: str) -> str | None:
 
 
 def _indices(sheet: Sheet) -> Chunks:
-    warn_of_unknown_columns(sheet)
+    sheet.warn_of_unknown_columns()
     rows = sheet.whole()
     quarters = rows.distinct("quarter").map(_quarter, pl.String)
     rows.flag_values("quarter", quarters.is_null(), "not a quarter.", "Write it like 2025-Q4.")
@@ -150,7 +147,7 @@ def _indices(sheet: Sheet) -> Chunks:
     rows.flag(differs, "eur_per_mwh", "but an earlier row has another value.", "Keep one.")
     rows.refuse_faults()
     if value.has_nulls():
-        sheet.reading.warn("Rows without a value are skipped.")
+        sheet.parsing.warn("Rows without a value are skipped.")
     yield PUBLISHED_INDICES, frame.drop_nulls().unique(maintain_order=True)
 
 

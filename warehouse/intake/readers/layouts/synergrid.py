@@ -6,12 +6,11 @@ import polars as pl
 
 from tariffs.units import WEIGHT, as_decimal, count, divide
 from warehouse.intake.readers import series
-from warehouse.intake.readers.layouts.plain import warn_of_unknown_columns
-from warehouse.intake.readers.parsed import Chunks
+from warehouse.intake.readers.parsing import Chunks
 from warehouse.intake.readers.tabular.distinct import key
 from warehouse.intake.readers.tabular.grid import ROW
 from warehouse.intake.readers.tabular.sheet import Layout, Sheet
-from warehouse.intake.readers.tabular.timestamps import HOUR, MINUTE, QUARTER_HOUR, read_stamps
+from warehouse.intake.readers.tabular.timestamps import HOUR, MINUTE, QUARTER_HOUR, read_timestamps
 
 # Operators by name, or by the company prefix of their GLN. SIBELGAS is Flemish.
 AREAS = {
@@ -25,20 +24,22 @@ NATIONAL = {"sppexantebe": "spp", "modelbe": "spp", "gostotu": "rlp_gas"}
 
 
 def _profiles(sheet: Sheet) -> Chunks:
-    warn_of_unknown_columns(sheet)
+    sheet.warn_of_unknown_columns()
     rows = sheet.whole()
-    (stamps,) = read_stamps(rows, ["time"])
+    (timestamps,) = read_timestamps(rows, ["time"])
     weights = pl.DataFrame(dict(zip(sheet.series, rows.numbers(sheet.series, WEIGHT), strict=True)))
     rows.refuse_faults()
-    # CET is an hour ahead of UTC all year here. Stamps are fractions of a day, a little off.
+    # CET is an hour ahead of UTC all year here. Times are fractions of a day, a little off.
     offset = HOUR if key(sheet.titles["time"]) == "cet" else 0
-    start = stamps.clock - (offset if stamps.offset is None else stamps.offset.fill_null(offset))
+    start = timestamps.clock - (
+        offset if timestamps.offset is None else timestamps.offset.fill_null(offset)
+    )
     start = (start + MINUTE // 2) // MINUTE * MINUTE
     profile, areas = _curves(sheet, weights)
     hourly = len(start) > 1 and (start % HOUR == 0).all()
     if hourly and profile != "rlp_gas":
         problem = "an hourly profile by operator is not a layout that Settle knows."
-        raise sheet.reading.error(problem, "Write it as a plain profiles file.")
+        raise sheet.parsing.error(problem, "Write it as a plain profiles file.")
     slots = rows.frame.select(ROW, start=start, end=start + (HOUR if hourly else QUARTER_HOUR))
     curves = (
         slots.with_columns(
@@ -46,7 +47,7 @@ def _profiles(sheet: Sheet) -> Chunks:
         )
         for area, names in areas.items()
     )
-    yield from series.profiles(pl.concat(curves), sheet.reading)
+    yield from series.profiles(pl.concat(curves), sheet.parsing)
 
 
 def _curves(sheet: Sheet, weights: pl.DataFrame) -> tuple[str, dict[str, list[str]]]:
@@ -64,7 +65,7 @@ def _curves(sheet: Sheet, weights: pl.DataFrame) -> tuple[str, dict[str, list[st
     }
     for area, names in areas.items():
         if any(not weights[name].equals(weights[names[0]]) for name in names):
-            sheet.reading.warn(f"The operators of {area} differ; its profile is their mean.")
+            sheet.parsing.warn(f"The operators of {area} differ; its profile is their mean.")
     return "rlp", {area: names for area, names in areas.items() if names}
 
 

@@ -1,29 +1,15 @@
 """Bank statements: CODA and CAMT.053."""
 
-from collections.abc import Iterator
-
-import polars as pl
-
-from tariffs.receivables.schemas import PAYMENTS, STATEMENTS
-from tariffs.schema import Table
-from warehouse.intake.readers.parsed import Parsed
+from warehouse.intake.readers.parsing import Parsed, Parsing
 from warehouse.intake.readers.statements import camt, coda
-from warehouse.intake.readers.statements.statement import frames
-
-__all__ = ["PAYMENTS", "STATEMENTS", "read", "recognises"]
+from warehouse.intake.readers.statements.statement import tables
 
 
-def recognises(head: bytes) -> bool:
-    return coda.recognises(head) or camt.recognises(head)
+def recognises(opening: str) -> bool:
+    return coda.recognises(opening) or camt.recognises(opening)
 
 
-def read(content: bytes, name: str) -> Parsed:
-    reader = coda if coda.recognises(content[:4096]) else camt
-    warnings: list[str] = []
-
-    def chunks() -> Iterator[tuple[Table, pl.DataFrame]]:
-        statements, payments = frames(reader.read(content, name, warnings), reader.LAYOUT, name)
-        yield STATEMENTS, statements
-        yield PAYMENTS, payments
-
-    return Parsed("payments", reader.LAYOUT, chunks(), warnings)
+def read(text: str, parsing: Parsing) -> Parsed:
+    reader = coda if coda.recognises(text) else camt
+    statements = reader.read(text, parsing)
+    return Parsed("payments", reader.LAYOUT, tables(statements, reader.LAYOUT, parsing.name))

@@ -1,6 +1,7 @@
 """ISO 20022 CAMT.053, the bank-to-customer statement, from version 2 on."""
 
 import re
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from datetime import date, timedelta
@@ -8,12 +9,12 @@ from decimal import Decimal
 from xml.etree.ElementTree import Element
 
 from tariffs.errors import SettleError
+from warehouse.intake.readers.parsing import Parsing
 from warehouse.intake.readers.statements.statement import (
     DOWNLOAD_AGAIN,
     NO_REASON,
     Movement,
     Statement,
-    decoded,
     itemised,
 )
 from warehouse.intake.readers.structured import xml_tree
@@ -22,27 +23,24 @@ LAYOUT = "camt.053"
 _SIGNS = {"CRDT": 1, "DBIT": -1}
 
 
-def recognises(head: bytes) -> bool:
-    text = decoded(head).lstrip()
-    return text.startswith("<") and ("xsd:camt.053" in text or "BkToCstmrStmt" in text)
+def recognises(opening: str) -> bool:
+    return opening.startswith("<") and ("xsd:camt.053" in opening or "BkToCstmrStmt" in opening)
 
 
-def read(content: bytes, name: str, warnings: list[str]) -> list[Statement]:
-    statements = []
-    root = xml_tree.parse(decoded(content), name, DOWNLOAD_AGAIN)
+def read(text: str, parsing: Parsing) -> Iterator[Statement]:
+    root = xml_tree.parse(text, parsing.name, DOWNLOAD_AGAIN)
     for number, element in enumerate(root.iter("Stmt"), 1):
         if others := {amount.get("Ccy", "EUR") for amount in element.findall("Bal/Amt")} - {"EUR"}:
-            warnings.append(f"Statement {number} is in {min(others)} and is left out.")
+            parsing.warn(f"Statement {number} is in {min(others)} and is left out.")
             continue
         try:
-            statements.append(_statement(element, warnings))
+            yield _statement(element, parsing)
         except (ValueError, OverflowError) as error:
-            place = f"{name}, statement {number}"
+            place = f"{parsing.name}, statement {number}"
             raise SettleError(f"{error}.", DOWNLOAD_AGAIN, place=place) from None
-    return statements
 
 
-def _statement(element: Element, warnings: list[str]) -> Statement:
+def _statement(element: Element, parsing: Parsing) -> Statement:
     balances = {_text(one, "Tp/CdOrPrtry/Cd"): one for one in element.findall("Bal")}
     opening, closing = balances.get("OPBD", balances.get("PRCD")), balances.get("CLBD")
     if opening is None or closing is None:
@@ -51,7 +49,7 @@ def _statement(element: Element, warnings: list[str]) -> Statement:
     for number, entry in enumerate(element.findall("Ntry"), 1):
         try:
             if _text(entry, "Sts/Cd", "Sts") not in ("PDNG", "INFO", "FUTR"):
-                movements += _movements(entry, warnings)
+                movements += _movements(entry, parsing)
         except ValueError as error:
             raise ValueError(f"in entry {number}, {error}") from None
     sequence = _text(element, "ElctrncSeqNb")
@@ -66,7 +64,7 @@ def _statement(element: Element, warnings: list[str]) -> Statement:
     )
 
 
-def _movements(entry: Element, warnings: list[str]) -> list[Movement]:
+def _movements(entry: Element, parsing: Parsing) -> list[Movement]:
     booking = Movement(
         booked_on=_day(entry, "BookgDt"),
         amount=_amount(entry, "Amt") * _sign(entry),
@@ -78,14 +76,14 @@ def _movements(entry: Element, warnings: list[str]) -> list[Movement]:
     if len(details) == 1 and _text(entry, "NtryDtls/Btch/NbOfTxs") in ("", "1"):
         # The detail's own amount may be before costs, or in another currency.
         return [_described(booking, details[0])]
-    parts = []
+    items = []
     for detail in details:
         if _text(detail, *(paths := ("Amt", "AmtDtls/TxAmt/Amt", "AmtDtls/InstdAmt/Amt"))):
             sign = _sign(detail if _text(detail, "CdtDbtInd") else entry)
-            parts.append(
+            items.append(
                 _described(replace(booking, amount=_amount(detail, *paths) * sign), detail)
             )
-    return itemised(booking, parts, warnings)
+    return itemised(booking, items, parsing)
 
 
 def _described(movement: Movement, detail: Element) -> Movement:

@@ -7,12 +7,12 @@ from datetime import timedelta
 import coda
 
 from tariffs.errors import SettleError
+from warehouse.intake.readers.parsing import Parsing
 from warehouse.intake.readers.statements.statement import (
     DOWNLOAD_AGAIN,
     NO_REASON,
     Movement,
     Statement,
-    decoded,
     itemised,
 )
 
@@ -22,23 +22,21 @@ _BREAKDOWN = "8"
 _DIRECT_DEBIT = "127"
 
 
-def recognises(head: bytes) -> bool:
-    return re.match(r"\s*00000[0-9]{11}[ D]", decoded(head)) is not None
+def recognises(opening: str) -> bool:
+    return re.match(r"\s*00000[0-9]{11}[ D]", opening) is not None
 
 
-def read(content: bytes, name: str, warnings: list[str]) -> list[Statement]:
-    statements = []
-    for number, parsed in enumerate(_parse(decoded(content), name), 1):
-        place = f"{name}, statement {number}"
+def read(text: str, parsing: Parsing) -> Iterator[Statement]:
+    for number, parsed in enumerate(_parse(text, parsing.name), 1):
+        place = f"{parsing.name}, statement {number}"
         if parsed.number_records is None or parsed.old_balance is None:
             raise SettleError("its first or last record is missing.", DOWNLOAD_AGAIN, place=place)
         if parsed._account_structure not in ("0", "1", "2", "3"):
             raise SettleError("its account cannot be read.", DOWNLOAD_AGAIN, place=place)
         if parsed.account_currency.strip() in ("EUR", ""):
-            statements.append(_statement(parsed, warnings))
+            yield _statement(parsed, parsing)
         else:
-            warnings.append(f"Statement {number} is in {parsed.account_currency} and is left out.")
-    return statements
+            parsing.warn(f"Statement {number} is in {parsed.account_currency} and is left out.")
 
 
 def _parse(text: str, name: str) -> list[coda.Statement]:
@@ -46,7 +44,7 @@ def _parse(text: str, name: str) -> list[coda.Statement]:
 
     def records() -> Iterator[str]:
         nonlocal row, record
-        for line in re.split(r"\r\n|\r|\n", text.rstrip("\x1a")):
+        for line in text.rstrip("\x1a").split("\n"):
             row += 1
             if record := line.rstrip():
                 # Every record ends in a digit, so any other width has shifted its fields.
@@ -76,12 +74,12 @@ def _digestible(record: str) -> str:
     return record[:47] + value_date + level + record[54:]
 
 
-def _statement(parsed: coda.Statement, warnings: list[str]) -> Statement:
+def _statement(parsed: coda.Statement, parsing: Parsing) -> Statement:
     movements = []
     for move in parsed.moves:
         # A breakdown splits one payment into principal and costs: it names no other payer.
         details = [_movement(one) for one in move.moves if one.transaction_type != _BREAKDOWN]
-        movements += itemised(_movement(move), details, warnings)
+        movements += itemised(_movement(move), details, parsing)
     sequence = parsed.coda_sequence
     return Statement(
         account=parsed.account,

@@ -1,9 +1,9 @@
 """What the two layouts have in common, and the checks on it."""
 
-import codecs
 import hashlib
 import re
 import unicodedata
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
@@ -14,7 +14,7 @@ from stdnum.be import ogm_vcs
 
 from tariffs.errors import SettleError
 from tariffs.receivables.schemas import PAYMENTS, STATEMENTS
-from warehouse.intake.readers.tabular.text import wide_encoding
+from warehouse.intake.readers.parsing import Chunks, Parsing
 
 DOWNLOAD_AGAIN = "Download the statement again from the bank, and do not edit it."
 NO_REASON = "unstated"
@@ -47,32 +47,19 @@ class Statement:
     movements: list[Movement]
 
 
-def decoded(content: bytes) -> str:
-    """Banks write Windows-1252 or UTF-8; an editor may have saved it otherwise."""
-    if encoding := wide_encoding(content):
-        return content.decode(encoding, "replace")
-    content = content.removeprefix(codecs.BOM_UTF8)
-    try:
-        return content.decode("utf-8")
-    except UnicodeDecodeError:
-        return content.decode("cp1252", "replace")
-
-
-def itemised(booking: Movement, details: list[Movement], warnings: list[str]) -> list[Movement]:
+def itemised(booking: Movement, details: list[Movement], parsing: Parsing) -> list[Movement]:
     """The details of a batch booking stand in for it, if they explain all of it."""
     if details and sum(detail.amount for detail in details) == booking.amount:
         return details
     if details:
-        warnings.append(
+        parsing.warn(
             f"The details of the booking of {booking.amount:.2f} on {booking.booked_on} do not "
             "add up to it, so it counts as one payment."
         )
     return [booking]
 
 
-def frames(found: list[Statement], layout: str, name: str) -> tuple[pl.DataFrame, pl.DataFrame]:
-    if not found:
-        raise SettleError("it holds no statement in euros.", "Load the euro account.", place=name)
+def tables(found: Iterable[Statement], layout: str, name: str) -> Chunks:
     statements, payments = [], []
     for number, one in enumerate(found, 1):
         _check(one, f"{name}, statement {number}")
@@ -81,10 +68,10 @@ def frames(found: list[Statement], layout: str, name: str) -> tuple[pl.DataFrame
         statements.append((number, account, layout, one.sequence, *days, one.opening, one.closing))
         for position, movement in enumerate(one.movements, 1):
             payments.append((number, position, *_payment(movement, account)))
-    return (
-        pl.DataFrame(statements, schema=STATEMENTS.schema, orient="row"),
-        pl.DataFrame(payments, schema=PAYMENTS.schema, orient="row"),
-    )
+    if not statements:
+        raise SettleError("it holds no statement in euros.", "Load the euro account.", place=name)
+    yield STATEMENTS, pl.DataFrame(statements, schema=STATEMENTS.schema, orient="row")
+    yield PAYMENTS, pl.DataFrame(payments, schema=PAYMENTS.schema, orient="row")
 
 
 def _check(statement: Statement, place: str) -> None:
@@ -125,8 +112,8 @@ def _payment(movement: Movement, account: str) -> tuple[object, ...]:
 def _reference(text: str) -> str | None:
     """The one valid structured reference in a text. With two, a person must decide."""
     # A Belgian account number has the same check digits as a reference.
-    parts = _REFERENCE.findall(_ACCOUNT_IN_TEXT.sub("", text))
-    valid = {"/".join(groups) for groups in parts if ogm_vcs.is_valid("".join(groups))}
+    found = _REFERENCE.findall(_ACCOUNT_IN_TEXT.sub("", text))
+    valid = {"/".join(groups) for groups in found if ogm_vcs.is_valid("".join(groups))}
     return f"+++{valid.pop()}+++" if len(valid) == 1 else None
 
 

@@ -10,8 +10,7 @@ import polars as pl
 
 from tariffs.units import MARKET_PRICE
 from warehouse.intake.readers import limits, series
-from warehouse.intake.readers.parsed import Chunks
-from warehouse.intake.readers.parsing import Reading, shown
+from warehouse.intake.readers.parsing import Chunks, Parsing, shown
 from warehouse.intake.readers.structured import xml_tree
 from warehouse.intake.readers.tabular.timestamps import FIRST, HOUR, LAST, QUARTER_HOUR, SECOND
 
@@ -30,30 +29,30 @@ AGAIN = "Download the Belgian day-ahead prices again."
 Slot = tuple[int, int, Decimal]
 
 
-def prices(text: str, reading: Reading) -> Chunks:
-    root = xml_tree.parse(text, reading.name, AGAIN)
+def prices(text: str, parsing: Parsing) -> Chunks:
+    root = xml_tree.parse(text, parsing.name, AGAIN)
     if root.tag == "Acknowledgement_MarketDocument":
         problem = f"ENTSO-E sent no prices, but says {shown(root.findtext('Reason/text'))}."
-        raise reading.error(problem, "Ask again once the prices are published.")
+        raise parsing.error(problem, "Ask again once the prices are published.")
     if root.tag != "Publication_MarketDocument" or _text(root, "type") != "A44":
         problem = f"the XML document {shown(root.tag)} is not one that Settle knows."
-        raise reading.error(problem, "Settle reads ENTSO-E prices (A44) and CAMT.053 statements.")
+        raise parsing.error(problem, "Settle reads ENTSO-E prices (A44) and CAMT.053 statements.")
     slots: list[Slot] = []
-    for one in _day_ahead_series(root, reading):
+    for one in _day_ahead_series(root, parsing):
         for period in one.iterfind("Period"):
-            slots += _slots(period, _text(one, "curveType") == "A03", reading)
+            slots += _slots(period, _text(one, "curveType") == "A03", parsing)
             if len(slots) > limits.PRICE_SLOTS:
-                raise limits.exceeded(f"more than {limits.PRICE_SLOTS:,} prices", reading.name)
+                raise limits.exceeded(f"more than {limits.PRICE_SLOTS:,} prices", parsing.name)
     schema = {"start": pl.Int64(), "end": pl.Int64(), "eur_per_mwh": MARKET_PRICE}
     frame = pl.DataFrame(slots, schema, orient="row").with_columns(market=pl.lit("epex_be"))
-    yield from series.prices(_one_resolution(frame, reading), reading)
+    yield from series.prices(_one_resolution(frame, parsing), parsing)
 
 
 def _text(element: Element, path: str) -> str:
     return (element.findtext(path) or "").strip()
 
 
-def _day_ahead_series(root: Element, reading: Reading) -> Iterator[Element]:
+def _day_ahead_series(root: Element, parsing: Parsing) -> Iterator[Element]:
     others, found = [], False
     for one in root.iterfind("TimeSeries"):
         stated = {name: _text(one, name) for name in WANTED}
@@ -64,12 +63,12 @@ def _day_ahead_series(root: Element, reading: Reading) -> Iterator[Element]:
             yield one
     if not found:
         only = f", only series with {others[0]}" if others else ""
-        raise reading.error(f"it holds no Belgian day-ahead prices in EUR/MWh{only}.", AGAIN)
+        raise parsing.error(f"it holds no Belgian day-ahead prices in EUR/MWh{only}.", AGAIN)
     for other in others:
-        reading.warn(f"A series with {other} is not the Belgian day-ahead auction, and is skipped.")
+        parsing.warn(f"A series with {other} is not the Belgian day-ahead auction, and is skipped.")
 
 
-def _instant(text: str, reading: Reading) -> int:
+def _instant(text: str, parsing: Parsing) -> int:
     try:
         moment = datetime.fromisoformat(text)
         if (
@@ -79,31 +78,31 @@ def _instant(text: str, reading: Reading) -> int:
             return instant
     except (ValueError, OverflowError):
         pass
-    raise reading.error(f"a period has the time {shown(text)}, which is not valid.", AGAIN)
+    raise parsing.error(f"a period has the time {shown(text)}, which is not valid.", AGAIN)
 
 
-def _slots(period: Element, repeats: bool, reading: Reading) -> Iterator[Slot]:
+def _slots(period: Element, repeats: bool, parsing: Parsing) -> Iterator[Slot]:
     """Curve type A03 `repeats` a price until the next point. A01 promises every point."""
-    start, end = (_instant(_text(period, f"timeInterval/{e}"), reading) for e in ("start", "end"))
+    start, end = (_instant(_text(period, f"timeInterval/{e}"), parsing) for e in ("start", "end"))
     place = f"the period from {series.iso(start)}"
     step = RESOLUTIONS.get(_text(period, "resolution"))
     if not step or end <= start or (end - start) % step:
-        raise reading.error(f"{place} is not made of whole quarter-hours or hours.", AGAIN)
+        raise parsing.error(f"{place} is not made of whole quarter-hours or hours.", AGAIN)
     count = (end - start) // step
     if count > limits.PRICE_SLOTS:
-        raise limits.exceeded(f"more than {limits.PRICE_SLOTS:,} prices", reading.name)
-    points, price = _points(period, count, place, reading), None
+        raise limits.exceeded(f"more than {limits.PRICE_SLOTS:,} prices", parsing.name)
+    points, price = _points(period, count, place, parsing), None
     for position in range(1, count + 1):
         price = points.get(position, price if repeats else None)
         slot = (start + (position - 1) * step, start + position * step)
         if price is None:
             since, until = map(series.iso, slot)
             problem = f"a price is missing from {since} to {until} (position {position})."
-            raise reading.error(problem, "Download that day again, or take it from another source.")
+            raise parsing.error(problem, "Download that day again, or take it from another source.")
         yield (*slot, price)
 
 
-def _points(period: Element, count: int, place: str, reading: Reading) -> dict[int, Decimal]:
+def _points(period: Element, count: int, place: str, parsing: Parsing) -> dict[int, Decimal]:
     points: dict[int, Decimal] = {}
     for point in period.iterfind("Point"):
         position = _text(point, "position")
@@ -111,17 +110,17 @@ def _points(period: Element, count: int, place: str, reading: Reading) -> dict[i
             (child.text or "" for child in point if child.tag == "price.amount"), ""
         ).strip()
         if not re.fullmatch("[0-9]{1,7}", position) or not 1 <= int(position) <= count:
-            raise reading.error(f"{place} has no position {shown(position)}.", AGAIN)
+            raise parsing.error(f"{place} has no position {shown(position)}.", AGAIN)
         if not re.fullmatch(r"[-+]?[0-9]{1,9}(\.[0-9]{0,20})?", amount):
             problem = f"in {place}, the price at position {position} is {shown(amount)}."
-            raise reading.error(problem, AGAIN)
+            raise parsing.error(problem, AGAIN)
         price = round(Decimal(amount), MARKET_PRICE.scale)
         if points.setdefault(int(position), price) != price:
-            raise reading.error(f"{place} has two prices at position {position}.", AGAIN)
+            raise parsing.error(f"{place} has two prices at position {position}.", AGAIN)
     return points
 
 
-def _one_resolution(frame: pl.DataFrame, reading: Reading) -> pl.DataFrame:
+def _one_resolution(frame: pl.DataFrame, parsing: Parsing) -> pl.DataFrame:
     """Where an hour comes at two resolutions, the auction's own counts."""
     length = pl.col("end") - pl.col("start")
     hour = pl.col("start") // HOUR
@@ -129,5 +128,5 @@ def _one_resolution(frame: pl.DataFrame, reading: Reading) -> pl.DataFrame:
     own = pl.when(quarterly).then(length.min().over(hour)).otherwise(length.max().over(hour))
     kept = frame.filter(length == own)
     if kept.height < frame.height:
-        reading.warn("Some hours come at two resolutions; that of the auction on that day counts.")
+        parsing.warn("Some hours come at two resolutions; that of the auction on that day counts.")
     return kept

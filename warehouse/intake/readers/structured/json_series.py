@@ -9,8 +9,7 @@ import polars as pl
 
 from tariffs.units import MARKET_PRICE
 from warehouse.intake.readers import limits, series
-from warehouse.intake.readers.parsed import Chunks
-from warehouse.intake.readers.parsing import Reading, shown
+from warehouse.intake.readers.parsing import Chunks, Parsing, shown
 from warehouse.intake.readers.tabular.distinct import key
 from warehouse.intake.readers.tabular.grid import Grid, of_cells
 from warehouse.intake.readers.tabular.timestamps import FIRST, LAST, SECOND
@@ -18,18 +17,18 @@ from warehouse.intake.readers.tabular.timestamps import FIRST, LAST, SECOND
 AGAIN = "Download it again."
 
 
-def load(text: str, reading: Reading) -> dict[str, Any]:
+def load(text: str, parsing: Parsing) -> dict[str, Any]:
     if text.count("[") + text.count("{") + text.count(",") > limits.JSON_VALUES:
-        raise limits.exceeded(f"JSON with more than {limits.JSON_VALUES:,} values", reading.name)
+        raise limits.exceeded(f"JSON with more than {limits.JSON_VALUES:,} values", parsing.name)
     try:
         document = json.loads(text, parse_float=Decimal, parse_constant=_constant)
     except RecursionError:
-        raise limits.exceeded("JSON nested too deeply", reading.name) from None
+        raise limits.exceeded("JSON nested too deeply", parsing.name) from None
     except (ValueError, ArithmeticError) as error:
-        raise reading.error(f"the JSON is cut short or damaged: {error}.", AGAIN) from None
+        raise parsing.error(f"the JSON is cut short or damaged: {error}.", AGAIN) from None
     if not isinstance(document, dict) or not (is_prices(document) or "columns" in document):
         problem = "not a JSON layout that Settle knows."
-        raise reading.error(problem, "See docs/input-formats.md for the known ones.")
+        raise parsing.error(problem, "See docs/input-formats.md for the known ones.")
     return document
 
 
@@ -42,12 +41,12 @@ def is_prices(document: dict[str, Any]) -> bool:
     return "unix_seconds" in document and "price" in document
 
 
-def _lists(document: dict[str, Any], names: tuple[str, str], reading: Reading) -> list[list[Any]]:
+def _lists(document: dict[str, Any], names: tuple[str, str], parsing: Parsing) -> list[list[Any]]:
     first, second = (document.get(name) for name in names)
     if not isinstance(first, list) or not isinstance(second, list) or len(first) != len(second):
-        raise reading.error(f"{' and '.join(names)} are not two lists of one length.", AGAIN)
+        raise parsing.error(f"{' and '.join(names)} are not two lists of one length.", AGAIN)
     if not first:
-        raise reading.error("it holds no value.", "Ask for a period that was published.")
+        raise parsing.error("it holds no value.", "Ask for a period that was published.")
     return [first, second]
 
 
@@ -59,34 +58,34 @@ def _number(value: Any) -> Any:
     return int(value) if is_whole else value
 
 
-def prices(document: dict[str, Any], reading: Reading) -> Chunks:
-    lists = _lists(document, ("unix_seconds", "price"), reading)
+def prices(document: dict[str, Any], parsing: Parsing) -> Chunks:
+    lists = _lists(document, ("unix_seconds", "price"), parsing)
     seconds, values = (list(map(_number, each)) for each in lists)
     if key(str(document.get("unit"))) != "eurmwh":
         problem = f"the unit is {shown(document.get('unit'))}, not EUR/MWh."
-        raise reading.error(problem, "Download the prices of the bidding zone BE.")
+        raise parsing.error(problem, "Download the prices of the bidding zone BE.")
     for position, (second, value) in enumerate(zip(seconds, values, strict=True), 1):
         if type(second) is not int or not FIRST <= second * SECOND < LAST:
-            raise reading.error(f"time {position} is {shown(second)}, not a valid time.", AGAIN)
+            raise parsing.error(f"time {position} is {shown(second)}, not a valid time.", AGAIN)
         if value is not None and (
             type(value) not in (int, Decimal) or not -(10**9) < value < 10**9
         ):
-            raise reading.error(f"price {position} is {shown(value)}, not a price.", AGAIN)
+            raise parsing.error(f"price {position} is {shown(value)}, not a price.", AGAIN)
     start = pl.Series(seconds, dtype=pl.Int64) * SECOND
     exact = [None if v is None else round(Decimal(v), MARKET_PRICE.scale) for v in values]
     frame = pl.DataFrame({"start": start, "eur_per_mwh": pl.Series(exact, dtype=MARKET_PRICE)})
-    frame = frame.with_columns(market=pl.lit("epex_be"), end=series.slot_ends(start, reading))
-    yield from series.prices(frame, reading)
+    frame = frame.with_columns(market=pl.lit("epex_be"), end=series.slot_ends(start, parsing))
+    yield from series.prices(frame, parsing)
 
 
-def grid(document: dict[str, Any], reading: Reading) -> Grid:
-    index, data = _lists(document, ("index", "data"), reading)
+def grid(document: dict[str, Any], parsing: Parsing) -> Grid:
+    index, data = _lists(document, ("index", "data"), parsing)
     titles = document["columns"]
     for position, row in enumerate(data, 1):
         if not isinstance(titles, list) or not isinstance(row, list) or len(row) != len(titles):
-            raise reading.error(f"entry {position} of data does not fit the columns.", AGAIN)
+            raise parsing.error(f"entry {position} of data does not fit the columns.", AGAIN)
     if len(titles) > limits.COLUMNS:
-        raise limits.exceeded(f"more than {limits.COLUMNS:,} columns", reading.name)
+        raise limits.exceeded(f"more than {limits.COLUMNS:,} columns", parsing.name)
     columns = [("index", *index), *zip(titles, *data, strict=True)]
     cells = {str(n): [_cell(value) for value in column] for n, column in enumerate(columns)}
     return of_cells(pl.DataFrame(cells, schema=dict.fromkeys(cells, pl.String)))

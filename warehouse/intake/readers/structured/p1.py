@@ -8,15 +8,14 @@ import polars as pl
 from tariffs.inputs import DIRECTION, PEAKS, REGISTER
 from tariffs.wording import counted
 from warehouse.intake.readers import series
-from warehouse.intake.readers.counters import reads_from_indexes
+from warehouse.intake.readers.counters import reads_from_counters
 from warehouse.intake.readers.intake import FINE, Intake
-from warehouse.intake.readers.parsed import Chunks
-from warehouse.intake.readers.parsing import Reading
+from warehouse.intake.readers.parsing import Chunks, Parsing
 from warehouse.intake.readers.tabular.grid import ROW
 from warehouse.intake.readers.tabular.timestamps import FIRST, HOUR, LAST
 
 # On Belgian meters tariff 1 is day. On Dutch ones it is night.
-INDEXES = {
+COUNTERS = {
     "1.8.1": ("offtake", "day"),
     "1.8.2": ("offtake", "night"),
     "2.8.1": ("injection", "day"),
@@ -34,29 +33,29 @@ def recognises(head: str) -> bool:
     return re.search(r"^\s*1-0:1\.8\.[12]\(", head, re.MULTILINE) is not None
 
 
-def reads(text: str, reading: Reading) -> Chunks:
-    telegrams = _telegrams(text, reading)
+def reads(text: str, parsing: Parsing) -> Chunks:
+    telegrams = _telegrams(text, parsing)
     if not telegrams["text"].str.contains("0-0:96.1.4(", literal=True).all():
         problem = "it is not from a Belgian meter (no 0-0:96.1.4), so tariff 1 may not be day."
-        raise reading.error(problem, "Write its indexes as plain meter indexes.")
-    intake, ean = Intake(reading), pl.lit(reading.given_ean())
-    indexes = pl.concat(_index(telegrams, code) for code in INDEXES).with_columns(ean=ean)
-    if indexes["at"].has_nulls() or not indexes["at"].is_between(FIRST, LAST).all():
-        row = indexes.filter(~pl.col("at").is_between(FIRST, LAST).fill_null(False))[ROW][0]
-        raise reading.error("the telegram has no valid time.", AGAIN, row)
-    _describe(telegrams, indexes, reading)
+        raise parsing.error(problem, "Write its indexes as plain meter indexes.")
+    intake, ean = Intake(parsing), pl.lit(parsing.given_ean())
+    counters = pl.concat(_counter(telegrams, code) for code in COUNTERS).with_columns(ean=ean)
+    if counters["at"].has_nulls() or not counters["at"].is_between(FIRST, LAST).all():
+        row = counters.filter(~pl.col("at").is_between(FIRST, LAST).fill_null(False))[ROW][0]
+        raise parsing.error("the telegram has no valid time.", AGAIN, row)
+    _describe(telegrams, counters, parsing)
     peaks = _past_peaks(telegrams).with_columns(ean=ean)
     if peaks.height:
         yield PEAKS, intake.peaks(peaks)
-    if indexes["at"].n_unique() == 1:
-        reading.warn("One telegram gives indexes, not use: that takes two, in one file.")
+    if counters["at"].n_unique() == 1:
+        parsing.warn("One telegram gives indexes, not use: that takes two, in one file.")
     else:
-        yield from reads_from_indexes(indexes, intake)
-    intake.close(may_be_empty=indexes["at"].n_unique() == 1)
+        yield from reads_from_counters(counters, intake)
+    intake.close(may_be_empty=counters["at"].n_unique() == 1)
 
 
-def _telegrams(text: str, reading: Reading) -> pl.DataFrame:
-    """Those with a right CRC. Indexes are cumulative, so a garbled one in a log loses no use."""
+def _telegrams(text: str, parsing: Parsing) -> pl.DataFrame:
+    """Those with a right CRC. Counters only rise, so a garbled one in a log loses no use."""
     if re.search(r"^![0-9A-Fa-f]{4}[ \t]", text, re.MULTILINE):
         # A meter sends nothing after the CRC, so a logger or an editor padded the lines.
         text = "\n".join(line.rstrip() for line in text.split("\n"))
@@ -66,7 +65,7 @@ def _telegrams(text: str, reading: Reading) -> pl.DataFrame:
         row, seen = row + text.count("\n", seen, match.start()), match.start()
         found.append((row, match[1], int(match[2], 16)))
     if not found:
-        raise reading.error(
+        raise parsing.error(
             "the telegram is cut short: it does not run from / to ! and a CRC.", AGAIN
         )
     frame = pl.DataFrame(found, {ROW: pl.UInt32, "text": pl.String, "crc": pl.UInt16}, orient="row")
@@ -76,9 +75,9 @@ def _telegrams(text: str, reading: Reading) -> pl.DataFrame:
     )
     sound = frame.filter(pl.col("crc") == pl.Series(checks))
     if sound.is_empty():
-        raise reading.error("the telegram's CRC is wrong: it is damaged.", AGAIN, frame[ROW][0])
+        raise parsing.error("the telegram's CRC is wrong: it is damaged.", AGAIN, frame[ROW][0])
     if lost := text.count("1-0:1.8.1(") - sound.height:
-        reading.warn(f"Skipped {counted(max(lost, 1), 'telegram')}, cut short or with a wrong CRC.")
+        parsing.warn(f"Skipped {counted(max(lost, 1), 'telegram')}, cut short or with a wrong CRC.")
     return sound
 
 
@@ -104,22 +103,22 @@ def _billionths(number: pl.Expr) -> pl.Expr:
     return number.cast(FINE).to_physical().cast(pl.Int64)
 
 
-def _index(telegrams: pl.DataFrame, code: str) -> pl.DataFrame:
-    direction, register = INDEXES[code]
-    stamp = r"0-0:1\.0\.0\(([0-9]{12})([SW])\)"
-    clock = _field(stamp).str.to_datetime("%y%m%d%H%M%S", time_unit="us", strict=False)
+def _counter(telegrams: pl.DataFrame, code: str) -> pl.DataFrame:
+    direction, register = COUNTERS[code]
+    timestamp = r"0-0:1\.0\.0\(([0-9]{12})([SW])\)"
+    clock = _field(timestamp).str.to_datetime("%y%m%d%H%M%S", time_unit="us", strict=False)
     return telegrams.select(
         ROW,
-        at=clock.to_physical() - ((_field(stamp, 2) == "S").cast(pl.Int64) + 1) * HOUR,
+        at=clock.to_physical() - ((_field(timestamp, 2) == "S").cast(pl.Int64) + 1) * HOUR,
         meter=_field(r"0-0:96\.1\.1\((\w*)\)"),
         direction=pl.lit(direction, DIRECTION),
         register=pl.lit(register, REGISTER),
-        index=_billionths(_field(rf"1-0:{re.escape(code)}\({_NUMBER}\*kWh\)")),
+        counter=_billionths(_field(rf"1-0:{re.escape(code)}\({_NUMBER}\*kWh\)")),
     )
 
 
 def _past_peaks(telegrams: pl.DataFrame) -> pl.DataFrame:
-    """Each is stamped with the first day of the month after. The running month is not final."""
+    """Each is dated the first day of the month after. The running month is not final."""
     histories = telegrams.select(ROW, text=_field(r"0-0:98\.1\.0(.*)")).unique("text", keep="first")
     peaks = [
         (row, f"20{month}01", kw)
@@ -132,13 +131,15 @@ def _past_peaks(telegrams: pl.DataFrame) -> pl.DataFrame:
     return frame.select(ROW, month, amount=_billionths(pl.col("kw"))).drop_nulls()
 
 
-def _describe(telegrams: pl.DataFrame, indexes: pl.DataFrame, reading: Reading) -> None:
-    last = indexes.filter(pl.col(ROW) == pl.col(ROW).max()).drop_nulls("index")
+def _describe(telegrams: pl.DataFrame, counters: pl.DataFrame, parsing: Parsing) -> None:
+    last = counters.filter(pl.col(ROW) == pl.col(ROW).max()).drop_nulls("counter")
     shown = {
-        f"{direction}_{register}_kWh": f"{index // 10**9}.{index % 10**9 // 10**6:03}"
-        for direction, register, index in last.select("direction", "register", "index").iter_rows()
+        f"{direction}_{register}_kWh": f"{counter // 10**9}.{counter % 10**9 // 10**6:03}"
+        for direction, register, counter in last.select(
+            "direction", "register", "counter"
+        ).iter_rows()
     }
     if gas := re.search(rf"\n0-\d:24\.2\.3\(\w+\)\({_NUMBER}\*m3\)", telegrams["text"][-1]):
         shown["gas_m3"] = re.sub(r"^0+(?=\d)", "", gas[1])
-        reading.warn("Gas is in m3 and has an EAN of its own, so it is not read from telegrams.")
-    reading.details |= {"instant_utc": series.iso(indexes["at"][-1]), "indexes": shown}
+        parsing.warn("Gas is in m3 and has an EAN of its own, so it is not read from telegrams.")
+    parsing.details |= {"instant_utc": series.iso(counters["at"][-1]), "indexes": shown}

@@ -5,23 +5,25 @@ from functools import lru_cache
 import polars as pl
 
 from warehouse.intake.readers.options import BRUSSELS
-from warehouse.intake.readers.parsing import Reading
+from warehouse.intake.readers.parsing import Parsing
 from warehouse.intake.readers.tabular.rows import Rows
-from warehouse.intake.readers.tabular.timestamps import HOUR, Stamps, to_utc
+from warehouse.intake.readers.tabular.timestamps import HOUR, Timestamps, to_utc
 
 _BLOCK = 8192
 
 
-def both_instants(rows: Rows, stamps: Stamps, zone: str = BRUSSELS) -> tuple[pl.Series, pl.Series]:
-    """The earlier instant that each stamp can mean, and whether it can also mean an hour later."""
-    early, repeated = candidates(stamps.clock, zone)
-    if stamps.offset is not None:
-        stated = stamps.clock - stamps.offset
+def both_instants(
+    rows: Rows, timestamps: Timestamps, zone: str = BRUSSELS
+) -> tuple[pl.Series, pl.Series]:
+    """The earlier instant that each time can mean, and whether it can also mean an hour later."""
+    early, repeated = candidates(timestamps.clock, zone)
+    if timestamps.offset is not None:
+        stated = timestamps.clock - timestamps.offset
         early, repeated = stated.fill_null(early), repeated & stated.is_null()
-    if early.null_count() > stamps.clock.null_count():
+    if early.null_count() > timestamps.clock.null_count():
         rows.flag(
-            early.is_null() & stamps.clock.is_not_null(),
-            stamps.column,
+            early.is_null() & timestamps.clock.is_not_null(),
+            timestamps.column,
             f"at a time that does not exist in {zone}: the clocks skip that hour.",
             "Check the file's time zone.",
         )
@@ -36,11 +38,8 @@ def candidates(clock: pl.Series, zone: str = BRUSSELS) -> tuple[pl.Series, pl.Se
         return early, early.ne_missing(to_utc(clock, zone, "latest"))
     first, last = low // HOUR // _BLOCK, high // HOUR // _BLOCK
     shifts, repeated = _hours(zone, first, last)
-    index = (clock // HOUR - first * _BLOCK).cast(pl.UInt32)
-    if clock.has_nulls():
-        index = index.fill_null(0)
-        return clock + shifts[index], repeated[index] & clock.is_not_null()
-    return clock + shifts[index], repeated[index]
+    index = (clock // HOUR - first * _BLOCK).cast(pl.UInt32).fill_null(0)
+    return clock + shifts[index], repeated[index] & clock.is_not_null()
 
 
 @lru_cache(maxsize=32)
@@ -50,7 +49,7 @@ def _hours(zone: str, first: int, last: int) -> tuple[pl.Series, pl.Series]:
     return early - hours, early.ne_missing(to_utc(hours, zone, "latest"))
 
 
-def winter_rows(frame: pl.DataFrame, series: list[str], value: str, reading: Reading) -> pl.Series:
+def winter_rows(frame: pl.DataFrame, series: list[str], value: str, parsing: Parsing) -> pl.Series:
     """Which rows of the repeated October hour are its second pass.
 
     `frame` is in file order and holds `start`, the earlier candidate, and `repeated`. In a
@@ -72,7 +71,7 @@ def winter_rows(frame: pl.DataFrame, series: list[str], value: str, reading: Rea
         alone=pl.len().over(slot) == 1,
     )
     if doubles["alone"].any():
-        doubles = _place_lone_rows(doubles, frame, series, reading)
+        doubles = _place_lone_rows(doubles, frame, series, parsing)
     return winter.scatter(doubles.filter("winter")["position"].sort(), True)
 
 
@@ -82,7 +81,7 @@ def _runs_backwards(starts: pl.Series) -> bool:
 
 
 def _place_lone_rows(
-    doubles: pl.DataFrame, frame: pl.DataFrame, series: list[str], reading: Reading
+    doubles: pl.DataFrame, frame: pl.DataFrame, series: list[str], parsing: Parsing
 ) -> pl.DataFrame:
     """A series that begins in the repeated hour begins with rows of its second pass, or both."""
     hour = pl.col("start") // HOUR
@@ -91,7 +90,7 @@ def _place_lone_rows(
         ends=hour.max().over(series or pl.lit(0)) == hour,
     )[doubles["position"]]
     if (doubles["alone"] & (edges["begins"] == edges["ends"])).any():
-        reading.warn(
+        parsing.warn(
             "A time in the repeated October hour comes only once. It is taken as summer time, "
             "so the same time in winter time is missing."
         )
@@ -100,9 +99,9 @@ def _place_lone_rows(
 
 
 def local_instants(
-    rows: Rows, stamps: Stamps, values: pl.Series, zone: str = BRUSSELS
+    rows: Rows, timestamps: Timestamps, values: pl.Series, zone: str = BRUSSELS
 ) -> pl.Series:
     """The instants of a table that holds one series."""
-    early, repeated = both_instants(rows, stamps, zone)
+    early, repeated = both_instants(rows, timestamps, zone)
     frame = pl.DataFrame({"start": early, "repeated": repeated, "value": values})
-    return early + winter_rows(frame, [], "value", rows.reading).cast(pl.Int64) * HOUR
+    return early + winter_rows(frame, [], "value", rows.parsing).cast(pl.Int64) * HOUR

@@ -36,13 +36,13 @@ _TIME = re.compile(
     r"(z|cest|cet|(?:utc|gmt)?(?:[+-]\d\d?(?::?\d\d)?)?)",
     re.ASCII,
 )
-# Splits a stamp into its date and its time of day, if it has one.
-STAMP = r"(?is)^(.*?)(?:(?:,?\s+|T)([0-9]{1,2}(?:[:uh][0-9]{2}|\.[0-9]{2}\b).*))?$"
+# Splits a timestamp into its date and its time of day, if it has one.
+TIMESTAMP = r"(?is)^(.*?)(?:(?:,?\s+|T)([0-9]{1,2}(?:[:uh][0-9]{2}|\.[0-9]{2}\b).*))?$"
 _NAMED_OFFSETS = {"z": 0, "utc": 0, "gmt": 0, "cet": 3600, "cest": 7200}
 
 
 @lru_cache(maxsize=65536)
-def readings(text: str) -> tuple[date | None, ...]:
+def meanings(text: str) -> tuple[date | None, ...]:
     """The date under each of `ORDERS`. A spelling that leaves no doubt gives it for all."""
     text = _WEEKDAY.sub("", text.lower().strip("=\"'"))
     if match := _NUMERIC.fullmatch(text):
@@ -83,13 +83,13 @@ def _date(year: str, month: str, day: str) -> date | None:
 
 def possible_orders(texts: Collection[str], orders: Collection[DateOrder]) -> list[DateOrder]:
     """Those of `orders` under which the most of `texts` are dates."""
-    table = [readings(text) for text in texts]
+    table = [meanings(text) for text in texts]
     valid = {o: sum(row[ORDERS.index(o)] is not None for row in table) for o in orders}
     return [order for order in orders if valid[order] == max(valid.values())]
 
 
 def under(text: str, order: DateOrder) -> date | None:
-    return readings(text)[ORDERS.index(order)]
+    return meanings(text)[ORDERS.index(order)]
 
 
 def consecutive(days: Collection[date]) -> bool:
@@ -102,7 +102,7 @@ def time_of_day(text: str) -> tuple[int, int | None] | None:
     match = _TIME.fullmatch(text.lower())
     if not match or (match[2] is None and not match[5] and text[-1] not in "uh"):
         return None
-    hour, minute, second = (int(part or 0) for part in match.groups()[:3])
+    hour, minute, second = (int(digits or 0) for digits in match.groups()[:3])
     if match[5]:
         if not 1 <= hour <= 12:
             return None

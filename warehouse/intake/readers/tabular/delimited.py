@@ -1,6 +1,5 @@
 """Text with separated fields."""
 
-import codecs
 import csv
 import io
 import re
@@ -10,29 +9,30 @@ from itertools import chain, islice
 
 import polars as pl
 
+from warehouse.intake.decoding import decode
 from warehouse.intake.readers import limits
-from warehouse.intake.readers.parsing import Reading
-from warehouse.intake.readers.source import Source
+from warehouse.intake.readers.parsing import Parsing
+from warehouse.intake.readers.source import HEAD_BYTES, Source
 from warehouse.intake.readers.tabular import text
 from warehouse.intake.readers.tabular.grid import OVERFLOW, ROW, Grid
 
 SEPARATORS = ",;\t|"
-SLOW_BATCH_ROWS = 100_000
+SLOW_CHUNK_ROWS = 100_000
 
 # Lines of text, how many of them to skip, and how many follow.
 _Block = tuple[bytes, int, int]
 
 
-def grids(source: Source, reading: Reading) -> Iterator[Grid]:
+def grids(source: Source, parsing: Parsing) -> Iterator[Grid]:
     """The file as each separator would cut it. Only the right one gives a known header."""
-    lines = text.first_lines(source.head, limits.HEADER_ROWS)
-    if any(len(line) > limits.LINE_BYTES for line in lines):
-        raise limits.exceeded(f"a line longer than {limits.LINE_BYTES // 1024} KB", source.name)
+    # Two blocks, as a last line without a line end comes by itself.
+    opening = b"".join(block for block, _ in islice(text.blocks(source, HEAD_BYTES), 2))
+    lines = decode(opening).split("\n", limits.HEADER_ROWS)[: limits.HEADER_ROWS]
     sample = "".join(lines)
     for separator in sorted(SEPARATORS, key=sample.count, reverse=True):
         if separator in sample:
             top = [_fields(line, separator) for line in lines]
-            table = _Delimited(source, reading, separator, top)
+            table = _Delimited(source, parsing, separator, top)
             yield Grid(top, table.frames, decimal_mark="." if separator == "," else None)
 
 
@@ -48,7 +48,7 @@ def _decimals(field: str) -> int:
 @dataclass
 class _Delimited:
     source: Source
-    reading: Reading
+    parsing: Parsing
     separator: str
     top: list[list[str]]
 
@@ -68,7 +68,7 @@ class _Delimited:
 
     def _below(self, header: int, width: int, columns: dict[str, int]) -> Iterator[_Block]:
         above, line = header + 1, 0
-        for block, lines in text.blocks(self.source):
+        for block, lines in text.blocks(self.source, text.BLOCK_BYTES):
             line += lines
             if lines <= above:
                 above -= lines
@@ -79,19 +79,19 @@ class _Delimited:
             above = 0
 
     def _check_last_line(self, line: bytes, row: int, width: int, columns: dict[str, int]) -> None:
-        fields = _fields(text.decode(line).strip("\n\x1a").replace("\n", " "), self.separator)
+        fields = _fields(decode(line).strip("\n\x1a").replace("\n", " "), self.separator)
         if not any(field.strip('=" ')[:1].isdigit() for field in fields):
             return
         if len(fields) <= max(index for index in columns.values() if index < width):
             problem = (
                 f"the file stops in the middle of a row, after {len(fields)} of {width} fields."
             )
-            raise self.reading.error(problem, "It was cut short: export or copy it again.", row)
+            raise self.parsing.error(problem, "It was cut short: export or copy it again.", row)
         # A value with as many decimals as any of the first rows has lost none.
         usual = max((_decimals(cells[-1]) for cells in self.top[: row - 1] if cells), default=0)
         whole = 0 < usual <= _decimals(fields[-1])
         if width - 1 in columns.values() and fields[-1][-1:].isdigit() and not whole:
-            self.reading.warn(
+            self.parsing.warn(
                 f"Row {row}, the last, has no line end: check that its last value is complete."
             )
 
@@ -101,7 +101,7 @@ class _Delimited:
         """Polars is fast, but to be trusted only where each line is one well-quoted row."""
         if f'{self.separator} "'.encode() in block[: limits.LINE_BYTES]:
             return None
-        for recode in (bytes, text.as_utf8):
+        for recode in (bytes, lambda block: decode(block).encode()):
             try:
                 frame = pl.read_csv(
                     recode(block),
@@ -124,19 +124,18 @@ class _Delimited:
         self, blocks: Iterable[_Block], columns: dict[str, int], row: int
     ) -> Iterator[pl.DataFrame]:
         records = self._records(blocks, row)
-        while batch := list(islice(records, SLOW_BATCH_ROWS)):
+        while chunk := list(islice(records, SLOW_CHUNK_ROWS)):
             cells = {
-                name: [(record[index] or None) if index < len(record) else None for record in batch]
+                name: [(record[index] or None) if index < len(record) else None for record in chunk]
                 for name, index in columns.items()
             }
             frame = pl.DataFrame(cells, schema=dict.fromkeys(columns, pl.String))
             yield frame.with_row_index(ROW, row)
-            row += len(batch)
+            row += len(chunk)
 
     def _records(self, blocks: Iterable[_Block], row: int) -> Iterator[list[str]]:
         lines = chain.from_iterable(
-            islice(io.StringIO(codecs.decode(text.as_utf8(block)), newline=None), skip, None)
-            for block, skip, _ in blocks
+            islice(io.StringIO(decode(block)), skip, None) for block, skip, _ in blocks
         )
         # An empty line is added: a quote that was never closed swallows it.
         reader = csv.reader(chain(lines, ["\n"]), delimiter=self.separator, skipinitialspace=True)
@@ -149,4 +148,4 @@ class _Delimited:
             row, last = row + 1, ["unclosed"]
         if last:
             remedy = "Close or remove the quote. If the file was cut short, export it again."
-            raise self.reading.error("a quoted field never ends.", remedy, row)
+            raise self.parsing.error("a quoted field never ends.", remedy, row)

@@ -11,26 +11,26 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from warehouse.intake.readers import limits
-from warehouse.intake.readers.parsing import Reading
+from warehouse.intake.readers.parsing import Parsing
 from warehouse.intake.readers.source import Source
 from warehouse.intake.readers.tabular.grid import ROW, Grid
 
 MAGIC = b"PAR1"
-BATCH_ROWS = 500_000
+CHUNK_ROWS = 500_000
 
 
 @contextmanager
-def _intact(reading: Reading) -> Iterator[None]:
+def _intact(parsing: Parsing) -> Iterator[None]:
     try:
         yield
     except (pa.ArrowException, OSError, pl.exceptions.PolarsError, pl.exceptions.PanicException):
         problem = "the Parquet file is cut short or damaged."
-        raise reading.error(problem, "Export or copy it again.") from None
+        raise parsing.error(problem, "Export or copy it again.") from None
 
 
-def grids(source: Source, reading: Reading) -> Iterator[Grid]:
+def grids(source: Source, parsing: Parsing) -> Iterator[Grid]:
     content = source.path or pa.BufferReader(source.content())
-    with _intact(reading), pq.ParquetFile(content) as file:
+    with _intact(parsing), pq.ParquetFile(content) as file:
         schema, height = file.schema_arrow, file.metadata.num_rows
     if height > limits.PARQUET_ROWS:
         raise limits.exceeded(f"more than {limits.PARQUET_ROWS:,} rows", source.name)
@@ -39,10 +39,10 @@ def grids(source: Source, reading: Reading) -> Iterator[Grid]:
         for name, index in columns.items():
             if pa.types.is_nested(schema.types[index]):
                 problem = f"the column {name} holds lists or records."
-                raise reading.error(problem, "Write one plain value per row.")
+                raise parsing.error(problem, "Write one plain value per row.")
         titles = {name: schema.names[index] for name, index in columns.items()}
         row = 1
-        with _intact(reading):
+        with _intact(parsing):
             for frame in _gathered(_decoded(content, titles)):
                 yield frame.with_row_index(ROW, row)
                 row += frame.height
@@ -61,9 +61,9 @@ def _decoded(content: object, titles: dict[str, str]) -> Iterator[pl.DataFrame]:
         buffer_size=limits.MB,
         page_checksum_verification=True,
     ) as file:
-        for batch in file.iter_batches(BATCH_ROWS, columns=wanted, use_threads=False):
-            batch.validate(full=True)
-            yield pl.DataFrame({name: _series(batch[title]) for name, title in titles.items()})
+        for chunk in file.iter_batches(CHUNK_ROWS, columns=wanted, use_threads=False):
+            chunk.validate(full=True)
+            yield pl.DataFrame({name: _series(chunk[title]) for name, title in titles.items()})
 
 
 def _series(array: pa.Array) -> pl.Series:
@@ -74,11 +74,11 @@ def _series(array: pa.Array) -> pl.Series:
 
 
 def _gathered(frames: Iterator[pl.DataFrame]) -> Iterator[pl.DataFrame]:
-    """Arrow ends a batch with each row group, however small."""
+    """Arrow ends a chunk with each row group, however small."""
     held, height = [], 0
     for frame in frames:
         held.append(frame)
-        if (height := height + frame.height) >= BATCH_ROWS // 2:
+        if (height := height + frame.height) >= CHUNK_ROWS // 2:
             yield pl.concat(held)
             held, height = [], 0
     if held:

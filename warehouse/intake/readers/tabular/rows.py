@@ -1,4 +1,4 @@
-"""A batch of a table's rows: each column parsed on request, each faulty row noted."""
+"""A chunk of a table's rows: each column parsed on request, each faulty row noted."""
 
 import re
 from collections.abc import Mapping
@@ -11,9 +11,9 @@ import polars as pl
 from tariffs.errors import SettleError
 from tariffs.inputs import is_ean
 from warehouse.intake.readers.options import DateOrder, DecimalMark
-from warehouse.intake.readers.parsing import Reading, shown
+from warehouse.intake.readers.parsing import Parsing, shown
 from warehouse.intake.readers.tabular import numbers
-from warehouse.intake.readers.tabular.distinct import PADDING, Distinct, encode, key
+from warehouse.intake.readers.tabular.distinct import PADDING, Distinct, key
 from warehouse.intake.readers.tabular.grid import ROW
 
 EURO = "€|eur|â‚¬|\ufffd"
@@ -53,12 +53,12 @@ def _as_written(cell: pl.Series) -> str | None:
 
 class Rows:
     def __init__(
-        self, frame: pl.DataFrame, titles: Mapping[str, str], style: Style, reading: Reading
+        self, frame: pl.DataFrame, titles: Mapping[str, str], style: Style, parsing: Parsing
     ) -> None:
         self.frame = frame
         self.titles = titles
         self.style = style
-        self.reading = reading
+        self.parsing = parsing
         self.faults: list[Fault] = []
         # In a series one ambiguous value casts doubt on all; among contracts it does not.
         self.independent = False
@@ -69,12 +69,7 @@ class Rows:
 
     def only(self, wanted: pl.Series) -> "Rows":
         self.refuse_faults()
-        return Rows(self.frame.filter(wanted), self.titles, self.style, self.reading)
-
-    def prepare(self) -> None:
-        """Encode all text columns in one go, for a layout that will ask for each."""
-        columns = (self.frame[name] for name in self.titles)
-        self._distinct |= encode(column for column in columns if column.dtype == pl.String)
+        return Rows(self.frame.filter(wanted), self.titles, self.style, self.parsing)
 
     def distinct(self, column: str) -> Distinct:
         if column not in self._distinct:
@@ -118,7 +113,7 @@ class Rows:
             # Workbooks mark their number cells with an exponent.
             value = re.sub(r"(?<=\d)e0$", "", cell or "")
             problem = f"{self.titles[fault.column]} is {shown(value)}, {problem}"
-        return self.reading.error(problem, fault.remedy, self.frame[ROW][index])
+        return self.parsing.error(problem, fault.remedy, self.frame[ROW][index])
 
     def refuse_faults(self) -> None:
         if self.faults:
@@ -201,8 +196,8 @@ class Rows:
         usual = style.usual_mark
         if usual and style.declared:
             return usual
-        if not proven and self.reading.options.decimal_mark:
-            return self.reading.options.decimal_mark
+        if not proven and self.parsing.options.decimal_mark:
+            return self.parsing.options.decimal_mark
         if usual and not proven:
             doubtful &= ~classified["text"].str.contains(usual, literal=True)
             if not doubtful.any():

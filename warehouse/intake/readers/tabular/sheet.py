@@ -10,8 +10,7 @@ import polars as pl
 from tariffs.errors import SettleError
 from warehouse.intake.readers import limits
 from warehouse.intake.readers.options import DateOrder, DecimalMark
-from warehouse.intake.readers.parsed import Chunks
-from warehouse.intake.readers.parsing import Reading, shown
+from warehouse.intake.readers.parsing import Chunks, Parsing, shown
 from warehouse.intake.readers.tabular.distinct import PADDING, key
 from warehouse.intake.readers.tabular.grid import OVERFLOW, ROW, Grid
 from warehouse.intake.readers.tabular.rows import Rows, Style
@@ -64,7 +63,7 @@ class Sheet:
     layout: Layout
     columns: dict[str, int]
     series: list[str]
-    reading: Reading
+    parsing: Parsing
 
     @cached_property
     def titles(self) -> dict[str, str]:
@@ -77,11 +76,12 @@ class Sheet:
         mark = layout.decimal_mark or self.grid.decimal_mark
         return Style(mark, layout.date_order, layout.declared and bool(layout.decimal_mark))
 
-    def unknown_titles(self) -> list[str]:
-        cells = enumerate(self.grid.top[self.header])
-        return [cell for index, cell in cells if key(cell) and index not in self.columns.values()]
+    def warn_of_unknown_columns(self) -> None:
+        cells, known = enumerate(self.grid.top[self.header]), self.columns.values()
+        if unknown := [shown(cell) for index, cell in cells if key(cell) and index not in known]:
+            self.parsing.warn(f"Ignored columns: {', '.join(unknown[:20])}.")
 
-    def batches(self) -> Iterator[Rows]:
+    def chunks(self) -> Iterator[Rows]:
         return map(self._rows, self._frames())
 
     def whole(self, *, skip: int = 0) -> Rows:
@@ -90,7 +90,7 @@ class Sheet:
         for frame in self._frames(skip):
             frames.append(frame)
             height, size = height + frame.height, size + int(frame.estimated_size())
-            check_size(height, size + 16 * height * frame.width, self.reading)
+            check_size(height, size + 16 * height * frame.width, self.parsing)
         return self._rows(pl.concat(frames))
 
     def _frames(self, skip: int = 0) -> Iterator[pl.DataFrame]:
@@ -101,13 +101,13 @@ class Sheet:
                 frame = self._data_rows(self._below(frame, skip) if skip else frame)
                 if (skipped := skipped + height - frame.height) > limits.EMPTY_ROWS:
                     what = f"more than {limits.EMPTY_ROWS:,} rows without data"
-                    raise limits.exceeded(what, self.reading.name)
+                    raise limits.exceeded(what, self.parsing.name)
             if frame.height:
                 empty = False
                 yield frame
         if empty:
             problem = f"it has the header of {self.layout.name}, but no rows."
-            raise self.reading.error(problem, "Export it again, or remove it from the inbox.")
+            raise self.parsing.error(problem, "Export it again, or remove it from the inbox.")
 
     def _below(self, frame: pl.DataFrame, skip: int) -> pl.DataFrame:
         """`skip` counts lines, and a header cell can hold two: a row with a date is data."""
@@ -115,7 +115,7 @@ class Sheet:
         return frame.filter((pl.col(ROW) > self.header + 1 + skip) | dated)
 
     def _rows(self, frame: pl.DataFrame) -> Rows:
-        rows = Rows(frame, self.titles, self._style, self.reading)
+        rows = Rows(frame, self.titles, self._style, self.parsing)
         ends_freely = key(self.grid.top[self.header][-1]) in self.layout.free_text
         if OVERFLOW in frame and frame[OVERFLOW].count() and not ends_freely:
             remedy = "Put quotes around a value that holds the separator, such as a decimal comma."
@@ -146,19 +146,19 @@ class Sheet:
         other_rows = other_rows.filter(pl.col("drop") | (pl.col(other) == title))
         notes = other_rows.filter(pl.col("line") != "", pl.col(other).ne_missing(title))
         for row, text in notes.select(ROW, "line").head(3).iter_rows():
-            self.reading.warn(
+            self.parsing.warn(
                 f"Row {row} is not data and is skipped: {shown(' '.join(text.split()))}."
             )
         return frame.filter(~pl.col(ROW).is_in(other_rows[ROW].implode()))
 
 
-def check_size(height: int, size: int, reading: Reading) -> None:
+def check_size(height: int, size: int, parsing: Parsing) -> None:
     if height > limits.TABLE_ROWS or size > limits.TABLE_BYTES:
         what = f"{limits.TABLE_ROWS:,} rows or {limits.TABLE_BYTES // limits.MB:,} MB of cells"
-        raise limits.exceeded(f"a table of this layout holds at most {what}", reading.name)
+        raise limits.exceeded(f"a table of this layout holds at most {what}", parsing.name)
 
 
-def find_sheet(grid: Grid, layouts: Iterable[Layout], reading: Reading) -> Sheet | None:
+def find_sheet(grid: Grid, layouts: Iterable[Layout], parsing: Parsing) -> Sheet | None:
     for header, cells in enumerate(grid.top):
         if len(cells) > limits.COLUMNS:
             continue
@@ -177,30 +177,30 @@ def find_sheet(grid: Grid, layouts: Iterable[Layout], reading: Reading) -> Sheet
                 continue
             if twice := [found[0] for found in places.values() if len(found) > 1]:
                 problem = f"two columns mean {shown(cells[twice[0]])}."
-                raise reading.error(problem, "Remove or rename one.", header + 1)
+                raise parsing.error(problem, "Remove or rename one.", header + 1)
             columns = {name: found[0] for name, found in places.items()} | series
-            return Sheet(grid, header, layout, columns, list(series), reading)
+            return Sheet(grid, header, layout, columns, list(series), parsing)
     return None
 
 
-def unrecognised(grids: list[Grid], layouts: Iterable[Layout], reading: Reading) -> SettleError:
+def unrecognised(grids: list[Grid], layouts: Iterable[Layout], parsing: Parsing) -> SettleError:
     """Name the nearest layout, if one is near."""
     best: tuple[float, str, int] = (0.5, "", 0)
     for grid in grids:
         for row, cells in enumerate(grid.top, 1):
             if len(cells) > limits.COLUMNS:
-                return limits.exceeded(f"more than {limits.COLUMNS:,} columns", reading.name)
+                return limits.exceeded(f"more than {limits.COLUMNS:,} columns", parsing.name)
             keys = [key(cell) for cell in cells]
             for layout in layouts:
                 found = layout.locate(keys)
                 missing = [name for name in layout.required if name not in found]
-                share = 1 - len(missing) / len(layout.required)
-                if missing and share > best[0]:
+                likeness = 1 - len(missing) / len(layout.required)
+                if missing and likeness > best[0]:
                     lacks = f"it looks like {layout.name}, but has no column {', '.join(missing)}."
-                    best = (share, lacks, row)
+                    best = (likeness, lacks, row)
     if best[1]:
-        return reading.error(best[1], "Add what is missing, or correct the title.", best[2])
-    return reading.error(
+        return parsing.error(best[1], "Add what is missing, or correct the title.", best[2])
+    return parsing.error(
         "not a layout that Settle knows.",
         "See docs/input-formats.md for the known ones, and for how to describe another.",
     )

@@ -27,7 +27,7 @@ Columns = Sequence[str]
 
 
 @dataclass(frozen=True)
-class Stamps:
+class Timestamps:
     """Microseconds since 1970 on the file's clock, and that clock's offset where it is given."""
 
     column: str
@@ -35,37 +35,32 @@ class Stamps:
     offset: pl.Series | None
 
 
-def read_stamps(rows: Rows, *fields: Columns, optional: Collection[str] = ()) -> list[Stamps]:
+def read_timestamps(
+    rows: Rows, *fields: Columns, optional: Collection[str] = ()
+) -> list[Timestamps]:
     """The fields together show the order of day and month. `optional` ones may be empty."""
     written = {f[0]: _Written(rows, f) for f in fields if not _is_typed(rows, f)}
     order = _order(rows, list(written.values()))
-    stamps = [
-        written[f[0]].stamps(order) if f[0] in written else _typed(rows, f[0]) for f in fields
+    timestamps = [
+        written[f[0]].timestamps(order) if f[0] in written else _typed(rows, f[0]) for f in fields
     ]
-    for each in stamps:
+    for each in timestamps:
         if each.column not in optional:
-            if each.clock.has_nulls():
-                rows.flag(each.clock.is_null(), each.column, *_NO_DATE)
-            _check_range(rows, each)
-    return stamps
-
-
-def _check_range(rows: Rows, stamps: Stamps) -> None:
-    low, high = stamps.clock.min(), stamps.clock.max()
-    if isinstance(low, int) and isinstance(high, int) and (low < FIRST or high >= LAST):
-        outside = ~stamps.clock.is_between(FIRST, LAST, closed="left")
-        rows.flag(outside, stamps.column, "not between 1990 and 2099.", "Correct the date.")
+            rows.flag(each.clock.is_null(), each.column, *_NO_DATE)
+            outside = (each.clock < FIRST) | (each.clock >= LAST)
+            rows.flag(outside, each.column, "not between 1990 and 2099.", "Correct the date.")
+    return timestamps
 
 
 def _is_typed(rows: Rows, columns: Columns) -> bool:
     return len(columns) == 1 and rows.frame[columns[0]].dtype in (pl.Date, pl.Datetime)
 
 
-def _typed(rows: Rows, column: str) -> Stamps:
+def _typed(rows: Rows, column: str) -> Timestamps:
     values = rows.frame[column]
     zoned = getattr(values.dtype, "time_zone", None)
     clock = values.to_physical() if values.dtype == INSTANT else values.dt.epoch("us")
-    return Stamps(column, clock, pl.Series([0]) if zoned else None)
+    return Timestamps(column, clock, pl.Series([0]) if zoned else None)
 
 
 class _Written:
@@ -75,17 +70,19 @@ class _Written:
         self.rows, self.columns = rows, columns
         self.whole = rows.distinct(columns[0])
         if self.whole.values.str.contains(r"(?s).{11}|^[0-9]{5}[.,]").any():
-            parts = (
-                _without_serials(self.whole.values).str.extract_groups(dates.STAMP).struct.unnest()
+            halves = (
+                _without_serials(self.whole.values)
+                .str.extract_groups(dates.TIMESTAMP)
+                .struct.unnest()
             )
-            self.days, own_times = (Distinct.of(part) for part in parts)
+            self.days, own_times = (Distinct.of(half) for half in halves)
         else:
             codes = pl.int_range(len(self.whole.values), eager=True)
             self.days = Distinct(self.whole.values, codes)
             own_times = Distinct(pl.Series([""]), codes * 0)
         self.times = rows.distinct(columns[1]) if len(columns) == 2 else own_times
 
-    def stamps(self, order: DateOrder) -> Stamps:
+    def timestamps(self, order: DateOrder) -> Timestamps:
         rows, split = self.rows, len(self.columns) == 2
         days = self.days.map(lambda text: dates.under(text, order), pl.Date)
         days = self.days.spread(days.cast(pl.Int64) * DAY)
@@ -106,9 +103,9 @@ class _Written:
             rows.flag_values(self.columns[0], unread, *_NO_DATE)
             clock = self.whole.spread(days)
         if offsets.null_count() == len(offsets):
-            return Stamps(self.columns[0], clock, None)
+            return Timestamps(self.columns[0], clock, None)
         offsets = self.times.spread(offsets)
-        return Stamps(self.columns[0], clock, offsets if split else self.whole.spread(offsets))
+        return Timestamps(self.columns[0], clock, offsets if split else self.whole.spread(offsets))
 
 
 def _without_serials(texts: pl.Series) -> pl.Series:
@@ -153,7 +150,7 @@ def _likely(
     monthly = usual and all(day.day == 1 for day in days[usual])
     if len(running) == 1 and (within_days or (usual and not monthly)):
         return running[0]
-    chosen = rows.reading.options.date_order
+    chosen = rows.parsing.options.date_order
     return usual or (chosen if chosen in orders else None)
 
 
@@ -191,30 +188,40 @@ def to_clock(utc: pl.Series, zone: str = BRUSSELS) -> pl.Series:
     return local.dt.replace_time_zone(None).to_physical()
 
 
-def plain_instants(rows: Rows, stamps: Stamps, day_starts: pl.Series | int = 0) -> pl.Series:
+def plain_instants(
+    rows: Rows, timestamps: Timestamps, day_starts: pl.Series | int = 0
+) -> pl.Series:
     """The rule of the plain files: a time has an offset, and a date is a Brussels day."""
-    if stamps.offset is not None and not stamps.offset.has_nulls():
-        return stamps.clock - stamps.offset
-    timed = stamps.clock % DAY != 0
+    if timestamps.offset is not None and not timestamps.offset.has_nulls():
+        return timestamps.clock - timestamps.offset
+    timed = timestamps.clock % DAY != 0
     rows.flag(
-        timed if stamps.offset is None else timed & stamps.offset.is_null(),
-        stamps.column,
+        timed if timestamps.offset is None else timed & timestamps.offset.is_null(),
+        timestamps.column,
         "a time without an offset, so it may be UTC or Brussels time.",
         "Write it like 2026-01-31T18:15+01:00, or describe the layout and its time zone "
         "under [readers] in settle.toml.",
     )
-    days = to_utc(stamps.clock + day_starts)
-    return days if stamps.offset is None else (stamps.clock - stamps.offset).fill_null(days)
+    days = to_utc(timestamps.clock + day_starts)
+    return (
+        days
+        if timestamps.offset is None
+        else (timestamps.clock - timestamps.offset).fill_null(days)
+    )
 
 
-def calendar_days(rows: Rows, stamps: Stamps, *, is_gas: pl.Series | None = None) -> pl.Series:
-    clock = stamps.clock
-    if stamps.offset is not None:
+def calendar_days(
+    rows: Rows, timestamps: Timestamps, *, is_gas: pl.Series | None = None
+) -> pl.Series:
+    clock = timestamps.clock
+    if timestamps.offset is not None:
         # Midnight is that date in any zone; any other time must be midnight in Brussels.
-        in_brussels = to_clock(clock - stamps.offset).fill_null(clock)
+        in_brussels = to_clock(clock - timestamps.offset).fill_null(clock)
         clock = clock.zip_with(clock % DAY == 0, in_brussels)
     if is_gas is not None:
         midnight = clock - GAS_DAY_STARTS * HOUR
         clock = midnight.zip_with((is_gas & (midnight % DAY == 0)).fill_null(False), clock)
-    rows.flag(clock % DAY != 0, stamps.column, "not a whole day.", "Write a date like 2026-01-31.")
+    rows.flag(
+        clock % DAY != 0, timestamps.column, "not a whole day.", "Write a date like 2026-01-31."
+    )
     return (clock // DAY).cast(pl.Date)

@@ -11,7 +11,7 @@ from tempfile import TemporaryDirectory
 import polars as pl
 
 from warehouse.intake.readers import limits
-from warehouse.intake.readers.parsing import Reading, shown
+from warehouse.intake.readers.parsing import Parsing, shown
 from warehouse.intake.readers.source import ZIP, Source
 from warehouse.intake.readers.tabular import workbook_cells
 from warehouse.intake.readers.tabular.grid import Grid, of_cells
@@ -19,14 +19,14 @@ from warehouse.intake.readers.tabular.grid import Grid, of_cells
 MAGIC = (*ZIP, b"\xd0\xcf\x11\xe0")
 
 
-def grids(source: Source, reading: Reading) -> Iterator[Grid]:
+def grids(source: Source, parsing: Parsing) -> Iterator[Grid]:
     with TemporaryDirectory(prefix="settle-") as name:
         folder = Path(name)
         (folder / "workbook").write_bytes(source.content())
-        _copy_cells(folder, reading)
+        _copy_cells(folder, parsing)
         for title, index in json.loads((folder / "titles").read_bytes()).items():
             if index is None:
-                reading.warn(f"The sheet {shown(title)} is hidden or ex-post, and is not read.")
+                parsing.warn(f"The sheet {shown(title)} is hidden or ex-post, and is not read.")
                 continue
             views = (
                 pl.read_ipc((folder / f"{index}.{view}").read_bytes())
@@ -35,7 +35,7 @@ def grids(source: Source, reading: Reading) -> Iterator[Grid]:
             yield of_cells(pl.DataFrame(list(map(_as_text, *views))), title)
 
 
-def _copy_cells(folder: Path, reading: Reading) -> None:
+def _copy_cells(folder: Path, parsing: Parsing) -> None:
     bounds = (str(limits.WORKBOOK_MEMORY_BYTES), str(limits.WORKBOOK_CELLS))
     try:
         done = subprocess.run(
@@ -48,13 +48,13 @@ def _copy_cells(folder: Path, reading: Reading) -> None:
         )
     except subprocess.TimeoutExpired:
         what = f"the workbook takes over {limits.WORKBOOK_SECONDS} seconds to open"
-        raise limits.exceeded(what, reading.name) from None
+        raise limits.exceeded(what, parsing.name) from None
     if done.returncode == workbook_cells.TOO_LARGE or b"memory" in done.stderr.lower():
         what = f"the workbook spans over {limits.WORKBOOK_CELLS:,} cells, or is damaged"
-        raise limits.exceeded(what, reading.name)
+        raise limits.exceeded(what, parsing.name)
     if done.returncode:
         problem = "it is not a readable workbook: it is damaged, or has a password."
-        raise reading.error(problem, "Open it and save it again, as xlsx or CSV.")
+        raise parsing.error(problem, "Open it and save it again, as xlsx or CSV.")
 
 
 def _as_text(text: pl.Series, number: pl.Series, truth: pl.Series) -> pl.Series:
