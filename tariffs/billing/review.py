@@ -14,6 +14,7 @@ from tariffs.billing.schedule import IS_ADVANCE, IS_CLOSING
 from tariffs.billing.selection import Scope, entangled, plan, select
 from tariffs.contracts import terms_of, with_terms
 from tariffs.facts import Facts, of_eans, overlaps
+from tariffs.metering.readings import current_readings
 from tariffs.outputs import HELD
 from tariffs.periods import EARLIEST, END, OPEN_END, START, add_months, extent, plus_days
 from tariffs.schema import Table
@@ -117,7 +118,10 @@ def _awaiting_reading(
     if stubs.is_empty():
         return stubs
     stubs = with_terms(stubs.with_columns(day=START), terms, "meter", "billing")
-    readings = facts.readings(stubs["ean"], *extent(stubs)).select("ean", since=START, until=END)
+    # With the earlier long readings, one of which may have replaced a reading of these days.
+    loaded = [facts.readings(stubs["ean"], *extent(stubs)), facts.long_readings(stubs["ean"])]
+    standing = current_readings(pl.concat(loaded))
+    readings = pl.concat(rows.select("ean", since=START, until=END) for rows in standing)
     read = (
         stubs.drop("since")
         .join(readings, on="ean")

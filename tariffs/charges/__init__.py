@@ -15,7 +15,8 @@ Some rules are applied before or after the charges:
 - `market/indices.py`: the weighted mean, the hours of the day and night indices, the plain TTF
   mean, and that a published index replaces ours.
 - `metering/usage.py`: a month's measured peak. `metering/allocation.py`: the profile weights.
-- `billing/rating.py`: it nets first, so that `wh` is the net, and measures the first year's injection.
+- `billing/rating.py`: it nets first, so that `wh` is the net, and measures the injection of a
+  first year.
 - `billing/difference.py`: the later settlement of a provisional line.
 - `billing/proposal.py`: `self_billed` lines go on an invoice of their own.
 - `data/rates/vat.toml`: the VAT rates, also on injection. `data/cards/`: which card is dynamic

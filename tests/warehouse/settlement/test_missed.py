@@ -108,6 +108,17 @@ def test_a_held_month_does_not_keep_a_withdrawn_final_bill_standing(tmp_path):
     assert homes.held(home)["period_start"].to_list() == [FEBRUARY]
 
 
+def test_the_days_that_a_redated_reading_gave_up_wait_for_the_next_one(tmp_path):
+    year = day("2025-03-01"), day("2026-03-01")
+    home = homes.new_home(tmp_path)
+    deliver(home, "contracts.csv", [contract(1, year[0], meter="classic", **ADVANCES)])
+    deliver(home, "first.csv", [reading(1, *year, "3000")])
+    deliver(home, "redated.csv", [reading(1, year[0], "2026-02-11", "3000")])
+    night(home, day("2026-04-01"))
+    # The reading itself is held, for want of prices.
+    assert homes.held(home)["period_end"].to_list() == [day("2026-02-11")]
+
+
 def test_every_connection_is_rechecked_within_four_weeks(tmp_path):
     home = homes.new_home(tmp_path)
     deliver(home, "contracts.csv", [contract(n, FIRST, **ADVANCES) for n in range(280)])
