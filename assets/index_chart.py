@@ -5,6 +5,7 @@ import base64
 import polars as pl
 
 from tariffs.periods import add_months, parse_quarter
+from warehouse.delivery.plot import Plot
 
 _COLOURS = {
     "belpex_rlp": "#4f43dd",
@@ -12,8 +13,8 @@ _COLOURS = {
     "belpex_s21": "#808080",
     "ttf_mean": "#0b8b7d",
 }
-_STEPS = [digit * 10**power for power in range(17) for digit in (1, 2, 5)]
-_LEFT, _TOP, _WIDTH, _HEIGHT = 44, 34, 570, 180
+# Legible on the light and on the dark theme.
+_INK = "#7a8494"
 
 
 def chart_markdown(indices: pl.DataFrame) -> str:
@@ -23,35 +24,17 @@ def chart_markdown(indices: pl.DataFrame) -> str:
     if points.is_empty():
         return "No index yet."
     quarters = sorted(set(points["quarter"]))
-    low, high = min(0, *points["value"]), max(1, *points["value"]) * 1.05
-
-    def x(quarter: str) -> float:
-        return _LEFT + _WIDTH * (quarters.index(quarter) + 0.5) / len(quarters)
-
-    def y(price: float) -> float:
-        return _TOP + _HEIGHT * (high - price) / (high - low)
-
-    marks = ['<rect width="640" height="244" fill="white"/>', '<text x="6" y="16">EUR/MWh</text>']
-    step = next(each for each in _STEPS if high - low <= 6 * each)
-    for price in range(-int(-low // step) * step, int(high) + 1, step):
-        marks.append(f'<path d="M{_LEFT} {y(price):.0f}h{_WIDTH}" stroke="#ddd"/>')
-        marks.append(f'<text x="38" y="{y(price) + 4:.0f}" text-anchor="end">{price:.0f}</text>')
+    plot = Plot.with_grid(len(quarters), points["value"].to_list(), 570, _INK)
     for quarter in quarters[:: -(-len(quarters) // 8)]:
-        marks.append(f'<text x="{x(quarter):.0f}" y="234" text-anchor="middle">{quarter}</text>')
-    for place, ((name,), line) in enumerate(points.group_by("index", maintain_order=True)):
+        plot.label(quarters.index(quarter) + 0.5, plot.low, quarter, _INK, down=18)
+    plot.label(0, plot.high, "EUR/MWh", _INK, down=-16)
+    for place, ((name,), line) in enumerate(points.group_by("index", maintain_order=True), 1):
         colour = _COLOURS[str(name)]
-        path, following = "", None
-        for _, quarter, price in line.sort("quarter").iter_rows():
-            across, down = round(x(quarter)), round(y(price))
+        plot.label(len(quarters) * place / 5, plot.high, str(name), colour, down=-16)
+        dots = {parse_quarter(q): (quarters.index(q) + 0.5, price) for _, q, price in line.rows()}
+        for start, dot in dots.items():
+            plot.line([dot, dot], colour, 6)
             # No line over quarters that have no value.
-            path += f"{'L' if parse_quarter(quarter) == following else 'M'}{across} {down}"
-            following = add_months(parse_quarter(quarter), 3)
-            marks.append(f'<circle cx="{across}" cy="{down}" r="3" fill="{colour}"/>')
-        marks.append(f'<path d="{path}" fill="none" stroke="{colour}" stroke-width="2"/>')
-        marks.append(f'<text x="{120 + place * 110}" y="16" fill="{colour}">{name}</text>')
-    svg = (
-        '<svg xmlns="http://www.w3.org/2000/svg" width="640" height="244" '
-        f'font-family="sans-serif" font-size="12">{"".join(marks)}</svg>'
-    )
-    encoded = base64.b64encode(svg.encode()).decode()
+            plot.line([dot, dots.get(add_months(start, 3), dot)], colour, 2)
+    encoded = base64.b64encode(plot.svg(top=32).encode()).decode()
     return f"![Indices by quarter](data:image/svg+xml;base64,{encoded})"

@@ -8,8 +8,13 @@ from typing import Any
 from tariffs.inputs import REGISTERS
 from warehouse.delivery.documents.document import Document, Volume
 from warehouse.delivery.documents.language import NO_BREAK, Language, last_day
+from warehouse.delivery.plot import Plot
 
 MOST_MONTHS = 25
+# Energy of earlier documents is faded. The offtake of this one has the supplier's colour.
+_INJECTION, _FADED = "#e39a12", {"offtake": "#b9c2c6", "injection": "#f1dcb2"}
+_INK, _MUTED = "#1c2529", "#5a666c"
+_WIDTH_MM, _HEIGHT_MM = 174, 26
 
 
 def own_kwh(document: Document, direction: str) -> Decimal:
@@ -61,31 +66,53 @@ def chart(document: Document, say: Language) -> dict[str, Any] | None:
         return None
     last = _serial(last_day(bill.period_end))
     first = max(min(min(months) for months in series.values()), last - MOST_MONTHS + 1)
-    shown = range(first, last + 1)
-    bars = {
-        serial: [_bar(bill.number, way, months.get(serial), say) for way, months in series.items()]
-        for serial in shown
-    }
+    columns: list[dict[str, Any]] = [
+        {
+            "name": say.month(_first_day(serial), short=True),
+            "year": str(serial // 12) if serial % 12 == 0 or serial == first else "",
+            "bars": [_bar(bill.number, way, kwh.get(serial), say) for way, kwh in series.items()],
+        }
+        for serial in range(first, last + 1)
+    ]
+    colours = {"offtake": document.supplier.colour, "injection": _INJECTION}
     legend = [
-        (way, say(f"chart.{way}"), *_totals([each for each in own if each.direction == way], say))
+        (
+            colours[way],
+            say(f"chart.{way}"),
+            *_totals([each for each in own if each.direction == way], say),
+        )
         for way in series
     ]
-    if any(bar["earlier"] for month in bars.values() for bar in month):
-        legend.append(("earlier", say("chart.earlier"), "", ""))
+    if any(bar["earlier"] for month in columns for bar in month["bars"]):
+        legend.append((_FADED[next(iter(series))], say("chart.earlier"), "", ""))
     return {
         "title": say("chart.title_injection" if document.is_self_billed else "chart.title"),
         "unit": say("chart.unit"),
         "legend": legend,
         "note": say("chart.spread") if any(each.spread_kwh for each in own) else "",
-        "months": [
-            {
-                "name": say.month(_first_day(serial), short=True),
-                "year": str(serial // 12) if serial % 12 == 0 or serial == shown[0] else "",
-                "bars": bars[serial],
-            }
-            for serial in shown
-        ],
+        "months": columns,
+        "svg": _drawn(columns, colours),
     }
+
+
+def _drawn(columns: list[dict[str, Any]], colours: dict[str, str]) -> str:
+    """In millimetres. Fewer than twelve months leave the rest of the width empty."""
+    most = max(1, *(bar["kwh"] for month in columns for bar in month["bars"]))
+    plot = Plot(max(len(columns), 12), 0, most, _WIDTH_MM, _HEIGHT_MM)
+    mm, count = plot.slots / _WIDTH_MM, len(columns[0]["bars"])
+    thick = min(0.84 / count, 9 * mm)
+    span, size = thick - 0.3 * mm, 1.76 if thick < 4 * mm else 2.47
+    for column, month in enumerate(columns):
+        for rank, bar in enumerate(month["bars"]):
+            left = column + 0.5 + thick * (rank - count / 2)
+            for kwh, palette in ((bar["kwh"], colours), (bar["earlier"], _FADED)):
+                if kwh > 0 and (palette is _FADED or kwh != bar["earlier"]):
+                    plot.bar(left, span, kwh, palette[bar["direction"]])
+            plot.label(left + span / 2, bar["kwh"], bar["label"], _INK, size * 0.66 - 2.5, size)
+        for text, down in ((month["name"], 3.25), (month["year"], 6.45)):
+            plot.label(column + 0.5, 0, text, _MUTED, down, size=2.65)
+    plot.line([(0, 0), (len(columns), 0)], _MUTED, 0.18)
+    return plot.svg(left=6, top=6, right=6, bottom=7)
 
 
 def _totals(volumes: list[Volume], say: Language) -> tuple[str, str]:

@@ -1,57 +1,26 @@
-"""The geometry of the page's charts. A day is one unit wide, and a chart `HEIGHT` high."""
+"""The page's charts: energy and prices per day. Their colours are variables of page.css."""
 
 import math
 from collections import defaultdict
-from dataclasses import dataclass, field
 from datetime import date, timedelta
+from typing import NamedTuple
 
+from warehouse.delivery.plot import Plot
 from warehouse.reports.explaining.reports import Report
 from warehouse.reports.explaining.wording import day_name
 
-HEIGHT = 100
 _MOST_DAY_LABELS = 5
+_INK, _MISSING = "var(--soft)", "var(--red)"
+_COLOURS = {"offtake": "var(--blue)", "injection": "var(--gold)"}
+_PALE = {"offtake": "var(--pale-blue)", "injection": "var(--pale-gold)"}
 
 
-@dataclass(frozen=True)
-class Bar:
-    day: int
-    top: float
-    height: float
-    kind: str
-    hint: str
-
-
-@dataclass(frozen=True)
-class Chart:
+class Chart(NamedTuple):
     title: str
     unit: str
-    days: int
-    # Each a place in percent, from the top or the left, and its label.
-    levels: list[tuple[float, str]]
-    dates: list[tuple[float, str]]
+    svg: str
+    # What each colour stands for.
     legend: dict[str, str]
-    bars: list[Bar] = field(default_factory=list)
-    # By kind, the `d` of a path.
-    paths: dict[str, str] = field(default_factory=dict)
-
-
-class _Scale:
-    """From nil to round numbers beyond the values."""
-
-    def __init__(self, values: list[float]) -> None:
-        low, high = min(0, *values), max(0, *values)
-        rough = (high - low or 1) / 4
-        power = 10 ** math.floor(math.log10(rough))
-        step = next(size * power for size in (1, 2, 5, 10) if size * power >= rough)
-        steps = range(math.floor(low / step), (math.ceil(high / step) or (low == 0)) + 1)
-        self._marks = [number * step for number in steps]
-
-    def __call__(self, value: float) -> float:
-        low, high = self._marks[0], self._marks[-1]
-        return round((high - value) / (high - low) * HEIGHT, 2)
-
-    def levels(self, *, signed: bool) -> list[tuple[float, str]]:
-        return [(self(mark), f"{mark if signed else abs(mark):,.6g}") for mark in self._marks]
 
 
 def charts(report: Report) -> list[Chart]:
@@ -62,14 +31,16 @@ def charts(report: Report) -> list[Chart]:
     return [_usage(report, days), *([_prices(report, days)] if report["prices"] else [])]
 
 
-def _dates(days: list[date]) -> list[tuple[float, str]]:
+def _plot(days: list[date], values: list[float], *, signed: bool) -> Plot:
+    plot = Plot.with_grid(len(days), values, 370, _INK, signed=signed)
     if len(days) > 100:
         marks = [(n, f"{day:%b} ’{day:%y}") for n, day in enumerate(days) if day.day == 1]
     else:
         every = 7 if len(days) > 10 else 1
         marks = [(n, f"{day.day} {day:%b}") for n, day in enumerate(days) if n % every == 0]
-    marks = marks[:: math.ceil(len(marks) / _MOST_DAY_LABELS)]
-    return [(round((n + 0.5) / len(days) * 100, 2), label) for n, label in marks]
+    for number, name in marks[:: math.ceil(len(marks) / _MOST_DAY_LABELS)]:
+        plot.label(number + 0.5, plot.low, name, _INK, down=18)
+    return plot
 
 
 def _usage(report: Report, days: list[date]) -> Chart:
@@ -80,27 +51,20 @@ def _usage(report: Report, days: list[date]) -> Chart:
         if row["basis"] == "spread" or row["estimated"]:
             unmeasured.add((row["day"], row["direction"]))
     signs = {"offtake": 1, "injection": -1}
-    scale = _Scale([0, *(value * signs.get(side, 0) for (_, side), value in kwh.items())])
-    bars = []
+    plot = _plot(days, [each * signs.get(side, 0) for (_, side), each in kwh.items()], signed=False)
+    gap, legend = 0.2 if len(days) <= 100 else 0, {}
     for number, day in enumerate(days):
+        across = number + gap / 2, 1 - gap
         if (str(day), "offtake") not in kwh:
-            bars.append(Bar(number, 0, HEIGHT, "missing", f"{day_name(day)}: no complete reads"))
+            plot.bar(*across, plot.high, _MISSING, f"{day_name(day)}: no complete reads", plot.low)
+            legend[_MISSING] = "No complete reads"
         for side, sign in signs.items():
             if value := kwh.get((str(day), side)):
-                top, bottom = sorted((scale(0), scale(value * sign)))
-                kind = f"{side}-derived" if (str(day), side) in unmeasured else side
-                hint = f"{day_name(day)}: {value:,.3f} kWh {side}"
-                bars.append(Bar(number, top, round(bottom - top, 2), kind, hint))
-    names = {
-        "offtake": "Offtake",
-        "offtake-derived": "Offtake, spread or estimated",
-        "injection": "Injection",
-        "injection-derived": "Injection, spread or estimated",
-        "missing": "No complete reads",
-    }
-    legend = {kind: name for kind, name in names.items() if any(bar.kind == kind for bar in bars)}
-    levels = scale.levels(signed=False) if kwh else []
-    return Chart("Energy", "kWh a day", len(days), levels, _dates(days), legend, bars)
+                is_derived = (str(day), side) in unmeasured
+                colour = (_PALE if is_derived else _COLOURS)[side]
+                plot.bar(*across, value * sign, colour, f"{day_name(day)}: {value:,.3f} kWh {side}")
+                legend[colour] = side.capitalize() + ", spread or estimated" * is_derived
+    return Chart("Energy", "kWh a day", plot.svg(), legend)
 
 
 def _prices(report: Report, days: list[date]) -> Chart:
@@ -109,33 +73,22 @@ def _prices(report: Report, days: list[date]) -> Chart:
 
     means = {place(row["day"]): float(row["eur_per_mwh"]) for row in report["prices"]}
     billed = [
-        (
-            place(line["start"]),
-            place(line["end"]),
-            float(line["index_eur_per_mwh"]),
-            line["component"],
-        )
+        (line, float(line["index_eur_per_mwh"]))
         for line in report["lines"]
         if line["index_eur_per_mwh"] and not line["reverses"]
+        if place(line["start"]) < place(line["end"])
     ]
-    billed = [each for each in billed if each[0] < each[1]]
-    scale = _Scale([*means.values(), *(value for _, _, value, _ in billed)])
-    paths: dict[str, str] = defaultdict(str)
+    plot = _plot(days, [*means.values(), *(index for _, index in billed)], signed=True)
     for number, value in means.items():
-        paths["market"] += f"{'L' if number - 1 in means else 'M'}{number} {scale(value)}h1"
-    for start, end, value, component in billed:
-        paths["offtake" if component == "energy" else component] += f"M{start} {scale(value)}H{end}"
-    hints = [
-        Bar(number, 0, HEIGHT, "hint", f"{day_name(days[number])}: {value:,.2f} EUR/MWh")
-        for number, value in means.items()
-    ]
+        step = [(number, means.get(number - 1, value)), (number, value), (number + 1, value)]
+        plot.line(step, _INK, 0.6)
+    legend = {_INK: "Day’s mean market price"}
     is_dynamic = any(line["variant"] == "dynamic" for line in report["lines"])
-    mean = "Own mean price" if is_dynamic else "Index"
-    names = {
-        "market": "Day’s mean market price",
-        "offtake": f"{mean} of the offtake",
-        "injection": f"{mean} of the injection",
-    }
-    legend = {kind: name for kind, name in names.items() if kind in paths}
-    levels = scale.levels(signed=True)
-    return Chart("Price", "EUR/MWh", len(days), levels, _dates(days), legend, hints, dict(paths))
+    for line, index in billed:
+        side = "offtake" if line["component"] == "energy" else "injection"
+        plot.line([(place(line[edge]), index) for edge in ("start", "end")], _COLOURS[side], 2.5)
+        legend[_COLOURS[side]] = f"{'Own mean price' if is_dynamic else 'Index'} of the {side}"
+    for number, value in means.items():
+        hint = f"{day_name(days[number])}: {value:,.2f} EUR/MWh"
+        plot.bar(number, 1, plot.high, "transparent", hint, plot.low)
+    return Chart("Price", "EUR/MWh", plot.svg(), legend)

@@ -4,7 +4,7 @@ from importlib.resources import files
 
 from jinja2 import Environment, StrictUndefined
 
-from warehouse.reports.explaining.charts import HEIGHT, charts
+from warehouse.reports.explaining.charts import charts
 from warehouse.reports.explaining.report_outline import outline
 from warehouse.reports.explaining.reports import Report
 
@@ -18,6 +18,5 @@ def page(report: Report) -> str:
     return environment.from_string((own / "page.html").read_text("utf-8")).render(
         outline=outline(report),
         charts=charts(report),
-        height=HEIGHT,
         style=(own / "page.css").read_text("utf-8"),
     )

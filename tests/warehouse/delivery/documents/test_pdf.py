@@ -180,7 +180,9 @@ def test_the_legend_splits_the_kwh_by_register(home):
         volume["register"] = register
     samples.issue(home, [sample])
     drawn = chart(stored.load(home, 1, ["B1"])[0], Language("nl"))
-    assert drawn["legend"] == [("offtake", "Afname", "1.300\xa0kWh", "(dag 1.200, nacht 100)")]
+    assert drawn["legend"] == [
+        (SUPPLIER.colour, "Afname", "1.300\xa0kWh", "(dag 1.200, nacht 100)")
+    ]
     assert drawn["months"][0]["bars"][0]["label"] == "1.300"
 
 

@@ -1,3 +1,4 @@
+import re
 from datetime import date
 from fractions import Fraction
 
@@ -33,7 +34,8 @@ def test_missing_days_are_named_and_charted_as_missing(home):
     assert "2 days from 2026-01-10 through 2026-01-11" in held["reason"]
     assert "inbox" in held["remedy"]
     assert len({row["day"] for row in report["days"]}) == 29
-    assert [bar.day for bar in charts(report)[0].bars if bar.kind == "missing"] == [9, 10]
+    missing = re.findall(r"<title>(\d+) Jan 2026: no complete reads", charts(report)[0].svg)
+    assert missing == ["10", "11"]
 
 
 def test_an_implausible_bill_shows_the_arithmetic_that_awaits_release(home):
