@@ -43,9 +43,9 @@ def plan_slices(context: dg.OpExecutionContext, home: HomeResource) -> Iterator[
 
 
 @dg.op
-def rate(home: HomeResource, share: tuple) -> int:
+def rate(home: HomeResource, work: tuple) -> int:
     plan: Plan
-    plan, number = share
+    plan, number = work
     progress("Rating")(number, plan.slices)
     return rate_slice(home.open(), plan, number)
 

@@ -11,6 +11,7 @@ from assets.partitions import nearest_quarter
 from assets.run import Context, quarter_of
 from tariffs.periods import first_of_quarter
 from tariffs.schema import Table
+from tariffs.wording import shortened
 from warehouse.reports.exports import as_text
 
 Metadata = dict[str, Any]
@@ -51,9 +52,7 @@ def shown(rows: pl.DataFrame) -> dg.TableMetadataValue:
 
 
 def attention(lines: Iterable[str]) -> Metadata:
-    lines = list(lines)
-    if (more := len(lines) - _MOST_ROWS) > 0:
-        lines[_MOST_ROWS:] = [f"And {more} more."]
+    lines = shortened(list(lines), _MOST_ROWS)
     return {ATTENTION: dg.MetadataValue.json(lines)} if lines else {}
 
 

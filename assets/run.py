@@ -10,6 +10,7 @@ import dagster as dg
 
 from assets.partitions import days_of
 from assets.progress import progress
+from tariffs.wording import shortened
 from warehouse.delivery import notices
 from warehouse.home.clock import BRUSSELS
 from warehouse.home.folder import Home
@@ -82,8 +83,7 @@ def notify(context: Context, home: Home, subject: str, lines: Iterable[str]) -> 
     lines = list(lines)
     if not lines:
         return []
-    more = len(lines) - _MOST_NOTICE_LINES
-    shown = lines[:_MOST_NOTICE_LINES] + [f"And {more} more."] * (more > 0)
+    shown = shortened(lines, _MOST_NOTICE_LINES)
     errors = notices.send(
         home, f"Settle: {subject}", "\n".join([*shown, f"Run {context.run.run_id}"])
     )

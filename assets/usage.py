@@ -1,4 +1,4 @@
-"""Intervals summed per day. Each share of the work is a step, which any worker can take."""
+"""Intervals summed per day. Each task is a step, which any worker can take."""
 
 from collections.abc import Iterator
 from datetime import date
@@ -26,8 +26,8 @@ def find_changed_usage(home: HomeResource) -> Iterator[dg.DynamicOutput]:
 
 
 @dg.op
-def sum_intervals(home: HomeResource, share: tuple) -> list:
-    number, count, task = share
+def sum_intervals(home: HomeResource, work: tuple) -> list:
+    number, count, task = work
     progress("Summing intervals")(number, count)
     store = StoredFacts.of(home.open()).usage_store
     for month, buckets in task:
@@ -36,14 +36,14 @@ def sum_intervals(home: HomeResource, share: tuple) -> list:
 
 
 @dg.op(out=dg.Out(dg.Nothing))
-def report_usage(context: dg.OpExecutionContext, home: HomeResource, shares: list) -> None:
+def report_usage(context: dg.OpExecutionContext, home: HomeResource, summed: list) -> None:
     opened = home.open()
 
     def describe(quarter: date) -> Metadata:
         rows = derived.scan(opened, USAGE, months_between(*days_of(quarter)))
         return {PARTITION_ROW_COUNT: rows.select(pl.len()).collect().item()}
 
-    changed = [month for months in shares for month in months]
+    changed = [month for months in summed for month in months]
     context.add_output_metadata(report(context, "daily_usage", changed, describe))
 
 

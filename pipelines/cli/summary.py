@@ -2,15 +2,15 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 
 import dagster as dg
 import polars as pl
 
 from assets.metadata import ATTENTION
 from assets.sources import REFUSED, REJECTED
+from pipelines.cli.commands._options import printable, say
 from tariffs.outputs import BILLS, HELD
-from tariffs.wording import counted
+from tariffs.wording import counted, shortened
 from warehouse.home.folder import Home
 from warehouse.home.supplier import Supplier
 from warehouse.store import state
@@ -23,14 +23,8 @@ _PLACEHOLDERS = (
 )
 
 
-@dataclass(frozen=True)
-class Summary:
-    lines: list[str]
-    # False if a bill is held, or input was refused.
-    is_clean: bool
-
-
-def summarise(home: Home, results: Sequence[dg.ExecuteInProcessResult]) -> Summary:
+def show_summary(home: Home, results: Sequence[dg.ExecuteInProcessResult]) -> bool:
+    """False if a bill is held, or input was refused."""
     counts: Counter[str] = Counter()
     notes: dict[str, None] = {}
     for event in (event for each in results for event in each.get_asset_materialization_events()):
@@ -69,8 +63,9 @@ def summarise(home: Home, results: Sequence[dg.ExecuteInProcessResult]) -> Summa
         ("Checks", failed, "the UI"),
     ):
         if some:
-            lines += [title, *_listed(some[:_MOST_LINES], len(some), where)]
-    return Summary(lines, not (held.height or counts[REFUSED] or counts[REJECTED]))
+            lines += [title, *_listed(some, len(some), where)]
+    say(*lines)
+    return not (held.height or counts[REFUSED] or counts[REJECTED])
 
 
 def _issued(home: Home, run_ids: list[str]) -> str:
@@ -96,5 +91,4 @@ def _held(held: pl.DataFrame) -> Iterator[str]:
 
 
 def _listed(lines: list[str], total: int, where: str) -> list[str]:
-    more = [f"And {total - len(lines):,} more: see {where}."] * (total > len(lines))
-    return ["  - " + "".join(c if c.isprintable() else " " for c in line) for line in lines + more]
+    return [f"  - {printable(line)}" for line in shortened(lines, _MOST_LINES, total, where)]

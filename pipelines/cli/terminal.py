@@ -1,7 +1,7 @@
 """What the terminal shows: progress bars, and tables for people."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import timedelta
 
@@ -11,7 +11,7 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeRemainingColumn
 from rich.table import Table
 
-from assets.progress import listener
+from assets.progress import listener, progress
 from warehouse.reports.exports import as_text
 
 # Control characters in users' text could redraw the screen.
@@ -29,8 +29,11 @@ def console(*, stderr: bool = False) -> Console:
 
 
 @contextmanager
-def progress_shown() -> Iterator[None]:
-    """A bar on a terminal; in a log, a line per stage, and one a minute with the time left."""
+def progress_shown(title: str = "") -> Iterator[Callable[[int, int], None]]:
+    """A bar on a terminal; in a log, a line per stage, and one a minute with the time left.
+
+    It gives a function to report the work done and to do, as a stage with this `title`.
+    """
     screen, stage_now, logged = console(stderr=True), "", time.monotonic()
     columns = (
         SpinnerColumn(),
@@ -71,7 +74,7 @@ def progress_shown() -> Iterator[None]:
 
         token = listener.set(show)
         try:
-            yield
+            yield progress(title)
         finally:
             listener.reset(token)
 

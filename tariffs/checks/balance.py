@@ -78,10 +78,10 @@ def balances(
     injection_on_monthly_bills: bool,
 ) -> pl.DataFrame:
     """`reads` are `READ_SPANS` that count once, and `terms` has each contract row's `file`."""
-    stretches = union(billed, ["ean"])
-    unbilled = with_inside(months, stretches).filter(~pl.col("inside")).drop("inside")
+    billed_spans = union(billed, ["ean"])
+    unbilled = with_inside(months, billed_spans).filter(~pl.col("inside")).drop("inside")
     # How a reading spreads over billed and unbilled days is the engine's to say.
-    reads = with_inside(reads, stretches).with_columns(pl.col("least_wh") * pl.col("inside"))
+    reads = with_inside(reads, billed_spans).with_columns(pl.col("least_wh") * pl.col("inside"))
     amounts = {
         f"{direction}_{name}": pl.col(name) * (pl.col("direction") == direction)
         for direction in ("offtake", "injection", "shared")

@@ -1,11 +1,13 @@
 """Intervals added up per meter and day, knowing nothing of contracts, registers or prices."""
 
+from itertools import pairwise
+
 import polars as pl
 
 from tariffs.inputs import DIRECTION
 from tariffs.metering.intervals import ROW_KEY, SLOT_COLUMNS
 from tariffs.metering.repair import CIRCUIT, METER_DAY
-from tariffs.periods import GAS_DAY_STARTS, instant_of, plus_days
+from tariffs.periods import before_gas_day, gas_day_of, instant_of, plus_days
 from tariffs.schema import Table
 
 DAY_TOTALS = Table(
@@ -26,8 +28,6 @@ DAY_TOTALS = Table(
     },
 )
 _SUMS = ("wh", "estimated_wh", "slots", "early_wh", "early_slots")
-# From 06:00 on, every day has as many quarter-hours: the clocks change before then.
-_LATE_SLOTS = (24 - GAS_DAY_STARTS) * 4
 _DAY, _FILE, _WH = pl.col("day"), pl.col("file"), pl.col("wh")
 _PATCHED_AT_ONCE = 20_000
 
@@ -55,40 +55,47 @@ def day_totals(intervals: pl.LazyFrame) -> pl.DataFrame:
         pl.col(*key, "file", "rows").first(), pl.col(_SUMS).sum()
     )
     is_plain = (pl.col("slots") == length) | (pl.col("rows") == 1)
-    parts = [days.filter(is_plain).with_columns(overlaps=False)]
-    parts += [
+    frames = [days.filter(is_plain).with_columns(overlaps=False)]
+    frames += [
         _patched(intervals, some.select(METER_DAY), length)
         for some in days.filter(~is_plain).iter_slices(_PATCHED_AT_ONCE)
     ]
-    totals = pl.concat(map(DAY_TOTALS.conform, parts))
-    return totals if len(parts) == 1 else totals.sort(key)
+    totals = pl.concat(map(DAY_TOTALS.conform, frames))
+    return totals if len(frames) == 1 else totals.sort(key)
+
+
+def _is_early(slots_before: pl.Expr, length: pl.Expr) -> pl.Expr:
+    # The hour is counted back from the end of the day, since the clocks change in the night.
+    return before_gas_day(24 + (slots_before - length) // 4)
 
 
 def _row_sums(intervals: pl.LazyFrame) -> pl.DataFrame:
-    # Up to 06:00 are 20, 24 or 28 quarter-hours, so each of those stretches is summed apart.
-    stretches = [SLOT_COLUMNS[:20], SLOT_COLUMNS[20:24], SLOT_COLUMNS[24:28], SLOT_COLUMNS[28:]]
+    # The clocks change before 06:00, so a day has 20, 24 or 28 quarter-hours up to then.
+    # Each of these groups is summed apart, and is early or not as a whole.
+    groups = {first: SLOT_COLUMNS[first:end] for first, end in pairwise((0, 20, 24, 28, 100))}
     sums = {}
-    for number, names in enumerate(stretches):
-        sums[f"wh{number}"] = pl.sum_horizontal(pl.col(names).cast(pl.Int64))
-        sums[f"slots{number}"] = pl.sum_horizontal(pl.col(names).is_not_null().cast(pl.Int8))
+    for first, names in groups.items():
+        sums[f"wh{first}"] = pl.sum_horizontal(pl.col(names).cast(pl.Int64))
+        sums[f"slots{first}"] = pl.sum_horizontal(pl.col(names).is_not_null().cast(pl.Int8))
     rows = intervals.select("ean", "day", "direction", CIRCUIT, "estimated", "file", **sums)
     summed = rows.collect(engine="streaming")
-    early = slots_in(summed["day"]) - _LATE_SLOTS
+    summed = summed.with_columns(length=slots_in(summed["day"]))
     totals = {}
     for name in ("wh", "slots"):
-        part = [pl.col(f"{name}{number}").cast(pl.Int64) for number in range(len(stretches))]
-        totals[name] = pl.sum_horizontal(part)
-        totals[f"early_{name}"] = part[0] + part[1] * (early > 20) + part[2] * (early > 24)
+        of_group = {first: pl.col(f"{name}{first}").cast(pl.Int64) for first in groups}
+        totals[name] = pl.sum_horizontal(of_group.values())
+        totals[f"early_{name}"] = pl.sum_horizontal(
+            value * _is_early(pl.lit(first), pl.col("length")) for first, value in of_group.items()
+        )
     return summed.select(*METER_DAY, "file", "estimated", **totals).with_columns(
         estimated_wh=_WH * pl.col("estimated")
     )
 
 
 def _patched(intervals: pl.LazyFrame, days: pl.DataFrame, length: pl.Expr) -> pl.DataFrame:
-    """Days that are pieced together from several rows, a quarter-hour at a time."""
+    """Days that are put together from several rows, a quarter-hour at a time."""
     slot = pl.col("slot")
     rank = _FILE.cast(pl.Int64) * 2 + pl.col("quarter_hourly")
-    is_early = slot <= length - _LATE_SLOTS
     return (
         intervals.with_columns(CIRCUIT)
         .filter(pl.col("ean").is_in(days["ean"].unique().implode()))
@@ -100,7 +107,7 @@ def _patched(intervals: pl.LazyFrame, days: pl.DataFrame, length: pl.Expr) -> pl
         .filter(rank == rank.max().over(*METER_DAY, "slot"))
         .group_by(*METER_DAY, "slot", "register")
         .agg(_WH.max(), _FILE.max(), pl.col("estimated").all(), overlaps=_WH.min() < _WH.max())
-        .with_columns(is_early=is_early)
+        .with_columns(is_early=_is_early(slot - 1, length))
         .group_by(METER_DAY)
         .agg(
             _WH.sum(),
@@ -119,7 +126,10 @@ def gas_days(totals: pl.DataFrame) -> pl.DataFrame:
     early_wh, early_slots = pl.col("early_wh"), pl.col("early_slots")
     late = totals.with_columns(wh=_WH - early_wh, slots=pl.col("slots") - early_slots)
     early = totals.with_columns(
-        day=plus_days(_DAY, -1), wh=early_wh, slots=early_slots, estimated_wh=pl.lit(0, pl.Int64)
+        day=gas_day_of(_DAY, is_early=True),
+        wh=early_wh,
+        slots=early_slots,
+        estimated_wh=pl.lit(0, pl.Int64),
     )
     return (
         pl.concat([late, early])

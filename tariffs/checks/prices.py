@@ -43,7 +43,7 @@ def market_days(slots: pl.DataFrame) -> pl.DataFrame:
 
 
 def needs(contracts: pl.LazyFrame, tariffs: TariffSet) -> pl.DataFrame:
-    """The stretches in which a contract needs a `series`, and whether it needs `each_slot`."""
+    """The spans in which a contract needs a `series`, and whether it needs `each_slot`."""
     on_s21 = [card.id for card in tariffs.cards.values() if card.offtake.index == "belpex_s21"]
     rows = (
         contracts.select(
@@ -77,7 +77,7 @@ def needs(contracts: pl.LazyFrame, tariffs: TariffSet) -> pl.DataFrame:
 def uncovered(
     needed: pl.DataFrame, days: pl.DataFrame, published: pl.DataFrame, as_of: date
 ) -> pl.DataFrame:
-    """Stretches that a `series` lacks: in months that have ended, or before a later value."""
+    """Spans that a `series` lacks: in months that have ended, or before a later value."""
     whole = days.filter("whole")
     last = whole.group_by("series").agg(last=_DAY.max().clip(upper_bound=as_of))
     until = pl.max_horizontal("last", as_of.replace(day=1))

@@ -2,9 +2,8 @@
 
 import polars as pl
 
-from tariffs.checks.day_totals import slots_in
+from tariffs.checks.day_totals import DAY_TOTALS, slots_in
 from tariffs.checks.spans import shared_days, union, with_cluster
-from tariffs.inputs import DIRECTION
 from tariffs.metering.readings import METER, SPAN, current_readings
 from tariffs.periods import END, GAS_DAY_STARTS, START, days_between, plus_days
 from tariffs.schema import Table
@@ -13,9 +12,7 @@ READ_SPANS = Table(
     "read_spans",
     "One row per meter and reading, or run of days with intervals.",
     {
-        "ean": (pl.String, "The connection"),
-        "direction": (DIRECTION, "offtake, injection or shared"),
-        "circuit": (pl.Boolean, "A second meter, for exclusive night"),
+        **{name: DAY_TOTALS.columns[name] for name in ("ean", "direction", "circuit")},
         "start": (pl.Date, "First day"),
         "end": (pl.Date, "Day after the last"),
         "kind": (pl.String, "read, partial: too much is missing, or overlap: given twice"),
@@ -27,9 +24,9 @@ READ_SPANS = Table(
         "file": (pl.Int32, "The latest file"),
     },
 )
-STRETCHES = Table(
-    "stretches",
-    "One row per meter and unbroken stretch of days.",
+COVERAGE = Table(
+    "coverage",
+    "One row per meter and unbroken run of days.",
     {
         **{name: READ_SPANS.columns[name] for name in SPAN},
         "kind": (pl.String, "read, overlap, or gap: supplied days between two reads"),
@@ -96,8 +93,9 @@ def reading_spans(readings: pl.DataFrame) -> pl.DataFrame:
         .with_columns(kind=pl.lit("read"), least_wh=_WH, most_wh=_WH)
     )
     overlapping = undecided.with_columns(kind=pl.lit("overlap"))
-    both = pl.concat(map(READ_SPANS.conform, (read, overlapping)))
-    return both.with_columns(timed=False)
+    return READ_SPANS.conform(
+        pl.concat([read, overlapping], how="diagonal").with_columns(timed=False)
+    )
 
 
 def counted_once(spans: pl.DataFrame) -> pl.DataFrame:
@@ -130,9 +128,9 @@ def counted_once(spans: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def stretches(earlier: pl.DataFrame, spans: pl.DataFrame, supplies: pl.DataFrame) -> pl.DataFrame:
-    """`STRETCHES` of `READ_SPANS` and of the `earlier` stretches that they continue."""
-    rows = pl.concat(map(STRETCHES.conform, (earlier, spans)))
+def coverage(earlier: pl.DataFrame, spans: pl.DataFrame, supplies: pl.DataFrame) -> pl.DataFrame:
+    """`COVERAGE` of `READ_SPANS` and of the `earlier` rows that they continue."""
+    rows = pl.concat(map(COVERAGE.conform, (earlier, spans)))
     known = union(rows.filter(_KIND.is_in(["read", "overlap"])), [*METER, "kind"])
     # Energy is not shared every day.
     gaps = (
@@ -141,4 +139,4 @@ def stretches(earlier: pl.DataFrame, spans: pl.DataFrame, supplies: pl.DataFrame
         .filter(days_between(START, END) > 0)
     )
     supplied = shared_days(gaps, union(supplies, ["ean"]), ["ean"])
-    return pl.concat(map(STRETCHES.conform, (known, supplied)))
+    return pl.concat(map(COVERAGE.conform, (known, supplied)))

@@ -11,7 +11,7 @@ def with_cluster(
     spans: pl.DataFrame, key: Sequence[str], *, adjoining: bool = False
 ) -> pl.DataFrame:
     """Spans of one key that overlap, also by way of others, share a `cluster` number."""
-    # Each key gets a stretch of one long line, so that a single running maximum serves all.
+    # Each key gets a section of one long line, so that a single running maximum serves all.
     offset = pl.struct(key).rle_id().cast(pl.Int64) * 1_000_000
     start, reach = offset + START.cast(pl.Int64), (offset + END.cast(pl.Int64)).cum_max().shift()
     is_first = (start > reach) if adjoining else (start >= reach)
@@ -19,7 +19,7 @@ def with_cluster(
 
 
 def union(spans: pl.DataFrame, key: Sequence[str]) -> pl.DataFrame:
-    """Per key, the unbroken stretches that the spans cover, in order."""
+    """Per key, the unbroken runs of days that the spans cover, in order."""
     return (
         with_cluster(spans.select(*key, "start", "end"), key, adjoining=True)
         .group_by("cluster", maintain_order=True)
@@ -38,12 +38,12 @@ def shared_days(spans: pl.DataFrame, others: pl.DataFrame, on: Sequence[str]) ->
     )
 
 
-def with_inside(spans: pl.DataFrame, stretches: pl.DataFrame) -> pl.DataFrame:
-    """Add whether a span lies wholly `inside` one of its connection's stretches."""
+def with_inside(spans: pl.DataFrame, outer: pl.DataFrame) -> pl.DataFrame:
+    """Add whether a span lies wholly `inside` one of its connection's `outer` spans."""
     numbered = spans.with_row_index("_span")
     inside = (
         numbered.select("_span", "ean", "start", "end")
-        .join(stretches.select("ean", _start=START, _end=END), on="ean")
+        .join(outer.select("ean", _start=START, _end=END), on="ean")
         .filter(START >= pl.col("_start"), END <= pl.col("_end"))
     )
     is_inside = pl.col("_span").is_in(inside["_span"].implode())

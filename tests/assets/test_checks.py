@@ -6,7 +6,7 @@ import dagster as dg
 import pytest
 
 from pipelines.cli.launch import launcher
-from pipelines.cli.summary import summarise
+from pipelines.cli.summary import show_summary
 from pipelines.jobs import BACKFILL_JOB, NIGHTLY_JOB
 from tests.homes import JANUARY, deliver, january_home, new_home
 from warehouse.audit.checks.catalog import CATALOG
@@ -22,7 +22,7 @@ def outcomes(result):
 
 
 @pytest.mark.slow
-def test_a_failed_check_warns_in_every_kind_of_run_and_stops_no_bill(tmp_path):
+def test_a_failed_check_warns_in_every_kind_of_run_and_stops_no_bill(tmp_path, capsys):
     home = january_home(tmp_path, "[documents]\npdf = false")
     deliver(home, "notes.csv", "what,is\nthis,file\n")
     with launcher(home, AS_OF) as launch:
@@ -34,8 +34,8 @@ def test_a_failed_check_warns_in_every_kind_of_run_and_stops_no_bill(tmp_path):
             assert failed.severity == dg.AssetCheckSeverity.WARN
             assert failed.metadata["offenders"].records[0].data["name"] == "notes.csv"
             assert checks["bill_lines.kwh_balance"].metadata["offtake_billed_kwh"].value > 310
-            printed = "\n".join(summarise(home, [result]).lines)
-            assert "inbox_files.no_refused_files: notes.csv" in printed
+            show_summary(home, [result])
+            assert "inbox_files.no_refused_files: notes.csv" in capsys.readouterr().err
             # A backfill does not vouch for what is due in other quarters.
             settled_on = home.warehouse / "derived/checks/settled_on"
             assert settled_on.exists() == (job == NIGHTLY_JOB)

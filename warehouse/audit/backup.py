@@ -78,7 +78,7 @@ def back_up(home: Home, archive: Path, on_progress: Progress = lambda *_: None) 
         scratch.touch(mode=0o600)
         with ZipFile(scratch, "w", compresslevel=1) as target:
             for path in _contents(home):
-                name = path.relative_to(home.root).as_posix()
+                name = home.place(path)
                 if name not in manifest.files and (entry := _add(target, path, name)):
                     manifest.files[name] = entry
                     on_progress(len(manifest.files), 0)
@@ -111,7 +111,7 @@ def _contents(home: Home) -> Iterator[Path]:
 
 def _files_in(home: Home, folder: Path) -> Iterator[Path]:
     for path in sorted(folder.iterdir()) if folder.is_dir() else ():
-        name = path.relative_to(home.root).as_posix()
+        name = home.place(path)
         is_scratch = path.name.startswith(".") or name.endswith(
             (".lock", "-wal", "-shm", "-journal")
         )

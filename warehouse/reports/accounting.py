@@ -15,6 +15,7 @@ from tariffs.schema import Table
 from warehouse.delivery.receivables import store
 from warehouse.home.clock import BRUSSELS
 from warehouse.home.folder import Home
+from warehouse.settlement.drafts import draft
 from warehouse.store import decisions, records, set_aside
 from warehouse.store.ledger import published
 from warehouse.store.set_aside import LETTER_SERIES, RESUMPTIONS, SEPA_SERIES, SET_ASIDE
@@ -28,13 +29,17 @@ class Export:
     build: Callable[[Home, date | None, date | None], pl.DataFrame]
 
 
-def _within(column: str, start: date | None, end: date | None) -> pl.Expr:
+def within(column: str, start: date | None, end: date | None) -> pl.Expr:
     return pl.col(column).is_between(start or date.min, end or date.max, closed="left")
+
+
+def _dated(table: Table, column: str, read: Callable[[Home], pl.DataFrame]) -> Export:
+    return Export(table, lambda home, start, end: read(home).filter(within(column, start, end)))
 
 
 def _issued(home: Home, start: date | None, end: date | None) -> tuple[pl.LazyFrame, pl.LazyFrame]:
     """The bills of these days, and the lines of their batches."""
-    bills = published.scan(home, BILLS).filter(_within("issued_on", start, end))
+    bills = published.scan(home, BILLS).filter(within("issued_on", start, end))
     batches = bills.select(pl.col("batch").unique().sort()).collect()["batch"].to_list()
     # A run may be adding a batch: both must stop at the same one.
     bills = bills.filter(pl.col("batch").is_in(batches))
@@ -48,20 +53,10 @@ def _journal(home: Home, start: date | None, end: date | None) -> pl.DataFrame:
         *journal.payment_postings(books, accounts),
         *journal.letter_postings(books, accounts),
     ]
-    return journal.journal([one.filter(_within("date", start, end)) for one in postings])
-
-
-def _vat(home: Home, start: date | None, end: date | None) -> pl.DataFrame:
-    return returns.vat(*_issued(home, start, end))
-
-
-def _levies(home: Home, start: date | None, end: date | None) -> pl.DataFrame:
-    return returns.levies(*_issued(home, start, end))
+    return journal.journal([one.filter(within("date", start, end)) for one in postings])
 
 
 def _unbilled(home: Home, start: date | None, end: date | None) -> pl.DataFrame:
-    from warehouse.settlement.drafts import draft
-
     if end is None:
         remedy = "Give --to, the day after the month end: 2026-01-01 for December."
         raise SettleError("Unbilled revenue needs a date.", remedy)
@@ -74,15 +69,11 @@ def _unbilled(home: Home, start: date | None, end: date | None) -> pl.DataFrame:
     )
     lines = lines.join(bills, on="number", how="semi")
     rows = [unbilled.UNBILLED.empty()]
-    stretches = unbilled.stretches(supplied, lines, end)
-    for first, until, eans in stretches.group_by("period_start", "period_end").agg("ean").rows():
+    spans = unbilled.stretches(supplied, lines, end)
+    for first, until, eans in spans.group_by("period_start", "period_end").agg("ean").rows():
         drafted = draft(home, first, until, eans=eans)
         rows.append(unbilled.valued(drafted.lines, drafted.held, first, until))
     return unbilled.with_advances(pl.concat(rows), lines)
-
-
-def _payments(home: Home, start: date | None, end: date | None) -> pl.DataFrame:
-    return store.load_books(home).payments.filter(_within("booked_on", start, end))
 
 
 def _balances(home: Home, start: date | None, end: date | None) -> pl.DataFrame:
@@ -91,36 +82,28 @@ def _balances(home: Home, start: date | None, end: date | None) -> pl.DataFrame:
     return store.load_books(home, end).balances()
 
 
-def _reminders(home: Home, start: date | None, end: date | None) -> pl.DataFrame:
-    return store.reminders(home).filter(_within("issued_on", start, end))
-
-
-def _orders(home: Home, start: date | None, end: date | None) -> pl.DataFrame:
-    return store.load_books(home).orders.filter(_within("created_on", start, end)).sort("order_id")
-
-
 def _set_aside(home: Home, start: date | None, end: date | None) -> pl.DataFrame:
     lost = pl.concat([set_aside.still_lost(home), set_aside.read(home, LETTER_SERIES, SEPA_SERIES)])
-    return lost.filter(_within("issued_on", start, end).fill_null(True))
+    return lost.filter(within("issued_on", start, end).fill_null(True))
 
 
 def _resumptions(home: Home, start: date | None, end: date | None) -> pl.DataFrame:
     day = pl.col("decided_at").dt.convert_time_zone(BRUSSELS.key).dt.date()
     decided = decisions.read(home, RESUMPTIONS).with_columns(day=day)
-    return decided.filter(_within("day", start, end)).drop("day")
+    return decided.filter(within("day", start, end)).drop("day")
 
 
 EXPORTS = {
     export.table.name: export
     for export in (
         Export(journal.JOURNAL, _journal),
-        Export(returns.VAT, _vat),
-        Export(returns.LEVIES, _levies),
+        Export(returns.VAT, lambda home, *days: returns.vat(*_issued(home, *days))),
+        Export(returns.LEVIES, lambda home, *days: returns.levies(*_issued(home, *days))),
         Export(unbilled.UNBILLED, _unbilled),
-        Export(MATCHED, _payments),
+        _dated(MATCHED, "booked_on", lambda home: store.load_books(home).payments),
         Export(BALANCES, _balances),
-        Export(REMINDERS, _reminders),
-        Export(ORDERS, _orders),
+        _dated(REMINDERS, "issued_on", store.reminders),
+        _dated(ORDERS, "created_on", lambda home: store.load_books(home).orders.sort("order_id")),
         Export(SET_ASIDE, _set_aside),
         Export(RESUMPTIONS, _resumptions),
     )

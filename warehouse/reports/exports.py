@@ -29,20 +29,16 @@ def exported(
         return accounting.EXPORTS[name].build(home, start, end).lazy()
     if name not in VIEWS:
         raise SettleError(f"There is no table {name!r}.", f"Take one of {', '.join(names())}.")
-    rows = VIEWS[name].scan(home)
+    rows = VIEWS[name](home)
     if name == BILLS.name:
         rows = rows.drop("supplier")
     if start is None and end is None:
         return rows
-
-    def within(column: str) -> pl.Expr:
-        return pl.col(column).is_between(start or date.min, end or date.max, closed="left")
-
     if name in (BILLS.name, LINES.name, VOLUMES.name):
-        issued = VIEWS[BILLS.name].scan(home).filter(within("issued_on"))
+        issued = VIEWS[BILLS.name](home).filter(accounting.within("issued_on", start, end))
         return rows.join(issued.select("number"), on="number", how="semi", maintain_order="left")
     if name == HELD.name:
-        return rows.filter(within("period_end"))
+        return rows.filter(accounting.within("period_end", start, end))
     raise SettleError(f"The table {name} cannot be cut by date here.", "Use `settle sql`.")
 
 
@@ -80,8 +76,8 @@ def _flat(rows: pl.LazyFrame, *, lists: bool = True) -> pl.LazyFrame:
 
 
 def as_text(rows: pl.DataFrame) -> pl.DataFrame:
-    stamped = _flat(rows.lazy()).with_columns(pl.selectors.datetime().dt.strftime(_INSTANT))
-    return stamped.collect().select(pl.all().cast(pl.String).fill_null(""))
+    timed = _flat(rows.lazy()).with_columns(pl.selectors.datetime().dt.strftime(_INSTANT))
+    return timed.collect().select(pl.all().cast(pl.String).fill_null(""))
 
 
 def _write_workbook(rows: pl.LazyFrame, target: BinaryIO) -> None:

@@ -17,7 +17,7 @@ def query(home: Home, text: str) -> pl.DataFrame:
     with duckdb.connect(config={"autoinstall_known_extensions": False}) as connection:
         connection.execute("set TimeZone = 'UTC'")
         for name, view in VIEWS.items():
-            connection.register(name, view.scan(home))
+            connection.register(name, view(home))
         try:
             answer = connection.sql(text)
             return pl.DataFrame() if answer is None else _flat(answer).pl()

@@ -1,7 +1,6 @@
 """The tables that users see, in `settle sql`, `settle export` and the Python API."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 
 import polars as pl
@@ -13,7 +12,6 @@ from tariffs.metering.readings import LONG_READINGS, READINGS
 from tariffs.metering.usage import MEASURED_PEAKS, USAGE
 from tariffs.outputs import HELD, INDICES
 from tariffs.periods import END, SLOT, START, instant_of
-from tariffs.schema import Table
 from warehouse.home.folder import Home
 from warehouse.store import derived, records, state
 from warehouse.store.derived.prices import market_of
@@ -21,14 +19,8 @@ from warehouse.store.ledger import published
 from warehouse.store.records.catalog import FILES, Records
 
 
-@dataclass(frozen=True)
-class View:
-    table: Table
-    scan: Callable[[Home], pl.LazyFrame]
-
-
 def _indices(home: Home) -> pl.LazyFrame:
-    return pl.defer(lambda: market_of(home).indices().read(), schema=INDICES.schema)
+    return pl.defer(lambda: market_of(home).all_indices(), schema=INDICES.schema)
 
 
 def _reads(home: Home) -> pl.LazyFrame:
@@ -48,21 +40,15 @@ def _reads(home: Home) -> pl.LazyFrame:
     return pl.concat(rows.select(*READS.columns, "file") for rows in (slots, readings))
 
 
-VIEWS = {
-    view.table.name: view
-    for view in (
-        *(View(table, partial(published.scan, table=table)) for table in published.LEDGER_TABLES),
-        View(HELD, lambda home: state.read(home, HELD).lazy()),
-        View(INDICES, _indices),
-        View(FILES, lambda home: Records.of(home).files()),
-        View(READS, _reads),
-        *(
-            View(table, partial(records.scan, table=table))
-            for table in (CONTRACTS, PEAKS, PRICES, PROFILES, PUBLISHED_INDICES)
-        ),
-        *(
-            View(table, partial(derived.scan, table=table))
-            for table in (USAGE, MEASURED_PEAKS, DAILY_SUMS)
-        ),
-    )
+VIEWS: dict[str, Callable[[Home], pl.LazyFrame]] = {
+    **{table.name: partial(published.scan, table=table) for table in published.LEDGER_TABLES},
+    HELD.name: lambda home: state.read(home, HELD).lazy(),
+    INDICES.name: _indices,
+    FILES.name: lambda home: Records.of(home).files(),
+    READS.name: _reads,
+    **{
+        table.name: partial(records.scan, table=table)
+        for table in (CONTRACTS, PEAKS, PRICES, PROFILES, PUBLISHED_INDICES)
+    },
+    **{t.name: partial(derived.scan, table=t) for t in (USAGE, MEASURED_PEAKS, DAILY_SUMS)},
 }

@@ -1,1 +1,1 @@
-"""One module per command. Each imports its work lazily, so that `--help` stays quick."""
+"""The commands, by subject. Each imports its work lazily, so that `--help` stays quick."""

@@ -5,7 +5,14 @@ import polars as pl
 from tariffs.wording import counted
 from warehouse.reports.explaining.dry_run import DryRun
 from warehouse.reports.explaining.outline import Item, Outline, Section, filled
-from warehouse.reports.explaining.wording import KINDS, cause_name, days, euros, some_inputs
+from warehouse.reports.explaining.wording import (
+    KINDS,
+    cause_name,
+    days,
+    euros,
+    rest_note,
+    some_inputs,
+)
 
 _MOST_SHOWN = 20
 _TOTAL = pl.col("document_total_eur")
@@ -42,7 +49,7 @@ def outline_of(foreseen: DryRun, quarters: str) -> Outline:
                 )
                 for row in held.head(_MOST_SHOWN).iter_rows(named=True)
             ],
-            f"The first {_MOST_SHOWN} of {held.height:,}." * (held.height > _MOST_SHOWN),
+            rest_note(held.height - _MOST_SHOWN),
         ),
     ]
     customers = counted(documents["customer_id"].n_unique(), "customer")
@@ -74,6 +81,5 @@ def _documents(title: str, documents: pl.DataFrame, causes: pl.DataFrame) -> Sec
                 notes=tuple(notes),
             )
         )
-    note = f"The {_MOST_SHOWN} largest of {documents.height:,}; --format csv gives them all."
     total = euros(documents.select(_TOTAL.sum()).item())
-    return Section(title, items, note * (documents.height > _MOST_SHOWN), total)
+    return Section(title, items, rest_note(documents.height - _MOST_SHOWN, "--format csv"), total)

@@ -1,6 +1,8 @@
 """Options and output that commands share."""
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import date, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -12,7 +14,7 @@ from warehouse.home.clock import today
 if TYPE_CHECKING:
     from warehouse.home.folder import Home
 
-OPENED_HOME = "settle.home"
+NAMED_HOME, OPENED_HOME = "settle.named_home", "settle.home"
 
 
 class Day(click.ParamType):
@@ -30,38 +32,49 @@ class Day(click.ParamType):
         return day
 
 
-def _named_home(ctx: click.Context, _: click.Parameter, value: str | None) -> Path | None:
-    named = value or ctx.find_root().params.get("home") or os.environ.get("SETTLE_HOME")
+def named_home() -> Path | None:
+    named = click.get_current_context().meta.get(NAMED_HOME) or os.environ.get("SETTLE_HOME")
     return Path(named) if named else None
 
 
-home_option = click.option(
-    "--home",
-    "home_path",
-    type=click.Path(file_okay=False),
-    callback=_named_home,
-    help="The home folder. Default: SETTLE_HOME, else the current folder.",
-)
-
-
-def open_home(path: Path | None) -> "Home":
+def open_home() -> "Home":
     from warehouse.home.folder import Home
 
-    home = Home.open(path or Path())
+    home = Home.open(named_home() or Path())
     click.get_current_context().meta[OPENED_HOME] = home
     return home
 
 
-def optional_home(path: Path | None) -> "Home | None":
-    """For commands that need no home, but use its settings and cards where there is one."""
+def optional_home(*, must_exist: bool = False) -> "Home | None":
+    """For commands that need no home, but use its settings and cards where there is one.
+
+    With `must_exist`, a named home has to be there, or a typo would pass on the shipped cards.
+    """
     from warehouse.home.folder import SETTINGS_FILE
 
-    return open_home(path) if ((path or Path()) / SETTINGS_FILE).is_file() else None
+    path = named_home()
+    is_home = ((path or Path()) / SETTINGS_FILE).is_file()
+    return open_home() if is_home or (path and must_exist) else None
 
 
-def say(message: str) -> None:
+@contextmanager
+def writing_home() -> Iterator["Home"]:
+    from warehouse.store.writing import writing
+
+    home = open_home()
+    with writing(home, say):
+        yield home
+
+
+def say(*messages: str) -> None:
     """Messages go to standard error; standard output is for data."""
-    click.echo(message, err=True)
+    for message in messages:
+        click.echo(message, err=True)
+
+
+def printable(text: str) -> str:
+    """Control characters in users' text could redraw the screen."""
+    return "".join(each if each.isprintable() else " " for each in text)
 
 
 def warn_if_ahead(as_of: date | None) -> date:

@@ -4,15 +4,11 @@ from textwrap import wrap
 
 from rich.text import Text
 
+from pipelines.cli.commands._options import printable
 from pipelines.cli.terminal import console
 from warehouse.reports.explaining.outline import Item, Outline, Section
 
 _WIDEST = 100
-
-
-def printable(text: str) -> str:
-    """Control characters in users' text could redraw the screen."""
-    return "".join(each if each.isprintable() else " " for each in text)
 
 
 def show(outline: Outline) -> None:

@@ -14,17 +14,16 @@ _BINARY = ("parquet", "xlsx")
 _FORMATS = ("csv", "json", "table", *_BINARY)
 
 
+def output_option(text: str) -> Callable[..., Any]:
+    return click.option(
+        "--output", "-o", type=click.Path(dir_okay=False, path_type=Path), help=text
+    )
+
+
 def output_options(command: Callable[..., Any]) -> Callable[..., Any]:
-    form = click.option(
-        "--format", "form", type=click.Choice(_FORMATS), help="Default: by --output, else csv."
-    )
-    output = click.option(
-        "--output",
-        "-o",
-        type=click.Path(dir_okay=False, path_type=Path),
-        help="Write to this file.",
-    )
-    return form(output(command))
+    text = "Default: by --output, else csv."
+    form = click.option("--format", "form", type=click.Choice(_FORMATS), help=text)
+    return form(output_option("Write to this file.")(command))
 
 
 def write_table(rows: "pl.LazyFrame", form: str | None, output: Path | None) -> None:

@@ -9,7 +9,7 @@ from pipelines.cli.commands import _outline
 from tariffs.simulation.costs import PARTS, Simulation
 from tariffs.wording import counted
 from warehouse.reports.explaining.outline import Item, Outline, Section, filled
-from warehouse.reports.explaining.wording import day_name, days, euros
+from warehouse.reports.explaining.wording import day_name, days, euros, rest_note
 
 _MOST_SHOWN = 5
 _DIFFERENCE = pl.col("difference_eur")
@@ -84,8 +84,7 @@ def _extremes(costs: pl.DataFrame) -> list[Section]:
             )
             for row in once.head(_MOST_SHOWN).iter_rows(named=True)
         ]
-        note = f"The first {_MOST_SHOWN} of {once.height:,}; --each lists them all."
-        return Section(title, items, note * (once.height > _MOST_SHOWN))
+        return Section(title, items, rest_note(once.height - _MOST_SHOWN, "--each"))
 
     ordered = costs.sort(_DIFFERENCE.abs(), descending=True, maintain_order=True)
     return [
@@ -110,8 +109,7 @@ def _unpriced(simulation: Simulation, is_book: bool) -> Section:
         )
         under = _first_of(options, "other option") if is_book else ""
         items.append(Item(label, under, notes=(reason,)))
-    note = f"The first {_MOST_SHOWN} of {reasons.height:,} reasons; --each lists them all."
-    return Section("Not priced", items, note * (reasons.height > _MOST_SHOWN))
+    return Section("Not priced", items, rest_note(reasons.height - _MOST_SHOWN, "--each"))
 
 
 def _first_of(names: list[str], noun: str) -> str:

@@ -1,3 +1,5 @@
+"""Checking and importing tariff cards."""
+
 import json
 import re
 from pathlib import Path
@@ -6,7 +8,8 @@ from typing import TYPE_CHECKING
 
 import click
 
-from pipelines.cli.commands._options import home_option, open_home, optional_home, say
+from pipelines.cli.commands._options import optional_home, say
+from pipelines.cli.group import main
 from tariffs.errors import SettleError
 
 if TYPE_CHECKING:
@@ -16,14 +19,9 @@ if TYPE_CHECKING:
     from warehouse.intake.card_import import Imported
 
 
-@click.group("card")
-def command() -> None:
+@main.group("card")
+def card_command() -> None:
     """Check tariff cards, or import a new one."""
-
-
-def _home(path: Path | None) -> "Home | None":
-    """A home that was named must exist, or a typo would pass on the shipped cards."""
-    return open_home(path) if path else optional_home(None)
 
 
 def _tariffs(home: "Home | None") -> "TariffSet":
@@ -33,10 +31,9 @@ def _tariffs(home: "Home | None") -> "TariffSet":
     return load_tariffs(home) if home else TariffSet.shipped()
 
 
-@command.command("check")
+@card_command.command("check")
 @click.argument("card", required=False)
-@home_option
-def check(card: str | None, home_path: Path | None) -> None:
+def check(card: str | None) -> None:
     """Recompute a card's printed prices from its formula, index and VAT.
 
     CARD is an id or a card file; without it, every card is checked. Exits 1 if a price is off
@@ -44,7 +41,7 @@ def check(card: str | None, home_path: Path | None) -> None:
     """
     from tariffs.checks.cards import check_card
 
-    cards = _named_cards(card, home_path)
+    cards = _named_cards(card)
     for each in cards:
         _show_check(each)
     prices = [(each.id, price) for each in cards for price in check_card(each)]
@@ -54,13 +51,13 @@ def check(card: str | None, home_path: Path | None) -> None:
     say(f"All {len(prices)} printed prices agree." if prices else "Nothing was checked.")
 
 
-def _named_cards(name: str | None, home_path: Path | None) -> "list[Card]":
+def _named_cards(name: str | None) -> "list[Card]":
     from tariffs.catalogue.cards import parse_card
     from warehouse.home.folder import read_text
 
     if name and Path(name).is_file():
         return [parse_card(read_text(Path(name)), name)]
-    cards = _tariffs(_home(home_path)).cards
+    cards = _tariffs(optional_home(must_exist=True)).cards
     if name and name not in cards:
         raise SettleError(f"{name} is no card and no file.", f"The cards are {', '.join(cards)}.")
     return [cards[name]] if name else list(cards.values())
@@ -102,7 +99,7 @@ def _month(_: click.Context, __: click.Parameter, value: str | None) -> str | No
     return value
 
 
-@command.command("import")
+@card_command.command("import")
 @click.argument("file", type=click.Path(exists=True, dir_okay=False, path_type=Path))
 @click.option("--json", "as_json", is_flag=True, help="Print the card and the findings as JSON.")
 @click.option("--force", is_flag=True, help="Replace a card with the same id.")
@@ -111,14 +108,12 @@ def _month(_: click.Context, __: click.Parameter, value: str | None) -> str | No
 @click.option("--product", help="Such as 'Bolt Variable', if the text lacks it.")
 @click.option("--month", callback=_month, help="Such as 2026-07, if the text lacks it.")
 @click.option("--customer-class", type=click.Choice(["household", "business"]))
-@home_option
 def import_(
     file: Path,
     as_json: bool,
     force: bool,
     dry_run: bool,
     card_id: str | None,
-    home_path: Path | None,
     **stated: str | None,
 ) -> None:
     """Turn one of Bolt's cards, PDF or text, into a card file in the home.
@@ -128,7 +123,7 @@ def import_(
     """
     from warehouse.intake.card_import import Stated, import_card, save_card
 
-    home = optional_home(home_path) if dry_run else _home(home_path)
+    home = optional_home(must_exist=not dry_run)
     tariffs = _tariffs(home)
     imported = import_card(file, tariffs, Stated(id=card_id, **stated))
     if as_json:

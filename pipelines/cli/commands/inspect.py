@@ -1,19 +1,23 @@
+"""Looking at a file without loading it."""
+
 import json
 from collections.abc import Iterator
 from datetime import datetime
 from pathlib import Path
 from typing import Any
-from zoneinfo import ZoneInfo
 
 import click
 
-from pipelines.cli.commands._options import home_option, optional_home, say
+from pipelines.cli.commands._options import optional_home, say
+from pipelines.cli.group import main
+from tariffs.wording import shortened
+from warehouse.home.clock import BRUSSELS
 
 _SHOWN_APART = ("kind", "layout", "gap_count", "gaps", "warnings", "rejected")
 _WORDS = {"kwh": "kWh", "kw": "kW", "eur": "EUR", "mwh": "MWh", "eans": "EANs"}
 
 
-@click.command("inspect")
+@main.command("inspect")
 @click.argument("file", type=click.Path(dir_okay=False, path_type=Path))
 @click.option("--json", "as_json", is_flag=True, help="Print JSON, for programs.")
 @click.option("--ean", help="The connection, for a file that names none.")
@@ -33,10 +37,7 @@ _WORDS = {"kwh": "kWh", "kw": "kW", "eur": "EUR", "mwh": "MWh", "eans": "EANs"}
     type=click.Choice(["offtake", "injection"]),
     help="The direction of negative values in a business export.",
 )
-@home_option
-def command(
-    file: Path, as_json: bool, ean: str | None, home_path: Path | None, **given: str | None
-) -> None:
+def inspect_command(file: Path, as_json: bool, ean: str | None, **given: str | None) -> None:
     """Show what a file holds, and store nothing.
 
     Needs no home, but uses the [readers] settings of one. Exits 1 if the file or any of its
@@ -51,21 +52,18 @@ def command(
         chosen = ReaderOptions.model_validate({k: v for k, v in given.items() if v is not None})
     except ValidationError as error:
         raise click.BadParameter(error.errors()[0]["msg"], param_hint="--kwh-per-m3") from None
-    home = optional_home(home_path)
+    home = optional_home()
     options = home.section("readers", ReaderOptions) if home else ReaderOptions()
     options = options.model_copy(update=chosen.model_dump(exclude_unset=True))
     report = inspect_file(file, ean=ean, options=options)
     click.echo(json.dumps(report, indent=2) if as_json else "\n".join(_lines(file, report)))
-    for message in report["rejected"]:
-        say(f"Refused: {message}")
+    say(*(f"Refused: {message}" for message in report["rejected"]))
     if report["rejected"]:
         raise SystemExit(1)
 
 
 def _local(instant: str) -> str:
-    return (
-        f"{datetime.fromisoformat(instant).astimezone(ZoneInfo('Europe/Brussels')):%Y-%m-%d %H:%M}"
-    )
+    return f"{datetime.fromisoformat(instant).astimezone(BRUSSELS):%Y-%m-%d %H:%M}"
 
 
 def _label(name: str) -> str:
@@ -94,10 +92,10 @@ def _facts(report: dict[str, Any]) -> Iterator[tuple[str, str]]:
             yield _label(name), ", ".join(value) if isinstance(value, list) else str(value)
     if report["kind"] in ("reads", "prices", "profiles", "mixed"):
         yield "Gaps", str(report["gap_count"] or "none")
-    for gap in report["gaps"]:
-        yield "", f"{_local(gap['start_utc'])} to {_local(gap['end_utc'])}  {gap['of']}"
-    if more := report["gap_count"] - len(report["gaps"]):
-        yield "", f"and {more} more"
+    gaps = [
+        f"{_local(g['start_utc'])} to {_local(g['end_utc'])}  {g['of']}" for g in report["gaps"]
+    ]
+    yield from (("", line) for line in shortened(gaps, len(gaps), report["gap_count"]))
 
 
 def _lines(file: Path, report: dict[str, Any]) -> Iterator[str]:

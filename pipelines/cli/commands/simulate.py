@@ -1,3 +1,5 @@
+"""Trying other terms."""
+
 from datetime import date
 from decimal import Decimal, InvalidOperation
 from pathlib import Path
@@ -5,8 +7,9 @@ from typing import Any
 
 import click
 
-from pipelines.cli.commands._options import Day, home_option, open_home, optional_home, say
+from pipelines.cli.commands._options import Day, open_home, optional_home, printable, say
 from pipelines.cli.commands._output import output_options, write_table
+from pipelines.cli.group import main
 
 _FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 _FOR_A_FILE = ("operator", "customer_class", "commodity", "meter", "inverter_kva")
@@ -24,7 +27,7 @@ class Number(click.ParamType):
             self.fail(f"{value!r} is not a number.", param, ctx)
 
 
-@click.command("simulate")
+@main.command("simulate")
 @click.argument("file", type=_FILE, required=False)
 @click.option("--from", "start", type=Day(), help="The first day.")
 @click.option("--to", "end", type=Day(), help="The day after the last.")
@@ -45,8 +48,7 @@ class Number(click.ParamType):
 @click.option("--forward", type=_FILE, help="Estimate each card's annual price from this curve.")
 @click.option("--each", is_flag=True, help="A row for each connection and option, as CSV.")
 @output_options
-@home_option
-def command(
+def simulate_command(
     file: Path | None,
     start: date | None,
     end: date | None,
@@ -55,7 +57,6 @@ def command(
     each: bool,
     form: str | None,
     output: Path | None,
-    home_path: Path | None,
     **given: Any,
 ) -> None:
     """Rank what a meter FILE, or the home's book, would have cost on other terms.
@@ -84,9 +85,7 @@ def command(
             "Give a meter FILE with --operator. Or, for the home's book on its own contracts and "
             "prices, give --from and --to."
         )
-    from assets.progress import progress
     from pipelines.cli.commands import _simulation
-    from pipelines.cli.commands._outline import printable
     from pipelines.cli.terminal import progress_shown
     from tariffs.simulation.options import Choices
     from warehouse.reports.simulation.book import simulate_book
@@ -94,8 +93,7 @@ def command(
     from warehouse.reports.simulation.forward import estimate_annual_prices
     from warehouse.reports.simulation.meter_file import simulate_file
 
-    # A home that is named must exist; the current folder need not be one.
-    home = open_home(home_path) if home_path or not (file or forward) else optional_home(None)
+    home = optional_home(must_exist=True) if file or forward else open_home()
     if forward:
         prices = estimate_annual_prices(forward, given["cards"], home, market_files)
         if form or output:
@@ -116,12 +114,10 @@ def command(
         )
     else:
         assert home and start and end
-        with progress_shown():
-            tick = progress("Simulating")
+        with progress_shown("Simulating") as tick:
             simulation = simulate_book(home, start, end, Choices(*terms), eans or None, tick)
     if form or output or each:
         write_table((simulation.costs if each else simulation.ranking).lazy(), form, output)
-        for note in simulation.notes:
-            say(printable(note))
+        say(*map(printable, simulation.notes))
     else:
         _simulation.show(simulation, is_book=not file)

@@ -197,6 +197,5 @@ def test_sql_answers_inside_the_writers_transaction(home, tmp_path, monkeypatch)
         commit(self, tables)
 
     monkeypatch.setattr(LedgerWriter, "_commit", asking)
-    with copy.locked():
-        night(copy, day("2026-03-01"))
+    night(copy, day("2026-03-01"))
     assert answers == ["b\n1\n"]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 from warehouse.audit.checks import energy, inputs, prices
 from warehouse.audit.checks.finding import Finding, Subject
@@ -17,13 +18,8 @@ class Check:
     run: Callable[[Subject], Finding]
 
 
-def _of(asset: str, check: Callable[[Subject], Finding]) -> Check:
-    return Check(asset, check.__name__, check.__doc__ or "", check)
-
-
-def _of_curve(curve: Curve, check: Callable[[Subject, Curve], Finding]) -> Check:
-
-    return Check(curve.table.name, check.__name__, check.__doc__ or "", lambda of: check(of, curve))
+def _of(asset: str, check: Callable[..., Finding], **given: Curve) -> Check:
+    return Check(asset, check.__name__, check.__doc__ or "", partial(check, **given))
 
 
 CATALOG = (
@@ -31,8 +27,8 @@ CATALOG = (
     _of("contracts", inputs.rows_readable),
     _of("cards_and_rates", inputs.printed_prices_follow),
     _of("cards_and_rates", inputs.rates_ahead),
-    *(_of_curve(curve, prices.covers_supply) for curve in CURVES),
-    *(_of_curve(curve, prices.no_outliers) for curve in (EPEX, TTF)),
+    *(_of(curve.table.name, prices.covers_supply, curve=curve) for curve in CURVES),
+    *(_of(curve.table.name, prices.no_outliers, curve=curve) for curve in (EPEX, TTF)),
     _of("quarterly_indices", prices.match_published),
     _of("meter_reads", energy.no_gaps),
     _of("meter_reads", energy.no_overlaps),

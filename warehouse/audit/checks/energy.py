@@ -8,7 +8,7 @@ from typing import Any
 import polars as pl
 
 from tariffs.checks.balance import BALANCES, FATES, much_estimated, with_fate
-from tariffs.checks.reads import STRETCHES
+from tariffs.checks.reads import COVERAGE
 from tariffs.outputs import HELD
 from tariffs.periods import EARLIEST, END, add_months
 from tariffs.units import KWH, as_decimal
@@ -19,28 +19,33 @@ from warehouse.store import state
 
 # A correction below `min_correction_eur` is not issued. At a cent a kWh, a euro is this much.
 _WH_PER_EUR = 100_000
+_PERIOD = ("ean", "start", "end")
 
 
-def _open(subject: Subject, shares: Iterable[pl.LazyFrame]) -> pl.DataFrame:
+def _open(subject: Subject, tallies: Iterable[pl.LazyFrame]) -> pl.DataFrame:
     """What has not been accepted, the latest first."""
     is_open = END > subject.limits.accepted_before
-    found = pl.concat(rows.filter(is_open).collect() for rows in shares)
+    found = pl.concat(rows.filter(is_open).collect() for rows in tallies)
     return found.sort("end", "ean", descending=[True, False])
+
+
+def _in_kwh(*names: str) -> list[pl.Expr]:
+    return [as_decimal(f"{name}_wh", KWH).alias(f"{name}_kwh") for name in names]
 
 
 def _period(row: dict[str, Any]) -> str:
     return f"{row['ean']}, {row['start']} to {row['end']}"
 
 
-def _stretches(subject: Subject, kind: str) -> pl.DataFrame:
-    found = _open(subject, (rows.filter(kind=kind) for rows in tallied(subject, STRETCHES)))
-    return found.select("ean", "start", "end", "direction", exclusive_night="circuit")
+def _spans(subject: Subject, kind: str) -> pl.DataFrame:
+    found = _open(subject, (rows.filter(kind=kind) for rows in tallied(subject, COVERAGE)))
+    return found.select(*_PERIOD, "direction", exclusive_night="circuit")
 
 
 def no_gaps(subject: Subject) -> Finding:
     """No supplied day between two reads of a meter is unread, short gaps that are filled aside."""
     return Finding.of(
-        _stretches(subject, "gap"),
+        _spans(subject, "gap"),
         lambda row: f"{_period(row)}: the {row['direction']} reads are missing or incomplete.",
         "Put them, or a reading that spans them, in the inbox.",
     )
@@ -49,7 +54,7 @@ def no_gaps(subject: Subject) -> Finding:
 def no_overlaps(subject: Subject) -> Finding:
     """No file gives the same time of a meter two values, unless a later file has settled it."""
     return Finding.of(
-        _stretches(subject, "overlap"),
+        _spans(subject, "overlap"),
         lambda row: f"{_period(row)}: {row['direction']} reads of one file overlap.",
         "Load a file with the right reads for those days.",
     )
@@ -58,14 +63,8 @@ def no_overlaps(subject: Subject) -> Finding:
 def few_estimates(subject: Subject) -> Finding:
     """No billed period rests on estimated offtake for more than `[checks] estimated_percent`."""
     percent = subject.limits.estimated_percent
-    shares = (much_estimated(rows, percent) for rows in tallied(subject, BALANCES))
-    offenders = _open(subject, shares).select(
-        "ean",
-        "start",
-        "end",
-        read_kwh=as_decimal("read_wh", KWH),
-        estimated_kwh=as_decimal("estimated_wh", KWH),
-    )
+    tallies = (much_estimated(rows, percent) for rows in tallied(subject, BALANCES))
+    offenders = _open(subject, tallies).select(*_PERIOD, *_in_kwh("read", "estimated"))
     return Finding.of(
         offenders,
         lambda row: (
@@ -99,17 +98,12 @@ def kwh_balance(subject: Subject) -> Finding:
         correctable_after=add_months(max(subject.as_of, settled_on), -rules.correction_months),
     )
     totals, unexplained = [], []
-    for share in tallied(subject, BALANCES):
-        rows = fated(share.collect())
+    for tally in tallied(subject, BALANCES):
+        rows = fated(tally.collect())
         totals.append(rows.group_by("direction", "fate").agg(pl.col("read_wh", "billed_wh").sum()))
         unexplained.append(rows.filter(fate="unexplained").lazy())
     offenders = _open(subject, unexplained).select(
-        "ean",
-        "start",
-        "end",
-        "direction",
-        read_kwh=as_decimal("read_wh", KWH),
-        billed_kwh=as_decimal("billed_wh", KWH),
+        *_PERIOD, "direction", *_in_kwh("read", "billed")
     )
     return Finding.of(
         offenders,
@@ -133,13 +127,13 @@ def _settled_on(subject: Subject) -> date:
 def _figures(totals: pl.DataFrame) -> dict[str, float]:
     """Per direction, what was read and the parts that add up to it."""
     read, billed = pl.col("read_wh"), pl.col("billed_wh")
-    parts = {"read": read, "billed": billed}
-    parts |= {fate: (read - billed).filter(fate=fate) for fate in FATES}
+    amounts = {"read": read, "billed": billed}
+    amounts |= {fate: (read - billed).filter(fate=fate) for fate in FATES}
     return {
         f"{direction}_{name}_kwh": kwh
         for direction in ("offtake", "injection")
         for name, kwh in totals.filter(direction=direction)
-        .select(**{name: wh.sum() / 1000 for name, wh in parts.items()})
+        .select(**{name: wh.sum() / 1000 for name, wh in amounts.items()})
         .row(0, named=True)
         .items()
     }

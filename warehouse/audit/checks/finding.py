@@ -11,6 +11,7 @@ import polars as pl
 
 from tariffs.catalogue.tariff_set import TariffSet
 from tariffs.checks.limits import Limits
+from tariffs.wording import shortened
 from warehouse.home.folder import Home
 from warehouse.home.tariff_files import load_tariffs
 from warehouse.store import derived
@@ -61,8 +62,8 @@ class Finding:
         """`problem` words the first offender; the others are counted."""
         if offenders.is_empty():
             return cls(offenders, "", figures or {})
-        more = f"And {offenders.height - 1:,} more." if offenders.height > 1 else ""
-        line = f"{problem(offenders.row(0, named=True))} {remedy} {more}"
+        first = f"{problem(offenders.row(0, named=True))} {remedy}"
+        line = " ".join(shortened([first], 1, offenders.height))
         return cls(offenders, " ".join(line.split()), figures or {})
 
     @property

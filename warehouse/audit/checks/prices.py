@@ -77,7 +77,7 @@ def match_published(subject: Subject) -> Finding:
     tables = Market(subject.records, subject.tariffs.rules.profile_areas)
     limits, difference = subject.limits, pl.col("difference_eur_per_mwh")
     has_published = subject.records.version(PUBLISHED_INDICES)
-    compared = (tables.indices().read() if has_published else INDICES.empty()).select(
+    compared = (tables.all_indices() if has_published else INDICES.empty()).select(
         pl.exclude("status"),
         difference_eur_per_mwh=pl.col("eur_per_mwh") - pl.col("published_eur_per_mwh"),
     )

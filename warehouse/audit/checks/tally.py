@@ -14,7 +14,7 @@ from pydantic import BaseModel
 from tariffs.billing.schedule import schedule
 from tariffs.checks.balance import BALANCES, balances, billed_periods, supplied_months
 from tariffs.checks.day_totals import DAY_TOTALS, day_totals, gas_days
-from tariffs.checks.reads import STRETCHES, counted_once, reading_spans, runs_of_days, stretches
+from tariffs.checks.reads import COVERAGE, counted_once, coverage, reading_spans, runs_of_days
 from tariffs.contracts import terms_of
 from tariffs.facts import of_eans
 from tariffs.metering.intervals import DAY_ROWS_A_MONTH, INTERVALS
@@ -30,7 +30,7 @@ from warehouse.store.ledger import published
 from warehouse.store.records import contracts, reach
 from warehouse.store.records.contracts import CONTRACT_CHANGES
 
-# Up to here a book is tallied as one share: its buckets would each be mostly overhead.
+# Up to here a book is tallied as a whole: its buckets would each be mostly overhead.
 SMALL_BOOK = 5000
 _SINCE, _DAY = pl.col("since"), pl.col("day")
 
@@ -42,23 +42,23 @@ class _Stamp(BaseModel, frozen=True):
 
 
 def tallied(subject: Subject, table: Table) -> Iterator[pl.LazyFrame]:
-    """`BALANCES` or `STRETCHES`, brought up to date, a share of the book at a time."""
+    """`BALANCES` or `COVERAGE`, brought up to date, a bucket at a time (a small book at once)."""
     root = subject.folder / "tally"
     root.mkdir(parents=True, exist_ok=True)
     batches = published.batch_list(subject.home)
     every = list(range(subject.home.buckets))
-    shares = (
-        [_Share(subject, root / "all", every, batches)]
+    tallies = (
+        [_Tally(subject, root / "all", every, batches)]
         if _is_small(subject)
-        else [_Share(subject, root / f"b{each:04d}", [each], batches) for each in every]
+        else [_Tally(subject, root / f"b{each:04d}", [each], batches) for each in every]
     )
     with FileLock(subject.folder / "tally.lock"):
-        for unused in set(root.iterdir()) - {share.folder for share in shares}:
+        for unused in set(root.iterdir()) - {tally.folder for tally in tallies}:
             shutil.rmtree(unused)
-        for done, share in enumerate(shares, 1):
-            if share.refresh():
-                subject.on_progress(done, len(shares))
-            yield scan_whole(share.path(table))
+        for done, tally in enumerate(tallies, 1):
+            if tally.refresh():
+                subject.on_progress(done, len(tallies))
+            yield scan_whole(tally.path(table))
 
 
 def _is_small(subject: Subject) -> bool:
@@ -73,7 +73,7 @@ def _is_small(subject: Subject) -> bool:
 
 
 @dataclass(frozen=True)
-class _Share:
+class _Tally:
     subject: Subject
     folder: Path
     buckets: list[int]
@@ -106,14 +106,14 @@ class _Share:
             return False
         stored = {
             table.name: read_parquet(self.path(table)) if then else table.empty()
-            for table in (STRETCHES, BALANCES)
+            for table in (COVERAGE, BALANCES)
         }
         changes = self._changes(then or _Stamp(max_gap_hours=0), stored[BALANCES.name])
         # Connections that reach as far back go together, so that the others read less.
         for since in changes.sort("since", "ean").iter_slices(self._at_once):
-            stored = self._recounted(since, stored[STRETCHES.name], stored[BALANCES.name])
+            stored = self._recounted(since, stored[COVERAGE.name], stored[BALANCES.name])
         # The balances last: after a kill, their old stamp has the same work done again.
-        for table in (STRETCHES, BALANCES):
+        for table in (COVERAGE, BALANCES):
             write(self.path(table), stored[table.name], now.model_dump_json())
         return True
 
@@ -124,7 +124,7 @@ class _Share:
     def _stamp(self, now: _Stamp) -> _Stamp | None:
         """What the stored tally was made from, if it can be built on."""
         text = stamp_of(self.path(BALANCES))
-        if text is None or stamp_of(self.path(STRETCHES)) is None:
+        if text is None or stamp_of(self.path(COVERAGE)) is None:
             return None
         then = _Stamp.model_validate_json(text)
         is_earlier = then.last_file <= now.last_file and then.last_batch <= now.last_batch
@@ -156,7 +156,7 @@ class _Share:
         return book.select("ean").collect()["ean"]
 
     def _recounted(
-        self, since: pl.DataFrame, old_stretches: pl.DataFrame, old_balances: pl.DataFrame
+        self, since: pl.DataFrame, old_coverage: pl.DataFrame, old_balances: pl.DataFrame
     ) -> dict[str, pl.DataFrame]:
         records, tariffs, eans = self.subject.records, self.subject.tariffs, since["ean"]
         first = since.select(_SINCE.min()).item()
@@ -184,15 +184,15 @@ class _Share:
         cuts = cuts.filter(_DAY.dt.day() > 1).unique()
         spans = pl.concat([readings, *self._runs(since, timed, cuts)])
 
-        earlier = old_stretches.join(since, on="ean").filter(START < _SINCE)
+        earlier = old_coverage.join(since, on="ean").filter(START < _SINCE)
         earlier = earlier.with_columns(end=pl.min_horizontal(END, _SINCE))
         kept = old_balances.join(since, on="ean", how="left").filter(
             _SINCE.is_null() | (END <= _SINCE)
         )
         with_injection = tariffs.rules.injection_on_monthly_bills
         return {
-            STRETCHES.name: pl.concat(
-                [old_stretches.filter(~of_eans(eans)), stretches(earlier, spans, terms)]
+            COVERAGE.name: pl.concat(
+                [old_coverage.filter(~of_eans(eans)), coverage(earlier, spans, terms)]
             ),
             BALANCES.name: pl.concat(
                 [

@@ -6,8 +6,9 @@ from collections.abc import Callable, Iterator
 from tariffs.errors import SettleError
 from warehouse.audit.verification import database, files, issued, receivables
 from warehouse.audit.verification.recalculation import recalculation_faults
-from warehouse.audit.verification.snapshot import UNREADABLE, Snapshot
+from warehouse.audit.verification.snapshot import Snapshot
 from warehouse.delivery.documents.outbox import outbox_faults
+from warehouse.home.atomic import UNREADABLE
 from warehouse.home.folder import Home
 
 

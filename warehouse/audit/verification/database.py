@@ -6,7 +6,9 @@ from collections.abc import Iterator
 import duckdb
 
 from tariffs.schema import Table
-from warehouse.audit.verification.snapshot import RESTORE, Snapshot, place
+from tariffs.wording import shortened
+from warehouse.audit.verification.snapshot import Snapshot
+from warehouse.home.folder import RESTORE
 from warehouse.store.ledger import database as ledger
 from warehouse.store.ledger import published
 from warehouse.store.ledger.published import LEDGER_TABLES
@@ -19,7 +21,7 @@ def faults(snapshot: Snapshot) -> Iterator[str]:
     home, path = snapshot.home, ledger.path_of(snapshot.home)
     if not path.exists():
         if snapshot.batches.height:
-            yield f"{place(home, path)}: it is missing. {RESTORE}"
+            yield str(home.damaged(path))
         return
     try:
         with tempfile.TemporaryDirectory() as spill:
@@ -31,7 +33,7 @@ def faults(snapshot: Snapshot) -> Iterator[str]:
     except duckdb.Error as error:
         reason = str(error).splitlines()[0]
         yield (
-            f"{place(home, path)}: it cannot be read ({reason}). Close any program that has it "
+            f"{home.place(path)}: it cannot be read ({reason}). Close any program that has it "
             "open; if none has, put it back from a backup."
         )
 
@@ -39,7 +41,7 @@ def faults(snapshot: Snapshot) -> Iterator[str]:
 def _differences(snapshot: Snapshot, connection: duckdb.DuckDBPyConnection) -> Iterator[str]:
     home, listed = snapshot.home, snapshot.batches
     stored = ledger.batches(connection)
-    database, copy = place(home, ledger.path_of(home)), place(home, published.batches_path(home))
+    database, copy = home.place(ledger.path_of(home)), home.place(published.batches_path(home))
     if stored.height < listed.height:
         yield f"{database}: it has {stored.height} of the {listed.height} batches. {RESTORE}"
         return
@@ -55,7 +57,7 @@ def _differences(snapshot: Snapshot, connection: duckdb.DuckDBPyConnection) -> I
         paths = [published.path_of(home, table, batch) for batch in stored["batch"]]
         for path in paths[listed.height :]:
             if not path.exists():
-                yield f"{place(home, path)}: it is missing. {RESTORE}"
+                yield str(home.damaged(path))
         if not all(path.exists() for path in paths):
             continue
         try:
@@ -65,11 +67,10 @@ def _differences(snapshot: Snapshot, connection: duckdb.DuckDBPyConnection) -> I
             yield f"{database}: its {table.name} cannot be compared ({reason}). {RESTORE}"
             continue
         if numbers:
-            more = ", and more" if len(numbers) > _MOST_NAMED else ""
             yield (
                 f"{database}: its {table.name} differ from their Parquet copy for "
-                f"{', '.join(numbers[:_MOST_NAMED])}{more}. Put back from a backup the copy, if "
-                "that is named as edited, or else this file."
+                f"{', '.join(shortened(numbers, _MOST_NAMED)).rstrip('.')}. Put back from a backup "
+                "the copy, if that is named as edited, or else this file."
             )
 
 
@@ -91,4 +92,4 @@ def _differing(connection: duckdb.DuckDBPyConnection, table: Table, paths: list[
         return []
     one, other = (rows.aggregate(f"number, {digest}", "number") for rows in (stored, copied))
     odd = one.except_(other).union(other.except_(one)).select("number").distinct()
-    return [str(number) for (number,) in odd.order("number").limit(_MOST_NAMED + 1).fetchall()]
+    return [str(number) for (number,) in odd.order("number").fetchall()]

@@ -9,8 +9,9 @@ from pathlib import Path
 import polars as pl
 
 from tariffs.outputs import BILLS
-from warehouse.audit.verification.snapshot import RESTORE, UNREADABLE, Snapshot, place
-from warehouse.home.atomic import read_parquet, sha256_of
+from warehouse.audit.verification.snapshot import Snapshot
+from warehouse.home.atomic import UNREADABLE, read_parquet, sha256_of
+from warehouse.home.folder import RESTORE
 from warehouse.home.tariff_files import snapshot_path
 from warehouse.store import decisions
 from warehouse.store.ledger import published
@@ -36,8 +37,8 @@ def faults(snapshot: Snapshot, counts: Counter[str], *, raw: bool = True) -> Ite
     with ThreadPoolExecutor(4) as pool:
         for path, problem in zip(hashes, pool.map(_problem, hashes, hashes.values()), strict=True):
             if problem:
-                yield f"{place(home, path)}: {problem}. {RESTORE}"
-    lists = place(home, catalog.folder(home))
+                yield f"{home.place(path)}: {problem}. {RESTORE}"
+    lists = home.place(catalog.folder(home))
     known = bases.select(pl.col("last_file").max()).item() or 0
     if known > records.last_file:
         yield (

@@ -14,7 +14,8 @@ from tariffs.billing.totals import totals
 from tariffs.errors import SettleError
 from tariffs.outputs import BILLS, LINES
 from tariffs.periods import EARLIEST
-from warehouse.audit.verification.snapshot import UNREADABLE, Snapshot
+from warehouse.audit.verification.snapshot import Snapshot
+from warehouse.home.atomic import UNREADABLE
 from warehouse.store import set_aside
 from warehouse.store.ledger import published
 

@@ -20,12 +20,7 @@ from warehouse.store.ledger.published import BATCHES
 from warehouse.store.records import catalog
 from warehouse.store.records.catalog import FILES, Records
 
-RESTORE = "Put it back from a backup."
 _Value = TypeVar("_Value")
-
-
-def place(home: Home, path: Path) -> str:
-    return path.relative_to(home.root).as_posix()
 
 
 @dataclass(frozen=True)

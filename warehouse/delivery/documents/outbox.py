@@ -142,7 +142,7 @@ def outbox_faults(home: Home) -> Iterator[str]:
     """Each rendered file that was edited or is gone, with the remedy."""
     may_be_gone = home.section("documents", Documents).moved_after_sending
     # The marks first: a render that is going on then only adds hashes beyond them.
-    every_series: list[Series] = [EInvoices(home), BillPdfs(home), Letters(home)]
+    every_series = (EInvoices(home), BillPdfs(home), Letters(home))
     marked = [(series, marks.read(home, series.name) or Mark()) for series in every_series]
     recorded, sent = hashes.recorded(home), set_aside.sent(home)
     for file, written_as in recorded.iter_rows():

@@ -1,8 +1,9 @@
 """The three series of files: bills as PDF, bills as UBL, and letters as PDF."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from functools import cached_property, lru_cache, partial
-from typing import Any, Protocol
+from typing import Any
 
 import polars as pl
 
@@ -15,57 +16,42 @@ from warehouse.home.supplier import Supplier
 from warehouse.store.ledger import published
 
 
-class Series(Protocol):
+class Series(ABC):
     """Documents in batches. Only the last batch may still grow, and only at its end."""
 
     name: str
     suffix: str
 
-    def last_batch(self) -> int: ...
-
-    def numbers(self, batch: int) -> pl.Series: ...
-
-    def load(self, batch: int, numbers: Sequence[str]) -> Iterator[tuple[str, Any]]: ...
-
-    def render(self, document: Any) -> tuple[bytes, int]:
-        """The file's content and its number of pages."""
-
-
-class _Bills:
     def __init__(self, home: Home) -> None:
-        self.home = home
+        self.home, self._typesetter = home, Typesetter(home.root)
+        self._standings_at = lru_cache(1)(partial(stored.standings_at, home))
 
     def last_batch(self) -> int:
         return published.last_batch(self.home)
 
-    def load(self, batch: int, numbers: Sequence[str]) -> Iterator[tuple[str, Document]]:
-        documents = stored.load(self.home, batch, numbers, self._standings(batch))
-        return ((each.bill.number, each) for each in documents)
-
-    def _standings(self, batch: int) -> pl.DataFrame | None:
-        return None
-
-
-class BillPdfs(_Bills):
-    name, suffix = "pdf", "pdf"
-
-    def __init__(self, home: Home) -> None:
-        super().__init__(home)
-        self._typesetter = Typesetter(home.root)
-        self._standings_at = lru_cache(1)(partial(stored.standings_at, home))
-
-    def _standings(self, batch: int) -> pl.DataFrame | None:
-        return self._standings_at(batch)
-
     def numbers(self, batch: int) -> pl.Series:
         return stored.numbers_in(self.home, batch)
+
+    def load(self, batch: int, numbers: Sequence[str]) -> Iterator[tuple[str, Any]]:
+        # Only a PDF says whether earlier documents were paid, which is slow to find out.
+        standings = self._standings_at(batch) if self.suffix == "pdf" else None
+        documents = stored.load(self.home, batch, numbers, standings)
+        return ((each.bill.number, each) for each in documents)
+
+    @abstractmethod
+    def render(self, document: Any) -> tuple[bytes, int]:
+        """The file's content and its number of pages."""
+
+
+class BillPdfs(Series):
+    name, suffix = "pdf", "pdf"
 
     def render(self, document: Document) -> tuple[bytes, int]:
         document.check()
         return self._typesetter.typeset("bill", bill.content(document), document.supplier.logo)
 
 
-class EInvoices(_Bills):
+class EInvoices(Series):
     name, suffix = "ubl", "xml"
 
     def numbers(self, batch: int) -> pl.Series:
@@ -76,12 +62,8 @@ class EInvoices(_Bills):
         return ubl.e_invoice(document), 0
 
 
-class Letters:
+class Letters(Series):
     name, suffix = "letters", "pdf"
-
-    def __init__(self, home: Home) -> None:
-        self.home = home
-        self._typesetter = Typesetter(home.root)
 
     @cached_property
     def _issued(self) -> pl.DataFrame:

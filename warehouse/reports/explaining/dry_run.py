@@ -82,7 +82,7 @@ def dry_run(
 ) -> DryRun:
     """Quarter by quarter, as the backfill itself goes."""
     plan = make_plan(home, Order(run_id=f"dry-run-{uuid4()}", as_of=as_of, span=(start, end)))
-    parts = []
+    results = []
     try:
         known = Knowledge(
             Records.of(home, plan.basis.last_file), load_snapshot(home, plan.basis.tariff_set)
@@ -90,16 +90,16 @@ def dry_run(
         for number in range(plan.slices):
             on_progress(number, plan.slices)
             eans = plan.looks(home, number)["ean"]
-            parts.append(_foreseen(eans, plan, known, months_between(start, end)[::3]))
+            results.append(_foreseen(eans, plan, known, months_between(start, end)[::3]))
     finally:
         plan.discard(home)
     document = pl.struct("customer_id", "ean", "period_end", "period_start", "document")
-    causes = pl.concat([FORESEEN.empty(), *(part.causes for part in parts)])
+    causes = pl.concat([FORESEEN.empty(), *(each.causes for each in results)])
     causes = causes.with_columns(document=document.rank("dense"))
-    problems = HELD.conform(contracts.problems(known.records))
+    problems = contracts.held_by(contracts.problems(known.records))
     return DryRun(
         causes.sort("document", maintain_order=True),
-        pl.concat([problems, *(part.held for part in parts)]),
+        pl.concat([problems, *(each.held for each in results)]),
     )
 
 

@@ -4,7 +4,8 @@ from collections import defaultdict
 from datetime import date, timedelta
 from decimal import Decimal
 
-from tariffs.charges.flanders import MINIMUM_WATTS, PEAK_MONTHS
+from tariffs.catalogue.thresholds import rule
+from tariffs.charges.capacity import PEAK_MONTHS
 from tariffs.wording import counted
 from warehouse.reports.explaining.outline import Item, Section
 from warehouse.reports.explaining.reports import Report
@@ -34,7 +35,7 @@ def _length(row: Report) -> timedelta:
 
 
 def _peaks(report: Report) -> Section:
-    least = f"{Decimal(MINIMUM_WATTS) / 1000} kW"
+    least = f"{rule('minimum_peak_kw').value} kW"
     items = [
         Item(f"{date.fromisoformat(row['month']):%B %Y}", row["basis"], f"{row['kw']} kW")
         for row in report["peaks"]

@@ -9,6 +9,7 @@ from typing import Any
 import polars as pl
 
 from tariffs.billing.billed import IS_REVERSAL
+from tariffs.billing.earlier_lines import with_price_facts
 from tariffs.billing.totals import totals
 from tariffs.errors import SettleError
 from tariffs.outputs import BILLS, HELD, LINES
@@ -63,9 +64,7 @@ def explain_document(home: Home, number: str) -> Report:
         {name: bill[name] for name in _HEADING}
         | {
             "corrected_by": later["number"].to_list(),
-            "tariff_file": snapshot_path(home, bill["tariff_set"])
-            .relative_to(home.root)
-            .as_posix(),
+            "tariff_file": home.place(snapshot_path(home, bill["tariff_set"])),
             "causes": causes,
             "changed_kwh": _changed_kwh(home, bill) if bill["corrects"] else [],
             "vat": _vat(lines),
@@ -135,7 +134,7 @@ def _vat(lines: pl.DataFrame) -> pl.DataFrame:
 
 
 def _inputs(trace: Trace, lines: pl.DataFrame, *, is_metered: bool) -> Report:
-    rows = lines.drop("number", "ean", "customer_id").to_dicts()
+    rows = with_price_facts(lines).drop("number", "ean", "customer_id").to_dicts()
     indices: list[Row] = []
     for line in rows:
         # A reversed line was derived by the document that it comes from.

@@ -3,6 +3,8 @@
 from datetime import date, timedelta
 from decimal import Decimal
 
+from tariffs.wording import shortened
+
 KINDS = {
     "advance": "Advance",
     "monthly": "Monthly bill",
@@ -57,9 +59,11 @@ def cause_name(cause: str) -> str:
 
 
 def some_inputs(inputs: list[str]) -> tuple[str, ...]:
-    if len(inputs) <= _MOST_INPUTS + 1:
-        return tuple(inputs)
-    return (*inputs[:_MOST_INPUTS], f"and {len(inputs) - _MOST_INPUTS} more")
+    return tuple(shortened(inputs, _MOST_INPUTS))
+
+
+def rest_note(hidden: int, where: str = "") -> str:
+    return "".join(shortened([], 0, hidden, where))
 
 
 def spaced(name: str) -> str:

@@ -39,15 +39,19 @@ def simulate_book(
     book = (
         contracts.current(facts.records, wanted).select(pl.col("ean").n_unique()).collect().item()
     )
-    simulator, parts, done = Simulator(facts, options, today()), [COSTS.empty()], 0
+    simulator, frames, done = Simulator(facts, options, today()), [COSTS.empty()], 0
     for rows in book_slices(facts.records, start, end, wanted):
         for costs in simulator.costs(rows, start, end):
-            parts.append(costs)
+            frames.append(costs)
             done += rows["ean"].n_unique()
             on_progress(done, book * len(options))
     problems = contracts.problems(facts.records).filter(True if wanted is None else of_eans(wanted))
-    parts.append(COSTS.conform(problems.with_columns(option=pl.lit(_AS_CONTRACTED.name))))
-    costs = pl.concat(parts)
+    frames.append(
+        COSTS.pad(
+            problems.select("ean", "customer_id", "reason", option=pl.lit(_AS_CONTRACTED.name))
+        )
+    )
+    costs = pl.concat(frames)
     absent = (
         [] if wanted is None else wanted.filter(~wanted.is_in(costs["ean"].implode())).to_list()
     )

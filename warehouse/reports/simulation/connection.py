@@ -68,7 +68,7 @@ def assumed_contract(
         **{"pricing": "variable", "billing": "monthly", "discount": False},
         "registers": "dual" if labels & {"day", "night"} else "single",
     }
-    return CONTRACTS.conform(pl.DataFrame([row]))
+    return CONTRACTS.pad(pl.DataFrame([row]))
 
 
 def open_options(

@@ -14,6 +14,7 @@ from tariffs.periods import END, START, local
 from tariffs.simulation.costs import Simulation, Simulator, compared
 from tariffs.simulation.coverage import priceable_run
 from tariffs.simulation.options import Choices
+from tariffs.wording import shortened
 from warehouse.home.clock import today
 from warehouse.home.folder import Home
 from warehouse.intake.inspection import NO_EAN
@@ -92,7 +93,7 @@ def _read(
         raise SettleError(problem, "Name a meter export.", place=path.name)
     eans = reads["ean"].unique().sort().to_list()
     if (ean and ean not in eans) or (not ean and len(eans) > 1):
-        listed = ", ".join(eans[:5]) + ", ..." * (len(eans) > 5)
+        listed = ", ".join(shortened(eans, 5)).rstrip(".")
         raise SettleError(f"it has reads of {listed}.", "Choose one with --ean.", place=path.name)
     own = pl.col("ean") == (ean or eans[0])
     return (

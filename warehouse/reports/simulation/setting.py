@@ -80,5 +80,5 @@ def market_facts(home: Home | None, files: Sequence[Path], start: date, end: dat
     )
 
 
-def _latest(table: Table, parts: list[pl.DataFrame]) -> pl.DataFrame:
-    return pl.concat(parts).unique(_KEYS[table.name], keep="last", maintain_order=True)
+def _latest(table: Table, frames: list[pl.DataFrame]) -> pl.DataFrame:
+    return pl.concat(frames).unique(_KEYS[table.name], keep="last", maintain_order=True)

@@ -8,7 +8,7 @@ import polars as pl
 import pytest
 
 from tariffs.checks.balance import BALANCES
-from tariffs.checks.reads import STRETCHES
+from tariffs.checks.reads import COVERAGE
 from tariffs.metering import allocation
 from tariffs.periods import START, local
 from tests.homes import JANUARY, contract, day, deliver, new_home, night, reading
@@ -162,7 +162,7 @@ def test_a_gap_stays_until_it_is_filled_and_the_tally_equals_a_fresh_one(
     assert offtake(subject)["read"] == 815.6
 
     def stored():
-        tables = (pl.concat(tally.tallied(subject, each)) for each in (BALANCES, STRETCHES))
+        tables = (pl.concat(tally.tallied(subject, each)) for each in (BALANCES, COVERAGE))
         return [sorted(rows.drop("file", strict=False).collect().rows()) for rows in tables]
 
     incremental = stored()
@@ -178,7 +178,7 @@ def test_days_without_a_supply_are_no_gap(tmp_path):
 
 def test_overlaps_within_a_file_are_found_but_a_later_file_only_replaces(tmp_path, monkeypatch):
     # A reader refuses two values for one slot, unless they come in different batches.
-    monkeypatch.setattr("warehouse.intake.readers.tabular.parquet.BATCH_ROWS", 1000)
+    monkeypatch.setattr("warehouse.intake.readers.tabular.parquet.CHUNK_ROWS", 1000)
     monkeypatch.setattr("warehouse.intake.readers.layouts.plain.CHUNK_ROWS", 1000)
     home = new_home(tmp_path)
     crossing = [reading(2, FIRST, "2026-01-20", "90"), reading(2, "2026-01-15", JANUARY[1], "80")]

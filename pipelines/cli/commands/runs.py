@@ -1,3 +1,5 @@
+"""Settling what is due, and what a run needs first."""
+
 from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -5,21 +7,48 @@ from typing import TYPE_CHECKING
 import click
 
 from pipelines.cli.commands._options import (
+    Day,
     as_of_option,
-    home_option,
+    named_home,
     open_home,
+    printable,
     say,
     strict_option,
     warn_if_ahead,
+    writing_home,
 )
 from pipelines.cli.commands._output import output_options, write_table
+from pipelines.cli.group import main
+from tariffs.errors import SettleError
+from tariffs.wording import counted
 from warehouse.home.clock import today
 
 if TYPE_CHECKING:
     from warehouse.home.folder import Home
 
 
-@click.command("backfill")
+@main.command("run")
+@as_of_option
+@strict_option
+def run_command(as_of: date | None, strict: bool) -> None:
+    """Run the nightly job once: load, compute and issue what is due."""
+    from pipelines.cli.launch import launcher
+    from pipelines.cli.summary import show_summary
+    from pipelines.cli.terminal import progress_shown
+    from pipelines.failures import failure_noticed
+    from pipelines.jobs import NIGHTLY_JOB
+    from warehouse.home.folder import Home
+
+    with failure_noticed(Home((named_home() or Path()).resolve())):
+        home, day = open_home(), warn_if_ahead(as_of)
+    with progress_shown(), launcher(home, day) as launch:
+        result = launch.run(NIGHTLY_JOB, day)
+    is_clean = show_summary(home, [result])
+    if strict and not is_clean:
+        raise SystemExit(1)
+
+
+@main.command("backfill")
 @click.option("--from", "first", required=True, metavar="QUARTER", help="As 2025-Q1.")
 @click.option("--to", "last", required=True, metavar="QUARTER", help="Included.")
 @click.option(
@@ -31,8 +60,7 @@ if TYPE_CHECKING:
 @output_options
 @as_of_option
 @strict_option
-@home_option
-def command(
+def backfill_command(
     first: str,
     last: str,
     dry_run: bool,
@@ -40,7 +68,6 @@ def command(
     output: Path | None,
     as_of: date | None,
     strict: bool,
-    home_path: Path | None,
 ) -> None:
     """Recompute past quarters, and issue what is missing or has changed.
 
@@ -48,7 +75,7 @@ def command(
     """
     from assets.progress import progress
     from pipelines.cli.launch import launcher
-    from pipelines.cli.summary import summarise
+    from pipelines.cli.summary import show_summary
     from pipelines.cli.terminal import progress_shown
     from pipelines.jobs import BACKFILL_JOB
     from tariffs.periods import add_months, months_between, quarter_name
@@ -58,7 +85,7 @@ def command(
         raise click.UsageError("--from must not come after --to.")
     if (form or output) and not dry_run:
         raise click.UsageError("--format and --output go with --dry-run.")
-    home = open_home(home_path)
+    home = open_home()
     if dry_run:
         is_clean = _dry_run(home, start, end, as_of or today(), form, output)
     else:
@@ -67,9 +94,7 @@ def command(
             for quarter in months_between(start, end)[::3]:
                 progress(quarter_name(quarter))(0, 0)
                 results.append(launch.run(BACKFILL_JOB, quarter))
-        summary = summarise(home, results)
-        say("\n".join(summary.lines))
-        is_clean = summary.is_clean
+        is_clean = show_summary(home, results)
     if strict and not is_clean:
         raise SystemExit(1)
 
@@ -78,21 +103,18 @@ def _dry_run(
     home: "Home", start: date, end: date, as_of: date, form: str | None, output: Path | None
 ) -> bool:
     """True if no bill would be held, and no input was refused."""
-    from assets.progress import progress
     from pipelines.cli.commands._foreseen import outline_of
-    from pipelines.cli.commands._outline import printable, show
+    from pipelines.cli.commands._outline import show
     from pipelines.cli.terminal import progress_shown
     from tariffs.periods import add_months, quarter_name
-    from tariffs.wording import counted
     from warehouse.reports.explaining.dry_run import dry_run
 
-    with progress_shown():
+    with progress_shown("Trying the backfill") as tick:
         loaded, faults = _load(home, start, as_of)
-        foreseen = dry_run(home, start, end, as_of, progress("Trying the backfill"))
+        foreseen = dry_run(home, start, end, as_of, tick)
     if loaded:
         say(f"Loaded {counted(loaded, 'file')}, which the next run will also use.")
-    for fault in faults:
-        say(f"Refused {printable(fault)}")
+    say(*(f"Refused {printable(fault)}" for fault in faults))
     quarters = dict.fromkeys(map(quarter_name, (start, add_months(end, -1))))
     report = outline_of(foreseen, " to ".join(quarters))
     if form or output:
@@ -136,3 +158,51 @@ def _quarter(name: str, option: str) -> date:
         problem = f"take a quarter from {quarter_name(FIRST_QUARTER)} to the current one."
         raise click.BadParameter(problem, param_hint=option)
     return quarter
+
+
+@main.command("fetch")
+@click.option("--from", "start", type=Day(), help="Fetch from this day, even what is loaded.")
+@click.option("--to", "end", type=Day(), help="The day after the last. Default: --as-of.")
+@click.option("--as-of", type=Day(), help="Default: today in Brussels.")
+@click.option("--source", "only", multiple=True, help="Only this source; may be repeated.")
+def fetch_command(
+    start: date | None, end: date | None, as_of: date | None, only: tuple[str, ...]
+) -> None:
+    """Put missing prices and profiles in the inbox, from the configured sources.
+
+    Prints the files that it wrote; `settle run` loads them. Exits 1 if a source failed.
+    """
+    from warehouse.intake.sources import SOURCE_NAMES, fetch_all
+
+    as_of = as_of or today()
+    if start and start >= (end or as_of):
+        raise click.UsageError(f"--from must come before {end or as_of}, which is not included.")
+    if unknown := set(only) - set(SOURCE_NAMES):
+        raise click.UsageError(f"--source {min(unknown)} is none of {', '.join(SOURCE_NAMES)}.")
+    results = fetch_all(open_home(), as_of, start, end, only)
+    if not results:
+        say("No source is configured. Add a table such as [sources.energy_charts] to settle.toml.")
+    for result in results:
+        for path in result.files:
+            click.echo(path)
+        if result.files:
+            say(f"{result.source}: {counted(len(result.files), 'file')} in the inbox.")
+        elif not result.error:
+            say(f"{result.source}: nothing new.")
+    if errors := [f"{result.source}: {result.error}" for result in results if result.error]:
+        raise SettleError("\n".join(errors))
+
+
+@main.command("release")
+@click.argument("ean")
+def release_command(ean: str) -> None:
+    """Accept a connection's implausible bills, for the next run to issue.
+
+    Only these amounts are accepted: a bill that changes again is held again.
+    """
+    from warehouse.store import state
+
+    with writing_home() as home:
+        released = state.release(home, ean)
+    for start, end, total in released.select("period_start", "period_end", "total_eur").rows():
+        say(f"Released {start} to {end}, EUR {total}. The next run issues it.")

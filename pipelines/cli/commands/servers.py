@@ -1,22 +1,24 @@
+"""Commands that go on until they are stopped."""
+
 import os
 import signal
 import sys
-from pathlib import Path
 
 import click
 
-from pipelines.cli.commands._options import home_option, open_home, say
+from pipelines.cli.commands._options import open_home, say
+from pipelines.cli.group import main
+from tariffs.errors import SettleError
 
 
-@click.command("ui")
+@main.command("ui")
 @click.option("--port", type=click.IntRange(1, 65535), default=3000, show_default=True)
-@home_option
-def command(port: int, home_path: Path | None) -> None:
+def ui_command(port: int) -> None:
     """Start the Dagster UI and daemon on this home, on loopback.
 
     While it runs, so do the nightly schedule and the inbox sensor.
     """
-    home = open_home(home_path)
+    home = open_home()
     from pipelines.failures import fail_dead_runs
     from pipelines.instance import dagster_home, open_instance
     from warehouse.home.nightly import Nightly
@@ -49,3 +51,21 @@ _WORKSPACE = """\
 load_from:
   - python_module: {module_name: pipelines.definitions, location_name: settle}
 """
+
+
+@main.command("worker")
+def worker_command() -> None:
+    """Take the steps of this home's runs, as one worker of a cluster.
+
+    It needs the [cluster] settings, and the home at the same path as on the other machines.
+    """
+    from warehouse.home.cluster import PLACE, cluster_of
+
+    home = open_home()
+    if (cluster := cluster_of(home)) is None:
+        remedy = "Add it as docs/cluster.md says; without it, runs need no worker."
+        raise SettleError("there is no such table.", remedy, place=PLACE)
+    from pipelines.cluster.worker import work
+
+    say(f"Starting a worker for {home.root}. Ctrl-C stops it after the step at hand.")
+    work(home, cluster)

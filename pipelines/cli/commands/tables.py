@@ -1,0 +1,94 @@
+"""Commands that give a table."""
+
+import sys
+from datetime import date
+from pathlib import Path
+
+import click
+
+from pipelines.cli.commands._options import Day, open_home, say, strict_option
+from pipelines.cli.commands._output import output_options, write_table
+from pipelines.cli.group import main
+from tariffs.errors import SettleError
+from tariffs.wording import shortened
+
+_MOST_SHOWN = 20
+
+
+@main.command("export")
+@click.argument("table")
+@click.option("--from", "start", type=Day(), help="The first day of issue or booking.")
+@click.option("--to", "end", type=Day(), help="The day after the last.")
+@output_options
+def export_command(
+    table: str,
+    start: date | None,
+    end: date | None,
+    form: str | None,
+    output: Path | None,
+) -> None:
+    """Write a table: indices, bills, lines, held, journal and more.
+
+    \b
+    Billing     indices, bills, lines, volumes, held
+    Inputs      files, contracts, reads, peaks, prices, profiles, published_indices
+    Accounting  journal, vat, levies, unbilled, payments, balances, reminders, orders
+    """
+    from warehouse.reports import exports
+
+    if table not in exports.names():
+        raise click.BadParameter(f"take one of {', '.join(exports.names())}.", param_hint="TABLE")
+    write_table(exports.exported(open_home(), table, start, end), form, output)
+
+
+@main.command("sql")
+@click.argument("query")
+@output_options
+def sql_command(query: str, form: str | None, output: Path | None) -> None:
+    """Query the warehouse in DuckDB's SQL, also during a run.
+
+    "show tables" lists the tables. A terminal gets a table, a pipe gets CSV.
+    """
+    from warehouse.reports import sql
+
+    if form is None and output is None and sys.stdout.isatty():
+        form = "table"
+    write_table(sql.query(open_home(), query).lazy(), form, output)
+
+
+@main.command("draft")
+@click.option("--from", "start", type=Day(), required=True, help="The first day.")
+@click.option("--to", "end", type=Day(), required=True, help="The day after the last.")
+@click.option("--ean", "eans", multiple=True, help="Only this connection; may be repeated.")
+@strict_option
+@output_options
+def draft_command(
+    start: date,
+    end: date,
+    eans: tuple[str, ...],
+    strict: bool,
+    form: str | None,
+    output: Path | None,
+) -> None:
+    """Show the charges due for a period, and issue nothing.
+
+    It uses what is loaded, and deducts no earlier bill.
+    """
+    if start >= end:
+        raise click.UsageError("--from must come before --to, which is not included.")
+    from warehouse.intake.loading import unread
+    from warehouse.settlement.drafts import draft
+
+    home = open_home()
+    drafted = draft(home, start, end, eans or None)
+    if waiting := unread(home):
+        say(f"Not loaded yet, so not in this draft: {len(waiting)} in the inbox. Use `settle run`.")
+    if unknown := set(eans) - {*drafted.lines["ean"], *drafted.held["ean"]}:
+        remedy = "Check the EAN and the period against `settle export contracts`."
+        raise SettleError(f"No contract supplies {min(unknown)} from {start} to {end}.", remedy)
+    write_table(drafted.lines.lazy(), form, output)
+    held = drafted.held.head(_MOST_SHOWN).select("ean", "reason", "remedy").rows()
+    lines = [f"Held {ean}: {reason} {remedy}" for ean, reason, remedy in held]
+    say(*shortened(lines, _MOST_SHOWN, drafted.held.height))
+    if strict and drafted.held.height:
+        raise SystemExit(1)

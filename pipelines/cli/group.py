@@ -1,0 +1,54 @@
+"""The `settle` group: it gives every command `--home`, and turns errors into messages."""
+
+from typing import Any
+
+import click
+
+from pipelines.cli.commands._options import NAMED_HOME, OPENED_HOME
+from tariffs.errors import SettleError
+
+
+def _keep_home(ctx: click.Context, _: click.Parameter, value: str | None) -> None:
+    if value:
+        ctx.meta[NAMED_HOME] = value
+
+
+_home_option = click.option(
+    "--home",
+    type=click.Path(file_okay=False),
+    callback=_keep_home,
+    expose_value=False,
+    help="The home folder. Default: SETTLE_HOME, else the current folder.",
+)
+
+
+class _Command(click.Command):
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        _home_option(self)
+
+
+class Commands(click.Group):
+    command_class, group_class = _Command, type
+
+    def invoke(self, ctx: click.Context) -> object:
+        try:
+            return super().invoke(ctx)
+        except (BrokenPipeError, click.ClickException, click.Abort, click.exceptions.Exit):
+            raise
+        except SettleError as error:
+            raise click.ClickException(str(error)) from None
+        except Exception as error:
+            from warehouse.audit.verification.diagnosis import diagnosis
+
+            home = ctx.meta.get(OPENED_HOME)
+            if (cause := home and diagnosis(home, str(error))) or isinstance(error, OSError):
+                raise click.ClickException(cause or str(error)) from None
+            raise
+
+
+@click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@_home_option
+@click.version_option(package_name="settle-billing")
+def main() -> None:
+    """Nightly billing for Belgian energy suppliers."""
