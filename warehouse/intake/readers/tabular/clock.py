@@ -38,8 +38,11 @@ def candidates(clock: pl.Series, zone: str = BRUSSELS) -> tuple[pl.Series, pl.Se
         return early, early.ne_missing(to_utc(clock, zone, "latest"))
     first, last = low // HOUR // _BLOCK, high // HOUR // _BLOCK
     shifts, repeated = _hours(zone, first, last)
-    index = (clock // HOUR - first * _BLOCK).cast(pl.UInt32).fill_null(0)
-    return clock + shifts[index], repeated[index] & clock.is_not_null()
+    index = (clock // HOUR - first * _BLOCK).cast(pl.UInt32)
+    if clock.has_nulls():
+        index = index.fill_null(0)
+        return clock + shifts[index], repeated[index] & clock.is_not_null()
+    return clock + shifts[index], repeated[index]
 
 
 @lru_cache(maxsize=32)

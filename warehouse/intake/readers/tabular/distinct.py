@@ -23,7 +23,9 @@ class Distinct:
 
     @classmethod
     def of(cls, column: pl.Series) -> "Distinct":
-        texts = column.cast(pl.String).fill_null("")
+        texts = column if column.dtype == pl.String else column.cast(pl.String)
+        if texts.has_nulls():
+            texts = texts.fill_null("")
         # Most files have one EAN and one unit, and comparing is faster than coding.
         if len(texts) and texts[0] == texts[-1] and (texts == texts[0]).all():
             return cls(pl.Series([texts[0].strip(PADDING)]), pl.Series(np.zeros(len(texts), "u4")))
@@ -34,6 +36,9 @@ class Distinct:
 
     def spread(self, parsed: pl.Series) -> pl.Series:
         """From one result per distinct value to one per row."""
+        if len(parsed) == 1:
+            return parsed.new_from_index(0, len(self.codes))
+        # Indexing skips the query engine, whose start costs more than a small file's rows.
         return parsed[self.codes]
 
     def map(self, parse: Callable[[str], Any], dtype: PolarsDataType) -> pl.Series:

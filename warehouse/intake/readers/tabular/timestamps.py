@@ -46,9 +46,12 @@ def read_timestamps(
     ]
     for each in timestamps:
         if each.column not in optional:
-            rows.flag(each.clock.is_null(), each.column, *_NO_DATE)
-            outside = (each.clock < FIRST) | (each.clock >= LAST)
-            rows.flag(outside, each.column, "not between 1990 and 2099.", "Correct the date.")
+            if each.clock.has_nulls():
+                rows.flag(each.clock.is_null(), each.column, *_NO_DATE)
+            low, high = each.clock.min(), each.clock.max()
+            if isinstance(low, int) and isinstance(high, int) and (low < FIRST or high >= LAST):
+                outside = ~each.clock.is_between(FIRST, LAST, closed="left")
+                rows.flag(outside, each.column, "not between 1990 and 2099.", "Correct the date.")
     return timestamps
 
 
