@@ -68,7 +68,9 @@ def _notices(document: Document, say: Language) -> list[str]:
         "advance": bill.kind == "advance",
         "final": bill.kind == "final",
         "self_billing": document.is_self_billed,
-        "correction": bill.corrects,
+        "correction": bill.corrects and not document.withdraws_final,
+        # If nothing stands again, the whole contract may have been withdrawn.
+        "goes_on" if billed_now else "withdrawn": document.withdraws_final,
         "late": bill.late,
         "provisional": any(line.provisional for line in billed_now),
         "estimated": any(line.estimated for line in billed_now),

@@ -34,6 +34,7 @@ class Line:
     provisional: bool | None
     estimated: bool | None
     reverses: str | None
+    account: str | None
 
     def negated(self) -> "Line":
         return replace(self, quantity=-self.quantity, amount_eur=-self.amount_eur)
@@ -170,6 +171,21 @@ class Document:
     @property
     def is_credit_note(self) -> bool:
         return self.bill.total_eur * self.seller_sign < 0
+
+    @cached_property
+    def withdraws_final(self) -> bool:
+        """It takes a final bill back whole. Its other lines are what that bill had deducted."""
+        bill = self.bill
+        if bill.kind != "correction" or not bill.corrects:
+            return False
+        closing = [line for line in self.lines if line.account == "closing"]
+        return (
+            self.earlier[bill.corrects].kind == "final"
+            and all(line.reverses for line in closing)
+            # Other charges can lapse while the bill stands.
+            and any(line.component in ("energy", "subscription") for line in closing)
+            and not any(each.number == bill.number for each in self.volumes)
+        )
 
     @cached_property
     def deductions(self) -> list[Deduction]:

@@ -74,6 +74,7 @@ class Tables:
     def changes(self) -> dict[str, Any]:
         """Per charge: the lines as they were billed, as they are now, and the difference."""
         say, rows = self.say, []
+        now = say("detail.again" if self.document.withdraws_final else "detail.now")
         groups = defaultdict(list)
         for lines in by_section(self.document.changes).values():
             for line in lines:
@@ -85,7 +86,7 @@ class Tables:
                     before = say("detail.before", number=line.reverses)
                     rows.append(self._line("old", before, line.negated()))
                 else:
-                    rows.append(self._line("plain", say("detail.now"), line))
+                    rows.append(self._line("plain", now, line))
             if all(line.reverses for line in lines):
                 rows.append(row("plain", say("detail.lapsed"), *self.money(Decimal(0))))
         return self._of_lines("detail.changes", rows, self.document.changes)

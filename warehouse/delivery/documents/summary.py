@@ -24,7 +24,15 @@ def summary(document: Document, say: Language) -> dict[str, Any]:
         return entry("plain", say(f"section.{section}"), *old_and_new(lines)) | {"remark": hint}
 
     main = document.changes if bill.corrects else document.charges
-    rows = [section_entry(section, lines) for section, lines in by_section(main).items()]
+    compares = bill.corrects and not document.withdraws_final
+    if document.withdraws_final:
+        again = [line for line in main if not line.reverses]
+        rows = [
+            entry("plain", say("summary.withdrawn", number=bill.corrects), net(main) - net(again))
+        ]
+        rows += [entry("plain", say("summary.again"), net(again))] if again else []
+    else:
+        rows = [section_entry(section, lines) for section, lines in by_section(main).items()]
     rows.append(entry("plain", say("summary.vat"), vat(main)))
     cost = net(main) + vat(main)
     others = _beside_the_cost(document, say)
@@ -35,9 +43,9 @@ def summary(document: Document, say: Language) -> dict[str, Any]:
         rows.append(entry("subtotal", say("summary.cost"), cost))
     rows += [entry("plain", label, amount) for label, amount in others.items()]
     total = "balance" if others or bill.corrects else "total"
-    head = ("changed", "before", "now", "difference") if bill.corrects else ()
+    head = ("changed", "before", "now", "difference") if compares else ()
     return {
-        "shape": "old_and_new" if bill.corrects else "summary",
+        "shape": "old_and_new" if compares else "summary",
         "title": say("summary.title"),
         "head": [say(f"summary.{name}") for name in head],
         "rows": [*rows, entry("total", say(f"summary.{total}"), bill.total_eur)],
