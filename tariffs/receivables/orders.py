@@ -29,9 +29,7 @@ def debits(books: Books, as_of: date, max_age_days: int) -> pl.DataFrame:
         ]
     )
     due = (
-        books.items.filter(
-            pl.col("open") > 0, pl.col("mandate_id").is_not_null(), pl.col("issued_on") <= as_of
-        )
+        books.items.filter(pl.col("open") > 0, pl.col("mandate_id").is_not_null())
         .join(presented, on="number", how="anti")
         .drop(BANK_DETAILS)
         .join(books.bank_details(as_of), on=["customer_id", "ean"])
@@ -48,7 +46,7 @@ def debits(books: Books, as_of: date, max_age_days: int) -> pl.DataFrame:
         "the mandate has no date of signing": pl.col("mandate_signed_on").is_null(),
         "the mandate is signed in the future": pl.col("mandate_signed_on") > as_of,
     }
-    return _checked(due, books, obstacles | _unseen(as_of, max_age_days)).with_columns(
+    return _checked(due, books, as_of, obstacles | _unseen(as_of, max_age_days)).with_columns(
         amount_eur=euros("open"),
         execute_on=pl.col("due_on").replace_strict(days, default=None, return_dtype=pl.Date),
     )
@@ -62,7 +60,6 @@ def refunds(books: Books, as_of: date, max_age_days: int) -> pl.DataFrame:
         books.items.filter(pl.col("credit") > 0)
         .sort(left_over, "issued_on", "number")
         .unique("customer_id", keep="last")
-        .filter(pl.col("issued_on") <= as_of)
         .drop(BANK_DETAILS)
         .join(accounts, on="customer_id")
     )
@@ -72,7 +69,7 @@ def refunds(books: Books, as_of: date, max_age_days: int) -> pl.DataFrame:
     obstacles = {
         "a refund to this account came back": pl.col("iban").is_in(bounced["iban"].implode())
     }
-    return _checked(due, books, obstacles | _unseen(as_of, max_age_days)).with_columns(
+    return _checked(due, books, as_of, obstacles | _unseen(as_of, max_age_days)).with_columns(
         amount_eur=euros(-pl.col("credit")),
         execute_on=next_bank_day(as_of),
         mandate_id=None,
@@ -87,18 +84,22 @@ def _unseen(as_of: date, max_age_days: int) -> dict[str, pl.Expr]:
     }
 
 
-def _checked(due: pl.DataFrame, books: Books, obstacles: dict[str, pl.Expr]) -> pl.DataFrame:
+def _checked(
+    due: pl.DataFrame, books: Books, as_of: date, obstacles: dict[str, pl.Expr]
+) -> pl.DataFrame:
     valid = [one for one in due["iban"].drop_nulls().unique() if _is_iban(one)]
     obstacles = obstacles | {
         "the contract has no valid IBAN": ~pl.col("iban").is_in(valid).fill_null(False),
         "an unknown payment from this customer's account awaits `settle assign`": pl.col(
             "customer_id"
         ).is_in(books.possible_payers.implode()),
-        "this account has an order for a bill that a restore lost; once a statement shows it, "
-        "put it on a bill with `settle assign`": awaits_assignment(books.orders, books.payments),
+        "an order for a bill that a restore lost may be this customer's; once a statement shows "
+        "it, put it on a bill with `settle assign`": awaits_assignment(books),
     }
     found = (pl.when(holds).then(pl.lit(text)) for text, holds in obstacles.items())
-    return due.with_columns(obstacle=pl.coalesce(found)).sort("number")
+    dated = pl.format("it is dated {}, and is not ordered before that day", "issued_on")
+    ahead = pl.when(pl.col("issued_on") > as_of).then(dated)
+    return due.with_columns(obstacle=pl.coalesce(ahead, *found)).sort("number")
 
 
 def _is_iban(number: str) -> bool:

@@ -1,12 +1,13 @@
 """Ending a restored home's hold, by putting on record what went out since its backup."""
 
 import re
-from collections.abc import Sequence
-from datetime import UTC, datetime, timedelta
+from collections.abc import Collection, Sequence
+from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
 
 import polars as pl
 
+from tariffs.billing.numbering import BILL_SERIES
 from tariffs.errors import SettleError
 from tariffs.outputs import BILLS
 from tariffs.receivables.schemas import CANCELLATIONS, ORDERS, REMINDERS
@@ -30,6 +31,7 @@ from warehouse.store.set_aside import (
 )
 
 _NUMBER = re.compile(r"(B|SB|R)(\d{8})")
+_NUMBERED = (*DOCUMENT_SERIES, LETTER_SERIES)
 # A number that is set aside stays so, and one further ahead than this is a typing error.
 _MOST_LOST = 2_000_000
 # From a debit's due date to the statement that shows it, over a long weekend.
@@ -42,28 +44,33 @@ def resume(
     old_outbox: Path | None = None,
     last_numbers: Sequence[str] = (),
     *,
-    no_sepa: bool = False,
+    none: Collection[str] = (),
+    last_date: date | None = None,
 ) -> list[str]:
     """With no folder and no numbers, nothing went out. Gives what the user must know.
+
+    `none` are series of which nothing else went out; `last_date` is the latest that a number
+    without a PDF can have.
 
     The caller holds the writer lock. The hold ends last, so a killed call can be made again.
     """
     named = [_checked(number) for number in last_numbers]
     if not (old_outbox or named or restored.hold(home)):
         raise SettleError("This home is not held.", "There is nothing to confirm.")
-    if named and not (old_outbox or no_sepa):
-        _require_word_on_sepa(home, named)
+    if last_date and last_date > today():
+        raise SettleError(f"{last_date} is in the future.", "Check it.", place="--last-date")
     shown = _files_in(home, old_outbox) if old_outbox else {}
+    if (shown or named) and restored.hold(home):
+        _require_every_series(home, shown, {*none, *map(_series_of, named)})
     orders = _lost_orders(home, shown)
     letters = _lost_letters(home, shown)
     used = [*named, *(path.stem for path in shown.values()), *orders["number"], *letters["bill"]]
     lost = pl.concat(
         [
-            *(_lost_numbers(home, series, used, shown) for series in DOCUMENT_SERIES),
-            _lost_numbers(home, LETTER_SERIES, used, {}).join(letters, on="number", how="anti"),
+            *(_lost_numbers(home, series, used, shown, last_date) for series in _NUMBERED),
             _unseen_files(home, used, orders),
         ]
-    )
+    ).join(letters, on="number", how="anti", maintain_order="left")
     decisions.append(home, SET_ASIDE, lost)
     decisions.append(home, SENT, _sent(home, named, shown, orders))
     decisions.append(home, REMINDERS, letters)
@@ -77,14 +84,7 @@ def resume(
     }
     decisions.append(home, RESUMPTIONS, pl.DataFrame([decision]))
     restored.mark_path(home).unlink(missing_ok=True)
-    notes = _notes(lost, orders, letters)
-    settings = home.section("documents", Documents)
-    if old_outbox and not named and (settings.moved_after_sending or not settings.pdf):
-        notes.append(
-            "With your [documents] settings, an outbox does not show all that went out. If more "
-            "did, run `settle resume` again with that folder or --last-number, before any run."
-        )
-    return notes
+    return _notes(lost, orders, letters)
 
 
 def _checked(given: str) -> str:
@@ -102,13 +102,35 @@ def _is_sepa(number: str) -> bool:
     return bool(sepa_files.MESSAGE_ID.fullmatch(number))
 
 
-def _require_word_on_sepa(home: Home, named: list[str]) -> None:
-    can_order = store.track_from(home) or store.covered(home).height
-    if can_order and not any(map(_is_sepa, named)):
+def _series_of(number: str) -> str:
+    return SEPA_SERIES if _is_sepa(number) else number.rstrip("0123456789")
+
+
+def _require_every_series(home: Home, shown: dict[str, Path], stated: set[str]) -> None:
+    """Contracts and statements may have come since the backup, so any series may have begun."""
+    answered = stated | _answered_by(home, {_series_of(path.stem) for path in shown.values()})
+    if missing := [series for series in (*_NUMBERED, SEPA_SERIES) if series not in answered]:
+        words = ("--no-sepa" if each == SEPA_SERIES else f"--none {each}" for each in missing)
         raise SettleError(
-            "These numbers do not say whether a SEPA file went to the bank since the backup.",
-            "Add the last file's name, as --last-number DD20260302-000007, or --no-sepa.",
+            f"This does not say what went out since the backup of series {', '.join(missing)}.",
+            "Add the last of each with --last-number (for SEPA, the file's name), or say that "
+            f"none went out: {' '.join(words)}.",
         )
+
+
+def _answered_by(home: Home, shown: set[str]) -> set[str]:
+    """The series of which a folder, with files of the `shown` ones, tells the last."""
+    settings = home.section("documents", Documents)
+    if settings.moved_after_sending:
+        return set()
+    answered = set(shown) if settings.pdf else shown & {SEPA_SERIES}
+    if BILL_SERIES in answered:
+        # Bills, self-billed invoices and letters are written to one folder.
+        answered |= {series for series in _NUMBERED if not _last_stored(home, series)}
+        creditor_id = home.section("supplier", Supplier).creditor_id
+        if not (creditor_id or store.track_from(home) or store.covered(home).height):
+            answered.add(SEPA_SERIES)
+    return answered
 
 
 def _files_in(home: Home, folder: Path) -> dict[str, Path]:
@@ -161,7 +183,9 @@ def _last_of(series: str, numbers: list[str]) -> int:
     return max((int(each[2]) for each in found if each[1] == series), default=0)
 
 
-def _lost_numbers(home: Home, series: str, used: list[str], shown: dict[str, Path]) -> pl.DataFrame:
+def _lost_numbers(
+    home: Home, series: str, used: list[str], shown: dict[str, Path], last_date: date | None
+) -> pl.DataFrame:
     """The numbers that the home does not know, and those of which a PDF now tells more."""
     known, last = (
         max(_last_stored(home, series), set_aside.last(home, series)),
@@ -170,16 +194,19 @@ def _lost_numbers(home: Home, series: str, used: list[str], shown: dict[str, Pat
     if last - known > _MOST_LOST:
         problem = f"{series}{last:08d} is {last - known:,} numbers past this home's last."
         raise SettleError(problem, "Check that number.")
-    blank = set_aside.still_lost(home).filter(pl.col("kind").is_null(), series=series)
+    lost = set_aside.read(home, series) if series == LETTER_SERIES else set_aside.still_lost(home)
+    blank = lost.filter(pl.col("kind").is_null(), series=series)
     rows = []
     for serial in (*blank["serial"], *range(known + 1, last + 1)):
         number = f"{series}{serial:08d}"
         facts = imprint.read(path) if (path := shown.get(f"{number}.pdf")) else None
-        if facts or serial > known:
+        if facts or last_date or serial > known:
             rows.append(
                 {"series": series, "serial": str(serial), "number": number, **(facts or {})}
             )
-    return imprint.as_rows(SET_ASIDE, rows)
+    # A number is dated no later than the next one, and none later than today.
+    dated = pl.col("issued_on").backward_fill().fill_null(last_date or today())
+    return imprint.as_rows(SET_ASIDE, rows).with_columns(dated)
 
 
 def _unseen_files(home: Home, used: list[str], orders: pl.DataFrame) -> pl.DataFrame:
@@ -198,7 +225,7 @@ def _unseen_files(home: Home, used: list[str], orders: pl.DataFrame) -> pl.DataF
         "issued_on": day,
         "due_on": day + term + _BOOKING,
     }
-    return SET_ASIDE.conform(pl.DataFrame(rows))
+    return SET_ASIDE.pad(pl.DataFrame(rows))
 
 
 def _sent(
@@ -206,7 +233,7 @@ def _sent(
 ) -> pl.DataFrame:
     files = {name for name, path in shown.items() if not _is_sepa(path.stem)}
     files |= set(orders["message_id"] + ".xml")
-    last = {series: _last_of(series, named) for series in (*DOCUMENT_SERIES, LETTER_SERIES)}
+    last = {series: _last_of(series, named) for series in _NUMBERED}
     for file in outbox.pending_files(home) if named else ():
         if (found := _NUMBER.match(file)) and int(found[2]) <= last[found[1]]:
             files.add(file)
@@ -247,6 +274,13 @@ def _notes(lost: pl.DataFrame, orders: pl.DataFrame, letters: pl.DataFrame) -> l
         "`settle resume --outbox`.": unseen,
     }
     notes = [text.format(rows.height) for text, rows in counted.items() if rows.height]
+    if dated := set(
+        lost.filter(pl.col("kind").is_null(), pl.col("series") != SEPA_SERIES)["issued_on"]
+    ):
+        notes.append(
+            f"What follows those numbers is dated {max(dated)} or later. If they were older, give "
+            "this command again with --last-date, before any run."
+        )
     return notes + ["`settle export set_aside` lists the numbers that are lost."] * bool(
         lost.height
     )

@@ -25,7 +25,7 @@ SET_ASIDE = Table(
         "serial": (pl.Int64, "Its place in that series"),
         "number": (pl.String, "As printed; empty for a SEPA file, whose name holds a date"),
         **{name: BILLS.columns[name] for name in SAME_DOCUMENT},
-        "issued_on": (pl.Date, "Its date; for a SEPA file, the latest that it can have"),
+        "issued_on": (pl.Date, "Its date; without its PDF, the latest that it can have"),
         "due_on": (pl.Date, "Its due date; for a SEPA file, the day by which statements show it"),
     },
 )

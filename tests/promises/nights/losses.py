@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from tests.promises.nights.office import require_none
+from warehouse.home.clock import today
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,10 @@ def lose_home(world):
 
     if office.has_command("resume"):
         numbers = (word for number in last_numbers for word in ("--last-number", number))
-        office.settle("resume", "--outbox", old_outbox, *numbers)
+        unused = {"B", "SB", "R"} - {number.rstrip("0123456789") for number in last_numbers}
+        words = [] if world.pdf else [word for each in sorted(unused) for word in ("--none", each)]
+        words += [] if any(old_outbox.glob("sepa/*.xml")) else ["--no-sepa"]
+        words += ["--last-date", min(world.day, today())]
+        office.settle("resume", "--outbox", old_outbox, *numbers, *words)
     shutil.rmtree(old_outbox)
     world.order()

@@ -21,7 +21,8 @@ from warehouse.delivery import receivables
 from warehouse.delivery.documents.outbox import render_pending
 from warehouse.delivery.receivables import by_hand, sepa, store
 from warehouse.delivery.resuming import resume
-from warehouse.home.folder import Home
+from warehouse.home.clock import today
+from warehouse.home.folder import SETTINGS_FILE, Home
 from warehouse.intake.loading import load_inbox
 from warehouse.reports.accounting import EXPORTS
 from warehouse.store import restored
@@ -31,6 +32,8 @@ SETTINGS = '[supplier]\ncreditor_id = "BE69ZZZ050D000000008"\n[payments]\ntrack_
 MANDATE = {"iban": bank.PAYER, "mandate_id": "M1", "mandate_signed_on": "2025-01-01"}
 JANUARY, FEBRUARY = day("2026-01-01"), day("2026-02-01")
 LAST_FILE = "DD20260201-000001"
+ONLY_BILLS = {"none": ["SB", "R"], "last_date": FEBRUARY}
+NEW_ACCOUNT = {"iban": "BE68539007547034", "mandate_id": "M2", "mandate_signed_on": "2026-01-20"}
 
 
 def advance(number, amount, **facts):
@@ -116,7 +119,7 @@ def test_what_the_old_outbox_shows_comes_back_and_does_not_go_out_again(old, hom
 
 
 def test_a_replacement_of_the_same_amount_takes_over_the_debit(old, home):
-    notes = resume(home, "An", old.outbox / "sepa", ["B00000004"])
+    notes = resume(home, "An", old.outbox / "sepa", ["B00000004"], **ONLY_BILLS)
     assert any("billed again under new numbers" in note for note in notes)
     assert night(home, FEBRUARY)["number"].to_list() == ["B00000005", "B00000006"]
     assert debits(home).orders.is_empty()
@@ -147,8 +150,8 @@ def test_a_replacement_of_another_amount_is_debited_only_for_the_rest(old, home)
 
 def test_numbers_alone_must_speak_of_sepa_files_and_debits_then_wait_for_statements(home):
     with pytest.raises(SettleError, match="--no-sepa"):
-        resume(home, "An", None, ["B00000004"])
-    resume(home, "An", None, ["B00000004", f"{LAST_FILE}.xml"])
+        resume(home, "An", None, ["B00000004"], **ONLY_BILLS)
+    resume(home, "An", None, ["B00000004", f"{LAST_FILE}.xml"], **ONLY_BILLS)
     night(home, FEBRUARY)
     waiting = debits(home)
     assert (waiting.orders.height, len(waiting.left_out)) == (0, 2)
@@ -159,7 +162,7 @@ def test_numbers_alone_must_speak_of_sepa_files_and_debits_then_wait_for_stateme
 
 
 def test_the_files_may_be_shown_after_the_numbers(old, home):
-    resume(home, "An", None, ["B00000004", LAST_FILE])
+    resume(home, "An", None, ["B00000004", LAST_FILE], none=["SB", "R"])
     resume(home, "An", old.outbox)
     assert night(home, FEBRUARY)["number"].to_list() == ["B00000003", "B00000004"]
     night(home, day("2026-03-01"))
@@ -199,10 +202,12 @@ def test_a_lost_letter_is_on_record_again(old, home, tmp_path):
 
 
 def test_letters_go_on_after_the_last_number(home):
-    resume(home, "An", None, ["R00000007"], no_sepa=True)
+    resume(home, "An", None, ["R00000007"], none=["B", "SB", "SEPA"], last_date=day("2026-02-05"))
     statement(home, "2026-02-02")
     receivables.refresh(home, day("2026-02-02"))
-    assert store.reminders(home)["number"].to_list() == ["R00000008"]
+    assert store.reminders(home).select("number", "issued_on").rows() == [
+        ("R00000008", day("2026-02-05"))
+    ]
     assert faults(home) == []
 
 
@@ -221,7 +226,10 @@ def test_a_word_that_cannot_be_right_leaves_the_home_held(old, home, tmp_path):
         ((), 2, "Give either"),
         (("--nothing-sent", "--last-number", "B00000004"), 2, "Give either"),
         (("--last-number", "123"), 1, "not a number of Settle"),
-        (("--last-number", "B90000004", "--no-sepa"), 1, "Check that number"),
+        (("--last-number", "B90000004", "--outbox", old.outbox), 1, "Check that number"),
+        (("--outbox", old.outbox, "--last-date", "2099-01-01"), 1, "in the future"),
+        (("--outbox", old.outbox / "sepa"), 1, "series B, SB, R."),
+        (("--last-number", "B00000004", "--none", "SB", "--no-sepa"), 1, "series R."),
         (("--outbox", home.inbox), 1, "it has no document"),
         (("--outbox", cut), 1, "not a whole SEPA file"),
     ):
@@ -244,3 +252,88 @@ def test_a_file_with_the_next_number_stops_bills_letters_and_orders(old, home):
         receivables.refresh(home, day("2026-02-02"))
     resume(home, "An", home.outbox)
     assert night(home, FEBRUARY)["number"].to_list() == ["B00000003", "B00000004"]
+
+
+def test_a_folder_without_sepa_files_does_not_say_that_none_went_out(old, home, tmp_path):
+    shown = shutil.copytree(old.outbox, tmp_path / "shown", ignore=shutil.ignore_patterns("sepa"))
+    status, said = settle(home, "resume", "--outbox", shown, "--last-number", "B00000004")
+    assert (status, "series SEPA." in said) == (1, True)
+    assert settle(home, "resume", "--outbox", shown, "--no-sepa")[0] == 0
+
+
+@pytest.mark.parametrize(
+    ("setting", "series"),
+    [("moved_after_sending = true", "B, SB, R, SEPA"), ("pdf = false", "B, SB, R")],
+)
+def test_an_outbox_that_does_not_keep_everything_is_no_answer(old, home, setting, series):
+    (home.root / SETTINGS_FILE).write_text(f"{SETTINGS}\n[documents]\n{setting}")
+    with pytest.raises(SettleError, match=f"series {series}[.]"):
+        resume(home, "An", old.outbox)
+    assert restored.hold(home)
+
+
+@pytest.mark.parametrize("folder", ["", "sepa"])
+def test_a_lost_order_holds_its_customer_on_another_account_too(old, home, folder):
+    resume(home, "An", old.outbox / folder, ["B00000004"], **ONLY_BILLS)
+    deliver(home, "more.csv", [advance(1, "90", **NEW_ACCOUNT)])
+    night(home, FEBRUARY)
+    waiting = debits(home)
+    assert waiting.orders.is_empty()
+    assert "a bill that a restore lost" in waiting.left_out[-1]
+
+
+@pytest.mark.parametrize(("folder", "ordered"), [("", ["C4"]), ("sepa", [])])
+def test_a_lost_order_of_nobody_known_holds_everyone(old, home, tmp_path, folder, ordered):
+    later = Home.open(shutil.copytree(old.root, tmp_path / "later"))
+    deliver(later, "new.csv", [advance(3, "20", **NEW_ACCOUNT)])
+    night(later, FEBRUARY)
+    render_pending(later)
+    debits(later)
+    resume(home, "An", later.outbox / folder, ["B00000006"], **ONLY_BILLS)
+    others = [advance(n, "30", **MANDATE | {"mandate_id": f"M{n}"}) for n in (3, 4)]
+    deliver(home, "new.csv", others)
+    night(home, FEBRUARY)
+    assert debits(home).orders["customer_id"].unique().to_list() == ordered
+
+
+@pytest.mark.parametrize("keeps_id", [True, False])
+def test_an_order_whose_payment_is_assigned_pays_no_later_bill(old, home, keeps_id):
+    resume(home, "An", old.outbox)
+    deliver(home, "more.csv", [advance(1, "90", **MANDATE)])
+    night(home, FEBRUARY)
+    replacement = bills(home).filter(customer_id="C1", period_start=FEBRUARY)["number"].item()
+    lost = listed(old, "orders").row(-1, named=True)
+    named = {"end_to_end_id": lost["order_id"]} if keeps_id else {}
+    statement(home, "2026-02-28", bank.Move("2026-02-16", "80", lost["reference"], **named))
+    payment = listed(home, "payments").filter(status="unknown")["payment_id"].item()
+    by_hand.assign(home, payment, replacement, day("2026-02-28"))
+    cheaper = advance(1, "80", **MANDATE) | {"start": "2026-03-01"}
+    deliver(home, "march.csv", [advance(1, "90", **MANDATE) | {"end": "2026-03-01"}, cheaper])
+    march = night(home, day("2026-03-01")).filter(customer_id="C1", total_eur=80)["number"].item()
+    assert march in debits(home, "2026-03-01").orders["number"]
+
+
+@pytest.mark.parametrize("stated", [FEBRUARY, None])
+def test_new_documents_are_not_dated_before_numbers_that_were_only_named(home, stated):
+    resume(home, "An", None, ["B00000004"], none=["SB", "R", "SEPA"], last_date=stated)
+    deliver(home, "more.csv", [advance(3, "20")])
+    dated = stated or today()
+    assert night(home, day("2026-01-15")).select("number", "issued_on").rows() == [
+        ("B00000005", dated)
+    ]
+    assert published.last_issued(home) == dated
+    assert faults(home) == []
+
+
+def test_the_date_of_named_numbers_may_be_stated_later(home):
+    resume(home, "An", None, ["B00000004"], none=["SB", "R", "SEPA"])
+    resume(home, "An", None, ["B00000004"], last_date=FEBRUARY)
+    assert set(night(home, FEBRUARY)["issued_on"]) == {FEBRUARY}
+
+
+def test_a_bill_that_is_dated_ahead_is_reported_as_left_out(home):
+    resume(home, "An")
+    night(home, FEBRUARY)
+    assert debits(home, "2026-01-25").left_out == [
+        "B00000003: it is dated 2026-02-01, and is not ordered before that day."
+    ]

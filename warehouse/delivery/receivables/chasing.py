@@ -17,7 +17,7 @@ from warehouse.home.supplier import Supplier
 from warehouse.home.tariff_files import load_tariffs
 from warehouse.store import restored, set_aside
 from warehouse.store.ledger import published
-from warehouse.store.set_aside import LETTER_SERIES, SERIAL
+from warehouse.store.set_aside import DOCUMENT_SERIES, LETTER_SERIES, SERIAL
 
 _WITHHELD = {
     "paused": "the customer is in [late_payment] paused.",
@@ -83,7 +83,9 @@ def _chase(
     last = books.reminders.select(SERIAL.max()).item() or 0
     last = max(last, set_aside.last(home, LETTER_SERIES))
     set_aside.require_unused(home, LETTER_SERIES, last + 1)
-    dated = max(as_of, published.last_issued(home), *books.reminders["issued_on"].unique())
+    lost = set_aside.read(home, *DOCUMENT_SERIES, LETTER_SERIES)
+    earlier = pl.concat([books.reminders["issued_on"], lost["issued_on"].drop_nulls()])
+    dated = max(as_of, published.last_issued(home), *earlier.unique())
     priced = late_payment.price(_addressed(home, due), load_tariffs(home).cards, rules)
     letters = late_payment.letters(_sendable(priced, warnings), books, rules, dated, last)
     store.append(home, REMINDERS, letters)

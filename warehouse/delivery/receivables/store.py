@@ -31,7 +31,7 @@ from warehouse.store.decisions import read
 from warehouse.store.ledger import published
 from warehouse.store.records import contracts
 from warehouse.store.records.catalog import Records
-from warehouse.store.set_aside import SEPA_SERIES
+from warehouse.store.set_aside import SEPA_SERIES, SET_ASIDE
 
 _DECIDED_ON = {
     ORDERS.name: "created_on",
@@ -84,7 +84,7 @@ def load_books(home: Home, end: date | None = None) -> Books:
         known(_movements(records), "booked_on"),
         lambda table: (
             read(home, table)
-            if table is CANCELLATIONS
+            if table is CANCELLATIONS or table is SET_ASIDE
             else known(read(home, table), _DECIDED_ON[table.name])
         ),
     )
@@ -109,11 +109,15 @@ def _books(
     decided: Callable[[Table], pl.DataFrame],
 ) -> Books:
     orders = decided(ORDERS).join(decided(CANCELLATIONS), on="order_id", how="anti")
-    orders = carried_over(orders, bills)
     assignments = decided(ASSIGNMENTS)
+    payments = match(movements, bills, orders, assignments)
+    if orders.join(bills, on="number", how="anti").height:
+        owners = decided(SET_ASIDE).select("number", "customer_id").drop_nulls().unique("number")
+        orders = carried_over(orders.update(owners, on="number"), bills, payments)
+        payments = match(movements, bills, orders, assignments)
     return Books(
         bills=bills,
-        payments=match(movements, bills, orders, assignments),
+        payments=payments,
         reminders=decided(REMINDERS),
         waivers=decided(WAIVERS),
         orders=orders,
