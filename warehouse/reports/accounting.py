@@ -15,7 +15,7 @@ from tariffs.schema import Table
 from warehouse.delivery.receivables import store
 from warehouse.home.clock import BRUSSELS
 from warehouse.home.folder import Home
-from warehouse.settlement.drafts import draft
+from warehouse.settlement import drafts
 from warehouse.store import decisions, records, set_aside
 from warehouse.store.ledger import published
 from warehouse.store.set_aside import LETTER_SERIES, RESUMPTIONS, SEPA_SERIES, SET_ASIDE
@@ -71,7 +71,7 @@ def _unbilled(home: Home, start: date | None, end: date | None) -> pl.DataFrame:
     rows = [unbilled.UNBILLED.empty()]
     spans = unbilled.stretches(supplied, lines, end)
     for first, until, eans in spans.group_by("period_start", "period_end").agg("ean").rows():
-        drafted = draft(home, first, until, eans=eans)
+        drafted = drafts.draft(home, first, until, eans=eans)
         rows.append(unbilled.valued(drafted.lines, drafted.held, first, until))
     return unbilled.with_advances(pl.concat(rows), lines)
 
