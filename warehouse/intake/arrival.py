@@ -17,7 +17,7 @@ from tariffs.schema import Table
 from warehouse.home.atomic import sha256_of
 from warehouse.intake import inbox
 from warehouse.intake.readers import ReaderOptions, read_file
-from warehouse.intake.readers.parsed import Chunks
+from warehouse.intake.readers.parsing import Chunks
 from warehouse.store.records import contracts
 from warehouse.store.records.catalog import Records, raw_path
 

@@ -79,8 +79,8 @@ def test_later_settings_and_documents_change_no_byte(home, outbox):
 
 KILLED = """
 import os, sys, pathlib
-from warehouse.documents import outbox
-from warehouse.home import Home
+from warehouse.delivery.documents import outbox
+from warehouse.home.folder import Home
 outbox.MARK_EVERY = 2
 home = Home.open(pathlib.Path(sys.argv[1]))
 outbox.render_pending(home, lambda done, _: done == 5 and os._exit(9))
