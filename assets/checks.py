@@ -5,19 +5,30 @@ from collections.abc import Iterator
 import dagster as dg
 import polars as pl
 
-from assets.metadata import shown
+from assets.metadata import as_markdown, shown
 from assets.progress import progress
-from assets.run import NIGHTLY_JOB, HomeResource, as_of
+from assets.run import HomeResource, as_of, is_all_due
+from assets.summary import summarise
 from tariffs.errors import SettleError
 from warehouse.audit.checks.catalog import CATALOG
 from warehouse.audit.checks.finding import Finding, Subject
+from warehouse.delivery import notices
+from warehouse.home.folder import Home
+from warehouse.store import restored
 
 _BY_KEY = {dg.AssetCheckKey(dg.AssetKey(check.asset), check.name): check for check in CATALOG}
+# The checks end a run, so that they can sum it up.
+_LAST = ("documents", "settle_duckdb")
 
 
 @dg.multi_asset_check(
     specs=[
-        dg.AssetCheckSpec(check.name, asset=check.asset, description=check.description)
+        dg.AssetCheckSpec(
+            check.name,
+            asset=check.asset,
+            description=check.description,
+            additional_deps=_LAST if check.asset == "bills" else None,
+        )
         for check in CATALOG
     ],
     can_subset=True,
@@ -30,18 +41,19 @@ def checks(
     subject = Subject(
         home.open(),
         as_of(context.op_execution_context),
-        is_settled=issues and context.run.job_name == NIGHTLY_JOB,
+        is_settled=issues and is_all_due(context.op_execution_context),
         on_progress=progress("Checking"),
     )
     subject.on_progress(0, subject.home.buckets)
     selected = [check for key, check in _BY_KEY.items() if key in context.selected_asset_check_keys]
+    results = []
     for check in selected:
         try:
             finding = check.run(subject)
         except SettleError as error:
             finding = Finding(pl.DataFrame(), f"Not checked. {error}")
         table = {"offenders": shown(finding.offenders)} if finding.offenders.height else {}
-        yield dg.AssetCheckResult(
+        result = dg.AssetCheckResult(
             passed=finding.passed,
             asset_key=check.asset,
             check_name=check.name,
@@ -49,6 +61,36 @@ def checks(
             description=finding.message or None,
             metadata={"findings": finding.offenders.height, **finding.figures, **table},
         )
+        results.append(result)
+        yield result
+    if issues:
+        _sum_up(context, subject.home, results)
+    if subject.is_settled and not restored.hold(subject.home):
+        for unsent in notices.heartbeat(subject.home):
+            context.log.warning(unsent)
+
+
+def _sum_up(
+    context: dg.AssetCheckExecutionContext, home: Home, checks: list[dg.AssetCheckResult]
+) -> None:
+    """In the run's tags, for the list of runs, and in full as its last event."""
+    run_id = context.run.run_id
+    logged = context.instance.all_logs(run_id, of_type=dg.DagsterEventType.ASSET_MATERIALIZATION)
+    events = (each.asset_materialization for each in logged)
+    topics = summarise(home, [run_id], filter(None, events), checks).topics
+    lines = []
+    for title, text, details in topics:
+        lines += [
+            f"\n**{title}** {as_markdown(text)}\n",
+            *(f"- {as_markdown(line)}" for line in details),
+        ]
+    held = next(topic.text for topic in topics if topic.title == "Held")
+    failed = str(sum(not each.passed for each in checks))
+    context.instance.add_run_tags(run_id, {"held": held, "failed_checks": failed})
+    summary = {"summary": dg.MetadataValue.md("\n".join(lines))}
+    context.op_execution_context.log_event(
+        dg.AssetObservation("bills", "What this run did", summary)
+    )
 
 
 CHECKS: list[dg.AssetChecksDefinition] = [checks]

@@ -2,38 +2,60 @@
 
 import dagster as dg
 
-from assets.metadata import Metadata, attention, columns
+from assets.metadata import RELEASE, ROW_COUNT, Metadata, attention, columns
 from assets.progress import progress
-from assets.run import HomeResource, as_of, waiting
+from assets.run import HomeResource, as_of, is_preview, waiting
 from tariffs.errors import SettleError
-from tariffs.receivables.schemas import MATCHED
-from warehouse.delivery import receivables
+from tariffs.receivables.schemas import MATCHED, REMINDERS
 from warehouse.delivery.documents.outbox import render_pending
+from warehouse.delivery.receivables import chasing
+from warehouse.store.calculation import calculation_version
 from warehouse.store.writing import writing
+
+_BOOKS = ("bills", "bank_statements", "contracts")
 
 
 @dg.asset(
     group_name="delivery",
-    kinds={"polars"},
-    deps=["bills", "bank_statements"],
+    kinds={"polars", "parquet"},
+    deps=_BOOKS,
+    code_version=calculation_version(),
     metadata=columns(MATCHED, number="bills.reference bank_statements.reference"),
 )
 def payments(context: dg.AssetExecutionContext, home: HomeResource) -> dg.MaterializeResult:
-    """Bank movements matched with bills, and reminders to those who are late."""
+    """Bank movements matched with bills, and each customer's balance."""
     opened = home.open()
     with writing(opened, waiting(context)):
-        summary = receivables.refresh(opened, as_of(context))
-    figures: Metadata = {
-        "dagster/row_count": summary.payments,
-        "unknown_payments": summary.unknown,
-        "letters": summary.letters,
-    }
+        summary = chasing.match_payments(opened)
+    figures: Metadata = {ROW_COUNT: summary.payments, "unknown_payments": summary.unknown}
     if summary.overdue_eur is not None:
         figures["overdue_eur"] = float(summary.overdue_eur)
     return dg.MaterializeResult(metadata=figures | attention(summary.warnings))
 
 
-@dg.asset(group_name="delivery", kinds={"pdf", "xml"}, deps=["bills", "bill_lines", payments])
+@dg.asset(
+    group_name="delivery",
+    kinds={"parquet"},
+    deps=[payments, *_BOOKS, "cards_and_rates"],
+    code_version=calculation_version(),
+    metadata=columns(REMINDERS, open_eur="bills.total_eur payments.amount_eur"),
+)
+def reminders(context: dg.AssetExecutionContext, home: HomeResource) -> dg.MaterializeResult:
+    """Issues letters to those who are late: reminders, formal notices, interest and hand-overs."""
+    opened = home.open()
+    with writing(opened, waiting(context)):
+        letters, warnings = (
+            (0, []) if is_preview(context) else chasing.chase(opened, as_of(context))
+        )
+    return dg.MaterializeResult(metadata={"letters": letters, **attention(warnings)})
+
+
+@dg.asset(
+    group_name="delivery",
+    kinds={"pdf", "xml"},
+    deps=["bills", "bill_lines", reminders, "bank_statements"],
+    code_version=RELEASE,
+)
 def documents(home: HomeResource) -> dg.MaterializeResult:
     """A PDF per bill and letter, and a Peppol e-invoice per business bill, in the outbox."""
     rendered = render_pending(home.open(), progress("Rendering"))

@@ -19,7 +19,7 @@ _INK = "#7a8494"
 
 def chart_markdown(indices: pl.DataFrame) -> str:
     """The single-register value of each index, per quarter."""
-    value = pl.coalesce("published_eur_per_mwh", "eur_per_mwh").cast(pl.Float64)
+    value = pl.col("billed_eur_per_mwh").cast(pl.Float64)
     points = indices.filter(register="single").select("index", "quarter", value=value).drop_nulls()
     if points.is_empty():
         return "No index yet."

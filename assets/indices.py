@@ -7,22 +7,33 @@ import polars as pl
 
 from assets.index_chart import chart_markdown
 from assets.metadata import PARTITION_ROW_COUNT, ROW_COUNT, Metadata, columns, report, shown
-from assets.partitions import QUARTERS
-from assets.run import HomeResource
+from assets.partitions import A_RUN_PER_QUARTER, QUARTERS
+from assets.run import HomeResource, in_scope
 from tariffs.market.indices import DAILY_SUMS
 from tariffs.outputs import INDICES
 from tariffs.periods import quarter_name
-from warehouse.store.derived.prices import market_of
+from warehouse.home.tariff_files import stored_tariffs
+from warehouse.store import derived
+from warehouse.store.calculation import calculation_version
+from warehouse.store.derived.prices import Market, market_of
 
 _WEIGHTS = "rlp_profiles.weight spp_profiles.weight"
+_LATEST_QUARTERS = 4
+
+
+def _market(home: HomeResource) -> Market:
+    opened = home.open()
+    return market_of(opened, stored_tariffs(opened).rules)
 
 
 @dg.asset(
     description=DAILY_SUMS.description,
     group_name="pricing",
     kinds={"polars", "parquet"},
-    deps=["epex_prices", "ttf_prices", "rlp_profiles", "spp_profiles"],
+    deps=["epex_prices", "ttf_prices", "rlp_profiles", "spp_profiles", "cards_and_rates"],
     partitions_def=QUARTERS,
+    backfill_policy=A_RUN_PER_QUARTER,
+    code_version=calculation_version(),
     metadata=columns(
         DAILY_SUMS,
         weight=_WEIGHTS,
@@ -30,8 +41,8 @@ _WEIGHTS = "rlp_profiles.weight spp_profiles.weight"
     ),
 )
 def daily_sums(context: dg.AssetExecutionContext, home: HomeResource) -> dg.MaterializeResult:
-    market = market_of(home.open())
-    changed = [quarter for quarter in market.quarters() if market.sums(quarter).refresh()]
+    market = _market(home)
+    changed = [each for each in in_scope(context, market.quarters()) if market.sums(each).refresh()]
 
     def describe(quarter: date) -> Metadata:
         sums = market.sums(quarter).read()
@@ -42,34 +53,53 @@ def daily_sums(context: dg.AssetExecutionContext, home: HomeResource) -> dg.Mate
 
 
 @dg.asset(
-    description=f"{INDICES.description} Belpex weighted by RLP, SPP or S21, and the TTF mean.",
+    description=f"{INDICES.description} Belpex weighted by RLP, SPP or S21, and the TTF mean. "
+    "A line that is priced on a whole quarter takes its index from here.",
     group_name="pricing",
     kinds={"polars", "parquet"},
-    deps=[daily_sums, "published_indices"],
+    deps=[daily_sums, "published_indices", "cards_and_rates"],
     partitions_def=QUARTERS,
+    backfill_policy=A_RUN_PER_QUARTER,
+    code_version=calculation_version(),
     metadata=columns(
         INDICES,
         eur_per_mwh="daily_sums.weight daily_sums.weighted_price",
         published_eur_per_mwh="published_indices.eur_per_mwh",
+        billed_eur_per_mwh="daily_sums.weighted_price published_indices.eur_per_mwh",
     ),
 )
 def quarterly_indices(
     context: dg.AssetExecutionContext, home: HomeResource
 ) -> dg.MaterializeResult:
-    market = market_of(home.open())
-    changed = [quarter for quarter in market.quarters() if market.indices(quarter).refresh()]
-    indices = market.all_indices()
-    chart = dg.MetadataValue.md(chart_markdown(indices))
+    market = _market(home)
+    quarters = in_scope(context, market.indexed_quarters())
+    changed = [each for each in quarters if market.indices(each).refresh()]
+    indices = derived.scan(home.open(), INDICES).collect()
+    # The run's own quarter is often one without prices yet.
+    is_recent = pl.col("quarter").rank("dense", descending=True) <= _LATEST_QUARTERS
+    latest = indices.filter(is_recent, register="single").sort(
+        "quarter", "index", descending=[True, False]
+    )
+    overview = {
+        ROW_COUNT: indices.height,
+        "latest_quarters": shown(_labelled(latest).drop("register")),
+        "chart": dg.MetadataValue.md(chart_markdown(indices)),
+    }
 
     def describe(quarter: date) -> Metadata:
         rows = indices.filter(quarter=quarter_name(quarter))
-        singles = rows.filter(register="single").drop_nulls("eur_per_mwh")
-        return {
-            **{name: float(value) for name, value in singles.select("index", "eur_per_mwh").rows()},
-            PARTITION_ROW_COUNT: rows.height,
-            ROW_COUNT: indices.height,
-            "indices": shown(rows),
-            "chart": chart,
-        }
+        singles = rows.filter(register="single").select("index", "billed_eur_per_mwh")
+        own = {"indices": shown(_labelled(rows))} if rows.height else {}
+        billed = {name: float(value) for name, value in singles.rows()}
+        return {**billed, PARTITION_ROW_COUNT: rows.height, **overview, **own}
 
     return dg.MaterializeResult(metadata=report(context, "quarterly_indices", changed, describe))
+
+
+def _labelled(indices: pl.DataFrame) -> pl.DataFrame:
+    values = {
+        "on bills": "billed_eur_per_mwh",
+        "ours": "eur_per_mwh",
+        "published": "published_eur_per_mwh",
+    }
+    return indices.select("quarter", "index", "register", **values, status="status")

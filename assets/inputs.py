@@ -1,7 +1,9 @@
-"""The loaded facts, by quarter."""
+"""The loading step. It reads the inbox once, and stores each kind of fact as an asset."""
 
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Iterator, Mapping
 from datetime import date
+from functools import partial
 from typing import Any
 
 import dagster as dg
@@ -10,16 +12,18 @@ import polars as pl
 from assets.metadata import (
     LAST_FILE,
     PARTITION_ROW_COUNT,
+    RELEASE,
     ROW_COUNT,
     Metadata,
+    attention,
     columns,
     last_reported_file,
     report,
     shown,
 )
-from assets.partitions import FIRST_QUARTER, QUARTERS, days_of
-from assets.run import HomeResource
-from assets.sources import inbox_files
+from assets.partitions import A_RUN_PER_QUARTER, FIRST_QUARTER, QUARTERS, days_of
+from assets.progress import progress
+from assets.run import BY_HAND_TAG, Context, HomeResource, in_scope, notify, waiting
 from tariffs.facts import overlaps
 from tariffs.inputs import CONTRACTS, PUBLISHED_INDICES, READS
 from tariffs.metering.intervals import INTERVALS
@@ -28,66 +32,73 @@ from tariffs.periods import END, OPEN_END, START, months_between
 from tariffs.receivables.schemas import PAYMENTS, STATEMENTS
 from tariffs.schema import Table
 from warehouse.home.clock import today
+from warehouse.home.folder import Home
+from warehouse.home.nightly import Nightly
+from warehouse.intake import inbox
+from warehouse.intake.loading import load_inbox
 from warehouse.store.derived.prices import market_of
-from warehouse.store.records import contracts as contract_records
-from warehouse.store.records import curves
-from warehouse.store.records.catalog import Records
+from warehouse.store.records import contracts, curves
+from warehouse.store.records.catalog import FILES, Records
+from warehouse.store.writing import writing
 
-_KINDS = {"parquet", "duckdb"}
-
-
-def _input(
-    table: Table, group: str, name: str | None = None, *, by_quarter: bool = True
-) -> Callable[[Callable[..., Any]], dg.AssetsDefinition]:
-    return dg.asset(
-        name=name or table.name,
-        description=table.description,
-        group_name=group,
-        kinds=_KINDS,
-        deps=[inbox_files],
-        partitions_def=QUARTERS if by_quarter else None,
-        metadata=columns(table),
-    )
+REFUSED, REJECTED = "refused_files", "files_with_rejected_rows"
 
 
-def _curve_asset(curve: curves.Curve) -> dg.AssetsDefinition:
-    name = curve.table.name
+def _load(context: Context, home: Home) -> Metadata:
+    quiet = 0 if BY_HAND_TAG in context.run.tags else home.section("nightly", Nightly).quiet_seconds
+    if not all(each.is_quiet(quiet) for each in inbox.waiting(home)):
+        time.sleep(quiet)
+    with writing(home, waiting(context)):
+        loaded = load_inbox(home, context.run.run_id, quiet, progress("Loading the inbox"))
+    good = loaded.new.filter(status="loaded")
+    rejected = good["rejected"].explode().drop_nulls().to_list()
+    warnings = good.explode("warnings").select(pl.format("{}: {}", "name", "warnings")).to_series()
+    lines = [
+        *(f"Refused {reason}" for reason in loaded.refused["reason"]),
+        *(f"Left out {row}" for row in rejected),
+        *notify(
+            context, home, "input was refused", [*loaded.new["reason"].drop_nulls(), *rejected]
+        ),
+        *warnings.drop_nulls(),
+    ]
+    files = pl.concat([loaded.refused, good]).select("name", "status", "kind", "rows", "reason")
+    return {
+        "loaded_files": good.height,
+        REFUSED: loaded.refused.height,
+        REJECTED: int((good["rejected"].list.len() > 0).sum()),
+        ROW_COUNT: loaded.last_file,
+        "files": shown(files),
+        **attention(lines),
+    }
 
-    @_input(curve.table, "market")
-    def current(context: dg.AssetExecutionContext, home: HomeResource) -> dg.MaterializeResult:
-        tables = market_of(home.open())
-        changed = tables.refresh(curve)
 
-        def describe(quarter: date) -> Metadata:
-            rows = tables.curve(curve, *days_of(quarter))
-            figures: Metadata = {PARTITION_ROW_COUNT: rows.height}
-            if rows.height and "eur_per_mwh" in rows.columns:
-                price = pl.col("eur_per_mwh").cast(pl.Float64)
-                figures |= rows.select(
-                    mean_eur_per_mwh=price.mean().round(2),
-                    lowest_eur_per_mwh=price.min(),
-                    highest_eur_per_mwh=price.max(),
-                ).row(0, named=True)
-            return figures
+def _curve(curve: curves.Curve, context: Context, records: Records) -> Mapping[str, Any]:
+    market = market_of(records.home)
+    months = in_scope(context, records.months(curve.table))
+    changed = [month for month in months if market.month(curve, month).refresh()]
 
-        return dg.MaterializeResult(metadata=report(context, name, changed, describe))
+    def describe(quarter: date) -> Metadata:
+        rows = market.curve(curve, *days_of(quarter))
+        figures: Metadata = {PARTITION_ROW_COUNT: rows.height}
+        if rows.height and "eur_per_mwh" in rows.columns:
+            price = pl.col("eur_per_mwh").cast(pl.Float64)
+            figures |= rows.select(
+                mean_eur_per_mwh=price.mean().round(2),
+                lowest_eur_per_mwh=price.min(),
+                highest_eur_per_mwh=price.max(),
+            ).row(0, named=True)
+        return figures
 
-    return current
-
-
-epex_prices, ttf_prices, rlp_profiles, spp_profiles = map(_curve_asset, curves.CURVES)
+    return report(context, curve.table.name, changed, describe)
 
 
-@_input(PUBLISHED_INDICES, "pricing", by_quarter=False)
-def published_indices(home: HomeResource) -> dg.MaterializeResult:
-    rows = curves.published_indices(Records.of(home.open())).collect()
+def _published_indices(_: Context, records: Records) -> Metadata:
+    rows = curves.published_indices(records).collect()
     latest = rows.sort("quarter", descending=True, maintain_order=True)
-    return dg.MaterializeResult(metadata={ROW_COUNT: rows.height, "latest": shown(latest)})
+    return {ROW_COUNT: rows.height, "latest": shown(latest)}
 
 
-@_input(READS, "connections", "meter_reads")
-def meter_reads(context: dg.AssetExecutionContext, home: HomeResource) -> dg.MaterializeResult:
-    records = Records.of(home.open())
+def _meter_reads(context: Context, records: Records) -> Mapping[str, Any]:
     after = last_reported_file(context, "meter_reads")
     parts = [part for table in (INTERVALS, READINGS) for part in records.parts(table, after=after)]
     changed = {part.month for part in parts if part.month}
@@ -108,15 +119,11 @@ def meter_reads(context: dg.AssetExecutionContext, home: HomeResource) -> dg.Mat
             LAST_FILE: records.last_file,
         }
 
-    return dg.MaterializeResult(metadata=report(context, "meter_reads", changed, describe))
+    return report(context, "meter_reads", changed, describe)
 
 
-@_input(CONTRACTS, "connections")
-def contracts(context: dg.AssetExecutionContext, home: HomeResource) -> dg.MaterializeResult:
-    records = Records.of(home.open())
-    spans = (
-        contract_records.current(records).select(START, END.fill_null(OPEN_END), "file").collect()
-    )
+def _contracts(context: Context, records: Records) -> Metadata:
+    spans = contracts.current(records).select(START, END.fill_null(OPEN_END), "file").collect()
     is_new = pl.col("file") > last_reported_file(context, "contracts")
     first = spans.filter(is_new).select(START.min()).item()
     changed = months_between(max(first, FIRST_QUARTER), today()) if first else []
@@ -129,15 +136,63 @@ def contracts(context: dg.AssetExecutionContext, home: HomeResource) -> dg.Mater
             LAST_FILE: records.last_file,
         }
 
-    unreadable = contract_records.problems(records).height
-    metadata = {**report(context, "contracts", changed, describe), "unreadable_rows": unreadable}
-    return dg.MaterializeResult(metadata=metadata)
+    unreadable = contracts.problems(records).height
+    return {**report(context, "contracts", changed, describe), "unreadable_rows": unreadable}
 
 
-@_input(PAYMENTS, "delivery", "bank_statements", by_quarter=False)
-def bank_statements(home: HomeResource) -> dg.MaterializeResult:
-    records = Records.of(home.open())
+def _bank_statements(_: Context, records: Records) -> Metadata:
     movements, statements = (
         sum(part.rows for part in records.parts(table)) for table in (PAYMENTS, STATEMENTS)
     )
-    return dg.MaterializeResult(metadata={ROW_COUNT: movements, "statements": statements})
+    return {ROW_COUNT: movements, "statements": statements}
+
+
+def _spec(table: Table, group: str, name: str = "", *, by_quarter: bool = True) -> dg.AssetSpec:
+    return dg.AssetSpec(
+        name or table.name,
+        description=table.description,
+        group_name=group,
+        kinds={"parquet"},
+        deps=["inbox_files"],
+        partitions_def=QUARTERS if by_quarter else None,
+        metadata=columns(table),
+        code_version=RELEASE,
+    )
+
+
+_INBOX_FILES = dg.AssetSpec(
+    "inbox_files",
+    description="One row per file taken from the inbox. A refused file stays there, with its "
+    "reason here. Its rows go to the assets of their kind.",
+    group_name="sources",
+    kinds={"csv", "excel"},
+    deps=["live_sources"],
+    metadata=columns(FILES),
+    code_version=RELEASE,
+)
+_FACTS: list[tuple[dg.AssetSpec, Callable[[Context, Records], Mapping[str, Any]]]] = [
+    *((_spec(curve.table, "market"), partial(_curve, curve)) for curve in curves.CURVES),
+    (_spec(PUBLISHED_INDICES, "pricing", by_quarter=False), _published_indices),
+    (_spec(READS, "connections", "meter_reads"), _meter_reads),
+    (_spec(CONTRACTS, "connections"), _contracts),
+    (_spec(PAYMENTS, "delivery", "bank_statements", by_quarter=False), _bank_statements),
+]
+
+
+@dg.multi_asset(
+    specs=[_INBOX_FILES, *(spec for spec, _ in _FACTS)],
+    can_subset=True,
+    backfill_policy=A_RUN_PER_QUARTER,
+)
+def inbox_files(
+    context: dg.AssetExecutionContext, home: HomeResource
+) -> Iterator[dg.MaterializeResult]:
+    """A file is loaded whole, whichever of these assets and quarters is asked for."""
+    opened = home.open()
+    loaded = _load(context, opened)
+    if _INBOX_FILES.key in context.selected_asset_keys:
+        yield dg.MaterializeResult(asset_key=_INBOX_FILES.key, metadata=loaded)
+    records = Records.of(opened)
+    for spec, describe in _FACTS:
+        if spec.key in context.selected_asset_keys:
+            yield dg.MaterializeResult(asset_key=spec.key, metadata=describe(context, records))

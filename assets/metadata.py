@@ -1,7 +1,9 @@
 """What the Dagster UI shows of an asset: its columns, their lineage, and figures per quarter."""
 
-from collections.abc import Callable, Iterable, Mapping
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import date
+from importlib.metadata import version
 from typing import Any
 
 import dagster as dg
@@ -20,6 +22,8 @@ ROW_COUNT, PARTITION_ROW_COUNT = "dagster/row_count", "dagster/partition_row_cou
 ATTENTION = "attention"
 LAST_FILE = "last_file"
 _MOST_ROWS = 50
+# Of the assets that only load or write; the others have the calculation's.
+RELEASE = version("settle-billing")
 
 
 def columns(table: Table, **lineage: str) -> Metadata:
@@ -48,6 +52,18 @@ def shown(rows: pl.DataFrame) -> dg.TableMetadataValue:
     return dg.MetadataValue.table(
         [dg.TableRecord(row) for row in as_text(rows.head(_MOST_ROWS)).iter_rows(named=True)],
         dg.TableSchema([dg.TableColumn(name) for name in rows.columns]),
+    )
+
+
+def as_markdown(text: object) -> str:
+    """Users' text stays text."""
+    return re.sub(r"[!-/:-@\[-`{-~]", r"\\\g<0>", " ".join(str(text).split()))
+
+
+def listed(lines: Sequence[str], total: int, where: str) -> dg.MarkdownMetadataValue:
+    """Long sentences wrap in a list, where a table would scroll sideways."""
+    return dg.MetadataValue.md(
+        "\n".join(f"- {as_markdown(line)}" for line in shortened(lines, _MOST_ROWS, total, where))
     )
 
 

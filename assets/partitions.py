@@ -1,5 +1,6 @@
 """Assets are partitioned by calendar quarter, the period of an index."""
 
+import warnings
 from datetime import date
 
 import dagster as dg
@@ -16,6 +17,12 @@ QUARTERS = dg.TimeWindowPartitionsDefinition(
     timezone=BRUSSELS,
     end_offset=1,
 )
+# A closing bill goes back over its year.
+WITH_THE_YEAR_BEFORE = dg.TimeWindowPartitionMapping(start_offset=-4)
+# Each quarter has figures of its own, and its documents go out in one run.
+A_RUN_PER_QUARTER = dg.BackfillPolicy.multi_run(max_partitions_per_run=1)
+# Dagster is pinned, so a user can do nothing with this advice.
+warnings.filterwarnings("ignore", "Parameter `backfill_policy`", dg.BetaWarning)
 
 
 def nearest_quarter(day: date) -> date:

@@ -3,13 +3,18 @@
 import os
 import socket
 from collections.abc import Callable, Iterable
+from contextlib import suppress
+from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
+from typing import Any
 
 import dagster as dg
 
 from assets.partitions import days_of
 from assets.progress import progress
+from tariffs.errors import SettleError
+from tariffs.periods import first_of_quarter
 from tariffs.wording import shortened
 from warehouse.delivery import notices
 from warehouse.home.clock import BRUSSELS
@@ -18,6 +23,9 @@ from warehouse.settlement.plan import Order
 
 NIGHTLY_JOB = "nightly"
 AS_OF_TAG = "settle/as_of"
+# A run config that is given in full replaces its job's. This tag then still gives the scope.
+SCOPE_TAG = "settle/scope"
+ALL_DUE, OWN_QUARTER = "all_due", "own_quarter"
 # On a run that someone started by hand, who knows that the inbox files are whole.
 BY_HAND_TAG = "settle/by_hand"
 # The host and process that execute a run, so that a killed one can be told from a slow one.
@@ -27,24 +35,72 @@ _MOST_NOTICE_LINES = 20
 Context = dg.AssetExecutionContext | dg.OpExecutionContext
 
 
-class HomeResource(dg.ConfigurableResource):
-    """The folder with the settings, inbox, warehouse and outbox."""
+@dataclass(frozen=True)
+class Request:
+    """The `home` resource: the folder that a run works on, and what it is asked to do there."""
 
     path: str
-    embedded: bool = True
-
-    def setup_for_execution(self, context: dg.InitResourceContext) -> None:
-        # Not on a worker, which executes one step of a run that lives elsewhere.
-        if (
-            context.run
-            and context.instance
-            and PROCESS_TAG not in context.run.tags
-            and self.embedded
-        ):
-            context.instance.add_run_tags(context.run.run_id, {PROCESS_TAG: this_process()})
+    embedded: bool
+    preview: bool = False
+    as_of: str | None = None
+    scope: str | None = None
 
     def open(self) -> Home:
         return Home.open(Path(self.path))
+
+
+HomeResource = dg.ResourceParam[Request]
+
+
+@dg.resource(config_schema=dg.Permissive())
+def _request(context: dg.InitResourceContext) -> Request:
+    request = Request(**context.resource_config)
+    # Not on a worker, which executes one step of a run that lives elsewhere.
+    if context.run and context.instance and request.embedded:
+        context.instance.add_run_tags(context.run.run_id, {PROCESS_TAG: this_process()})
+    return request
+
+
+def home_resource(root: Path, *, embedded: bool) -> dg.ResourceDefinition:
+    scopes = dg.Enum("Scope", [dg.EnumValue(ALL_DUE), dg.EnumValue(OWN_QUARTER)])
+    schema = {
+        "as_of": dg.Field(
+            str,
+            is_required=False,
+            description="Issue what is due by this day, as 2026-01-31. Default: today.",
+        ),
+        "scope": dg.Field(
+            scopes,
+            is_required=False,
+            description="All that is due or changed, or every bill that ends in the partition.",
+        ),
+        "preview": dg.Field(
+            bool,
+            default_value=False,
+            description="Show on charges_due what the partition would issue, and issue nothing.",
+        ),
+        "path": dg.Field(str, default_value=str(root), description="The home folder."),
+        "embedded": dg.Field(bool, default_value=embedded, description="False on a cluster."),
+    }
+    return _request.configured(_checked, schema, "The home, and what the run is asked to do.")
+
+
+def _checked(config: dict[str, Any]) -> dict[str, Any]:
+    """Dagster calls this at launch, so a wrong day starts no run."""
+    if "as_of" in config:
+        _day(config["as_of"])
+    return config
+
+
+def run_config(**asked: object) -> dict[str, Any]:
+    return {"resources": {"home": {"config": asked}}}
+
+
+def _day(text: str) -> date:
+    with suppress(ValueError):
+        if 2000 <= (day := date.fromisoformat(text)).year < 2100:
+            return day
+    raise SettleError(f"as_of is {text!r}.", "Give a day from 2000 to 2099, as 2026-01-31.")
 
 
 def this_process() -> str:
@@ -65,16 +121,29 @@ def quarter_of(context: Context) -> date:
 
 def as_of(context: Context) -> date:
     """The day on which the run was made, so that all its steps agree, also past midnight."""
-    if given := context.run.tags.get(AS_OF_TAG):
-        return date.fromisoformat(given)
+    if given := context.resources.home.as_of or context.run.tags.get(AS_OF_TAG):
+        return _day(given)
     record = context.instance.get_run_record_by_id(context.run.run_id)
     assert record is not None
     return record.create_timestamp.astimezone(BRUSSELS).date()
 
 
+def is_preview(context: Context) -> bool:
+    return bool(context.resources.home.preview)
+
+
+def is_all_due(context: Context) -> bool:
+    scope = context.resources.home.scope or context.run.tags.get(SCOPE_TAG)
+    return scope == ALL_DUE and not is_preview(context)
+
+
+def in_scope(context: Context, days: Iterable[date]) -> list[date]:
+    """A night keeps every quarter up to date; any other run computes only its own."""
+    return [d for d in days if is_all_due(context) or first_of_quarter(d) == quarter_of(context)]
+
+
 def order_of(context: Context) -> Order:
-    """The nightly job settles all that is due; any other run, its own quarter."""
-    span = None if context.run.job_name == NIGHTLY_JOB else days_of(quarter_of(context))
+    span = None if is_all_due(context) else days_of(quarter_of(context))
     return Order(run_id=context.run.run_id, as_of=as_of(context), span=span)
 
 

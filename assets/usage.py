@@ -7,20 +7,39 @@ import dagster as dg
 import polars as pl
 
 from assets.metadata import PARTITION_ROW_COUNT, Metadata, columns, report
-from assets.partitions import QUARTERS, days_of
+from assets.partitions import A_RUN_PER_QUARTER, QUARTERS, days_of
 from assets.progress import progress
-from assets.run import HomeResource
+from assets.run import HomeResource, in_scope
+from tariffs.metering.intervals import INTERVALS
 from tariffs.metering.usage import USAGE
 from tariffs.periods import months_between
+from warehouse.home.tariff_files import stored_tariffs
 from warehouse.store import derived
+from warehouse.store.calculation import calculation_version
+from warehouse.store.derived.usage import UsageStore
 from warehouse.store.facts import StoredFacts
+from warehouse.store.records.catalog import Records
 
-_UPSTREAM = ("meter_reads", "contracts", "epex_prices", "rlp_profiles", "spp_profiles")
+_UPSTREAM = (
+    "meter_reads",
+    "contracts",
+    "epex_prices",
+    "rlp_profiles",
+    "spp_profiles",
+    "cards_and_rates",
+)
+
+
+def _store(home: HomeResource) -> UsageStore:
+    opened = home.open()
+    return StoredFacts(Records.of(opened), stored_tariffs(opened)).usage_store
 
 
 @dg.op(ins={name: dg.In(dg.Nothing) for name in _UPSTREAM}, out=dg.DynamicOut())
-def find_changed_usage(home: HomeResource) -> Iterator[dg.DynamicOutput]:
-    tasks = StoredFacts.of(home.open()).usage_store.tasks()
+def find_changed_usage(
+    context: dg.OpExecutionContext, home: HomeResource
+) -> Iterator[dg.DynamicOutput]:
+    tasks = _store(home).tasks(in_scope(context, Records.of(home.open()).months(INTERVALS)))
     for number, task in enumerate(tasks):
         yield dg.DynamicOutput((number, len(tasks), task), str(number))
 
@@ -29,7 +48,7 @@ def find_changed_usage(home: HomeResource) -> Iterator[dg.DynamicOutput]:
 def sum_intervals(home: HomeResource, work: tuple) -> list:
     number, count, task = work
     progress("Summing intervals")(number, count)
-    store = StoredFacts.of(home.open()).usage_store
+    store = _store(home)
     for month, buckets in task:
         store.refresh(month, buckets)
     return [month for month, _ in task]
@@ -53,6 +72,8 @@ def report_usage(context: dg.OpExecutionContext, home: HomeResource, summed: lis
     kinds={"polars", "parquet"},
     ins={name: dg.AssetIn(dagster_type=dg.Nothing) for name in _UPSTREAM},
     partitions_def=QUARTERS,
+    backfill_policy=A_RUN_PER_QUARTER,
+    code_version=calculation_version(),
     metadata=columns(
         USAGE,
         register="meter_reads.register contracts.registers",

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import dagster as dg
 
-from assets import billing, checks, delivery, indices, inputs, sources, usage
-from assets.run import HomeResource
+from assets import charges, checks, delivery, indices, inputs, ledger, sources, tables, usage
+from assets.run import home_resource
 from pipelines import automation, jobs
 from warehouse.home.cluster import cluster_of
 from warehouse.home.folder import DEMO_HOME, SETTINGS_FILE, Home
@@ -29,12 +29,14 @@ def definitions_for(root: Path) -> dg.Definitions:
 
         executor = executor_for(root)
     return dg.Definitions(
-        assets=dg.load_assets_from_modules([sources, inputs, indices, usage, billing, delivery]),
+        assets=dg.load_assets_from_modules(
+            [sources, inputs, indices, usage, charges, ledger, tables, delivery]
+        ),
         asset_checks=checks.CHECKS,
-        jobs=[jobs.nightly, jobs.backfill],
+        jobs=[jobs.nightly, jobs.backfill, jobs.preview_backfill],
         schedules=[automation.nightly_schedule(settings)],
         sensors=[automation.inbox_sensor(settings), automation.failed_runs],
-        resources={"home": HomeResource(path=str(root.resolve()), embedded=embedded)},
+        resources={"home": home_resource(root.resolve(), embedded=embedded)},
         executor=executor,
     )
 

@@ -10,7 +10,7 @@ from typing import Any
 import dagster as dg
 
 from assets.partitions import nearest_quarter
-from assets.run import AS_OF_TAG, BY_HAND_TAG, PROCESS_TAG, this_process
+from assets.run import AS_OF_TAG, BY_HAND_TAG, PROCESS_TAG, run_config, this_process
 from pipelines.definitions import definitions_for, job_of
 from pipelines.failures import (
     RunFailedError,
@@ -20,6 +20,7 @@ from pipelines.failures import (
     notify_failure,
 )
 from pipelines.instance import open_instance
+from pipelines.jobs import SCOPES
 from warehouse.home.cluster import cluster_of
 from warehouse.home.folder import Home
 
@@ -47,6 +48,7 @@ class Launcher:
             job = job.get_subset(**subset)
         partition = str(nearest_quarter(day)) if job.partitions_def else None
         tags = {AS_OF_TAG: str(self.as_of), BY_HAND_TAG: "true", PROCESS_TAG: this_process()}
+        config = _QUIET | run_config(as_of=str(self.as_of), scope=SCOPES[job_name])
         if cluster := cluster_of(self.home):
             from pipelines.cluster.broker import Broker
 
@@ -60,11 +62,11 @@ class Launcher:
             )
             if partition:
                 tags["dagster/partition"] = partition
-            ended = dg.execute_job(recipe.get_subset(**subset), self.instance, _QUIET, tags)
+            ended = dg.execute_job(recipe.get_subset(**subset), self.instance, config, tags)
             result = dg.ExecuteInProcessResult(list(ended.all_events), ended.dagster_run, {}, job)
         else:
             result = job.execute_in_process(
-                _QUIET, self.instance, partition_key=partition, tags=tags, raise_on_error=False
+                config, self.instance, partition_key=partition, tags=tags, raise_on_error=False
             )
         if not result.success:
             reason = failure_reason(self.home, result.all_events)

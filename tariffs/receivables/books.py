@@ -171,8 +171,10 @@ class Books:
             oldest_due_on=pl.col("due_on").filter(is_overdue).min(),
         )
         summed = summed.with_columns(balance=pl.col("billed") + pl.col("charges") - pl.col("paid"))
+        mandated = self.bank_details(date.max).drop_nulls("mandate_id")["customer_id"]
         return BALANCES.conform(
-            summed.with_columns(
+            summed.with_columns(direct_debit=pl.col("customer_id").is_in(mandated.implode()))
+            .with_columns(
                 *(
                     euros(n).alias(f"{n}_eur")
                     for n in ("billed", "charges", "ordered", "untracked")
@@ -181,7 +183,8 @@ class Books:
                     pl.when(known).then(euros(name)).alias(f"{name}_eur")
                     for name in ("paid", "balance", "overdue")
                 ),
-            ).sort("customer_id")
+            )
+            .sort("customer_id")
         )
 
 

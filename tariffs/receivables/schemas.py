@@ -157,5 +157,9 @@ BALANCES = Table(
         "ordered_eur": (EUR, "Direct debits less refunds that no statement shows yet"),
         "untracked_eur": (EUR, "Earlier documents, less the payments seen for them"),
         "statements_until": (pl.Date, "Last day of which payments are known"),
+        "direct_debit": (
+            pl.Boolean,
+            "One of the customer's contracts has a mandate, by its latest row",
+        ),
     },
 )

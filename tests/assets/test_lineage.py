@@ -17,10 +17,11 @@ def specs(tmp_path_factory):
     return {spec.key.to_user_string(): spec for spec in definitions.resolve_all_asset_specs()}
 
 
-def test_the_asset_keys_of_the_first_release_stay(specs):
+def test_the_asset_keys_that_were_released_stay(specs):
     released = """live_sources inbox_files cards_and_rates epex_prices ttf_prices rlp_profiles
         spp_profiles published_indices meter_reads contracts bank_statements daily_sums
         quarterly_indices daily_usage charges_due bills bill_lines held_bills payments documents"""
+    released += " reminders advance_bills monthly_bills regularisation_bills settle_duckdb"
     assert set(released.split()) <= set(specs)
 
 

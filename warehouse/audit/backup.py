@@ -29,7 +29,12 @@ ARCHIVE_VERSION = 1
 MANIFEST = "settle-backup.json"
 _FOLDERS = ("warehouse", "cards", "rates", "inbox", "outbox")
 _LEFT_OUT = (
-    *("warehouse/derived", "warehouse/staging", "warehouse/workspace.yaml"),
+    *(
+        "warehouse/derived",
+        "warehouse/settle.duckdb",
+        "warehouse/staging",
+        "warehouse/workspace.yaml",
+    ),
     *("warehouse/rendered/lock", "warehouse/rendered/busy", "warehouse/dagster/storage"),
 )
 _HISTORY = "warehouse/dagster/"

@@ -4,9 +4,11 @@ import html
 import os
 import smtplib
 import ssl
+from collections.abc import Callable
 from email.message import EmailMessage
 from email.utils import formatdate, make_msgid
-from typing import Literal, Self
+from functools import partial
+from typing import Any, Literal, Self
 from urllib.parse import urlsplit
 
 from pydantic import Field, model_validator
@@ -22,6 +24,10 @@ _PORTS = {"starttls": 587, "tls": 465, "none": 25}
 class Webhook(Strict):
     # Whoever has the address can post, so it is a secret.
     url_env: str = "SETTLE_WEBHOOK_URL"
+
+
+class Heartbeat(Strict):
+    url_env: str = "SETTLE_HEARTBEAT_URL"
 
 
 class Email(Strict):
@@ -46,18 +52,29 @@ class Notices(Patience):
     deadline_seconds: float = Field(120, gt=0, le=86_400)
     webhook: Webhook | None = None
     email: Email | None = None
+    heartbeat: Heartbeat | None = None
 
 
 def send(home: Home, subject: str, body: str) -> list[str]:
     """Send through every configured channel. Returns what went wrong, and never raises."""
+    message: dict[str, Any] = {"subject": " ".join(subject.split()), "body": body}
+    return _tried(home, webhook=partial(_post, **message), email=partial(_mail, **message))
+
+
+def heartbeat(home: Home) -> list[str]:
+    """Tell a monitor that a night went well. It raises the alarm when one is missing."""
+    return _tried(home, heartbeat=_beat)
+
+
+def _tried(home: Home, **channels: Callable[[Notices], None]) -> list[str]:
     try:
         settings = home.section("notices", Notices)
     except (SettleError, OSError) as error:
         return [str(error)]
-    subject, errors = " ".join(subject.split()), []
-    for channel, deliver in (("webhook", _post), ("email", _mail)):
+    errors = []
+    for channel, deliver in channels.items():
         try:
-            deliver(settings, subject, body)
+            deliver(settings)
         except SettleError as error:
             errors.append(f"[notices.{channel}]: {error}")
         except Exception as error:  # Its text could quote a secret; its type cannot.
@@ -72,18 +89,27 @@ def _secret(variable: str, setting: str) -> str:
 
 
 def _post(settings: Notices, subject: str, body: str) -> None:
-    if settings.webhook is None:
-        return
-    url = _secret(settings.webhook.url_env, "url_env").strip()
+    if settings.webhook:
+        # Chat services show `text`, and would take <...> in it for a link or a mention.
+        text = html.escape(f"{subject}\n\n{body}", quote=False)
+        message = {"subject": subject, "body": body, "text": text}
+        _call(settings, settings.webhook.url_env, "POST", json=message)
+
+
+def _beat(settings: Notices) -> None:
+    if settings.heartbeat:
+        _call(settings, settings.heartbeat.url_env, "GET")
+
+
+def _call(settings: Notices, url_env: str, method: str, **more: Any) -> None:
+    url = _secret(url_env, "url_env").strip()
     address = urlsplit(url)
     if address.scheme not in ("http", "https") or not address.hostname:
-        raise SettleError(f"{settings.webhook.url_env} holds no http(s) address.", "Correct it.")
-    # Chat services show `text`, and would take <...> in it for a link or a mention.
-    text = html.escape(f"{subject}\n\n{body}", quote=False)
+        raise SettleError(f"{url_env} holds no http(s) address.", "Correct it.")
     client = Client(settings, secret=url.partition(address.netloc)[2].lstrip("/"))
-    reply = client.request("POST", url, json={"subject": subject, "body": body, "text": text})
+    reply = client.request(method, url, **more)
     if not 200 <= reply.status < 300:
-        remedy = f"Check the address in {settings.webhook.url_env}."
+        remedy = f"Check the address in {url_env}."
         raise SettleError(f"{address.hostname} answered HTTP {reply.status}.", remedy)
 
 

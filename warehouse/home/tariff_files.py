@@ -36,6 +36,26 @@ def keep_snapshot(home: Home, tariffs: TariffSet) -> None:
     keep_bytes(snapshot_path(home, tariffs.fingerprint), tariffs.snapshot.encode())
 
 
+def store_current(home: Home) -> TariffSet:
+    """Read the home's cards, rates and settings, and keep them for the steps that follow."""
+    tariffs = load_tariffs(home)
+    keep_snapshot(home, tariffs)
+    keep_bytes(_current_path(home), tariffs.fingerprint.encode())
+    return tariffs
+
+
+def stored_tariffs(home: Home) -> TariffSet:
+    """As they were last stored. Bills do not rest on this: a plan reads the files anew."""
+    try:
+        return load_snapshot(home, _current_path(home).read_text())
+    except (FileNotFoundError, ValueError):
+        return load_tariffs(home)
+
+
+def _current_path(home: Home) -> Path:
+    return home.warehouse / "derived" / "cards_and_rates.txt"
+
+
 def load_snapshot(home: Home, fingerprint: str) -> TariffSet:
     return _parsed(snapshot_path(home, fingerprint).read_bytes())
 

@@ -5,6 +5,7 @@ from functools import partial
 
 import polars as pl
 
+from tariffs.billing.bill_tables import BILL_TABLES, bill_table
 from tariffs.inputs import CONTRACTS, PEAKS, PRICES, PROFILES, PUBLISHED_INDICES, READS
 from tariffs.market.indices import DAILY_SUMS
 from tariffs.metering.intervals import INTERVALS, ROW_KEY, SLOT_COLUMNS
@@ -14,6 +15,7 @@ from tariffs.outputs import HELD, INDICES
 from tariffs.periods import END, SLOT, START, instant_of
 from warehouse.home.folder import Home
 from warehouse.store import derived, records, state
+from warehouse.store.derived import bills
 from warehouse.store.derived.prices import market_of
 from warehouse.store.ledger import published
 from warehouse.store.records.catalog import FILES, Records
@@ -21,6 +23,16 @@ from warehouse.store.records.catalog import FILES, Records
 
 def _indices(home: Home) -> pl.LazyFrame:
     return pl.defer(lambda: market_of(home).all_indices(), schema=INDICES.schema)
+
+
+def _bill_table(home: Home, name: str) -> pl.LazyFrame:
+    table = bill_table(name)
+
+    def rows() -> pl.DataFrame:
+        quarters = sorted(bills.by_quarter(home)[name].items())
+        return pl.concat([table.empty(), *(stored.read() for _, stored in quarters)])
+
+    return pl.defer(rows, schema=table.schema)
 
 
 def _reads(home: Home) -> pl.LazyFrame:
@@ -42,6 +54,7 @@ def _reads(home: Home) -> pl.LazyFrame:
 
 VIEWS: dict[str, Callable[[Home], pl.LazyFrame]] = {
     **{table.name: partial(published.scan, table=table) for table in published.LEDGER_TABLES},
+    **{name: partial(_bill_table, name=name) for name in BILL_TABLES},
     HELD.name: lambda home: state.read(home, HELD).lazy(),
     INDICES.name: _indices,
     FILES.name: lambda home: Records.of(home).files(),

@@ -37,7 +37,10 @@ class Issued:
 
 
 def issue(
-    home: Home, order: Order, on_progress: Callable[[int, int], None] = lambda done, total: None
+    home: Home,
+    order: Order,
+    on_progress: Callable[[int, int], None] = lambda done, total: None,
+    run_id: str | None = None,
 ) -> Issued:
     """The caller is `writing`. Each slice is one batch; a rerun does what is left."""
     supplier, stop = _supplier(home), restored.hold(home)
@@ -64,7 +67,7 @@ def issue(
                     supplier=supplier,
                     last_file=plan.basis.last_file,
                     tariff_set=plan.basis.tariff_set,
-                    run_id=order.run_id,
+                    run_id=run_id or order.run_id,
                 )
                 batches.append(bills["batch"][0])
                 closed.append(bills.filter(pl.col("kind") != "advance").select(_ISSUED))

@@ -130,6 +130,18 @@ def stored_plan(home: Home, run_id: str) -> Plan | None:
     return Plan.model_validate_json(path.read_bytes()) if path.exists() else None
 
 
+def staged_order(home: Home, order: Order) -> Order | None:
+    """This run's own plan, or else the latest of the same span that another run rated in full."""
+    if stored_plan(home, order.run_id):
+        return order
+    for path in sorted(_staging(home).glob("*/plan.json"), key=lambda each: -each.stat().st_mtime):
+        plan = Plan.model_validate_json(path.read_bytes())
+        slices = (plan.path(home, number, PROGRESS.name) for number in range(plan.slices))
+        if plan.order.span == order.span and all(each.exists() for each in slices):
+            return plan.order
+    return None
+
+
 def _ever_supplied(records: Records) -> pl.DataFrame:
     """Withdrawn contracts too: they may have been billed."""
     return records.scan(CONTRACT_CHANGES).select(pl.col("ean").unique()).collect()

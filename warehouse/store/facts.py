@@ -9,6 +9,7 @@ import polars as pl
 from tariffs.catalogue.tariff_set import TariffSet
 from tariffs.facts import Facts, of_eans, overlaps
 from tariffs.inputs import PEAKS, PRICES, PROFILES
+from tariffs.market.grid import electricity_grid
 from tariffs.metering.intervals import INTERVALS
 from tariffs.metering.readings import LONG_READINGS, READINGS
 from tariffs.metering.usage import MEASURED_PEAKS, SIDE_READS, USAGE
@@ -21,6 +22,7 @@ from warehouse.store.derived.prices import Market
 from warehouse.store.derived.usage import UsageStore
 from warehouse.store.records import curves
 from warehouse.store.records.catalog import Records
+from warehouse.store.records.curves import EPEX, RLP, SPP
 
 
 class RecordedFacts(Facts):
@@ -46,7 +48,10 @@ class RecordedFacts(Facts):
     def grid(self, month: date) -> pl.DataFrame:
         """The latest is kept, because a month is summed in many parts."""
         if month not in self._latest_grid:
-            self._latest_grid = {month: super().grid(month)}
+            days = month, add_months(month, 1)
+            prices, *profiles = (self.market.curve(each, *days) for each in (EPEX, RLP, SPP))
+            areas = self.tariffs.rules.profile_areas
+            self._latest_grid = {month: electricity_grid(prices, pl.concat(profiles), areas, *days)}
         return self._latest_grid[month]
 
     @cached_property

@@ -103,11 +103,11 @@ def _dry_run(
     home: "Home", start: date, end: date, as_of: date, form: str | None, output: Path | None
 ) -> bool:
     """True if no bill would be held, and no input was refused."""
-    from pipelines.cli.commands._foreseen import outline_of
     from pipelines.cli.commands._outline import show
     from pipelines.cli.terminal import progress_shown
     from tariffs.periods import add_months, quarter_name
     from warehouse.reports.explaining.dry_run import dry_run
+    from warehouse.reports.explaining.foreseen import outline_of
 
     with progress_shown("Trying the backfill") as tick:
         loaded, faults = _load(home, start, as_of)

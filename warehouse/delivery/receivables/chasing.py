@@ -1,6 +1,6 @@
 """The nightly step: match what came in, and write to those who are late."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from decimal import Decimal
 
@@ -10,12 +10,12 @@ from tariffs.outputs import BILLS
 from tariffs.receivables import late_payment
 from tariffs.receivables.books import Books
 from tariffs.receivables.late_payment import LatePaymentRules
-from tariffs.receivables.schemas import ADDRESSEE, REMINDERS
+from tariffs.receivables.schemas import ADDRESSEE, BALANCES, REMINDERS
 from warehouse.delivery.receivables import store
 from warehouse.home.folder import Home
 from warehouse.home.supplier import Supplier
-from warehouse.home.tariff_files import load_tariffs
-from warehouse.store import restored, set_aside
+from warehouse.home.tariff_files import stored_tariffs
+from warehouse.store import derived, restored, set_aside
 from warehouse.store.ledger import published
 from warehouse.store.set_aside import DOCUMENT_SERIES, LETTER_SERIES, SERIAL
 
@@ -46,12 +46,21 @@ class Summary:
 
 
 def refresh(home: Home, as_of: date) -> Summary:
-    """Issue the letters that are due. The caller holds the writer lock."""
+    """Both steps of a night. The caller holds the writer lock."""
+    matched = match_payments(home)
+    letters, warnings = chase(home, as_of)
+    return replace(matched, letters=letters, warnings=(*matched.warnings, *warnings))
+
+
+def match_payments(home: Home) -> Summary:
+    """Store every bank movement with its bill, and each customer's balance."""
     days = store.covered(home)
     if days.is_empty():
         return Summary()
-    rules = home.section("late_payment", LatePaymentRules)
-    books = store.load_books(home)
+    stored, books = store.matches(home), store.load_books(home)
+    balances = books.balances()
+    derived.write(stored.path, books.payments, stored.stamp)
+    derived.write(derived.folder(home) / BALANCES.name / "balances.parquet", balances, stored.stamp)
     warnings = [
         f"Statements of {account} are missing between {last_day} and {resumes_on}. Load them."
         for account, _, last_day, resumes_on in days.drop_nulls("resumes_on").iter_rows()
@@ -60,15 +69,22 @@ def refresh(home: Home, as_of: date) -> Summary:
         warnings.append("No statement is of an account that a bill names, so nobody is chased.")
     if unknown := books.payments.filter(status="unknown").height:
         warnings.append(f"Unknown payments: {unknown}. See `settle export payments`.")
-    issued = _chase(home, books, rules, as_of, warnings) if rules.enabled else 0
     return Summary(
         statements_until=max(days["last_day"]),
         payments=books.payments.height,
         unknown=unknown,
-        overdue_eur=Decimal(books.balances()["overdue_eur"].sum()),
-        letters=issued,
+        overdue_eur=Decimal(balances["overdue_eur"].sum()),
         warnings=tuple(warnings),
     )
+
+
+def chase(home: Home, as_of: date) -> tuple[int, list[str]]:
+    """Issue the letters that are due, and say which are withheld. The caller holds the lock."""
+    rules, warnings = home.section("late_payment", LatePaymentRules), list[str]()
+    if not rules.enabled or store.covered(home).is_empty():
+        return 0, warnings
+    books = store.load_books(home, matched=store.matches(home).read())
+    return _chase(home, books, rules, as_of, warnings), warnings
 
 
 def _chase(
@@ -86,7 +102,7 @@ def _chase(
     lost = set_aside.read(home, *DOCUMENT_SERIES, LETTER_SERIES)
     earlier = pl.concat([books.reminders["issued_on"], lost["issued_on"].drop_nulls()])
     dated = max(as_of, published.last_issued(home), *earlier.unique())
-    priced = late_payment.price(_addressed(home, due), load_tariffs(home).cards, rules)
+    priced = late_payment.price(_addressed(home, due), stored_tariffs(home).cards, rules)
     letters = late_payment.letters(_sendable(priced, warnings), books, rules, dated, last)
     store.append(home, REMINDERS, letters)
     if letters.height and dated > as_of:

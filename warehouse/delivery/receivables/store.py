@@ -1,6 +1,6 @@
 """What is stored about money: the loaded statements, and the decisions made since.
 
-Matches and balances are never stored. They follow from these, so they cannot go stale.
+Matches follow from these. The stored ones are stamped, so they cannot go stale.
 """
 
 from collections.abc import Callable, Iterable
@@ -15,6 +15,7 @@ from tariffs.receivables.matching import match
 from tariffs.receivables.schemas import (
     ASSIGNMENTS,
     CANCELLATIONS,
+    MATCHED,
     ORDERS,
     PAYMENTS,
     REMINDERS,
@@ -25,9 +26,10 @@ from tariffs.receivables.statements import coverage, each_once
 from tariffs.schema import Table
 from tariffs.validation import Strict
 from warehouse.home.folder import Home
-from warehouse.store import set_aside
+from warehouse.store import derived, set_aside
 from warehouse.store.decisions import append as append
-from warehouse.store.decisions import read
+from warehouse.store.decisions import paths, read
+from warehouse.store.derived import Derived
 from warehouse.store.ledger import published
 from warehouse.store.records import contracts
 from warehouse.store.records.catalog import Records
@@ -68,7 +70,17 @@ def track_from(home: Home) -> date | None:
     return home.section("payments", PaymentSettings).track_from
 
 
-def load_books(home: Home, end: date | None = None) -> Books:
+def matches(home: Home) -> Derived:
+    """Every bank movement with its bill. Letters and waivers change no match."""
+    decided = [len(paths(home, t.name)) for t in (ORDERS, CANCELLATIONS, ASSIGNMENTS, SET_ASIDE)]
+    stamp = (
+        f"{Records.of(home).last_file} {published.last_batch(home)} {decided} {track_from(home)}"
+    )
+    path = derived.folder(home) / MATCHED.name / "matched.parquet"
+    return Derived(path, stamp, lambda: load_books(home).payments)
+
+
+def load_books(home: Home, end: date | None = None, matched: pl.DataFrame | None = None) -> Books:
     """The books as they stand, or as they stood before the day `end`."""
 
     def known(frame: pl.DataFrame, dated: str) -> pl.DataFrame:
@@ -87,6 +99,7 @@ def load_books(home: Home, end: date | None = None) -> Books:
             if table is CANCELLATIONS or table is SET_ASIDE
             else known(read(home, table), _DECIDED_ON[table.name])
         ),
+        matched,
     )
 
 
@@ -95,7 +108,8 @@ def books_before(records: Records, batch: int) -> Books:
     home = records.home
     days = coverage(records.scan(STATEMENTS).collect())
     return _books(
-        records,
+        # What was paid does not depend on the contracts.
+        records.rewound(0, contracts.CONTRACT_TABLES),
         track(_bills(home, range(1, batch)), days, None),
         _movements(records),
         lambda table: read(home, table, before_batch=batch),
@@ -107,11 +121,15 @@ def _books(
     bills: pl.DataFrame,
     movements: pl.DataFrame,
     decided: Callable[[Table], pl.DataFrame],
+    matched: pl.DataFrame | None = None,
 ) -> Books:
     orders = decided(ORDERS).join(decided(CANCELLATIONS), on="order_id", how="anti")
     assignments = decided(ASSIGNMENTS)
-    payments = match(movements, bills, orders, assignments)
-    if orders.join(bills, on="number", how="anti").height:
+    has_lost = orders.join(bills, on="number", how="anti").height
+    if matched is None or has_lost:
+        matched = match(movements, bills, orders, assignments)
+    payments = matched
+    if has_lost:
         owners = decided(SET_ASIDE).select("number", "customer_id").drop_nulls().unique("number")
         orders = carried_over(orders.update(owners, on="number"), bills, payments)
         payments = match(movements, bills, orders, assignments)

@@ -22,12 +22,17 @@ def folder(home: Home) -> Path:
     return home.warehouse / "derived"
 
 
-def scan(home: Home, table: Table, months: Iterable[date] | None = None) -> pl.LazyFrame:
-    """As the last run left it, for people to look at. `months` is for tables by bucket."""
+def paths(home: Home, table: Table, months: Iterable[date] | None = None) -> list[Path]:
+    """`months` is for tables by bucket."""
     root = folder(home) / table.name
     folders = [root] if months is None else [root / f"{month:%Y-%m}" for month in months]
-    paths = sorted(path for each in folders for path in each.rglob("[!.]*.parquet"))
-    return scan_parquet(paths, table.schema) if paths else table.empty().lazy()
+    return sorted(path for each in folders for path in each.rglob("[!.]*.parquet"))
+
+
+def scan(home: Home, table: Table, months: Iterable[date] | None = None) -> pl.LazyFrame:
+    """As the last run left it, for people to look at."""
+    found = paths(home, table, months)
+    return scan_parquet(found, table.schema) if found else table.empty().lazy()
 
 
 def write(path: Path, rows: pl.DataFrame, stamp: str) -> None:

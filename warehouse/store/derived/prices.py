@@ -25,8 +25,8 @@ from warehouse.store.records.catalog import Records, with_file
 from warehouse.store.records.curves import CURVES, Curve
 
 
-def market_of(home: Home) -> "Market":
-    return Market(Records.of(home), home.section("billing", Rules).profile_areas)
+def market_of(home: Home, rules: Rules | None = None) -> "Market":
+    return Market(Records.of(home), (rules or home.section("billing", Rules)).profile_areas)
 
 
 class Market:
@@ -42,9 +42,9 @@ class Market:
             lambda: curves.current(self._records, curve, [month]).collect(),
         )
 
-    def refresh(self, curve: Curve) -> list[date]:
-        """Write the months that have changed, and name them."""
-        return [m for m in self._records.months(curve.table) if self.month(curve, m).refresh()]
+    def refresh(self, curve: Curve) -> None:
+        for month in self._records.months(curve.table):
+            self.month(curve, month).refresh()
 
     def curve(self, curve: Curve, start: date, end: date) -> pl.DataFrame:
         """The whole months that the period touches."""
@@ -58,8 +58,11 @@ class Market:
 
     def quarters(self) -> list[date]:
         months = (month for curve in CURVES for month in self._records.months(curve.table))
+        return sorted(set(map(first_of_quarter, months)))
+
+    def indexed_quarters(self) -> list[date]:
         published = self._records.scan(PUBLISHED_INDICES).select("quarter").unique().collect()
-        return sorted({*map(first_of_quarter, months), *map(parse_quarter, published["quarter"])})
+        return sorted({*self.quarters(), *map(parse_quarter, published["quarter"])})
 
     def sums(self, quarter: date) -> Derived:
         days = (quarter, add_months(quarter, 3))
@@ -95,7 +98,7 @@ class Market:
         return Derived(self._folder / INDICES.name / f"{name}.parquet", stamp, build)
 
     def all_indices(self, quarters: list[date] | None = None) -> pl.DataFrame:
-        wanted = self.quarters() if quarters is None else quarters
+        wanted = self.indexed_quarters() if quarters is None else quarters
         return pl.concat([INDICES.empty(), *(self.indices(each).read() for each in wanted)])
 
 

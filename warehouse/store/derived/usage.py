@@ -63,12 +63,12 @@ class UsageStore:
             kept.append(self._computed(rest, month)[SUMMED_TABLES.index(table)])
         return pl.concat([table.empty(), *kept])
 
-    def tasks(self) -> list[list[tuple[date, list[int]]]]:
+    def tasks(self, months: Iterable[date] | None = None) -> list[list[tuple[date, list[int]]]]:
         """What to `refresh`, in shares that are each worth a step and fit in memory."""
         most_rows = self._home.engine.connection_months * DAY_ROWS_A_MONTH
         tasks: list[dict[date, list[int]]] = []
         room = 0
-        for month, bucket, rows in self._outdated():
+        for month, bucket, rows in self._outdated(months):
             if rows > room:
                 tasks.append({})
                 room = most_rows
@@ -76,10 +76,10 @@ class UsageStore:
             room -= rows
         return [list(task.items()) for task in tasks]
 
-    def _outdated(self) -> list[tuple[date, int, int]]:
+    def _outdated(self, months: Iterable[date] | None) -> list[tuple[date, int, int]]:
         """The month, bucket and day rows of each stored file that no longer holds as it is."""
         sizes: dict[tuple[date, int], int] = {}
-        for part in self._records.parts(INTERVALS):
+        for part in self._records.parts(INTERVALS, months):
             assert part.month is not None and part.bucket is not None
             sizes[part.month, part.bucket] = sizes.get((part.month, part.bucket), 0) + part.rows
         found = []

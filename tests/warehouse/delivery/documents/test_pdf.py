@@ -128,11 +128,10 @@ def test_a_price_gets_the_decimals_that_its_amount_needs(home):
         # 0.884 x 54.61 - 5 = 43.27524
         ("-(10 * (0.884 * 54.61 - 5) / 1000)", "0.04327524", ["0,884 × Belpex SPP − 5,00"]),
         ("-(0.884 * 0.5461 - 5 * 10 / 1000)", "0.04327524", ["0,884 × Belpex SPP − 5,00"]),
-        ("-(10 * (0.884 * 54.61 - 5) / 1000)", "0.05", []),
         (None, "0.05", []),
     ],
 )
-def test_a_formula_is_printed_only_if_it_gives_the_price(home, working, price, said):
+def test_a_line_of_the_first_format_gives_its_formula_in_its_working(home, working, price, said):
     period, index = (
         (month(1), month(2)),
         {"index": "belpex_spp", "index_eur_per_mwh": Decimal("54.61")},

@@ -1,0 +1,131 @@
+"""What a run did, in the few lines that end it on the terminal and in the UI."""
+
+from collections import Counter
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import dagster as dg
+import polars as pl
+
+from assets.inputs import REFUSED, REJECTED
+from assets.metadata import ATTENTION
+from tariffs.outputs import BILLS, HELD
+from tariffs.wording import counted, shortened
+from warehouse.home.folder import Home
+from warehouse.home.supplier import Supplier
+from warehouse.store import state
+from warehouse.store.ledger import published
+
+_COUNTS = ("loaded_files", REJECTED, "pdfs", "ubl_files", "letters")
+_MOST_LINES = 8
+_PLACEHOLDERS = (
+    "These bills name a made-up supplier and account. Fill in [supplier] in settle.toml."
+)
+
+
+class Topic(NamedTuple):
+    title: str
+    text: str
+    details: list[str] = []
+
+
+class Summary(NamedTuple):
+    topics: list[Topic]
+    # False if a bill is held, or input was refused.
+    is_clean: bool
+
+
+def summarise(
+    home: Home,
+    run_ids: list[str],
+    materializations: Iterable[dg.AssetMaterialization],
+    checks: Iterable[dg.AssetCheckEvaluation | dg.AssetCheckResult],
+) -> Summary:
+    counts: Counter[str] = Counter()
+    notes: dict[str, None] = {}
+    for values in (each.metadata for each in materializations):
+        counts.update({name: int(str(values[name].value)) for name in _COUNTS if name in values})
+        if REFUSED in values:
+            counts[REFUSED] = int(str(values[REFUSED].value))
+        if ATTENTION in values and isinstance(lines := values[ATTENTION].value, list):
+            notes |= dict.fromkeys(lines)
+    issued, held = issued_in_words(home, run_ids), state.read(home, HELD)
+    if issued != "nothing" and home.section("supplier", Supplier) == Supplier():
+        notes = {_PLACEHOLDERS: None, **notes}
+    latest = {
+        f"{each.asset_key.to_user_string()}.{each.check_name}": each
+        for each in checks
+        if each.asset_key
+    }
+    failed = [f"{name}: {each.description}" for name, each in latest.items() if not each.passed]
+    refused = f"; {counts[REFUSED]} refused and left in the inbox" if counts[REFUSED] else ""
+    topics = [
+        Topic("Loaded", counted(counts["loaded_files"], "file") + refused),
+        Topic("Issued", issued, _corrections(home, run_ids)),
+    ]
+    if counts["pdfs"] or counts["ubl_files"]:
+        files = f"{counted(counts['pdfs'], 'PDF')} and {counted(counts['ubl_files'], 'e-invoice')}"
+        topics.append(Topic("Wrote", f"{files} to {home.outbox}"))
+    if counts["letters"]:
+        topics.append(Topic("Chased", counted(counts["letters"], "late bill")))
+    first = held_lines(held.head(_MOST_LINES))
+    topics.append(
+        Topic(
+            "Held",
+            counted(held.height, "bill"),
+            shortened(first, _MOST_LINES, held.height, "`settle export held`"),
+        )
+    )
+    for title, lines, where in (
+        ("Note", [*notes], "`settle export files`"),
+        ("Checks", failed, "the UI"),
+    ):
+        if lines:
+            topics.append(Topic(title, "", shortened(lines, _MOST_LINES, where=where)))
+    return Summary(topics, not (held.height or counts[REFUSED] or counts[REJECTED]))
+
+
+def _bills_of(home: Home, run_ids: list[str]) -> pl.LazyFrame:
+    batches = published.batch_list(home).filter(pl.col("run_id").is_in(run_ids))["batch"]
+    return published.scan(home, BILLS, batches)
+
+
+def issued_in_words(home: Home, run_ids: list[str]) -> str:
+    kinds = (
+        _bills_of(home, run_ids)
+        .group_by("kind")
+        .agg(pl.len(), pl.sum("total_eur"))
+        .sort("kind")
+        .collect()
+    )
+    if kinds.is_empty():
+        return "nothing"
+    each = ", ".join(f"{count:,} {kind}" for kind, count, _ in kinds.iter_rows())
+    documents = counted(int(kinds["len"].sum()), "document")
+    return f"{documents} for EUR {kinds['total_eur'].sum():,}: {each}"
+
+
+def _corrections(home: Home, run_ids: list[str]) -> list[str]:
+    """The largest first."""
+    rows = (
+        _bills_of(home, run_ids).drop_nulls("corrects").sort(-pl.col("total_eur").abs(), "number")
+    )
+    words = pl.format(
+        "{} corrects {} of {} ({}) by EUR {}",
+        "number",
+        "corrects",
+        "name",
+        "customer_id",
+        "total_eur",
+    )
+    return shortened(
+        rows.select(words).collect().to_series().to_list(),
+        _MOST_LINES,
+        where="`settle export bills`",
+    )
+
+
+def held_lines(held: pl.DataFrame) -> list[str]:
+    period = pl.format(" {} to {}", "period_start", "period_end").fill_null("")
+    line = pl.format("{}{}: {} {}", pl.col("ean").fill_null("No EAN"), period, "reason", "remedy")
+    return held.select(line).to_series().to_list()
