@@ -1,14 +1,23 @@
 """Commands that go on until they are stopped."""
 
 import os
+import shutil
 import signal
-import sys
+import socket
+import subprocess
+import sysconfig
+import time
+from contextlib import suppress
+from pathlib import Path
 
 import click
+import psutil
 
 from pipelines.cli.commands._options import open_home, say
 from pipelines.cli.group import main
 from tariffs.errors import SettleError
+
+_STOP_SECONDS = 10
 
 
 @main.command("ui")
@@ -19,6 +28,11 @@ def ui_command(port: int) -> None:
     While it runs, so do the nightly schedule and the inbox sensor.
     """
     home = open_home()
+    try:
+        socket.create_server(("127.0.0.1", port)).close()
+    except OSError as error:
+        problem = f"Port {port} cannot be used: {os.strerror(error.errno or 0).lower()}."
+        raise SettleError(problem, "Stop what uses it, or give another with --port.") from None
     from pipelines.failures import fail_dead_runs
     from pipelines.instance import dagster_home, open_instance
     from warehouse.home.nightly import Nightly
@@ -30,21 +44,51 @@ def ui_command(port: int) -> None:
     workspace = home.warehouse / "workspace.yaml"
     workspace.write_text(_WORKSPACE)
     say(f"Starting the UI at http://127.0.0.1:{port}. Ctrl-C stops it, and the schedule with it.")
-    # Dagster reads .env and looks for modules in the current folder.
-    os.chdir(home.root)
-    # A script's background job ignores this signal, by which Dagster stops its own daemon.
-    signal.signal(signal.SIGINT, signal.SIG_DFL)
-    os.execve(
-        sys.executable,
-        [
-            # Its successor, dg, is a package of its own; the advice is not for our users.
-            *(sys.executable, "-W", "ignore:Function `dev_command` is superseded"),
-            *("-m", "dagster", "dev", "--workspace", str(workspace)),
-            *("--host", "127.0.0.1", "--port", str(port)),
-            *("--log-level", "warning", "--code-server-log-level", "warning"),
-        ],
+    shared = ["--workspace", str(workspace), "--code-server-log-level", "warning"]
+    address = ["--host", "127.0.0.1", "--port", str(port)]
+    _run_together(
+        {
+            "dagster-webserver": [*shared, *address, "--dagster-log-level", "warning"],
+            "dagster-daemon": ["run", *shared, "--log-level", "warning"],
+        },
+        # Dagster reads .env and looks for modules in the current folder.
+        home.root,
         {**os.environ, "SETTLE_HOME": str(home.root), "DAGSTER_HOME": str(folder)},
     )
+
+
+def _run_together(programs: dict[str, list[str]], folder: Path, env: dict[str, str]) -> None:
+    """Until a signal comes or one of them ends. Nothing that they started is left behind."""
+    signals: list[int] = []
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda received, _: signals.append(received))
+    me, family = psutil.Process(), set[psutil.Process]()
+    try:
+        started = {
+            name: subprocess.Popen([_program(name), *arguments], cwd=folder, env=env)
+            for name, arguments in programs.items()
+        }
+        while not signals:
+            # Remembered, since the children of one that dies can no longer be found.
+            family = {*filter(psutil.Process.is_running, family), *me.children(recursive=True)}
+            for name, process in started.items():
+                if (code := process.poll()) is not None and not signals:
+                    problem = f"{name} ended with code {code}, so the UI and the schedule stop."
+                    raise SettleError(problem, "See its messages above, and start again.")
+            time.sleep(1)
+    finally:
+        family.update(me.children(recursive=True))
+        for stop in (psutil.Process.terminate, psutil.Process.kill):
+            for member in family:
+                with suppress(psutil.NoSuchProcess):
+                    stop(member)
+            family = set(psutil.wait_procs(family, timeout=_STOP_SECONDS)[1])
+
+
+def _program(name: str) -> str:
+    """The script of this environment, whose folder need not be on the PATH."""
+    found = shutil.which(name, path=sysconfig.get_path("scripts")) or shutil.which(name)
+    return found or name
 
 
 _WORKSPACE = """\
