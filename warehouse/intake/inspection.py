@@ -11,7 +11,7 @@ from typing import Any
 import polars as pl
 
 from tariffs.inputs import DIRECTIONS, READS
-from tariffs.periods import BRUSSELS
+from tariffs.periods import END, START, instant_of
 from tariffs.units import MARKET_DECIMALS, count, scaled
 from tariffs.wording import shortened
 from warehouse.intake.readers import ReaderOptions, limits, read_file, totals
@@ -74,10 +74,6 @@ def _period(first: str, last: str, spans: list[tuple[datetime, datetime]]) -> Re
 
 def _decimal(number: int, decimals: int = 3) -> str:
     return f"{Decimal(number).scaleb(-decimals):f}"
-
-
-def _midnight(day: pl.Expr) -> pl.Expr:
-    return day.cast(pl.Datetime("us")).dt.replace_time_zone(BRUSSELS).dt.convert_time_zone("UTC")
 
 
 class _Survey:
@@ -147,7 +143,7 @@ class _Survey:
 
     def add_peaks(self, peaks: pl.DataFrame) -> None:
         month = pl.col("month")
-        self._add(peaks, _midnight(month), _midnight(month.dt.offset_by("1mo")))
+        self._add(peaks, instant_of(month), instant_of(month.dt.offset_by("1mo")))
         self.eans.update(peaks["ean"].unique())
         highest = peaks.group_by("month").agg(pl.col("watts").max()).sort("month")
         self.facts["peak_kw_by_month"] = {f"{m:%Y-%m}": _decimal(w) for m, w in highest.iter_rows()}
@@ -170,8 +166,7 @@ class _Survey:
         }
 
     def add_contracts(self, contracts: pl.DataFrame) -> None:
-        end = _midnight(pl.col("end"))
-        self._add(contracts, _midnight(pl.col("start")), end.fill_null(_midnight(pl.col("start"))))
+        self._add(contracts, instant_of(START), instant_of(END.fill_null(START)))
         self.facts["connections"] = contracts["ean"].n_unique()
         self.facts["customers"] = contracts["customer_id"].n_unique()
         self.facts["open_ended"] = contracts["end"].null_count()
@@ -184,12 +179,12 @@ class _Survey:
     def add_published_indices(self, indices: pl.DataFrame) -> None:
         year, quarter = (pl.col("quarter").str.slice(*at).cast(int) for at in ((0, 4), (6, 1)))
         first = pl.date(year, quarter * 3 - 2, 1)
-        self._add(indices, _midnight(first), _midnight(first.dt.offset_by("3mo")))
+        self._add(indices, instant_of(first), instant_of(first.dt.offset_by("3mo")))
         self.facts["indices"] = indices["index"].unique().sort().to_list()
 
     def add_statements(self, statements: pl.DataFrame) -> None:
         after = pl.col("last_day").dt.offset_by("1d")
-        self._add(statements, _midnight(pl.col("first_day")), _midnight(after))
+        self._add(statements, instant_of(pl.col("first_day")), instant_of(after))
         self.rows -= statements.height
         self.facts["statements"] = statements.height
         self.facts["accounts"] = statements["account"].unique().sort().to_list()

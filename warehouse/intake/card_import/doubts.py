@@ -13,11 +13,7 @@ class Doubt:
 
 class Doubts(list[Doubt]):
     def note(self, figure: str, problem: str) -> None:
-        self._add(Doubt(figure, problem, blocks=False))
+        self.append(Doubt(figure, problem, blocks=False))
 
     def block(self, figure: str, problem: str) -> None:
-        self._add(Doubt(figure, problem, blocks=True))
-
-    def _add(self, doubt: Doubt) -> None:
-        if doubt not in self:
-            self.append(doubt)
+        self.append(Doubt(figure, problem, blocks=True))

@@ -10,7 +10,7 @@ from tariffs.errors import SettleError
 from tariffs.validation import validated
 from warehouse.intake.card_import.doubts import Doubts
 from warehouse.intake.card_import.price_rows import PrintedFormula, Rows, Slot
-from warehouse.intake.card_import.text import has_decimals, number
+from warehouse.intake.card_import.text import number
 
 BY_HAND = "Import a cleaner copy, or write the card file yourself."
 
@@ -41,7 +41,7 @@ def printed_prices(rows: Rows, doubts: Doubts) -> dict[Slot, PrintedPrice]:
 
 
 def _two_decimals(printed: str, figure: str, doubts: Doubts) -> Decimal:
-    if has_decimals(printed):
+    if "," in printed or "." in printed:
         return number(printed)
     repaired = number(printed).scaleb(-2)
     doubts.note(figure, f"{printed} has no decimal mark; read as {repaired}.")

@@ -84,7 +84,7 @@ def read_card(text: str, source: str, tariffs: TariffSet, stated: Stated) -> Imp
             doubts.block(f"{price.name} price", problem)
     cells = read_cells(text, card.commodity, card.customer_class, doubts)
     rates = compare(cells, card, tariffs.rates, doubts)
-    return Imported(card, list(doubts), rates)
+    return Imported(card, list(dict.fromkeys(doubts)), rates)
 
 
 def _pricing(

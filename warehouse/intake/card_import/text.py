@@ -49,7 +49,3 @@ def flatten(text: str) -> str:
 def number(printed: str) -> Decimal:
     """Comma or point, it is the decimal mark: no figure on a card reaches a thousand."""
     return Decimal(printed.replace(",", "."))
-
-
-def has_decimals(printed: str) -> bool:
-    return "," in printed or "." in printed

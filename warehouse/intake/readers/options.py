@@ -6,9 +6,9 @@ from zoneinfo import ZoneInfo
 
 from pydantic import Field, field_validator, model_validator
 
+from tariffs.periods import BRUSSELS
 from tariffs.validation import Strict
 
-BRUSSELS = "Europe/Brussels"
 # Natural gas in Belgium holds 9 to 13 kWh per m3; the margin only catches slips of the pen.
 KWH_PER_M3_RANGE = (8, 14)
 

@@ -118,7 +118,7 @@ def _times(rows: Rows, spec: UserLayout) -> dict[str, pl.Series | int]:
     """`start`, as the earlier of its two meanings if `repeated`, and the `length` on the clock."""
     timestamps, *ends = read_timestamps(rows, spec.time, *filter(None, [spec.end]))
     if ends:
-        length: pl.Series | int = _utc_if_stated(ends[0]) - _utc_if_stated(timestamps)
+        length: pl.Series | int = ends[0].less_offset() - timestamps.less_offset()
     else:
         length = 0 if spec.cumulative else (spec.minutes or 0) * MINUTE or _step(rows, timestamps)
     back = length if spec.stamps == "end" else 0
@@ -139,14 +139,6 @@ def _times(rows: Rows, spec: UserLayout) -> dict[str, pl.Series | int]:
     }
 
 
-def _utc_if_stated(timestamps: Timestamps) -> pl.Series:
-    return (
-        timestamps.clock
-        if timestamps.offset is None
-        else timestamps.clock - timestamps.offset.fill_null(0)
-    )
-
-
 def _labelled_from_start(timestamps: Timestamps, length: pl.Series | int, spec: UserLayout) -> bool:
     """Some write the end of 01:45 in March as 03:00, as the clock shows it, and some as 02:00."""
 
@@ -160,7 +152,7 @@ def _labelled_from_start(timestamps: Timestamps, length: pl.Series | int, spec: 
 def _step(rows: Rows, timestamps: Timestamps) -> int:
     """The length of a row, from the distance between timestamps."""
     whole_days = (timestamps.clock % DAY).drop_nulls().n_unique() == 1
-    instants = timestamps.clock if whole_days else _utc_if_stated(timestamps)
+    instants = timestamps.clock if whole_days else timestamps.less_offset()
     steps = instants.drop_nulls().unique().sort().diff().drop_nulls()
     step = steps.min()
     if isinstance(step, int) and (step == DAY or HOUR % step == 0):

@@ -9,7 +9,7 @@ from tariffs.units import MARKET_PRICE, WEIGHT
 from warehouse.intake.readers import series
 from warehouse.intake.readers.intake import Intake, amounts, gas_energy, gas_factors, times
 from warehouse.intake.readers.parsing import Chunks
-from warehouse.intake.readers.tabular.grid import ROW
+from warehouse.intake.readers.tabular.grid import ROW, gathered
 from warehouse.intake.readers.tabular.rows import EURO, Rows
 from warehouse.intake.readers.tabular.sheet import Layout, Sheet, exactly
 from warehouse.intake.readers.tabular.timestamps import (
@@ -64,8 +64,8 @@ def estimated(rows: Rows) -> pl.Series:
 def _reads(sheet: Sheet) -> Chunks:
     sheet.warn_of_unknown_columns()
     intake = Intake(sheet.parsing)
-    pending: list[pl.DataFrame] = []
-    for rows in sheet.chunks():
+
+    def sound(rows: Rows) -> pl.DataFrame:
         columns = {
             ROW: rows.frame[ROW],
             "ean": eans(rows),
@@ -75,12 +75,10 @@ def _reads(sheet: Sheet) -> Chunks:
             "amount": energy(rows, "kwh", "m3"),
             "estimated": estimated(rows),
         }
-        pending.append(intake.sound(rows, pl.DataFrame(columns)))
-        if sum(map(len, pending)) >= CHUNK_ROWS:
-            yield from intake.reads(pl.concat(pending))
-            pending = []
-    if pending:
-        yield from intake.reads(pl.concat(pending))
+        return intake.sound(rows, pl.DataFrame(columns))
+
+    for frame in gathered(map(sound, sheet.chunks()), CHUNK_ROWS):
+        yield from intake.reads(frame)
     intake.close()
 
 

@@ -31,10 +31,7 @@ def _profiles(sheet: Sheet) -> Chunks:
     rows.refuse_faults()
     # CET is an hour ahead of UTC all year here. Times are fractions of a day, a little off.
     offset = HOUR if key(sheet.titles["time"]) == "cet" else 0
-    start = timestamps.clock - (
-        offset if timestamps.offset is None else timestamps.offset.fill_null(offset)
-    )
-    start = (start + MINUTE // 2) // MINUTE * MINUTE
+    start = (timestamps.less_offset(offset) + MINUTE // 2) // MINUTE * MINUTE
     profile, areas = _curves(sheet, weights)
     hourly = len(start) > 1 and (start % HOUR == 0).all()
     if hourly and profile != "rlp_gas":

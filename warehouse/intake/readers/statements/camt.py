@@ -17,7 +17,7 @@ from warehouse.intake.readers.statements.statement import (
     Statement,
     itemised,
 )
-from warehouse.intake.readers.structured import xml_tree
+from warehouse.intake.readers.structured.xml_tree import parse, text_at
 
 LAYOUT = "camt.053"
 _SIGNS = {"CRDT": 1, "DBIT": -1}
@@ -28,7 +28,7 @@ def recognises(opening: str) -> bool:
 
 
 def read(text: str, parsing: Parsing) -> Iterator[Statement]:
-    root = xml_tree.parse(text, parsing.name, DOWNLOAD_AGAIN)
+    root = parse(text, parsing.name, DOWNLOAD_AGAIN)
     for number, element in enumerate(root.iter("Stmt"), 1):
         if others := {amount.get("Ccy", "EUR") for amount in element.findall("Bal/Amt")} - {"EUR"}:
             parsing.warn(f"Statement {number} is in {min(others)} and is left out.")
@@ -41,20 +41,20 @@ def read(text: str, parsing: Parsing) -> Iterator[Statement]:
 
 
 def _statement(element: Element, parsing: Parsing) -> Statement:
-    balances = {_text(one, "Tp/CdOrPrtry/Cd"): one for one in element.findall("Bal")}
+    balances = {text_at(one, "Tp/CdOrPrtry/Cd"): one for one in element.findall("Bal")}
     opening, closing = balances.get("OPBD", balances.get("PRCD")), balances.get("CLBD")
     if opening is None or closing is None:
         raise ValueError("the opening or closing booked balance is missing")
     movements = []
     for number, entry in enumerate(element.findall("Ntry"), 1):
         try:
-            if _text(entry, "Sts/Cd", "Sts") not in ("PDNG", "INFO", "FUTR"):
+            if text_at(entry, "Sts/Cd", "Sts") not in ("PDNG", "INFO", "FUTR"):
                 movements += _movements(entry, parsing)
         except ValueError as error:
             raise ValueError(f"in entry {number}, {error}") from None
-    sequence = _text(element, "ElctrncSeqNb")
+    sequence = text_at(element, "ElctrncSeqNb")
     return Statement(
-        account=_text(element, "Acct/Id/IBAN", "Acct/Id/Othr/Id"),
+        account=text_at(element, "Acct/Id/IBAN", "Acct/Id/Othr/Id"),
         sequence=int(sequence) if re.fullmatch(r"[0-9]{1,18}", sequence) else None,
         first_day=_day(opening, "Dt") + timedelta(days=0 if "OPBD" in balances else 1),
         last_day=_day(closing, "Dt"),
@@ -68,18 +68,18 @@ def _movements(entry: Element, parsing: Parsing) -> list[Movement]:
     booking = Movement(
         booked_on=_day(entry, "BookgDt"),
         amount=_amount(entry, "Amt") * _sign(entry),
-        message=_text(entry, "AddtlNtryInf"),
-        end_to_end_id=_text(entry, "NtryDtls/Btch/PmtInfId", "NtryDtls/TxDtls/Refs/PmtInfId"),
-        return_reason=NO_REASON if _text(entry, "RvslInd") in ("true", "1") else "",
+        message=text_at(entry, "AddtlNtryInf"),
+        end_to_end_id=text_at(entry, "NtryDtls/Btch/PmtInfId", "NtryDtls/TxDtls/Refs/PmtInfId"),
+        return_reason=NO_REASON if text_at(entry, "RvslInd") in ("true", "1") else "",
     )
     details = entry.findall("NtryDtls/TxDtls")
-    if len(details) == 1 and _text(entry, "NtryDtls/Btch/NbOfTxs") in ("", "1"):
+    if len(details) == 1 and text_at(entry, "NtryDtls/Btch/NbOfTxs") in ("", "1"):
         # The detail's own amount may be before costs, or in another currency.
         return [_described(booking, details[0])]
     items = []
     for detail in details:
-        if _text(detail, *(paths := ("Amt", "AmtDtls/TxAmt/Amt", "AmtDtls/InstdAmt/Amt"))):
-            sign = _sign(detail if _text(detail, "CdtDbtInd") else entry)
+        if text_at(detail, *(paths := ("Amt", "AmtDtls/TxAmt/Amt", "AmtDtls/InstdAmt/Amt"))):
+            sign = _sign(detail if text_at(detail, "CdtDbtInd") else entry)
             items.append(
                 _described(replace(booking, amount=_amount(detail, *paths) * sign), detail)
             )
@@ -96,16 +96,11 @@ def _described(movement: Movement, detail: Element) -> Movement:
         movement,
         structured=_all_text(detail, "RmtInf/Strd/CdtrRefInf/Ref", ", "),
         message=_all_text(detail, "RmtInf/Ustrd", " ") or movement.message,
-        counterparty=_text(detail, f"{party}/Nm", f"{party}/Pty/Nm"),
-        counterparty_account=_text(detail, f"{party}Acct/Id/IBAN", f"{party}Acct/Id/Othr/Id"),
-        end_to_end_id=_text(detail, "Refs/EndToEndId") or movement.end_to_end_id,
-        return_reason=_text(detail, "RtrInf/Rsn/Cd", "RtrInf/Rsn/Prtry") or returned,
+        counterparty=text_at(detail, f"{party}/Nm", f"{party}/Pty/Nm"),
+        counterparty_account=text_at(detail, f"{party}Acct/Id/IBAN", f"{party}Acct/Id/Othr/Id"),
+        end_to_end_id=text_at(detail, "Refs/EndToEndId") or movement.end_to_end_id,
+        return_reason=text_at(detail, "RtrInf/Rsn/Cd", "RtrInf/Rsn/Prtry") or returned,
     )
-
-
-def _text(element: Element, *paths: str) -> str:
-    """The first of these that is filled in."""
-    return next(filter(None, (element.findtext(path, "").strip() for path in paths)), "")
 
 
 def _all_text(element: Element, path: str, separator: str) -> str:
@@ -113,20 +108,20 @@ def _all_text(element: Element, path: str, separator: str) -> str:
 
 
 def _amount(element: Element, *paths: str) -> Decimal:
-    text = _text(element, *paths)
+    text = text_at(element, *paths)
     if not re.fullmatch(r"[0-9]{1,18}(\.[0-9]{0,9})?|\.[0-9]{1,9}", text):
         raise ValueError(f"the amount {text[:40]!r} is not a number like 1234.56")
     return Decimal(text)
 
 
 def _sign(element: Element) -> int:
-    if (side := _text(element, "CdtDbtInd")) not in _SIGNS:
+    if (side := text_at(element, "CdtDbtInd")) not in _SIGNS:
         raise ValueError(f"CdtDbtInd is {side[:40]!r}, not CRDT or DBIT")
     return _SIGNS[side]
 
 
 def _day(element: Element, tag: str) -> date:
-    text = _text(element, f"{tag}/Dt", f"{tag}/DtTm")
+    text = text_at(element, f"{tag}/Dt", f"{tag}/DtTm")
     with suppress(ValueError):
         if 1990 <= (day := date.fromisoformat(text[:10])).year < 2100:
             return day

@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Iterator
-from datetime import UTC, datetime
+from contextlib import suppress
+from datetime import datetime
 from decimal import Decimal
 from xml.etree.ElementTree import Element
 
@@ -11,7 +12,7 @@ import polars as pl
 from tariffs.units import MARKET_PRICE
 from warehouse.intake.readers import limits, series
 from warehouse.intake.readers.parsing import Chunks, Parsing, shown
-from warehouse.intake.readers.structured import xml_tree
+from warehouse.intake.readers.structured.xml_tree import parse, text_at
 from warehouse.intake.readers.tabular.timestamps import FIRST, HOUR, LAST, QUARTER_HOUR, SECOND
 
 BELGIUM = "10YBE----------2"
@@ -30,17 +31,17 @@ Slot = tuple[int, int, Decimal]
 
 
 def prices(text: str, parsing: Parsing) -> Chunks:
-    root = xml_tree.parse(text, parsing.name, AGAIN)
+    root = parse(text, parsing.name, AGAIN)
     if root.tag == "Acknowledgement_MarketDocument":
         problem = f"ENTSO-E sent no prices, but says {shown(root.findtext('Reason/text'))}."
         raise parsing.error(problem, "Ask again once the prices are published.")
-    if root.tag != "Publication_MarketDocument" or _text(root, "type") != "A44":
+    if root.tag != "Publication_MarketDocument" or text_at(root, "type") != "A44":
         problem = f"the XML document {shown(root.tag)} is not one that Settle knows."
         raise parsing.error(problem, "Settle reads ENTSO-E prices (A44) and CAMT.053 statements.")
     slots: list[Slot] = []
     for one in _day_ahead_series(root, parsing):
         for period in one.iterfind("Period"):
-            slots += _slots(period, _text(one, "curveType") == "A03", parsing)
+            slots += _slots(period, text_at(one, "curveType") == "A03", parsing)
             if len(slots) > limits.PRICE_SLOTS:
                 raise limits.exceeded(f"more than {limits.PRICE_SLOTS:,} prices", parsing.name)
     schema = {"start": pl.Int64(), "end": pl.Int64(), "eur_per_mwh": MARKET_PRICE}
@@ -48,14 +49,10 @@ def prices(text: str, parsing: Parsing) -> Chunks:
     yield from series.prices(_one_resolution(frame, parsing), parsing)
 
 
-def _text(element: Element, path: str) -> str:
-    return (element.findtext(path) or "").strip()
-
-
 def _day_ahead_series(root: Element, parsing: Parsing) -> Iterator[Element]:
     others, found = [], False
     for one in root.iterfind("TimeSeries"):
-        stated = {name: _text(one, name) for name in WANTED}
+        stated = {name: text_at(one, name) for name in WANTED}
         if wrong := [name for name, value in stated.items() if value not in ("", WANTED[name])]:
             others.append(f"{wrong[0]} {shown(stated[wrong[0]])}")
         else:
@@ -69,23 +66,18 @@ def _day_ahead_series(root: Element, parsing: Parsing) -> Iterator[Element]:
 
 
 def _instant(text: str, parsing: Parsing) -> int:
-    try:
+    with suppress(ValueError, OverflowError):
         moment = datetime.fromisoformat(text)
-        if (
-            moment.tzinfo
-            and FIRST <= (instant := int(moment.astimezone(UTC).timestamp()) * SECOND) < LAST
-        ):
+        if moment.tzinfo and FIRST <= (instant := int(moment.timestamp()) * SECOND) < LAST:
             return instant
-    except (ValueError, OverflowError):
-        pass
     raise parsing.error(f"a period has the time {shown(text)}, which is not valid.", AGAIN)
 
 
 def _slots(period: Element, repeats: bool, parsing: Parsing) -> Iterator[Slot]:
     """Curve type A03 `repeats` a price until the next point. A01 promises every point."""
-    start, end = (_instant(_text(period, f"timeInterval/{e}"), parsing) for e in ("start", "end"))
+    start, end = (_instant(text_at(period, f"timeInterval/{e}"), parsing) for e in ("start", "end"))
     place = f"the period from {series.iso(start)}"
-    step = RESOLUTIONS.get(_text(period, "resolution"))
+    step = RESOLUTIONS.get(text_at(period, "resolution"))
     if not step or end <= start or (end - start) % step:
         raise parsing.error(f"{place} is not made of whole quarter-hours or hours.", AGAIN)
     count = (end - start) // step
@@ -105,7 +97,7 @@ def _slots(period: Element, repeats: bool, parsing: Parsing) -> Iterator[Slot]:
 def _points(period: Element, count: int, place: str, parsing: Parsing) -> dict[int, Decimal]:
     points: dict[int, Decimal] = {}
     for point in period.iterfind("Point"):
-        position = _text(point, "position")
+        position = text_at(point, "position")
         amount = next(
             (child.text or "" for child in point if child.tag == "price.amount"), ""
         ).strip()

@@ -49,3 +49,8 @@ def parse(text: str, name: str, remedy: str) -> Element:
         problem = f"not whole XML, so cut short or damaged: {error}."
         raise SettleError(problem, remedy, place=name) from None
     return element
+
+
+def text_at(element: Element, *paths: str) -> str:
+    """The first of these that is filled in."""
+    return next(filter(None, (element.findtext(path, "").strip() for path in paths)), "")

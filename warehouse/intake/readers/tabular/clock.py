@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import polars as pl
 
-from warehouse.intake.readers.options import BRUSSELS
+from tariffs.periods import BRUSSELS
 from warehouse.intake.readers.parsing import Parsing
 from warehouse.intake.readers.tabular.rows import Rows
 from warehouse.intake.readers.tabular.timestamps import HOUR, Timestamps, to_utc

@@ -36,3 +36,15 @@ def of_cells(cells: pl.DataFrame, title: str = "") -> Grid:
 
     top = [[cell or "" for cell in row] for row in cells.head(limits.HEADER_ROWS).iter_rows()]
     return Grid(top, frames, title)
+
+
+def gathered(frames: Iterator[pl.DataFrame], least: int) -> Iterator[pl.DataFrame]:
+    """The same rows in frames of `least` rows or more, but for the last."""
+    held, height = [], 0
+    for frame in frames:
+        held.append(frame)
+        if (height := height + frame.height) >= least:
+            yield pl.concat(held)
+            held, height = [], 0
+    if held:
+        yield pl.concat(held)

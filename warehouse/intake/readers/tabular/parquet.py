@@ -13,7 +13,7 @@ import pyarrow.parquet as pq
 from warehouse.intake.readers import limits
 from warehouse.intake.readers.parsing import Parsing
 from warehouse.intake.readers.source import Source
-from warehouse.intake.readers.tabular.grid import ROW, Grid
+from warehouse.intake.readers.tabular.grid import ROW, Grid, gathered
 
 MAGIC = b"PAR1"
 CHUNK_ROWS = 500_000
@@ -43,7 +43,8 @@ def grids(source: Source, parsing: Parsing) -> Iterator[Grid]:
         titles = {name: schema.names[index] for name, index in columns.items()}
         row = 1
         with _intact(parsing):
-            for frame in _gathered(_decoded(content, titles)):
+            # Arrow ends a chunk with each row group, however small.
+            for frame in gathered(_decoded(content, titles), CHUNK_ROWS // 2):
                 yield frame.with_row_index(ROW, row)
                 row += frame.height
             if row != height + 1:
@@ -71,15 +72,3 @@ def _series(array: pa.Array) -> pl.Series:
     if pa.types.is_dictionary(array.type):
         return pl.Series(array.dictionary).gather(pl.Series(array.indices))
     return pl.Series(array)
-
-
-def _gathered(frames: Iterator[pl.DataFrame]) -> Iterator[pl.DataFrame]:
-    """Arrow ends a chunk with each row group, however small."""
-    held, height = [], 0
-    for frame in frames:
-        held.append(frame)
-        if (height := height + frame.height) >= CHUNK_ROWS // 2:
-            yield pl.concat(held)
-            held, height = [], 0
-    if held:
-        yield pl.concat(held)

@@ -6,9 +6,9 @@ from datetime import date
 
 import polars as pl
 
-from tariffs.periods import GAS_DAY_STARTS
+from tariffs.periods import BRUSSELS, GAS_DAY_STARTS
 from tariffs.units import INSTANT
-from warehouse.intake.readers.options import BRUSSELS, DateOrder
+from warehouse.intake.readers.options import DateOrder
 from warehouse.intake.readers.tabular import dates
 from warehouse.intake.readers.tabular.distinct import Distinct
 from warehouse.intake.readers.tabular.rows import Rows
@@ -33,6 +33,10 @@ class Timestamps:
     column: str
     clock: pl.Series
     offset: pl.Series | None
+
+    def less_offset(self, otherwise: int = 0) -> pl.Series:
+        """UTC where an offset is given. The other times are taken to be `otherwise` ahead."""
+        return self.clock - (otherwise if self.offset is None else self.offset.fill_null(otherwise))
 
 
 def read_timestamps(
