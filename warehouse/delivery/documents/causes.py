@@ -9,24 +9,19 @@ from warehouse.delivery.documents.language import Language, rounded
 def changed_kwh(document: Document) -> dict[str, tuple[Decimal, Decimal]]:
     """Per direction that changed: the kWh last billed for this period, and those of now."""
     bill = document.bill
-    same_period = [
-        each
+    numbers = {
+        each.number
         for each in document.volumes
         if (each.period_start, each.period_end) == (bill.period_start, bill.period_end)
         and each.number[0] == bill.number[0]
-    ]
-    numbers = {each.number for each in same_period}
+    }
     last = max((number for number in numbers if number < bill.number), default=None)
     if last is None or bill.number not in numbers:
         return {}
-
-    def kwh(number: str, direction: str) -> Decimal:
-        own = (each for each in same_period if (each.number, each.direction) == (number, direction))
-        return rounded(sum((each.kwh for each in own), Decimal(0)), 2)
-
     directions = ("injection",) if document.is_self_billed else ("offtake", "injection")
     both = {
-        direction: (kwh(last, direction), kwh(bill.number, direction)) for direction in directions
+        way: (rounded(document.kwh(last, way), 2), rounded(document.kwh(bill.number, way), 2))
+        for way in directions
     }
     return {direction: pair for direction, pair in both.items() if pair[0] != pair[1]}
 

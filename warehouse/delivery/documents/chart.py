@@ -6,6 +6,7 @@ from decimal import Decimal
 from typing import Any
 
 from tariffs.inputs import REGISTERS
+from tariffs.periods import add_months, months_between
 from warehouse.delivery.documents.document import Document, Volume
 from warehouse.delivery.documents.language import NO_BREAK, Language, last_day
 from warehouse.delivery.plot import Plot
@@ -17,23 +18,10 @@ _INK, _MUTED = "#1c2529", "#5a666c"
 _WIDTH_MM, _HEIGHT_MM = 174, 26
 
 
-def own_kwh(document: Document, direction: str) -> Decimal:
-    own = (each for each in document.volumes if each.number == document.bill.number)
-    return sum((each.kwh for each in own if each.direction == direction), Decimal(0))
-
-
-def _serial(day: date) -> int:
-    return day.year * 12 + day.month - 1
-
-
-def _first_day(serial: int) -> date:
-    return date(serial // 12, serial % 12 + 1, 1)
-
-
-def _standing(document: Document, direction: str) -> dict[int, list[Volume]]:
+def _standing(document: Document, direction: str) -> dict[date, list[Volume]]:
     """Per month, the volumes to add up: where documents overlap, the newest counts."""
     bill = document.bill
-    months: dict[int, list[Volume]] = defaultdict(list)
+    months: dict[date, list[Volume]] = defaultdict(list)
     usable = [
         each
         for each in document.volumes
@@ -41,7 +29,7 @@ def _standing(document: Document, direction: str) -> dict[int, list[Volume]]:
         and (each.number == bill.number or each.period_end <= bill.period_start)
     ]
     for volume in sorted(usable, key=lambda each: each.number, reverse=True):
-        kept = months[_serial(volume.month)]
+        kept = months[add_months(volume.month, 0)]
         if not any(
             volume.number != other.number
             and volume.period_start < other.period_end
@@ -64,15 +52,15 @@ def chart(document: Document, say: Language) -> dict[str, Any] | None:
     }
     if not own or not series:
         return None
-    last = _serial(last_day(bill.period_end))
-    first = max(min(min(months) for months in series.values()), last - MOST_MONTHS + 1)
+    earliest = add_months(last_day(bill.period_end), 1 - MOST_MONTHS)
+    first = max(min(min(months) for months in series.values()), earliest)
     columns: list[dict[str, Any]] = [
         {
-            "name": say.month(_first_day(serial), short=True),
-            "year": str(serial // 12) if serial % 12 == 0 or serial == first else "",
-            "bars": [_bar(bill.number, way, kwh.get(serial), say) for way, kwh in series.items()],
+            "name": say.month(day, short=True),
+            "year": str(day.year) if day.month == 1 or day == first else "",
+            "bars": [_bar(bill.number, way, kwh.get(day), say) for way, kwh in series.items()],
         }
-        for serial in range(first, last + 1)
+        for day in months_between(first, bill.period_end)
     ]
     colours = {"offtake": document.supplier.colour, "injection": _INJECTION}
     legend = [

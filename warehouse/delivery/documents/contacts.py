@@ -3,7 +3,6 @@
 from typing import Any
 
 from tariffs.outputs import SECTIONS
-from warehouse.delivery.documents.chart import own_kwh
 from warehouse.delivery.documents.document import Document, net, vat
 from warehouse.delivery.documents.language import Language, one_line
 from warehouse.home.supplier import Supplier
@@ -55,7 +54,7 @@ def advice(document: Document, say: Language) -> list[dict[str, Any]]:
     costs = [line for line in document.charges if line.component not in SECTIONS["injection"]]
     # A meter that turns back shows the net, so the kWh that were taken are not known.
     turns_back = any(line.component == "prosumer" for line in costs)
-    if costs and not turns_back and (kwh := own_kwh(document, "offtake")) >= 1:
+    if costs and not turns_back and (kwh := document.kwh(bill.number, "offtake")) >= 1:
         cents = (net(costs) + vat(costs)) * 100 / kwh
         but = say("help.but_injection") if len(costs) < len(document.charges) else ""
         manage.insert(0, say("help.mean_price", cents=say.number(cents, 1), but=but))

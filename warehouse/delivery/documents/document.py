@@ -220,6 +220,11 @@ class Document:
         deducted = {id(line) for each in self.deductions for line in each.lines}
         return [line for line in self.lines if not (self._is_charge(line) or id(line) in deducted)]
 
+    def kwh(self, number: str, direction: str) -> Decimal:
+        """As this document, or an earlier one, states it."""
+        stated = (each for each in self.volumes if each.number == number)
+        return sum((each.kwh for each in stated if each.direction == direction), Decimal(0))
+
     def _is_in_period(self, line: Line) -> bool:
         return line.start < self.bill.period_end and line.end > self.bill.period_start
 

@@ -28,6 +28,12 @@ def row(style: str, *cells: str, remark: str = "") -> Row:
     return {"style": style, "cells": cells, "remark": remark}
 
 
+def table(
+    shape: str, title: str, head: list[str], rows: list[Row], notes: list[str]
+) -> dict[str, Any]:
+    return {"shape": shape, "title": title, "head": head, "rows": rows, "notes": notes}
+
+
 def _place(line: Line) -> tuple[int, int]:
     """A register's lines stay together, so that its price can be followed through the year."""
     register = REGISTERS.index(line.register) if line.register in REGISTERS else 0
@@ -111,13 +117,7 @@ class Tables:
             say("deducted.payment") if standings else "",
             *(say(f"detail.{name}") for name in ("period", "vat", "amount")),
         ]
-        return {
-            "shape": "deductions",
-            "title": say("deducted.title"),
-            "head": head,
-            "rows": rows,
-            "notes": notes,
-        }
+        return table("deductions", say("deducted.title"), head, rows, notes)
 
     def totals(self) -> dict[str, Any]:
         say, bill = self.say, self.document.bill
@@ -133,24 +133,13 @@ class Tables:
         head = ("vat.rate", "detail.amount", "deducted.vat", "deducted.gross")
         notes = [say("vat.after_deduction")] if self.document.deductions else []
         notes += labels.reasons_for_no_vat(self.document, say)
-        return {
-            "shape": "totals",
-            "title": say("vat.title"),
-            "head": [say(key) for key in head],
-            "rows": [*rows, row("total", say("deducted.total"), *amounts)],
-            "notes": notes + labels.legal_mentions(self.document, say),
-        }
+        notes += labels.legal_mentions(self.document, say)
+        rows.append(row("total", say("deducted.total"), *amounts))
+        return table("totals", say("vat.title"), [say(key) for key in head], rows, notes)
 
     def _of_lines(self, title: str, rows: list[Row], lines: list[Line]) -> dict[str, Any]:
         head = [self.say(f"detail.{name}") if name else "" for name in _LINE_COLUMNS]
-        notes = formulas.in_words(lines, self.say)
-        return {
-            "shape": "lines",
-            "title": self.say(title),
-            "head": head,
-            "rows": rows,
-            "notes": notes,
-        }
+        return table("lines", self.say(title), head, rows, formulas.in_words(lines, self.say))
 
     def _deduction(self, deduction: Deduction) -> Row:
         """One row, VAT included as it was invoiced: the amount that the customer remembers."""

@@ -4,7 +4,7 @@ from typing import Any
 
 from warehouse.delivery.documents import contacts, imprint, parties
 from warehouse.delivery.documents.language import Language, one_line, short_day, short_period
-from warehouse.delivery.documents.layout import row
+from warehouse.delivery.documents.layout import row, table
 from warehouse.delivery.documents.payment import transfer_box
 from warehouse.home.supplier import Supplier
 
@@ -65,10 +65,6 @@ def _summary(letter: Letter, say: Language) -> dict[str, Any]:
         amounts[say("letter.interest_over", period=period)] = letter["interest_eur"]
     amounts[say("letter.penalty")] = letter["penalty_eur"]
     rows = [row("plain", label, say.euros(amount)) for label, amount in amounts.items() if amount]
-    return {
-        "shape": "summary",
-        "title": say("summary.title"),
-        "head": [],
-        "rows": [*rows, row("total", say("pay.owed"), say.euros(letter["total_due_eur"]))],
-        "notes": [say("letter.no_vat")] if letter["total_due_eur"] != letter["open_eur"] else [],
-    }
+    rows.append(row("total", say("pay.owed"), say.euros(letter["total_due_eur"])))
+    notes = [say("letter.no_vat")] if letter["total_due_eur"] != letter["open_eur"] else []
+    return table("summary", say("summary.title"), [], rows, notes)

@@ -75,7 +75,7 @@ def render_pending(home: Home, on_progress: Callable[[int, int], None] | None = 
     workers = settings.workers or min(os.cpu_count() or 1, 8)
     with _only_renderer(home), ThreadPoolExecutor(workers) as pool:
         marked = [(series, _mark(home, series)) for series in _switched_on(home)]
-        total = sum(_pending(series, mark) for series, mark in marked)
+        total = sum(1 for _ in pending_files(home))
         try:
             for series, mark in marked:
                 for outcome in _catch_up(home, series, mark, pool):
@@ -201,11 +201,6 @@ def _only_renderer(home: Home) -> Iterator[None]:
         busy.touch()
         yield
         busy.unlink()
-
-
-def _pending(series: Series, mark: Mark) -> int:
-    batches = range(mark.batch, series.last_batch() + 1)
-    return len(mark.retry) + sum(series.numbers(batch).len() for batch in batches) - mark.done
 
 
 def _catch_up(home: Home, series: Series, mark: Mark, pool: Executor) -> Iterator[Outcome]:

@@ -25,15 +25,12 @@ def way_to_pay(document: Document) -> Way:
     return "debit" if bill.mandate_id else "transfer"
 
 
-def digits(reference: str) -> str:
-    return "".join(filter(str.isdigit, reference))
-
-
 def qr_code(supplier: Supplier, amount: Decimal, reference: str) -> str:
     """The European Payments Council's code for a credit transfer (EPC069-12), as SVG."""
     payee = one_line(supplier.name)[:70]
     fields = ("BCD", "002", "1", "SCT", one_line(supplier.bic), payee, supplier.iban)
-    payload = "\n".join((*fields, f"EUR{amount:.2f}", "", digits(reference)))
+    digits = "".join(filter(str.isdigit, reference))
+    payload = "\n".join((*fields, f"EUR{amount:.2f}", "", digits))
     # Any mask scans; searching for the best of eight costs as much as typesetting a page.
     code = segno.make_qr(payload, error="m", mask=2, encoding="utf-8", boost_error=False)
     return code.svg_inline(border=4, light="#fff").replace(

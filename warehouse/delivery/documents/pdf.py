@@ -6,18 +6,13 @@ import threading
 from functools import cache
 from importlib.resources import files
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import typst
 
 from tariffs.errors import SettleError
 
 _PAGE = re.compile(rb"/Type\s*/Page\b")
-
-
-class Pdf(NamedTuple):
-    content: bytes
-    pages: int
 
 
 @cache
@@ -40,7 +35,8 @@ class Typesetter:
         self._root = root
         self._of_thread = threading.local()
 
-    def typeset(self, template: str, content: dict[str, Any], logo: str) -> Pdf:
+    def typeset(self, template: str, content: dict[str, Any], logo: str) -> tuple[bytes, int]:
+        """The PDF and its number of pages."""
         if not hasattr(self._of_thread, "compiler"):
             self._of_thread.compiler = typst.Compiler(root=str(self._root), font_paths=_fonts())
         inputs = {"content": json.dumps({**content, "logo": f"/{logo}" if logo else None})}
@@ -51,4 +47,4 @@ class Typesetter:
         except typst.TypstError as error:
             remedy = f"Check that the logo {logo} is a PNG, JPEG or SVG file." if logo else ""
             raise SettleError(f"it cannot be typeset: {error.message}.", remedy) from None
-        return Pdf(pdf, len(_PAGE.findall(pdf)))
+        return pdf, len(_PAGE.findall(pdf))

@@ -5,7 +5,7 @@ from typing import Any
 
 from warehouse.delivery.documents.document import Document, Line, net, vat
 from warehouse.delivery.documents.language import Language
-from warehouse.delivery.documents.layout import Row, by_section, row
+from warehouse.delivery.documents.layout import Row, by_section, row, table
 
 
 def summary(document: Document, say: Language) -> dict[str, Any]:
@@ -43,14 +43,10 @@ def summary(document: Document, say: Language) -> dict[str, Any]:
         rows.append(entry("subtotal", say("summary.cost"), cost))
     rows += [entry("plain", label, amount) for label, amount in others.items()]
     total = "balance" if others or bill.corrects else "total"
-    head = ("changed", "before", "now", "difference") if compares else ()
-    return {
-        "shape": "old_and_new" if compares else "summary",
-        "title": say("summary.title"),
-        "head": [say(f"summary.{name}") for name in head],
-        "rows": [*rows, entry("total", say(f"summary.{total}"), bill.total_eur)],
-        "notes": [],
-    }
+    rows.append(entry("total", say(f"summary.{total}"), bill.total_eur))
+    head = [say(f"summary.{name}") for name in ("changed", "before", "now", "difference")]
+    shape = "old_and_new" if compares else "summary"
+    return table(shape, say("summary.title"), head if compares else [], rows, [])
 
 
 def _beside_the_cost(document: Document, say: Language) -> dict[str, Decimal]:
