@@ -15,14 +15,14 @@ _KEY = ["ean", "customer_id", "period_start", "period_end"]
 
 UNBILLED = Table(
     "unbilled",
-    "One row per connection, customer and stretch of days that no bill covers. Ex VAT.",
+    "One row per connection, customer and run of days that no bill covers. Ex VAT.",
     {
         "ean": (pl.String, "The connection"),
         "customer_id": (pl.String, "The customer"),
         "period_start": (pl.Date, "First day"),
         "period_end": (pl.Date, "Day after the last"),
         **{f"{name}_eur": (EUR, f"Drafted lines of the section {name}") for name in _CHARGED},
-        "unbilled_eur": (EUR, "Their sum; empty where the stretch cannot be drafted"),
+        "unbilled_eur": (EUR, "Their sum; empty where the period cannot be drafted"),
         "advances_eur": (EUR, "Advances invoiced for it and not yet deducted"),
         "reason": (pl.String, "Why it cannot be drafted"),
         "remedy": (pl.String, "What would allow it"),
@@ -30,7 +30,7 @@ UNBILLED = Table(
 )
 
 
-def stretches(supplied: pl.DataFrame, lines: pl.LazyFrame, end: date) -> pl.DataFrame:
+def periods(supplied: pl.DataFrame, lines: pl.LazyFrame, end: date) -> pl.DataFrame:
     """The days before `end` that are `supplied` (ean, start, end) and that no live line covers."""
     billed = (
         live_lines(lines.filter(pl.col("account") != "advance"))

@@ -48,25 +48,25 @@ def check_card(card: Card) -> list[CheckedPrice]:
 def check_price(printed: PrintedPrice, formula: Formula | None, vat: Decimal) -> CheckedPrice:
     if formula is None:
         return CheckedPrice(printed, None, Decimal(0), "the card has no injection formula")
-    index, adder = printed.index_eur_per_mwh, formula.adder_eur_per_mwh
+    index = printed.index_eur_per_mwh
     if abs(index) >= 10**6:
         return CheckedPrice(printed, None, Decimal(0), f"{index} EUR/MWh is no index")
-    cents = _billed_eur_per_kwh(formula, index) * 100 * (1 + vat)
+    cents, working = recomputed(formula, index, vat)
     # The supplier computed the price from the unrounded index, then rounded both for print.
     from_index = abs(formula.factor) * _INDEX_ROUNDING * CENTS_PER_KWH * (1 + vat)
     tolerance = rounding(printed.cents_per_kwh) + from_index
-    with_vat = f" x {1 + vat}" if vat else ""
-    sign = "-" if adder < 0 else "+"
-    working = f"({formula.factor} x {index} {sign} {abs(adder)}){with_vat} / 10 = {cents:.4f}"
     return CheckedPrice(printed, cents, tolerance, working)
 
 
-def _billed_eur_per_kwh(formula: Formula, index: Decimal) -> Decimal:
-    """By the engine's own arithmetic, so that the check vouches for what bills use."""
+def recomputed(formula: Formula, index: Decimal, vat: Decimal) -> tuple[Decimal, str]:
+    """c/kWh and its working. The engine's own arithmetic, so a check vouches for what bills use."""
     factor = wide(scaled(formula.factor, MARKET_DECIMALS))
     adder = wide(scaled(formula.adder_eur_per_mwh, MARKET_DECIMALS))
     price = pl.select(formula_price(factor, adder, wide(scaled(index, 2)))).item()
-    return Decimal(price).scaleb(-PRICE_DECIMALS)
+    cents = Decimal(price).scaleb(-PRICE_DECIMALS) * 100 * (1 + vat)
+    with_vat = f" x {1 + vat}" if vat else ""
+    plus = f"{'-' if formula.adder_eur_per_mwh < 0 else '+'} {abs(formula.adder_eur_per_mwh)}"
+    return cents, f"({formula.factor} x {index} {plus}){with_vat} / 10 = {cents:.4f}"
 
 
 def rounding(printed: Decimal) -> Decimal:

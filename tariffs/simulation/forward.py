@@ -2,11 +2,12 @@
 
 from collections.abc import Iterable
 from decimal import Decimal
+from typing import Any
 
 import polars as pl
 
-from tariffs.catalogue.cards import Card, PrintedPrice
-from tariffs.checks.cards import check_price
+from tariffs.catalogue.cards import Card
+from tariffs.checks.cards import recomputed
 from tariffs.errors import SettleError
 from tariffs.market.indices import INDEX_PROFILES, PROFILE
 from tariffs.periods import END, START, each_day
@@ -45,23 +46,14 @@ def annual_prices(cards: Iterable[Card], curve: pl.DataFrame, sums: pl.DataFrame
         for direction, formula in (("offtake", card.offtake), ("injection", card.injection)):
             if formula is None or not (mean := _forward_mean(formula.index, curve, sums)):
                 continue
-            printed = PrintedPrice.model_validate(
-                {
-                    "register": "single",
-                    "index_eur_per_mwh": mean["index_eur_per_mwh"],
-                    "cents_per_kwh": 0,
-                }
-            )
             vat = card.vat_included if direction == "offtake" else Decimal(0)
-            price = check_price(printed, formula, vat)
+            price, working = recomputed(formula, mean["index_eur_per_mwh"], vat)
+            rounded = price.quantize(Decimal("0.01"), "ROUND_HALF_UP")
             rows.append(
                 mean
                 | {"card": card.id, "commodity": card.commodity, "direction": direction}
                 | {"customer_class": card.customer_class}
-                | {
-                    "cents_per_kwh": _to_cents(price.recomputed_cents_per_kwh),
-                    "working": price.working,
-                }
+                | {"cents_per_kwh": rounded, "working": working}
             )
     cents = pl.col("cents_per_kwh")
     return pl.DataFrame(rows, ANNUAL_PRICES.schema).sort(
@@ -73,11 +65,7 @@ def annual_prices(cards: Iterable[Card], curve: pl.DataFrame, sums: pl.DataFrame
     )
 
 
-def _to_cents(value: Decimal | None) -> Decimal | None:
-    return None if value is None else value.quantize(Decimal("0.01"), "ROUND_HALF_UP")
-
-
-def _forward_mean(index: str, curve: pl.DataFrame, sums: pl.DataFrame) -> dict[str, object] | None:
+def _forward_mean(index: str, curve: pl.DataFrame, sums: pl.DataFrame) -> dict[str, Any] | None:
     named = (index, index.replace("s21", "rlp"), _MARKETS.get(index, "epex_be"))
     if not (series := next((name for name in named if name in curve["series"]), None)):
         return None

@@ -69,7 +69,7 @@ def _unbilled(home: Home, start: date | None, end: date | None) -> pl.DataFrame:
     )
     lines = lines.join(bills, on="number", how="semi")
     rows = [unbilled.UNBILLED.empty()]
-    spans = unbilled.stretches(supplied, lines, end)
+    spans = unbilled.periods(supplied, lines, end)
     for first, until, eans in spans.group_by("period_start", "period_end").agg("ean").rows():
         drafted = drafts.draft(home, first, until, eans=eans)
         rows.append(unbilled.valued(drafted.lines, drafted.held, first, until))

@@ -1,7 +1,9 @@
 """The DuckDB ledger against the Parquet copy that everyone reads."""
 
+import glob
 import tempfile
 from collections.abc import Iterator
+from pathlib import Path
 
 import duckdb
 
@@ -61,7 +63,7 @@ def _differences(snapshot: Snapshot, connection: duckdb.DuckDBPyConnection) -> I
         if not all(path.exists() for path in paths):
             continue
         try:
-            numbers = _differing(connection, table, [_literal(str(path)) for path in paths])
+            numbers = _differing(connection, table, paths)
         except duckdb.Error as error:
             reason = str(error).splitlines()[0]
             yield f"{database}: its {table.name} cannot be compared ({reason}). {RESTORE}"
@@ -74,17 +76,13 @@ def _differences(snapshot: Snapshot, connection: duckdb.DuckDBPyConnection) -> I
             )
 
 
-def _literal(path: str) -> str:
-    """DuckDB takes a path for a pattern."""
-    return "".join(f"[{each}]" if each in "*?[" else each for each in path)
-
-
-def _differing(connection: duckdb.DuckDBPyConnection, table: Table, paths: list[str]) -> list[str]:
+def _differing(connection: duckdb.DuckDBPyConnection, table: Table, paths: list[Path]) -> list[str]:
     """Documents whose rows differ. Sums of hashes find out without a sort or a join."""
     stored = connection.table(table.name)
     copied = stored.limit(0)
     if paths:
-        copied = connection.read_parquet(paths, hive_partitioning=False, union_by_name=True)
+        patterns = [glob.escape(str(path)) for path in paths]
+        copied = connection.read_parquet(patterns, hive_partitioning=False, union_by_name=True)
     # A column that was declared later is in neither until a batch has it.
     shared = ", ".join(f'"{name}"' for name in stored.columns if name in copied.columns)
     digest = f"count(*), sum(hash({shared}))"

@@ -1,6 +1,5 @@
 """Tariffs and market data from a home, if there is one, and from files that are named."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
@@ -32,20 +31,18 @@ _KEYS = {
 @dataclass(frozen=True)
 class Contents:
     parsed: Parsed
-    _rows: dict[str, list[pl.DataFrame]]
+    _chunks: list[tuple[Table, pl.DataFrame]]
 
     def rows(self, table: Table) -> pl.DataFrame:
-        return pl.concat([table.empty(), *self._rows.get(table.name, [])])
+        return pl.concat([table.empty(), *(rows for of, rows in self._chunks if of is table)])
 
 
 def contents(path: Path, home: Home | None, ean: str | None = None) -> Contents:
     if not path.is_file():
         raise SettleError("there is no such file.", "Check its name.", place=str(path))
     options = home.section("readers", ReaderOptions) if home else None
-    parsed, rows = read_file(path, ean=ean, options=options), defaultdict(list)
-    for table, chunk in parsed.chunks:
-        rows[table.name].append(chunk)
-    return Contents(parsed, rows)
+    parsed = read_file(path, ean=ean, options=options)
+    return Contents(parsed, list(parsed.chunks))
 
 
 def tariffs_of(home: Home | None) -> TariffSet:
