@@ -6,6 +6,8 @@ nux:
 concurrency:
   runs:
     max_concurrent_runs: 1
+run_monitoring:
+  enabled: true
 storage:
   sqlite:
     base_dir: settle-demo/warehouse/dagster

@@ -25,11 +25,14 @@ NIGHTLY_JOB = "nightly"
 AS_OF_TAG = "settle/as_of"
 # A run config that is given in full replaces its job's. This tag then still gives the scope.
 SCOPE_TAG = "settle/scope"
+# The Launchpad starts from the config's defaults, so a job that only previews says so here too.
+PREVIEW_TAG = "settle/preview"
 ALL_DUE, OWN_QUARTER = "all_due", "own_quarter"
 # On a run that someone started by hand, who knows that the inbox files are whole.
 BY_HAND_TAG = "settle/by_hand"
 # The host and process that execute a run, so that a killed one can be told from a slow one.
 PROCESS_TAG = "settle/process"
+_OUTCOME_TAGS = ("issued", "held", "failed_checks", "preview")
 _MOST_NOTICE_LINES = 20
 
 Context = dg.AssetExecutionContext | dg.OpExecutionContext
@@ -57,7 +60,7 @@ def _request(context: dg.InitResourceContext) -> Request:
     request = Request(**context.resource_config)
     # Not on a worker, which executes one step of a run that lives elsewhere.
     if context.run and context.instance and request.embedded:
-        context.instance.add_run_tags(context.run.run_id, {PROCESS_TAG: this_process()})
+        claim(context.instance, context.run)
     return request
 
 
@@ -107,6 +110,22 @@ def this_process() -> str:
     return f"{socket.gethostname()}:{os.getpid()}"
 
 
+def claim(instance: dg.DagsterInstance, run: dg.DagsterRun) -> None:
+    """The tag also names the run, because one that is re-executed inherits all tags."""
+    disown_outcome(instance, run)
+    instance.add_run_tags(run.run_id, {PROCESS_TAG: f"{this_process()} {run.run_id[:8]}"})
+
+
+def is_claimed(run: dg.DagsterRun) -> bool:
+    return run.tags.get(PROCESS_TAG, "").endswith(f" {run.run_id[:8]}")
+
+
+def disown_outcome(instance: dg.DagsterInstance, run: dg.DagsterRun) -> None:
+    """What an earlier run did must not pass for this one's. Dagster cannot remove a tag."""
+    if not is_claimed(run) and (inherited := run.tags.keys() & _OUTCOME_TAGS):
+        instance.add_run_tags(run.run_id, dict.fromkeys(inherited, "not reached"))
+
+
 def waiting(context: Context) -> Callable[[str], None]:
     def say(message: str) -> None:
         context.log.warning(message)
@@ -129,7 +148,7 @@ def as_of(context: Context) -> date:
 
 
 def is_preview(context: Context) -> bool:
-    return bool(context.resources.home.preview)
+    return context.resources.home.preview or context.run.tags.get(PREVIEW_TAG) == "true"
 
 
 def is_all_due(context: Context) -> bool:

@@ -1,13 +1,14 @@
-"""What the daemon does by itself: the nightly schedule, the inbox sensor and failure notices."""
+"""What the daemon does by itself: the nightly schedule, the inbox sensor, upkeep and notices."""
 
 import hashlib
 
 import dagster as dg
 
 from assets.partitions import nearest_quarter
-from assets.run import HomeResource
+from assets.run import HomeResource, disown_outcome
 from pipelines import jobs
 from pipelines.failures import fail_dead_runs, failure_reason, notify_failure
+from pipelines.history import forget_old_runs, is_from_terminal
 from tariffs.periods import BRUSSELS
 from warehouse.home.clock import today
 from warehouse.home.nightly import Nightly
@@ -41,9 +42,7 @@ def inbox_sensor(settings: Nightly) -> dg.SensorDefinition:
         context: dg.SensorEvaluationContext, home: HomeResource
     ) -> dg.RunRequest | dg.SkipReason:
         """Starts a run when the inbox has files that are fully written."""
-        opened = home.open()
-        fail_dead_runs(context.instance, opened)
-        files = [each for each in unread(opened) if each.is_quiet(settings.quiet_seconds)]
+        files = [each for each in unread(home.open()) if each.is_quiet(settings.quiet_seconds)]
         seen = hashlib.sha256("".join(each.signature for each in files).encode()).hexdigest()
         if not files or seen == context.cursor:
             return dg.SkipReason("No new file is fully written.")
@@ -59,9 +58,30 @@ def inbox_sensor(settings: Nightly) -> dg.SensorDefinition:
     return new_inbox_files
 
 
+def upkeep_sensor(*, is_on: bool) -> dg.SensorDefinition:
+    status = dg.DefaultSensorStatus
+
+    @dg.sensor(default_status=status.RUNNING if is_on else status.STOPPED)
+    def upkeep(context: dg.SensorEvaluationContext, home: HomeResource) -> None:
+        """Fails runs whose process was killed, and deletes old runs after each good night."""
+        opened = home.open()
+        fail_dead_runs(context.instance, opened)
+        good = dg.RunsFilter(job_name=jobs.nightly.name, statuses=[dg.DagsterRunStatus.SUCCESS])
+        for night in context.instance.get_runs(good, limit=1):
+            if night.run_id != context.cursor:
+                forget_old_runs(context.instance, opened)
+                context.update_cursor(night.run_id)
+
+    return upkeep
+
+
 @dg.run_failure_sensor(default_status=dg.DefaultSensorStatus.RUNNING)
 def failed_runs(context: dg.RunFailureSensorContext, home: HomeResource) -> None:
     """Sends a notice when a run fails, if a webhook or e-mail is configured."""
+    if is_from_terminal(context.dagster_run):
+        # The command has sent its own.
+        return
+    disown_outcome(context.instance, context.dagster_run)
     reason = failure_reason(
         home.open(), [*context.get_step_failure_events(), context.failure_event]
     )

@@ -35,7 +35,11 @@ def definitions_for(root: Path) -> dg.Definitions:
         asset_checks=checks.CHECKS,
         jobs=[jobs.nightly, jobs.backfill, jobs.preview_backfill],
         schedules=[automation.nightly_schedule(settings)],
-        sensors=[automation.inbox_sensor(settings), automation.failed_runs],
+        sensors=[
+            automation.inbox_sensor(settings),
+            automation.upkeep_sensor(is_on=exists),
+            automation.failed_runs,
+        ],
         resources={"home": home_resource(root.resolve(), embedded=embedded)},
         executor=executor,
     )

@@ -1,17 +1,22 @@
 """Runs that fail or die: why, in words for a person, and the notice about it."""
 
 import socket
+import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
 import dagster as dg
 import psutil
 
-from assets.run import PROCESS_TAG
+from assets.run import PROCESS_TAG, is_claimed
+from pipelines.history import allow_reexecution, is_from_terminal, is_ours
 from tariffs.errors import SettleError
 from warehouse.audit.verification.diagnosis import diagnosis
 from warehouse.delivery import notices
 from warehouse.home.folder import Home
+
+# A run names its process as soon as it has started.
+_CLAIM_SECONDS = 180
 
 
 class RunFailedError(SettleError):
@@ -51,19 +56,33 @@ def notify_failure(home: Home, run: dg.DagsterRun, reason: str) -> list[str]:
     return notices.send(home, f"Settle: a {run.job_name} run failed", f"{reason}\nRun {run.run_id}")
 
 
-def fail_dead_runs(instance: dg.DagsterInstance, home: Home) -> None:
-    """A killed run stays "started" for good, and would keep others waiting in the queue."""
-    statuses = [dg.DagsterRunStatus.STARTED, dg.DagsterRunStatus.CANCELING]
-    for record in instance.get_run_records(dg.RunsFilter(statuses=statuses)):
+def fail_dead_runs(instance: dg.DagsterInstance, home: Home, *, only_daemon: bool = False) -> None:
+    """A killed run stays "started" for good, and would keep others waiting in the queue.
+
+    Dagster's run monitoring ends those that never start, but cannot see a local process die.
+    `only_daemon` says that no other machine launches runs, as after a move or in a new container.
+    """
+    state = dg.DagsterRunStatus
+    under_way = dg.RunsFilter(statuses=[state.NOT_STARTED, state.STARTED, state.CANCELING])
+    for record in instance.get_run_records(under_way):
         run = record.dagster_run
-        host, _, pid = run.tags.get(PROCESS_TAG, "").rpartition(":")
-        if host == socket.gethostname() and not _is_alive(
-            int(pid), record.update_timestamp.timestamp()
-        ):
+        # Read again: it may have ended well just before its process did.
+        if _is_dead(record, only_daemon) and instance.get_run_by_id(run.run_id) == run:
             reason = "Its process was killed. The next run does what it left."
             instance.report_run_failed(run, reason)
-            if run.remote_job_origin is None:
+            if is_from_terminal(run):
                 notify_failure(home, run, reason)
+                allow_reexecution(instance)
+
+
+def _is_dead(record: dg.RunRecord, only_daemon: bool) -> bool:
+    run = record.dagster_run
+    if not is_claimed(run) and not is_from_terminal(run):
+        return is_ours(run) and time.time() - (record.start_time or time.time()) > _CLAIM_SECONDS
+    host, _, pid = run.tags.get(PROCESS_TAG, "").partition(" ")[0].rpartition(":")
+    if host != socket.gethostname():
+        return only_daemon and not is_from_terminal(run)
+    return not _is_alive(int(pid), record.update_timestamp.timestamp())
 
 
 def _is_alive(pid: int, since: float) -> bool:

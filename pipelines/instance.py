@@ -3,6 +3,7 @@
 import os
 import re
 import tempfile
+from contextlib import suppress
 from importlib.resources import files
 from pathlib import Path
 
@@ -37,9 +38,32 @@ def dagster_home(home: Home) -> Path:
                 instance.all_instigator_state()
             scratch.chmod(home.warehouse.stat().st_mode)
             rename(scratch, folder)
+        _monitor_runs(folder / "dagster.yaml")
         if cluster := cluster_of(home):
             return _on_postgres(folder, cluster)
     return folder
+
+
+def _monitor_runs(path: Path) -> None:
+    """Switch run monitoring on, unless the user's file says otherwise. All else in it stays."""
+    text = path.read_text(encoding="utf-8") if path.exists() else ""
+    settings = yaml.safe_load(text) or {}
+    theirs = (settings.get("run_monitoring") or {}) if isinstance(settings, dict) else None
+    if not isinstance(theirs, dict) or "enabled" in theirs:
+        return
+    wanted = settings | {"run_monitoring": {"enabled": True, **theirs}}
+    edits = (
+        f"{text}\nrun_monitoring:\n  enabled: true\n",
+        re.sub(r"(?m)^run_monitoring:.*\n(?=( +))", r"\g<0>\1enabled: true\n", text),
+        re.sub(r"(?m)^run_monitoring: *\{", r"\g<0>enabled: true, ", text),
+        # The last resort, since it loses comments.
+        yaml.safe_dump(wanted, sort_keys=False),
+    )
+    for edited in edits:
+        with suppress(yaml.YAMLError):
+            if yaml.safe_load(edited) == wanted:
+                write_bytes(path, edited.encode())
+                return
 
 
 def _on_postgres(embedded: Path, cluster: Cluster) -> Path:
@@ -67,20 +91,7 @@ def _on_postgres(embedded: Path, cluster: Cluster) -> Path:
 def open_instance(home: Home) -> dg.DagsterInstance:
     folder = dagster_home(home)
     try:
-        return _instance_in(folder)
+        return dg.DagsterInstance.from_config(str(folder))
     except dg.DagsterInvalidConfigError as error:
         problem = f"Dagster cannot use it: {error.errors[0].message.partition(' Expected')[0]}"
         raise SettleError(problem, "Correct it.", place=str(folder / "dagster.yaml")) from None
-
-
-def _instance_in(folder: Path) -> dg.DagsterInstance:
-    path = folder / "dagster.yaml"
-    settings = (yaml.safe_load(path.read_bytes()) if path.exists() else None) or {}
-    if any(name.endswith("storage") for name in settings):
-        return dg.DagsterInstance.from_config(str(folder))
-    event_log = {
-        "module": "pipelines.event_log",
-        "class": "OpenEventLog",
-        "config": {"base_dir": str(folder / "history" / "runs")},
-    }
-    return dg.DagsterInstance.local_temp(str(folder), {"event_log_storage": event_log})

@@ -10,7 +10,7 @@ from typing import Any
 import dagster as dg
 
 from assets.partitions import nearest_quarter
-from assets.run import AS_OF_TAG, BY_HAND_TAG, PROCESS_TAG, run_config, this_process
+from assets.run import AS_OF_TAG, BY_HAND_TAG, NIGHTLY_JOB, PROCESS_TAG, run_config, this_process
 from pipelines.definitions import definitions_for, job_of
 from pipelines.failures import (
     RunFailedError,
@@ -19,6 +19,7 @@ from pipelines.failures import (
     failure_reason,
     notify_failure,
 )
+from pipelines.history import allow_reexecution, forget_old_runs
 from pipelines.instance import open_instance
 from pipelines.jobs import SCOPES
 from warehouse.home.cluster import cluster_of
@@ -68,11 +69,14 @@ class Launcher:
             result = job.execute_in_process(
                 config, self.instance, partition_key=partition, tags=tags, raise_on_error=False
             )
+        allow_reexecution(self.instance, limit=5)
         if not result.success:
             reason = failure_reason(self.home, result.all_events)
             raise RunFailedError(
                 "\n".join([reason, *notify_failure(self.home, result.dagster_run, reason)])
             )
+        if job_name == NIGHTLY_JOB:
+            forget_old_runs(self.instance, self.home)
         return result
 
 

@@ -20,7 +20,7 @@ from dagster_celery import core_execution_loop
 from dagster_celery.executor import CeleryExecutor, _submit_task
 
 from assets.progress import progress
-from assets.run import PROCESS_TAG, this_process
+from assets.run import claim
 from pipelines.cluster.broker import Broker
 from tariffs.errors import SettleError
 from warehouse.home.cluster import Cluster
@@ -53,7 +53,7 @@ class _Executor(CeleryExecutor):
         super().__init__(RetryMode.DISABLED, **self.redis.celery)
 
     def execute(self, plan_context: Any, execution_plan: Any) -> Iterator[dg.DagsterEvent]:
-        plan_context.instance.add_run_tags(plan_context.run_id, {PROCESS_TAG: this_process()})
+        claim(plan_context.instance, plan_context.dagster_run)
         setattr(core_execution_loop, "TICK_SECONDS", _TICK_SECONDS)  # noqa: B010
         # Dagster declares its task anew for every step.
         warnings.filterwarnings("ignore", "Task name 'execute_plan' is already registered")

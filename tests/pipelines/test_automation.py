@@ -11,7 +11,7 @@ import dagster as dg
 import pytest
 from dagster._utils.schedules import schedule_execution_time_iterator
 
-from assets.run import PROCESS_TAG, this_process
+from assets.run import BY_HAND_TAG, PROCESS_TAG, this_process
 from pipelines import automation, jobs
 from pipelines.cli.launch import launcher
 from pipelines.definitions import definitions_for
@@ -78,7 +78,9 @@ def test_a_killed_run_is_marked_failed_and_a_live_one_is_not(tmp_path, notices):
     dead, alive = (
         instance.add_run(
             dg.DagsterRun(
-                "nightly", status=dg.DagsterRunStatus.STARTED, tags={PROCESS_TAG: process}
+                "nightly",
+                status=dg.DagsterRunStatus.STARTED,
+                tags={PROCESS_TAG: process, BY_HAND_TAG: "true"},
             )
         ).run_id
         for process in (f"{socket.gethostname()}:{ended.pid}", this_process())

@@ -13,3 +13,5 @@ class Nightly(Strict):
     quiet_seconds: int = Field(default=30, ge=0, le=3600)
     # Every connection is recalculated from scratch once in this many days; 0 for never.
     recheck_days: int = Field(default=28, ge=0, le=366)
+    # How long Dagster keeps a run and its log; 0 for ever.
+    history_days: int = Field(default=90, ge=0, le=36_500)

@@ -1,11 +1,13 @@
 """Commands that go on until they are stopped."""
 
+import json
 import os
 import shutil
 import signal
 import socket
 import subprocess
 import sysconfig
+import tempfile
 import time
 from contextlib import suppress
 from pathlib import Path
@@ -34,41 +36,49 @@ def ui_command(port: int) -> None:
         problem = f"Port {port} cannot be used: {os.strerror(error.errno or 0).lower()}."
         raise SettleError(problem, "Stop what uses it, or give another with --port.") from None
     from pipelines.failures import fail_dead_runs
+    from pipelines.history import LOCATION, allow_reexecution
     from pipelines.instance import dagster_home, open_instance
     from warehouse.home.nightly import Nightly
 
     home.section("nightly", Nightly)
     with open_instance(home) as instance:
-        fail_dead_runs(instance, home)
-    folder = dagster_home(home)
-    workspace = home.warehouse / "workspace.yaml"
-    workspace.write_text(_WORKSPACE)
+        fail_dead_runs(instance, home, only_daemon=not os.environ.get("DAGSTER_HOME"))
+        allow_reexecution(instance)
+    env = {**os.environ, "SETTLE_HOME": str(home.root), "DAGSTER_HOME": str(dagster_home(home))}
     say(f"Starting the UI at http://127.0.0.1:{port}. Ctrl-C stops it, and the schedule with it.")
-    shared = ["--workspace", str(workspace), "--code-server-log-level", "warning"]
-    address = ["--host", "127.0.0.1", "--port", str(port)]
-    _run_together(
-        {
+    with tempfile.TemporaryDirectory(prefix="settle-") as scratch:
+        # One code server for both: left to itself, the daemon starts a new one every minute.
+        code, workspace = Path(scratch, "code"), Path(scratch, "workspace.yaml")
+        location = {"grpc_server": {"socket": str(code), "location_name": LOCATION}}
+        workspace.write_text(json.dumps({"load_from": [location]}))
+        serve = ["--module-name", "pipelines.definitions", "--location-name", LOCATION]
+        address = ["--host", "127.0.0.1", "--port", str(port)]
+        shared, quiet = ["--workspace", str(workspace)], ["--log-level", "warning"]
+        programs = {
+            "dagster": ["api", "grpc", *serve, "--socket", str(code), *quiet],
             "dagster-webserver": [*shared, *address, "--dagster-log-level", "warning"],
-            "dagster-daemon": ["run", *shared, "--log-level", "warning"],
-        },
+            "dagster-daemon": ["run", *shared, *quiet],
+        }
         # Dagster reads .env and looks for modules in the current folder.
-        home.root,
-        {**os.environ, "SETTLE_HOME": str(home.root), "DAGSTER_HOME": str(folder)},
-    )
+        _run_together(programs, code, home.root, env)
 
 
-def _run_together(programs: dict[str, list[str]], folder: Path, env: dict[str, str]) -> None:
-    """Until a signal comes or one of them ends. Nothing that they started is left behind."""
+def _run_together(
+    programs: dict[str, list[str]], ready: Path, folder: Path, env: dict[str, str]
+) -> None:
+    """Until a signal comes or one of them ends. The others start once the first makes `ready`."""
     signals: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda received, _: signals.append(received))
     me, family = psutil.Process(), set[psutil.Process]()
+    started: dict[str, subprocess.Popen[bytes]] = {}
     try:
-        started = {
-            name: subprocess.Popen([_program(name), *arguments], cwd=folder, env=env)
-            for name, arguments in programs.items()
-        }
         while not signals:
+            for name, arguments in programs.items():
+                if name not in started and (not started or ready.exists()):
+                    started[name] = subprocess.Popen(
+                        [_program(name), *arguments], cwd=folder, env=env
+                    )
             # Remembered, since the children of one that dies can no longer be found.
             family = {*filter(psutil.Process.is_running, family), *me.children(recursive=True)}
             for name, process in started.items():
@@ -89,12 +99,6 @@ def _program(name: str) -> str:
     """The script of this environment, whose folder need not be on the PATH."""
     found = shutil.which(name, path=sysconfig.get_path("scripts")) or shutil.which(name)
     return found or name
-
-
-_WORKSPACE = """\
-load_from:
-  - python_module: {module_name: pipelines.definitions, location_name: settle}
-"""
 
 
 @main.command("worker")
