@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import dagster as dg
 
 from assets.metadata import Metadata, as_markdown, columns
-from assets.partitions import A_RUN_PER_QUARTER, QUARTERS, WITH_THE_YEAR_BEFORE, days_of
+from assets.partitions import A_RUN_PER_QUARTER, QUARTERS, days_of
 from assets.progress import progress
 from assets.run import HomeResource, as_of, is_preview, order_of, quarter_of
 from tariffs.outputs import LINES
@@ -17,11 +17,11 @@ from warehouse.settlement.plan import Plan, make_plan
 from warehouse.settlement.rating import rate_slice
 from warehouse.store.calculation import calculation_version
 
-_BY_QUARTER = (
+_UPSTREAM = (
     *("quarterly_indices", "daily_sums", "daily_usage", "meter_reads", "contracts"),
     *("epex_prices", "ttf_prices", "rlp_profiles", "spp_profiles"),
+    *("published_indices", "cards_and_rates"),
 )
-_UPSTREAM = (*_BY_QUARTER, "published_indices", "cards_and_rates")
 _INDEX = "quarterly_indices.billed_eur_per_mwh daily_sums.weight daily_sums.weighted_price"
 
 
@@ -70,16 +70,13 @@ def _preview(context: dg.OpExecutionContext, home: Home) -> Metadata:
 @dg.graph_asset(
     description="What each connection owes, less what earlier runs billed it: lines that await a "
     "number. A night looks only at connections with something due or changed. It reads prices "
-    "and profiles to see what changed, and to recheck a share of the book from scratch.",
+    "and profiles to see what changed, and to recheck a share of the book from scratch. "
+    "A closing bill also reads the earlier quarters of its year.",
     group_name="billing",
     kinds={"polars", "parquet"},
-    ins={
-        name: dg.AssetIn(
-            dagster_type=dg.Nothing,
-            partition_mapping=WITH_THE_YEAR_BEFORE if name in _BY_QUARTER else None,
-        )
-        for name in _UPSTREAM
-    },
+    # No partition mapping for those earlier quarters: with one, Dagster widens a backfill to the
+    # year after the chosen quarters, and issues its documents too.
+    ins={name: dg.AssetIn(dagster_type=dg.Nothing) for name in _UPSTREAM},
     partitions_def=QUARTERS,
     backfill_policy=A_RUN_PER_QUARTER,
     code_version=calculation_version(),

@@ -17,8 +17,6 @@ QUARTERS = dg.TimeWindowPartitionsDefinition(
     timezone=BRUSSELS,
     end_offset=1,
 )
-# A closing bill goes back over its year.
-WITH_THE_YEAR_BEFORE = dg.TimeWindowPartitionMapping(start_offset=-4)
 # Each quarter has figures of its own, and its documents go out in one run.
 A_RUN_PER_QUARTER = dg.BackfillPolicy.multi_run(max_partitions_per_run=1)
 # Dagster is pinned, so a user can do nothing with this advice.
