@@ -82,24 +82,27 @@ def quarterly_indices(
     )
     overview = {
         ROW_COUNT: indices.height,
-        "latest_quarters": shown(_labelled(latest).drop("register")),
+        "latest_quarters": _labelled(latest, "quarter", "index"),
         "chart": dg.MetadataValue.md(chart_markdown(indices)),
     }
 
     def describe(quarter: date) -> Metadata:
         rows = indices.filter(quarter=quarter_name(quarter))
         singles = rows.filter(register="single").select("index", "billed_eur_per_mwh")
-        own = {"indices": shown(_labelled(rows))} if rows.height else {}
+        own = {"per_register": _labelled(rows, "index", "register")} if rows.height else {}
         billed = {name: float(value) for name, value in singles.rows()}
         return {**billed, PARTITION_ROW_COUNT: rows.height, **overview, **own}
 
     return dg.MaterializeResult(metadata=report(context, "quarterly_indices", changed, describe))
 
 
-def _labelled(indices: pl.DataFrame) -> pl.DataFrame:
+def _labelled(indices: pl.DataFrame, *names: str) -> dg.TableMetadataValue:
+    """The words share one column, which wraps: an overview has room for four."""
+    status = pl.when(pl.col("status") != "final").then("status")
+    words = pl.concat_str(*names, status, separator=" ", ignore_nulls=True)
     values = {
         "on bills": "billed_eur_per_mwh",
         "ours": "eur_per_mwh",
         "published": "published_eur_per_mwh",
     }
-    return indices.select("quarter", "index", "register", **values, status="status")
+    return shown(indices.select(words.alias("EUR/MWh"), **values))

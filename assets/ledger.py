@@ -26,6 +26,7 @@ from tariffs.periods import plus_days, quarter_label, quarter_name
 from warehouse.home.folder import Home
 from warehouse.settlement import issuing
 from warehouse.settlement.plan import staged_order
+from warehouse.store import state
 from warehouse.store.calculation import calculation_version
 from warehouse.store.ledger import published
 from warehouse.store.writing import writing
@@ -72,7 +73,7 @@ def _spec(name: str, description: str, metadata: Metadata, kind: str, **more: An
         ),
         _spec(
             "held_bills",
-            HELD.description,
+            f"{HELD.description} **Partitions** lists each quarter's, with reason and remedy.",
             columns(HELD),
             "parquet",
             deps=["charges_due", "contracts"],
@@ -91,6 +92,7 @@ def ledger(context: dg.AssetExecutionContext, home: HomeResource) -> Iterator[dg
                 "No charges are staged. Materialise charges_due first, or with this."
             )
             return
+        held_before = state.read(opened, HELD)
         issued = issuing.issue(opened, order, progress("Issuing"), context.run.run_id)
         dated_on = published.last_issued(opened)
     found = issued.unforeseen.select(pl.format(_FOUND, "number", "kind", "ean", "total_eur"))
@@ -110,7 +112,9 @@ def ledger(context: dg.AssetExecutionContext, home: HomeResource) -> Iterator[dg
     yield dg.MaterializeResult(asset_key="bill_lines", metadata=of_lines)
     subject = f"more bills are held ({issued.held.height} in all)"
     unsent = notify(context, opened, subject, held_lines(issued.newly_held))
-    days = issued.newly_held.select(_LAST_DAY.drop_nulls().unique()).to_series()
+    # Also the quarters whose holds are gone, or their lists would stay.
+    differing = pl.concat([held_before, issued.held]).unique(keep="none")
+    days = differing.select(_LAST_DAY.drop_nulls().unique()).to_series()
     of_held = report(context, "held_bills", [*days, *changed], partial(_of_held, issued.held))
     yield dg.MaterializeResult(asset_key="held_bills", metadata={**of_held, **attention(unsent)})
 

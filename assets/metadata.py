@@ -57,14 +57,16 @@ def shown(rows: pl.DataFrame) -> dg.TableMetadataValue:
 
 def as_markdown(text: object) -> str:
     """Users' text stays text."""
-    return re.sub(r"[!-/:-@\[-`{-~]", r"\\\g<0>", " ".join(str(text).split()))
+    # The UI links an address even when it is escaped, unless a word joiner breaks it.
+    unlinked = re.sub(r"(?i)(?=://|@)|(?<=www)(?=\.)", "\u2060", " ".join(str(text).split()))
+    return re.sub(r"[!-/:-@\[-`{-~]", r"\\\g<0>", unlinked)
 
 
 def listed(lines: Sequence[str], total: int, where: str) -> dg.MarkdownMetadataValue:
     """Long sentences wrap in a list, where a table would scroll sideways."""
-    return dg.MetadataValue.md(
-        "\n".join(f"- {as_markdown(line)}" for line in shortened(lines, _MOST_ROWS, total, where))
-    )
+    items = [f"- {as_markdown(line)}" for line in lines[:_MOST_ROWS]]
+    cut = [f"**The first {len(items)} of {total:,}.** See {where}.\n"] if total > len(items) else []
+    return dg.MetadataValue.md("\n".join([*cut, *items]))
 
 
 def attention(lines: Iterable[str]) -> Metadata:

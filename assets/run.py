@@ -25,7 +25,7 @@ NIGHTLY_JOB = "nightly"
 AS_OF_TAG = "settle/as_of"
 # A run config that is given in full replaces its job's. This tag then still gives the scope.
 SCOPE_TAG = "settle/scope"
-# The Launchpad starts from the config's defaults, so a job that only previews says so here too.
+# Likewise for a job that only previews.
 PREVIEW_TAG = "settle/preview"
 ALL_DUE, OWN_QUARTER = "all_due", "own_quarter"
 # On a run that someone started by hand, who knows that the inbox files are whole.
@@ -91,7 +91,11 @@ def home_resource(root: Path, *, embedded: bool) -> dg.ResourceDefinition:
 def _checked(config: dict[str, Any]) -> dict[str, Any]:
     """Dagster calls this at launch, so a wrong day starts no run."""
     if "as_of" in config:
-        _day(config["as_of"])
+        try:
+            _day(config["as_of"])
+        except SettleError as error:
+            # The UI would show any other error below a page of Dagster's traceback.
+            raise dg.DagsterInvalidConfigError(str(error), [], config) from None
     return config
 
 

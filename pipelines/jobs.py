@@ -2,7 +2,7 @@
 
 import dagster as dg
 
-from assets.run import ALL_DUE, NIGHTLY_JOB, OWN_QUARTER, SCOPE_TAG, run_config
+from assets.run import ALL_DUE, NIGHTLY_JOB, OWN_QUARTER, PREVIEW_TAG, SCOPE_TAG, run_config
 
 BACKFILL_JOB, PREVIEW_JOB = "backfill", "preview_backfill"
 SCOPES = {NIGHTLY_JOB: ALL_DUE, BACKFILL_JOB: OWN_QUARTER}
@@ -29,4 +29,5 @@ preview_backfill = dg.define_asset_job(
     description="Issues nothing. It loads the inbox, and shows on charges_due who a backfill of "
     "the quarter would bill or correct, and why.",
     config=run_config(preview=True),
+    run_tags={PREVIEW_TAG: "true"},
 )
