@@ -1,5 +1,6 @@
 """Options and output that commands share."""
 
+import getpass
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -83,6 +84,16 @@ def warn_if_ahead(as_of: date | None) -> date:
     return as_of or today()
 
 
+def _name_or_login(_: click.Context, __: click.Parameter, name: str | None) -> str:
+    try:
+        return (name or "").strip() or getpass.getuser()
+    except (KeyError, OSError):
+        raise click.UsageError("You have no login name here. Give --by NAME.") from None
+
+
+by_option = click.option(
+    "--by", callback=_name_or_login, help="Who decides. Default: your login name."
+)
 as_of_option = click.option(
     "--as-of", type=Day(), help="Issue what is due by this day. Default: today in Brussels."
 )

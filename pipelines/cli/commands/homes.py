@@ -1,13 +1,20 @@
 """Making a home, and looking after it."""
 
-import getpass
 from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
-from pipelines.cli.commands._options import Day, named_home, open_home, printable, say, writing_home
+from pipelines.cli.commands._options import (
+    Day,
+    by_option,
+    named_home,
+    open_home,
+    printable,
+    say,
+    writing_home,
+)
 from pipelines.cli.group import main
 from tariffs.wording import counted
 from warehouse.home.clock import BRUSSELS
@@ -170,7 +177,7 @@ def restore_command(archive: Path) -> None:
     type=Day(),
     help="The latest date on what went out and is not shown. Default: today.",
 )
-@click.option("--by", help="Who decides. Default: your login name.")
+@by_option
 def resume_command(
     nothing_sent: bool,
     outbox: Path | None,
@@ -178,7 +185,7 @@ def resume_command(
     none: tuple[str, ...],
     no_sepa: bool,
     last_date: date | None,
-    by: str | None,
+    by: str,
 ) -> None:
     """Let a restored home go on, by saying or showing what went out since its backup."""
     if nothing_sent == bool(outbox or last_numbers):
@@ -188,12 +195,5 @@ def resume_command(
 
     unused = (*none, SEPA_SERIES) if no_sepa else none
     with writing_home() as home:
-        notes = resume(home, by or _login(), outbox, last_numbers, none=unused, last_date=last_date)
+        notes = resume(home, by, outbox, last_numbers, none=unused, last_date=last_date)
     say(*notes, "Resumed: documents, SEPA files and letters go out again.")
-
-
-def _login() -> str:
-    try:
-        return getpass.getuser()
-    except (KeyError, OSError):
-        raise click.UsageError("You have no login name here. Give --by NAME.") from None
