@@ -21,9 +21,12 @@ from tariffs.validation import validated
 from warehouse.home.atomic import keep_bytes
 from warehouse.home.folder import Home, read_text
 
+# The folders of a home with tariff files, and the files that are read in each.
+SUFFIXES = {"cards": (".toml",), "rates": (".toml", ".csv")}
+
 
 def load_tariffs(home: Home) -> TariffSet:
-    own_rates = [rate for path in _files(home, "rates", ".toml", ".csv") for rate in _rates(path)]
+    own_rates = [rate for path in own_files(home, "rates") for rate in _rates(path)]
     return TariffSet(
         cards=shipped_cards() | _own_cards(home),
         rates=tuple(overlay(shipped_rates(), without_overlaps(own_rates))),
@@ -69,14 +72,14 @@ def snapshot_path(home: Home, fingerprint: str) -> Path:
     return home.warehouse / "tariff_sets" / f"{fingerprint}.json"
 
 
-def _files(home: Home, folder: str, *suffixes: str) -> list[Path]:
+def own_files(home: Home, folder: str) -> list[Path]:
     paths = sorted((home.root / folder).glob("[!.]*"))
-    return [path for path in paths if path.suffix.lower() in suffixes]
+    return [path for path in paths if path.suffix.lower() in SUFFIXES[folder]]
 
 
 def _own_cards(home: Home) -> dict[str, Card]:
     cards: dict[str, Card] = {}
-    for path in _files(home, "cards", ".toml"):
+    for path in own_files(home, "cards"):
         place = f"cards/{path.name}"
         card = parse_card(read_text(path), place)
         if card.id in cards:
