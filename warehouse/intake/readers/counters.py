@@ -1,12 +1,22 @@
 """From cumulative meter counters to the use between them."""
 
+import numpy as np
 import polars as pl
 
+from tariffs.units import wide
 from tariffs.wording import counted
 from warehouse.intake.readers.intake import BANDED, BANDS, SERIES, Intake, gas_energy, times
 from warehouse.intake.readers.parsing import Chunks, Parsing
 from warehouse.intake.readers.tabular.grid import ROW
-from warehouse.intake.readers.tabular.timestamps import DAY, MINUTE, QUARTER_HOUR, to_clock, to_utc
+from warehouse.intake.readers.tabular.timestamps import (
+    DAY,
+    HOUR,
+    MINUTE,
+    QUARTER_HOUR,
+    to_clock,
+    to_utc,
+)
+from warehouse.intake.readers.wild_indexes import doubtful_steps
 
 UNIT = 10**9
 # Half the step of a five-minute log.
@@ -28,7 +38,7 @@ def reads_from_counters(frame: pl.DataFrame, intake: Intake, *, gas: bool = Fals
     frame = frame.with_columns(**{k: v for k, v in defaults.items() if k not in frame})
     frame = frame.with_columns(bands=pl.col("register").n_unique().over(BANDS))
     frame = _in_order(frame.drop_nulls("counter"), intake)
-    frame = _with_steps(frame, parsing)
+    frame = _without_wild(_with_steps(frame, parsing), parsing, gas)
     if gas and "factor" in frame:
         frame = frame.with_columns(step=times(frame["step"], frame["factor"], UNIT))
     elif gas:
@@ -68,20 +78,28 @@ def _with_steps(frame: pl.DataFrame, parsing: Parsing) -> pl.DataFrame:
     unread = swap & (pl.col("elapsed") > 0)
     _warn(frame, unread, parsing, "the meter was swapped without two readings at that moment")
     frame = frame.with_columns(step=pl.when(unread).then(None).when(swap).then(0).otherwise(step))
-    if not (frame["step"] < 0).any():
+    return _rolled_over(frame, parsing) if (frame["step"] < 0).any() else frame
+
+
+def _without_wild(frame: pl.DataFrame, parsing: Parsing, gas: bool) -> pl.DataFrame:
+    """Makes `step` null where the index falls or jumps, and for as long as it stays wild."""
+    setting, unit = ("max_index_m3_per_hour", "m3 an hour") if gas else ("max_index_kw", "kW")
+    limit, step = getattr(parsing.options, setting), pl.col("step")
+    # Some indexes move in whole units, or only every few minutes, however often they are logged.
+    most = wide(pl.col("elapsed").clip(QUARTER_HOUR)) * (limit * UNIT) // HOUR
+    frame = frame.with_columns(too_fast=(step > most).fill_null(False))
+    fall, too_fast = step < 0, pl.col("too_fast")
+    if not frame.select((fall | too_fast).any()).item():
         return frame
-    frame = _rolled_over(frame, parsing)
-    fall = step < 0
     _warn(frame, fall, parsing, "the index falls: a meter swap, a fault or a meter turning back")
-    # One wild reading makes a fall and a jump, and the jump is no more use than the fall.
-    spike = fall.shift(-1) & (step + step.shift(-1) >= 0)
-    height, depth = (
-        pl.when(fall).then(value).forward_fill().over("series")
-        for value in (_counter - step, -step)
-    )
-    rebound = (_counter >= height) & (_counter - step < height) & (step * 2 >= depth)
-    doubtful = (fall | spike | rebound).fill_null(False)
-    return frame.with_columns(step=pl.when(~doubtful).then(step))
+    remedy = f" If the meter can do that, raise {setting} under [readers] in settle.toml."
+    _warn(frame, too_fast, parsing, f"the index rises faster than {limit:,} {unit}", remedy)
+    runs = frame.with_row_index("place").with_columns(run=step.is_null().cum_sum())
+    doubtful = np.zeros(frame.height, bool)
+    for _, run in runs.filter((fall | too_fast).any().over("run")).group_by("run"):
+        steps = run["step"].fill_null(0).to_numpy()
+        doubtful[run["place"].to_numpy()] = doubtful_steps(steps, run["too_fast"].to_numpy())
+    return frame.with_columns(step=pl.when(pl.Series(~doubtful)).then(step))
 
 
 def _rolled_over(frame: pl.DataFrame, parsing: Parsing) -> pl.DataFrame:
@@ -93,15 +111,21 @@ def _rolled_over(frame: pl.DataFrame, parsing: Parsing) -> pl.DataFrame:
     pace = (step / pl.col("elapsed")).filter(step > 0).max().over("series")
     steady = ((step + dial) / pl.col("elapsed") <= 10 * pace).fill_null(pl.col("elapsed") >= WEEK)
     after_jump = (step.shift() + step >= 0).fill_null(False)
-    frame = frame.with_columns(dial=pl.when(wraps & steady & ~after_jump).then(dial))
+    # A wild reading also crosses the dial the other way, on leaving or on coming back.
+    crosses_back = step.max().over("series") >= dial // 10 * 8
+    frame = frame.with_columns(
+        dial=pl.when(wraps & steady & ~after_jump & ~crosses_back).then(dial)
+    )
     for row, size in frame.drop_nulls("dial").select(ROW, "dial").head(10).iter_rows():
         parsing.warn(f"Row {row}: the index is taken to have rolled over at {size // UNIT:,}.")
     return frame.with_columns(step=step + pl.col("dial").fill_null(0))
 
 
-def _warn(frame: pl.DataFrame, where: pl.Expr, parsing: Parsing, what: str) -> None:
+def _warn(
+    frame: pl.DataFrame, where: pl.Expr, parsing: Parsing, what: str, remedy: str = ""
+) -> None:
     for row in frame.filter(where)[ROW].head(10):
-        parsing.warn(f"Row {row}: {what}. The use around it is missing.")
+        parsing.warn(f"Row {row}: {what}. The use around it is missing.{remedy}")
 
 
 def _on_the_grid(frame: pl.DataFrame, parsing: Parsing) -> pl.DataFrame:

@@ -105,4 +105,5 @@ def test_indexes_on_the_local_clock(load, rows, backwards):
     moments = [rows[0][0], *(end for _, end, _ in rows)]
     indexes = accumulate((wh for *_, wh in rows), initial=5_000_000)
     lines = [f"{local(at):%F %R},{kwh(wh)}\n" for at, wh in zip(moments, indexes, strict=True)]
-    assert back(load("time,Import kWh\n" + "".join(lines[:: -1 if backwards else 1]))) == rows
+    content = "time,Import kWh\n" + "".join(lines[:: -1 if backwards else 1])
+    assert back(load(content, max_index_kw=10**6)) == rows
