@@ -1,5 +1,6 @@
 """What to collect by direct debit and what to refund, given all that was ordered before."""
 
+from collections.abc import Collection
 from datetime import date, timedelta
 
 import holidays
@@ -17,7 +18,7 @@ def next_bank_day(day: date) -> date:
     return holidays.financial_holidays("XECB").get_nth_working_day(day, 1)
 
 
-def debits(books: Books, as_of: date, max_age_days: int) -> pl.DataFrame:
+def debits(books: Books, as_of: date, max_age_days: int, paused: Collection[str]) -> pl.DataFrame:
     """One order per open bill that announced a direct debit, or the `obstacle` to it.
 
     A bill is presented once. If that comes back, it is a matter for a reminder.
@@ -39,6 +40,7 @@ def debits(books: Books, as_of: date, max_age_days: int) -> pl.DataFrame:
         day: max(earliest, next_bank_day(day - timedelta(days=1))) for day in due["due_on"].unique()
     }
     obstacles = {
+        "the customer is in [late_payment] paused": pl.col("customer_id").is_in(list(paused)),
         "the contract has no mandate": pl.col("mandate_id").is_null(),
         "the mandate's id has characters or a length that SEPA refuses": ~pl.col(
             "mandate_id"
@@ -52,8 +54,11 @@ def debits(books: Books, as_of: date, max_age_days: int) -> pl.DataFrame:
     )
 
 
-def refunds(books: Books, as_of: date, max_age_days: int) -> pl.DataFrame:
-    """One order per customer in credit, under the latest document that left money over."""
+def refunds(books: Books, as_of: date, max_age_days: int, rebilled: pl.Series) -> pl.DataFrame:
+    """One order per customer in credit, under the latest document that left money over.
+
+    The credit of the `rebilled` customers is about to meet the bill that replaces a cancelled one.
+    """
     left_over = pl.col("own") + pl.col("charges") + pl.col("passed_on") - pl.col("refunding") < 0
     accounts = books.bank_details(as_of).drop("ean").unique("customer_id", keep="last")
     due = (
@@ -67,7 +72,10 @@ def refunds(books: Books, as_of: date, max_age_days: int) -> pl.DataFrame:
         books.payments.filter(status="returned"), on="order_id", how="semi"
     )
     obstacles = {
-        "a refund to this account came back": pl.col("iban").is_in(bounced["iban"].implode())
+        "a cancelled bill of this customer awaits its new bill, which `settle run` issues": pl.col(
+            "customer_id"
+        ).is_in(rebilled.implode()),
+        "a refund to this account came back": pl.col("iban").is_in(bounced["iban"].implode()),
     }
     return _checked(due, books, as_of, obstacles | _unseen(as_of, max_age_days)).with_columns(
         amount_eur=euros(-pl.col("credit")),

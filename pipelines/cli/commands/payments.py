@@ -82,6 +82,6 @@ def _order(kind: Literal["debits", "refunds"], as_of: date | None) -> None:
         result = sepa.order(home, kind, as_of or today())
     for path in result.files:
         click.echo(path)
-    say(*(f"Left out {line}" for line in result.left_out))
+    say(*(f"Left out {line}" for line in result.left_out), *result.overtaken)
     total = abs(result.orders["amount_eur"].sum())
     say(f"New {kind}: {result.orders.height}, for EUR {total:.2f}.")

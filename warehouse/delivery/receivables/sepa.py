@@ -1,7 +1,7 @@
 """SEPA files for the bank: direct debits (pain.008) and refunds (pain.001)."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
 from typing import Any, Literal
@@ -18,6 +18,7 @@ from tariffs.errors import SettleError
 from tariffs.receivables import orders as ordering
 from tariffs.receivables.books import Books
 from tariffs.receivables.late_payment import LatePaymentRules
+from tariffs.receivables.overtaken import in_words, overtaken
 from tariffs.receivables.schemas import CANCELLATIONS, ORDERS
 from warehouse.delivery.receivables import sepa_files, store
 from warehouse.delivery.receivables.sepa_files import STAGED
@@ -38,6 +39,8 @@ class Ordered:
     files: list[Path]
     orders: pl.DataFrame
     left_out: list[str]
+    # Earlier orders of either kind whose debt has changed, each with what to do.
+    overtaken: list[str]
 
 
 def order(home: Home, kind: Kind, as_of: date) -> Ordered:
@@ -56,10 +59,12 @@ def order(home: Home, kind: Kind, as_of: date) -> Ordered:
             "Nothing shows which bills are still unpaid.",
             "Load a bank statement, or set [payments] track_from to the day from which they are.",
         )
-    select = ordering.debits if kind == "debits" else ordering.refunds
-    max_age_days = home.section("late_payment", LatePaymentRules).max_statement_age_days
-    books = store.load_books(home)
-    due = select(books, as_of, max_age_days)
+    rules, books = home.section("late_payment", LatePaymentRules), store.load_books(home)
+    if kind == "debits":
+        due = ordering.debits(books, as_of, rules.max_statement_age_days, rules.paused)
+    else:
+        rebilled = pl.Series(dtype=pl.String)
+        due = ordering.refunds(books, as_of, rules.max_statement_age_days, rebilled)
     due = due.with_columns(pl.coalesce("obstacle", _in_unseen_file(home, books, known)))
     ready = due.filter(pl.col("obstacle").is_null())
     serial = store.last_sepa_file(home)
@@ -74,7 +79,9 @@ def order(home: Home, kind: Kind, as_of: date) -> Ordered:
         store.append(home, ORDERS, ordered[-1])
         files += _deliver(home)
     left_out = due.drop_nulls("obstacle").select(pl.format("{}: {}.", "number", "obstacle"))
-    return Ordered(files, pl.concat(ordered), left_out.to_series().to_list())
+    books = replace(books, orders=pl.concat([ORDERS.conform(books.orders), *ordered]))
+    changed = list(map(in_words, overtaken(books).iter_rows(named=True)))
+    return Ordered(files, pl.concat(ordered), left_out.to_series().to_list(), changed)
 
 
 def cancel(home: Home, order_or_file: str, today: date) -> int:
