@@ -48,7 +48,9 @@ def test_a_failed_check_warns_in_every_kind_of_run_and_stops_no_bill(tmp_path, c
         with_asset = nightly.get_subset(asset_selection={key}).execute_in_process(
             instance=launch.instance, partition_key=str(JANUARY[0])
         )
-        assert outcomes(with_asset).keys() == {"meter_reads.no_gaps", "meter_reads.no_overlaps"}
+        assert outcomes(with_asset).keys() == {
+            f"meter_reads.{name}" for name in ("no_gaps", "no_overlaps", "none_unclaimed")
+        }
         balance = dg.AssetCheckKey(dg.AssetKey("bill_lines"), "kwh_balance")
         alone = nightly.get_subset(asset_selection=set(), asset_check_selection={balance})
         [only] = outcomes(alone.execute_in_process(instance=launch.instance)).values()

@@ -58,11 +58,15 @@ def lent_ean(name: str) -> str | None:
     return next((each for each in folders if re.fullmatch(r"[0-9]{18}", each)), None)
 
 
+def is_ignored(path: Path) -> bool:
+    """Whether a path within a folder of the home is hidden, unfinished or a system's clutter."""
+    return any(map(_UNFINISHED.search, path.parts)) or path.name.lower() in _CLUTTER
+
+
 def waiting(home: Home) -> list[Delivery]:
     found = []
     for path in home.inbox.rglob("*"):
-        names = path.relative_to(home.inbox).parts
-        if any(map(_UNFINISHED.search, names)) or path.name.lower() in _CLUTTER:
+        if is_ignored(path.relative_to(home.inbox)):
             continue
         if path.is_file() and (delivery := Delivery.of(home, path)):
             found.append(delivery)

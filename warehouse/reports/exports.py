@@ -10,6 +10,7 @@ from tariffs.outputs import BILLS, HELD, LINES, VOLUMES
 from tariffs.units import plain
 from warehouse.home.folder import Home
 from warehouse.reports import accounting
+from warehouse.reports.findings import FINDINGS
 from warehouse.reports.views import VIEWS
 
 _SHEET_ROWS = 1_048_575
@@ -18,7 +19,7 @@ _INSTANT = "%Y-%m-%dT%H:%M:%SZ"
 
 
 def names() -> list[str]:
-    return [*VIEWS, *accounting.EXPORTS]
+    return [*VIEWS, *FINDINGS, *accounting.EXPORTS]
 
 
 def exported(
@@ -27,9 +28,9 @@ def exported(
     """Documents are chosen by their day of issue, held bills by the end of their period."""
     if name in accounting.EXPORTS:
         return accounting.EXPORTS[name].build(home, start, end).lazy()
-    if name not in VIEWS:
+    if name not in names():
         raise SettleError(f"There is no table {name!r}.", f"Take one of {', '.join(names())}.")
-    rows = VIEWS[name](home)
+    rows = VIEWS[name](home) if name in VIEWS else FINDINGS[name][1](home).lazy()
     if name == BILLS.name:
         rows = rows.drop("supplier")
     if start is None and end is None:

@@ -1,12 +1,14 @@
 """SQL on a home, by DuckDB over the Parquet files. It takes no lock, so it works during a run."""
 
 import re
+from functools import partial
 
 import duckdb
 import polars as pl
 
 from tariffs.errors import SettleError
 from warehouse.home.folder import Home
+from warehouse.reports.findings import FINDINGS
 from warehouse.reports.views import VIEWS
 
 # Types that a CSV cell or a Polars column cannot hold.
@@ -18,11 +20,15 @@ def query(home: Home, text: str) -> pl.DataFrame:
         connection.execute("set TimeZone = 'UTC'")
         for name, view in VIEWS.items():
             connection.register(name, view(home))
+        for name, (table, build) in FINDINGS.items():
+            connection.register(name, pl.defer(partial(build, home), schema=table.schema))
         try:
             answer = connection.sql(text)
             return pl.DataFrame() if answer is None else _flat(answer).pl()
         except duckdb.Error as error:
-            raise SettleError(str(error), f"\nThe tables are {', '.join(VIEWS)}.") from None
+            raise SettleError(
+                str(error), f"\nThe tables are {', '.join([*VIEWS, *FINDINGS])}."
+            ) from None
 
 
 def _flat(answer: duckdb.DuckDBPyRelation) -> duckdb.DuckDBPyRelation:

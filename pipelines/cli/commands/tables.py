@@ -33,6 +33,7 @@ def export_command(
     Billing     indices, bills, lines, volumes, held
     Inputs      files, contracts, reads, peaks, prices, profiles, published_indices
     Accounting  journal, vat, levies, unbilled, payments, balances, reminders, orders
+    Findings    unclaimed, overtaken
     """
     from warehouse.reports import exports
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
-from warehouse.audit.checks import energy, inputs, prices
+from warehouse.audit.checks import energy, inputs, orders, peaks, prices
 from warehouse.audit.checks.finding import Finding, Subject
 from warehouse.store.records.curves import CURVES, EPEX, TTF, Curve
 
@@ -23,8 +23,12 @@ def _of(asset: str, check: Callable[..., Finding], **given: Curve) -> Check:
 
 
 CATALOG = (
+    # First, as a summary shows only so many, and this one cannot wait for tomorrow.
+    _of("bills", orders.orders_follow_debt),
     _of("inbox_files", inputs.no_refused_files),
     _of("contracts", inputs.rows_readable),
+    _of("contracts", inputs.cards_fit_customers),
+    _of("cards_and_rates", inputs.no_unread_files),
     _of("cards_and_rates", inputs.printed_prices_follow),
     _of("cards_and_rates", inputs.rates_ahead),
     *(_of(curve.table.name, prices.covers_supply, curve=curve) for curve in CURVES),
@@ -32,6 +36,8 @@ CATALOG = (
     _of("quarterly_indices", prices.match_published),
     _of("meter_reads", energy.no_gaps),
     _of("meter_reads", energy.no_overlaps),
+    _of("meter_reads", energy.none_unclaimed),
+    _of("bills", peaks.peaks_known),
     _of("bills", energy.few_estimates),
     _of("held_bills", energy.none_implausible),
     _of("bill_lines", energy.kwh_balance),

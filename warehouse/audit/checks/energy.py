@@ -9,10 +9,19 @@ import polars as pl
 
 from tariffs.checks.balance import BALANCES, FATES, much_estimated, with_fate
 from tariffs.checks.reads import COVERAGE
+from tariffs.checks.unclaimed import (
+    AFTER_LAST,
+    BEFORE_FIRST,
+    BETWEEN,
+    NO_CONTRACT,
+    UNCLAIMED,
+    in_runs,
+)
 from tariffs.outputs import HELD
 from tariffs.periods import EARLIEST, END, add_months
 from tariffs.units import KWH, as_decimal
-from warehouse.audit.checks.finding import Finding, Subject
+from tariffs.wording import shortened
+from warehouse.audit.checks.finding import MOST_NAMED, Finding, Subject
 from warehouse.audit.checks.tally import tallied
 from warehouse.home.atomic import write_bytes
 from warehouse.store import state
@@ -20,6 +29,12 @@ from warehouse.store import state
 # A correction below `min_correction_eur` is not issued. At a cent a kWh, a euro is this much.
 _WH_PER_EUR = 100_000
 _PERIOD = ("ean", "start", "end")
+_LYING = {
+    NO_CONTRACT: "and it has no contract",
+    AFTER_LAST: "after its last contract",
+    BETWEEN: "between two contracts",
+    BEFORE_FIRST: "before its first contract",
+}
 
 
 def _open(subject: Subject, tallies: Iterable[pl.LazyFrame]) -> pl.DataFrame:
@@ -58,6 +73,27 @@ def no_overlaps(subject: Subject) -> Finding:
         lambda row: f"{_period(row)}: {row['direction']} reads of one file overlap.",
         "Load a file with the right reads for those days.",
     )
+
+
+def none_unclaimed(subject: Subject) -> Finding:
+    """No energy was read for a day on which its connection has no contract."""
+    runs = in_runs(_open(subject, tallied(subject, UNCLAIMED)))
+    if runs.is_empty():
+        return Finding(runs, "")
+    # A connection's most pressing run speaks for it, so that the others get named too.
+    firsts = runs.unique("ean", keep="first", maintain_order=True)
+    named = [
+        f"{_period(row)}: {row['kwh']} kWh of {row['direction']}, {_LYING[row['lies']]}."
+        for row in firsts.head(MOST_NAMED).iter_rows(named=True)
+    ]
+    lines = [
+        "Energy is billed to nobody.",
+        *shortened(named, MOST_NAMED, firsts.height),
+        "`settle export unclaimed` lists it. Load the missing contract rows, or accept those days "
+        "with [checks] accepted_before.",
+    ]
+    sums = runs.group_by("direction").agg(pl.col("kwh").sum()).iter_rows()
+    return Finding(runs, " ".join(lines), {f"{name}_kwh": float(kwh) for name, kwh in sums})
 
 
 def few_estimates(subject: Subject) -> Finding:

@@ -17,6 +17,9 @@ from warehouse.home.tariff_files import load_tariffs
 from warehouse.store import derived
 from warehouse.store.records.catalog import Records
 
+# For findings where each offender needs its own action, so that the first cannot stand for all.
+MOST_NAMED = 5
+
 
 @dataclass(frozen=True)
 class Subject:
@@ -58,12 +61,16 @@ class Finding:
         problem: Callable[[dict[str, Any]], str],
         remedy: str = "",
         figures: Mapping[str, float] | None = None,
+        *,
+        most: int = 1,
+        where: str = "",
     ) -> "Finding":
-        """`problem` words the first offender; the others are counted."""
+        """`problem` words the first `most` offenders; the others are counted."""
         if offenders.is_empty():
             return cls(offenders, "", figures or {})
-        first = f"{problem(offenders.row(0, named=True))} {remedy}"
-        line = " ".join(shortened([first], 1, offenders.height))
+        first = [problem(row) for row in offenders.head(most).iter_rows(named=True)]
+        first[-1] += f" {remedy}"
+        line = " ".join(shortened(first, most, offenders.height, where))
         return cls(offenders, " ".join(line.split()), figures or {})
 
     @property

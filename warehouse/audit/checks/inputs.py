@@ -5,8 +5,10 @@ from datetime import timedelta
 import polars as pl
 
 from tariffs.checks.cards import check_card
+from tariffs.checks.contracts import on_other_class
 from tariffs.checks.rates import running_out
-from warehouse.audit.checks.finding import Finding, Subject
+from warehouse.audit.checks.finding import MOST_NAMED, Finding, Subject
+from warehouse.home.tariff_files import SUFFIXES, own_files
 from warehouse.intake import inbox
 from warehouse.store.records import contracts
 
@@ -28,6 +30,41 @@ def rows_readable(subject: Subject) -> Finding:
     """Every contract row could be read, or has been put right since."""
     problems = contracts.problems(subject.records).drop("file")
     return Finding.of(problems, lambda row: f"{row['reason']} {row['remedy']}")
+
+
+def cards_fit_customers(subject: Subject) -> Finding:
+    """No current or future contract puts a household on a business card, or the reverse."""
+    return Finding.of(
+        on_other_class(contracts.current(subject.records), subject.tariffs, subject.as_of),
+        lambda row: (
+            f"{row['ean']} from {row['start']}: {row['customer_id']} is a {row['customer_class']} "
+            f"on the {row['card_class']} card {row['card']}."
+        ),
+        "Load the row again with the right card or customer_class, which sets VAT and excise.",
+        most=MOST_NAMED,
+    )
+
+
+def no_unread_files(subject: Subject) -> Finding:
+    """Every file in cards/ and rates/ is read."""
+    home, unread = subject.home, []
+    for name, suffixes in SUFFIXES.items():
+        folder, read = home.root / name, set(own_files(home, name))
+        for path in sorted(set(folder.rglob("*")) - read):
+            # A tilde ends an editor's copy of a file that is read.
+            if path.is_dir() or inbox.is_ignored(path.relative_to(folder)) or path.name[-1] == "~":
+                continue
+            steps = [] if path.parent == folder else [f"move it to {name}/ itself"]
+            if path.suffix.lower() not in suffixes:
+                steps.append(f"save it as {' or '.join(suffixes)}")
+            place = home.place(path).encode(errors="replace").decode()
+            unread.append((place, f"To use it, {' and '.join(steps)}."))
+    return Finding.of(
+        pl.DataFrame(unread, {"file": pl.String, "remedy": pl.String}, orient="row"),
+        lambda row: f"{row['file']} is not read. {row['remedy']}",
+        "Keep other files elsewhere.",
+        most=MOST_NAMED,
+    )
 
 
 def printed_prices_follow(subject: Subject) -> Finding:

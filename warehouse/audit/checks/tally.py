@@ -15,6 +15,7 @@ from tariffs.billing.schedule import schedule
 from tariffs.checks.balance import BALANCES, balances, billed_periods, supplied_months
 from tariffs.checks.day_totals import DAY_TOTALS, day_totals, gas_days
 from tariffs.checks.reads import COVERAGE, counted_once, coverage, reading_spans, runs_of_days
+from tariffs.checks.unclaimed import UNCLAIMED, unclaimed
 from tariffs.contracts import terms_of
 from tariffs.facts import of_eans
 from tariffs.metering.intervals import DAY_ROWS_A_MONTH, INTERVALS
@@ -32,6 +33,8 @@ from warehouse.store.records.contracts import CONTRACT_CHANGES
 
 # Up to here a book is tallied as a whole: its buckets would each be mostly overhead.
 SMALL_BOOK = 5000
+# The balances last: after a kill, their old stamp has the same work done again.
+_TABLES = (COVERAGE, UNCLAIMED, BALANCES)
 _SINCE, _DAY = pl.col("since"), pl.col("day")
 
 
@@ -42,7 +45,7 @@ class _Stamp(BaseModel, frozen=True):
 
 
 def tallied(subject: Subject, table: Table) -> Iterator[pl.LazyFrame]:
-    """`BALANCES` or `COVERAGE`, brought up to date, a bucket at a time (a small book at once)."""
+    """One of its tables, brought up to date, a bucket at a time (a small book at once)."""
     root = subject.folder / "tally"
     root.mkdir(parents=True, exist_ok=True)
     batches = published.batch_list(subject.home)
@@ -106,14 +109,13 @@ class _Tally:
             return False
         stored = {
             table.name: read_parquet(self.path(table)) if then else table.empty()
-            for table in (COVERAGE, BALANCES)
+            for table in _TABLES
         }
         changes = self._changes(then or _Stamp(max_gap_hours=0), stored[BALANCES.name])
         # Connections that reach as far back go together, so that the others read less.
         for since in changes.sort("since", "ean").iter_slices(self._at_once):
-            stored = self._recounted(since, stored[COVERAGE.name], stored[BALANCES.name])
-        # The balances last: after a kill, their old stamp has the same work done again.
-        for table in (COVERAGE, BALANCES):
+            stored = self._recounted(since, stored)
+        for table in _TABLES:
             write(self.path(table), stored[table.name], now.model_dump_json())
         return True
 
@@ -124,7 +126,7 @@ class _Tally:
     def _stamp(self, now: _Stamp) -> _Stamp | None:
         """What the stored tally was made from, if it can be built on."""
         text = stamp_of(self.path(BALANCES))
-        if text is None or stamp_of(self.path(COVERAGE)) is None:
+        if text is None or any(stamp_of(self.path(table)) is None for table in _TABLES):
             return None
         then = _Stamp.model_validate_json(text)
         is_earlier = then.last_file <= now.last_file and then.last_batch <= now.last_batch
@@ -156,7 +158,7 @@ class _Tally:
         return book.select("ean").collect()["ean"]
 
     def _recounted(
-        self, since: pl.DataFrame, old_coverage: pl.DataFrame, old_balances: pl.DataFrame
+        self, since: pl.DataFrame, old: dict[str, pl.DataFrame]
     ) -> dict[str, pl.DataFrame]:
         records, tariffs, eans = self.subject.records, self.subject.tariffs, since["ean"]
         first = since.select(_SINCE.min()).item()
@@ -178,27 +180,28 @@ class _Tally:
         months = supplied_months(schedule(terms, long_readings, since, horizon), since, horizon)
         cuts = pl.concat(
             rows.select("ean", day=edge)
-            for rows in (readings, billed, months)
+            for rows in (readings, billed, months, terms)
             for edge in (START, END)
         )
         cuts = cuts.filter(_DAY.dt.day() > 1).unique()
         spans = pl.concat([readings, *self._runs(since, timed, cuts)])
+        standing = counted_once(spans)
 
+        def kept(table: Table) -> pl.DataFrame:
+            rows = old[table.name].join(since, on="ean", how="left")
+            return rows.filter(_SINCE.is_null() | (END <= _SINCE)).drop("since")
+
+        old_coverage = old[COVERAGE.name]
         earlier = old_coverage.join(since, on="ean").filter(START < _SINCE)
         earlier = earlier.with_columns(end=pl.min_horizontal(END, _SINCE))
-        kept = old_balances.join(since, on="ean", how="left").filter(
-            _SINCE.is_null() | (END <= _SINCE)
-        )
         with_injection = tariffs.rules.injection_on_monthly_bills
         return {
             COVERAGE.name: pl.concat(
                 [old_coverage.filter(~of_eans(eans)), coverage(earlier, spans, terms)]
             ),
+            UNCLAIMED.name: pl.concat([kept(UNCLAIMED), unclaimed(standing, terms)]),
             BALANCES.name: pl.concat(
-                [
-                    kept.drop("since"),
-                    balances(counted_once(spans), billed, months, terms, with_injection),
-                ]
+                [kept(BALANCES), balances(standing, billed, months, terms, with_injection)]
             ),
         }
 

@@ -12,7 +12,7 @@ from tariffs.checks.reads import COVERAGE
 from tariffs.metering import allocation
 from tariffs.periods import START, local
 from tests.homes import JANUARY, contract, day, deliver, new_home, night, reading
-from warehouse.audit.checks import energy, tally
+from warehouse.audit.checks import energy, peaks, tally
 from warehouse.audit.checks.catalog import CATALOG
 from warehouse.audit.checks.finding import Subject
 from warehouse.demo import curves, meters
@@ -220,6 +220,22 @@ def test_readings_over_finer_reads_netting_and_filled_gaps_raise_no_alarm(tmp_pa
     figures = offtake(subject)
     assert figures["read"] == 2204.4
     assert figures.keys() == {"read", "billed", "not_yet_due", "netted_or_filled"}
+
+
+def test_a_flemish_digital_meter_without_any_peak_is_named_until_one_is_loaded(tmp_path):
+    book = [contract(n, FIRST) for n in (1, 2, 3)]
+    book += [contract(4, FIRST, meter="classic"), contract(5, FIRST, operator="ores")]
+    home = priced(tmp_path, book)
+    subject = loaded(
+        home,
+        settled=True,
+        slots=flat(1),
+        months=[reading(n, *JANUARY, "310") for n in (2, 3, 4, 5)],
+        peak=[{"ean": ean_of(2), "month": "2026-01", "kw": "1.2"}],
+    )
+    assert peaks.peaks_known(subject).offenders["ean"].to_list() == [ean_of(3)]
+    late = [{"ean": ean_of(3), "month": "2026-01", "kw": "4"}]
+    assert peaks.peaks_known(loaded(home, late=late)).passed
 
 
 def alarms(shared_home, tmp_path):

@@ -48,6 +48,32 @@ def test_an_unreadable_contract_row_is_named_until_it_is_put_right(home):
     assert inputs.rows_readable(loaded(home, book=[contract(2, "2026-01-01")])).passed
 
 
+def test_a_customer_on_a_card_of_the_other_class_is_named_unless_that_has_ended(home):
+    business = {"card": "plenty-variable-online-2026-07"}
+    book = [
+        contract(1, "2026-01-01"),
+        contract(2, "2026-01-01", customer_class="business"),
+        contract(3, "2026-09-01", **business),
+        contract(4, "2026-01-01", "2026-02-05", **business),
+        contract(5, "2026-01-01", customer_class="business", **business),
+    ]
+    finding = inputs.cards_fit_customers(loaded(home, book=book))
+    assert finding.offenders["customer_id"].to_list() == ["C2", "C3"]
+    assert "C3 is a household on the business card plenty" in finding.message
+
+
+def test_files_among_cards_and_rates_that_are_not_read_are_named(home):
+    quiet = ("rates/a.TOML", "rates/a.toml~", "rates/.git/x", "cards/Thumbs.db", "rates/~$a.csv")
+    for name in (*quiet, "rates/b.toml.txt", "rates/2026/c.csv", "cards/d.csv"):
+        (home.root / name).parent.mkdir(exist_ok=True)
+        (home.root / name).touch()
+    assert inputs.no_unread_files(Subject(home, FEBRUARY_5)).offenders.rows() == [
+        ("cards/d.csv", "To use it, save it as .toml."),
+        ("rates/2026/c.csv", "To use it, move it to rates/ itself."),
+        ("rates/b.toml.txt", "To use it, save it as .toml or .csv."),
+    ]
+
+
 def test_a_card_whose_formula_does_not_give_its_printed_price_is_named(home):
     assert inputs.printed_prices_follow(loaded(home)).passed
     card = (files("tariffs") / "data/cards/variable-online-2026-02.toml").read_text()

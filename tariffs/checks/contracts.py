@@ -1,0 +1,21 @@
+"""Contract rows that can be billed, but probably not as they were meant."""
+
+from datetime import date
+
+import polars as pl
+
+from tariffs.catalogue.tariff_set import TariffSet
+from tariffs.periods import END, OPEN_END
+
+
+def on_other_class(contracts: pl.LazyFrame, tariffs: TariffSet, today: date) -> pl.DataFrame:
+    """The current and future rows whose card is for another `card_class` of customer."""
+    classes = {card.id: card.customer_class for card in tariffs.cards.values()}
+    card_class = pl.col("card").replace_strict(classes, default=None, return_dtype=pl.String)
+    return (
+        contracts.filter(END.fill_null(OPEN_END) > today)
+        .select("ean", "start", "customer_id", "customer_class", "card", card_class=card_class)
+        .filter(pl.col("customer_class") != pl.col("card_class"))
+        .sort("ean", "start")
+        .collect()
+    )
