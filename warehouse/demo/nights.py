@@ -86,6 +86,7 @@ def _first_night() -> dict[str, pl.DataFrame | bytes]:
     return {
         "contracts.csv": _shipped("demo_contracts.csv"),
         "readings.csv": _shipped("demo_readings.csv"),
+        "peaks.csv": _shipped("demo_peaks.csv"),
         "prices.parquet": pl.concat(
             [curves.prices(*old), curves.prices(date(2025, 4, 1), NIGHTS[0])]
         ),

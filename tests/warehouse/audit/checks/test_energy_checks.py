@@ -250,6 +250,10 @@ def test_the_demo_raises_no_alarm(demo_home, tmp_path):
     assert alarms(demo_home, tmp_path) == []
 
 
-def test_the_real_book_lacks_only_the_profile_that_it_is_known_to_lack(book_home, tmp_path):
-    [alarm] = alarms(book_home, tmp_path)
+def test_the_real_book_lacks_only_what_it_is_known_to_lack(book_home, tmp_path):
+    alarm, unclaimed, no_peak = alarms(book_home, tmp_path)
+    # Two real exports run past their synthetic contracts, and one meter has only readings.
+    assert "541400000000001148, 2026-03-01 to" in unclaimed
+    assert "541400000000001100, 2024-01-01 to 2024-05-01" in unclaimed
+    assert no_peak.startswith("541400000000002039 has no peak")
     assert "s21 profile of area belgium is missing from 2020-11-01 to 2021-01-01" in alarm
