@@ -1,4 +1,4 @@
-"""Contract history, and the terms that follow from a contract row and its card."""
+"""The terms that follow from a contract row and its card."""
 
 from decimal import Decimal
 from fractions import Fraction
@@ -41,35 +41,6 @@ CARD_FIGURES = Table(
         "bonus_cap_wh": (pl.Int64, "The most injection that earns it"),
     },
 )
-
-
-def revised(current: pl.DataFrame, new: pl.DataFrame) -> pl.DataFrame:
-    """The history after a later file.
-
-    A new row replaces the row with the same start, and takes its days from any other.
-    A row that ends on its start only withdraws.
-    """
-    current, new = (rows.with_columns(END.fill_null(OPEN_END)) for rows in (current, new))
-    kept = current.join(new, on=["ean", "start"], how="anti")
-    new = new.filter(START < END).sort("ean", "start")
-    last = pl.col("ean").is_last_distinct()
-    before = pl.when(pl.col("ean").is_first_distinct()).then(EARLIEST).otherwise(END.shift())
-    free = pl.concat(
-        [
-            new.select("ean", free_from=before, free_until=START),
-            new.filter(last).select("ean", free_from=END, free_until=pl.lit(OPEN_END)),
-        ]
-    )
-    trimmed = (
-        kept.join(free, on="ean", how="left")
-        .with_columns(
-            start=pl.max_horizontal(START, "free_from"), end=pl.min_horizontal(END, "free_until")
-        )
-        .filter(START < END)
-        .select(new.columns)
-    )
-    history = pl.concat([trimmed, new]).sort("ean", "start")
-    return history.with_columns(end=pl.when(END < OPEN_END).then(END))
 
 
 def terms_of(contracts: pl.DataFrame, tariffs: TariffSet) -> pl.DataFrame:

@@ -8,7 +8,7 @@ from functools import cached_property
 import polars as pl
 
 from tariffs.catalogue.tariff_set import TariffSet
-from tariffs.inputs import PEAKS, PRICES, PROFILES, PUBLISHED_INDICES, READS
+from tariffs.inputs import CONTRACTS, PEAKS, PRICES, PROFILES, PUBLISHED_INDICES, READS
 from tariffs.market.grid import electricity_grid, gas_grid, gridded_prices, gridded_profiles
 from tariffs.market.indices import daily_sums, quarterly_indices
 from tariffs.metering.intervals import split_reads
@@ -52,6 +52,10 @@ class Facts(ABC):
 
     @abstractmethod
     def stated_peaks(self, eans: pl.Series) -> pl.DataFrame: ...
+
+    def withdrawn_contracts(self, eans: pl.Series) -> pl.DataFrame:
+        """The withdrawing row of each customer who has no row left on these connections."""
+        return CONTRACTS.empty()
 
     def daily_sums(self, start: date, end: date) -> pl.DataFrame:
         market = (self.prices(start, end), self.profiles(start, end))

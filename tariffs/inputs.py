@@ -71,9 +71,19 @@ CONTRACTS = Table(
     },
 )
 
+SENT_CONTRACTS = Table(
+    CONTRACTS.name,
+    "One row per row of a contracts file, before it meets the rows on record.",
+    {
+        **CONTRACTS.columns,
+        "lacks": (pl.String, "The columns that its table does not have, with spaces between"),
+        "place": (pl.String, "File and row"),
+    },
+)
+
 CONTRACT_PROBLEMS = Table(
     "contract_problems",
-    "One row per contract row that could not be read. It holds that connection's bills.",
+    "One row per contract row that is unreadable or unclear. It holds that connection's bills.",
     {
         "ean": (pl.String, "As written in the row, valid or not"),
         "customer_id": (pl.String, "As written in the row"),

@@ -12,7 +12,7 @@ from tariffs.billing.schedule import IS_ADVANCE, IS_CLOSING, IS_MONTH
 from tariffs.billing.totals import totals
 from tariffs.catalogue.rules import Rules
 from tariffs.contracts import PARTY
-from tariffs.facts import of_eans
+from tariffs.facts import Facts, of_eans
 from tariffs.outputs import BILLS, LINES, VOLUMES
 from tariffs.periods import EARLIEST, END, START, plus_days
 
@@ -48,6 +48,7 @@ def propose(
     ledger: Ledger,
     rules: Rules,
     as_of: date,
+    facts: Facts,
 ) -> Proposal:
     lines = _lines(periods, due.lines, billed, rules)
     documents = (
@@ -73,7 +74,9 @@ def propose(
         documents.select("bill", "number", "ean"), on="bill", maintain_order="left"
     )
     return Proposal(
-        BILLS.conform(_with_parties(documents, terms, ledger, as_of), _AT_ISSUE).sort("number"),
+        BILLS.conform(_with_parties(documents, terms, ledger, as_of, facts), _AT_ISSUE).sort(
+            "number"
+        ),
         LINES.conform(lines),
         VOLUMES.conform(volumes),
     )
@@ -134,7 +137,7 @@ def _corrected(lines: pl.DataFrame, periods: pl.DataFrame, billed: Billed) -> pl
 
 
 def _with_parties(
-    documents: pl.DataFrame, terms: pl.DataFrame, ledger: Ledger, as_of: date
+    documents: pl.DataFrame, terms: pl.DataFrame, ledger: Ledger, as_of: date, facts: Facts
 ) -> pl.DataFrame:
     """Address the customer as known now, and describe the connection as it was in the period."""
     candidates = documents.select("number", *_CUSTOMER, "period_end").join(
@@ -154,10 +157,12 @@ def _with_parties(
         latest(last_day, _CONNECTION), on="number"
     )
     if (strangers := documents.join(parties, on="number", how="anti")).height:
-        # Their contract was withdrawn, so only the original still knows them.
+        # Their contract was withdrawn, so only the original and the withdrawing row know them.
         originals = ledger.bills(EARLIEST).filter(of_eans(strangers["ean"])).collect()
         known = strangers.select("number", "corrects").join(
             originals, left_on="corrects", right_on="number"
         )
+        last_word = facts.withdrawn_contracts(strangers["ean"]).select(*_CUSTOMER, *PARTY)
+        known = known.update(last_word, on=_CUSTOMER, include_nulls=True)
         parties = pl.concat([parties, known.select(parties.columns)])
     return documents.drop("supply_start").join(parties, on="number")

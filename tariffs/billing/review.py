@@ -78,6 +78,7 @@ def review(
         rules,
         # An earlier day still chooses what is due, but no document is dated before the last.
         max(scope.as_of, ledger.last_issued()),
+        facts,
     )
     waiting = _unless_closed(periods.join(held, on="bill"), going)
     overdue = waiting.join(

@@ -60,7 +60,7 @@ class Books:
         """Per customer and connection, the most recently billed last.
 
         The contract decides, because a customer who has left gets no bill with a new account.
-        Only where it was withdrawn does the latest bill.
+        A row that withdrew the contract counts too. Without either, the latest bill decides.
         """
         key = ["customer_id", "ean"]
         billed = self.bills.sort("issued_on", "number").unique(

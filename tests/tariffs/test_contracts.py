@@ -1,10 +1,9 @@
 from datetime import date
 
 import polars as pl
-import pytest
 
 from tariffs.catalogue.tariff_set import TariffSet
-from tariffs.contracts import revised, terms_of
+from tariffs.contracts import terms_of
 from tariffs.inputs import CONTRACTS
 from tariffs.periods import OPEN_END
 from tests.cases.inputs import CONTRACT
@@ -23,23 +22,6 @@ def history(*rows):
         ],
         schema=CONTRACTS.schema,
     )
-
-
-@pytest.mark.parametrize(
-    ("new", "expected"),
-    [
-        ([("b", 2, None)], [("b", 2, None)]),
-        ([("a", 2, 6)], [("a", 2, 6)]),
-        ([("b", 5, None)], [("a", 2, 5), ("b", 5, None)]),
-        ([("b", 4, 6)], [("a", 2, 4), ("b", 4, 6), ("a", 6, None)]),
-        ([("b", 1, 3)], [("b", 1, 3), ("a", 3, None)]),
-        ([("a", 2, 2)], []),
-        ([], [("a", 2, None)]),
-    ],
-    ids=["replaces", "ends", "follows", "interrupts", "precedes", "withdraws", "is empty"],
-)
-def test_a_later_file(new, expected):
-    assert revised(history(("a", 2, None)), history(*new)).rows() == history(*expected).rows()
 
 
 def test_a_supply_ends_with_its_customer_or_at_a_break():

@@ -11,20 +11,19 @@ from pathlib import Path
 import polars as pl
 
 from tariffs.errors import SettleError
-from tariffs.inputs import CONTRACT_PROBLEMS, CONTRACTS, PRICES, PROFILES, PUBLISHED_INDICES, READS
+from tariffs.inputs import READS
 from tariffs.schema import Table
 from warehouse.home.atomic import sha256_of
 from warehouse.home.folder import Home
 from warehouse.intake import inbox
-from warehouse.intake.arrival import IS_DELIVERED, LateFile, Row, first_refusal
+from warehouse.intake.arrival import LateFile, first_refusal
 from warehouse.intake.inbox import Delivery
-from warehouse.intake.parts import PartWriter
+from warehouse.intake.parts import PartWriter, adding_parts
 from warehouse.intake.readers import ReaderOptions, limits, read_file
 from warehouse.intake.readers.parsing import Chunks
-from warehouse.store.records import catalog, contracts, curves
+from warehouse.intake.rereading import IS_DELIVERED, Row, contract_tables, copy_of, is_of_contracts
+from warehouse.store.records import contracts, curves
 from warehouse.store.records.catalog import FILES, Part, Records
-
-_MARKET = (PRICES, PROFILES, PUBLISHED_INDICES)
 
 
 @dataclass(frozen=True)
@@ -48,18 +47,13 @@ def load_inbox(
         return Loaded(FILES.empty(), FILES.empty(), Records.of(home).last_file)
     load = _Load(home, run_id)
     before = load.records.last_file
-    busy = catalog.folder(home) / "busy"
-    if busy.exists():
-        _sweep(load.records)
-    busy.parent.mkdir(parents=True, exist_ok=True)
-    busy.touch()
     done, total = 0, sum(each.size for each in deliveries)
-    for delivery in deliveries:
-        on_progress(done, total)
-        load.take(delivery)
-        done += delivery.size
-    load.commit()
-    busy.unlink()
+    with adding_parts(load.records):
+        for delivery in deliveries:
+            on_progress(done, total)
+            load.take(delivery)
+            done += delivery.size
+        load.commit()
     files = load.records.files()
     return Loaded(
         files.filter(pl.col("file") > before, IS_DELIVERED).collect(),
@@ -82,28 +76,6 @@ def _reader(home: Home) -> str:
     """Other settings or another release may read a refused file, so they make it new."""
     reader = repr(home.settings.get("readers")) + version("settle-billing")
     return hashlib.sha256(reader.encode()).hexdigest()[:8]
-
-
-def _sweep(records: Records) -> None:
-    """Remove the parts of a load that was killed before it could list them."""
-    listed = set(map(records.path, records.all_parts))
-    for path in catalog.folder(records.home).glob("*/**/*"):
-        if path.is_file() and path not in listed:
-            path.unlink()
-
-
-def _contract_additions(
-    records: Records, good: list[pl.DataFrame], faulty: list[pl.DataFrame], late: LateFile | None
-) -> list[tuple[Table, pl.DataFrame]]:
-    own = history = contracts.additions(records, good, faulty)
-    if late:
-        # Only for the history: the rows that rewind it put no faulty row right.
-        history = contracts.additions(records, [*late.rewinding_contracts(), *good], [])
-    return [
-        *((table, rows) for table, rows in history if table is not CONTRACT_PROBLEMS),
-        # A file that is read again brings its faulty rows again.
-        *((t, rows.unique(maintain_order=True)) for t, rows in own if t is CONTRACT_PROBLEMS),
-    ]
 
 
 class _Load:
@@ -199,7 +171,9 @@ class _Load:
                 small.setdefault(table.name, (table, []))[1].append(rows)
         for table, rows in self._additions(small, file, late):
             self._writer.add(table, rows, file)
-        return count, any(table.name in small for table in (*_MARKET, *contracts.CONTRACT_TABLES))
+        return count, any(
+            table.name in small for table in (*curves.MARKET, *contracts.CONTRACT_TABLES)
+        )
 
     def _read_later_files(self, late: LateFile, row: Row) -> None:
         self._staged += self._writer.flush(row["file"])
@@ -208,13 +182,7 @@ class _Load:
             count, _ = self._store(chunks, number)
             if parts := self._writer.flush(number):
                 self._staged += parts
-                self._read_again.append(
-                    later
-                    | {key: row[key] for key in ("loaded_at", "run_id")}
-                    | {"file": number, "arrived_as": later["arrived_as"] or later["file"]}
-                    | {"rows": count, "delivery": None, "rejected": []}
-                    | {"warnings": [f"Read again, to count after file {row['file']}."]}
-                )
+                self._read_again.append(copy_of(later, number, row, count))
 
     def _withdraw(self, number: int) -> None:
         self._writer.withdraw(number)
@@ -244,14 +212,12 @@ class _Load:
                 records, last_file=file, all_parts=(*records.all_parts, *self._staged)
             )
         stored = []
-        _, good = tables.get(CONTRACTS.name, (CONTRACTS, []))
-        _, faulty = tables.get(CONTRACT_PROBLEMS.name, (CONTRACT_PROBLEMS, []))
-        if good or faulty:
-            stored += _contract_additions(records, good, faulty, late)
+        if sent := contract_tables((t, rows) for t, frames in tables.values() for rows in frames):
+            stored += late.contracts(sent) if late else contracts.additions(records, sent)
         for table, rows in tables.values():
-            if any(table is each for each in _MARKET):
+            if any(table is each for each in curves.MARKET):
                 stored += curves.additions(records, table, rows)
-            elif table is not CONTRACTS and table is not CONTRACT_PROBLEMS:
+            elif not is_of_contracts(table):
                 stored.append((table, pl.concat(rows)))
         return stored
 

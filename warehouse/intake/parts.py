@@ -1,6 +1,8 @@
 """Writing the rows of files as parts, which count only once the catalog lists them."""
 
 from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import date
 
 import polars as pl
@@ -14,7 +16,7 @@ from warehouse.home.atomic import sha256_of, write_parquet
 from warehouse.home.buckets import bucket_of
 from warehouse.home.folder import Home
 from warehouse.store.records import catalog, curves
-from warehouse.store.records.catalog import Part
+from warehouse.store.records.catalog import Part, Records
 
 _MONTH = {
     INTERVALS.name: pl.col("day").dt.month_start(),
@@ -24,6 +26,22 @@ _MONTH = {
 _BUCKETED = (INTERVALS.name, READINGS.name)
 # Reads of many small files are turned into day rows together, which is much faster.
 _READS_AT_ONCE = 500_000
+
+
+@contextmanager
+def adding_parts(records: Records) -> Iterator[None]:
+    """Leaves a mark if it is killed, on which the next writer removes the parts never listed."""
+    folder = catalog.folder(records.home)
+    busy = folder / "busy"
+    if busy.exists():
+        listed = set(map(records.path, records.all_parts))
+        for path in folder.glob("*/**/*"):
+            if path.is_file() and path not in listed:
+                path.unlink()
+    folder.mkdir(parents=True, exist_ok=True)
+    busy.touch()
+    yield
+    busy.unlink()
 
 
 class PartWriter:

@@ -69,6 +69,8 @@ def _views(home: Home) -> dict[str, tuple[pl.Schema, list[str]]]:
     records, batches = Records.of(home), range(1, published.last_batch(home) + 1)
 
     def loaded(query: str, table: Table) -> list[str]:
+        if hidden := ", ".join(map(str, records.hidden(table))):
+            query = query.replace("{}", f"(from {{}} where file not in ({hidden}))")
         return _over(query, [records.path(part) for part in records.parts(table)])
 
     views = {PEAKS.name: (with_file(PEAKS), loaded("from {}", PEAKS))}

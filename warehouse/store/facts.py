@@ -20,7 +20,7 @@ from warehouse.home.folder import Home
 from warehouse.home.tariff_files import load_tariffs
 from warehouse.store.derived.prices import Market
 from warehouse.store.derived.usage import UsageStore
-from warehouse.store.records import curves
+from warehouse.store.records import contracts, curves
 from warehouse.store.records.catalog import Records
 from warehouse.store.records.curves import EPEX, RLP, SPP
 
@@ -77,6 +77,9 @@ class RecordedFacts(Facts):
 
     def long_readings(self, eans: pl.Series) -> pl.DataFrame:
         return self.records.scan(LONG_READINGS).filter(of_eans(eans)).collect()
+
+    def withdrawn_contracts(self, eans: pl.Series) -> pl.DataFrame:
+        return contracts.withdrawn(self.records, eans).collect()
 
     def stated_peaks(self, eans: pl.Series) -> pl.DataFrame:
         peaks = self.records.scan(PEAKS).filter(of_eans(eans)).sort("file")

@@ -236,7 +236,7 @@ class _Tally:
         if records.parts(INTERVALS, [month], self.buckets, after=made):
             rows = records.scan(INTERVALS, [month], self.buckets)
             if made:
-                new = records.scan(INTERVALS, [month], self.buckets, after=made)
+                new = records.changes(INTERVALS, [month], self.buckets, after=made)
                 days, eans = new.select(pl.col("day", "ean").unique().implode()).collect()
                 touched = _DAY.is_in(days) & pl.col("ean").is_in(eans)
                 kept = read_parquet(path).filter(~touched)

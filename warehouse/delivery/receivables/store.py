@@ -140,7 +140,7 @@ def _books(
         waivers=decided(WAIVERS),
         orders=orders,
         assignments=assignments,
-        contracts=contracts.current(records),
+        contracts=contracts.with_withdrawn(records),
     )
 
 

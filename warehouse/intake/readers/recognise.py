@@ -28,6 +28,7 @@ LAYOUTS = [
     *meters.LAYOUTS,
     *exchanges.LAYOUTS,
     synergrid.LAYOUT,
+    contracts.CHANGES,
 ]
 OPENING_BYTES = 8192
 

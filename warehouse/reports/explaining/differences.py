@@ -16,7 +16,7 @@ from tariffs.schema import Table
 from tariffs.validation import Strict
 from warehouse.home.buckets import buckets_of
 from warehouse.store.records import contracts, reach
-from warehouse.store.records.catalog import Records
+from warehouse.store.records.catalog import FILE_LABEL, Records
 from warehouse.store.records.contracts import CONTRACT_CHANGES, CONTRACT_TABLES
 from warehouse.store.records.curves import EPEX, RLP, SPP, TTF
 
@@ -51,12 +51,10 @@ class Cause:
 
 
 def _in_files(rows: pl.DataFrame, new: Knowledge, near: pl.Expr | bool) -> pl.DataFrame:
-    names = new.records.files().select("file", "name").collect()
+    names = new.records.files().select("file", label=FILE_LABEL).collect()
     detail = pl.col("detail") if "detail" in rows.columns else pl.lit("")
     named = rows.join(names, on="file").with_columns(near=near).sort("file")
-    return named.select(
-        "bill", input=pl.format("{} (file {}){}", "name", "file", detail), near="near"
-    )
+    return named.select("bill", input=pl.col("label") + detail, near="near")
 
 
 def _of_connections(

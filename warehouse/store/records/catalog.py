@@ -21,23 +21,39 @@ from warehouse.store import inventory
 
 FILES = Table(
     "files",
-    "One row per file taken from the inbox, in the order of loading.",
+    "One row per file taken from the inbox or made by a command, in the order of loading.",
     {
         "file": (pl.Int32, "Its number; of two files with the same slot, the higher wins"),
         "name": (pl.String, "Its path in the inbox"),
         "sha256": (pl.String, "Its hash, and the name of its copy in warehouse/raw/"),
         "bytes": (pl.Int64, "Its size"),
-        "status": (pl.String, "loaded or refused"),
+        "status": (pl.String, "loaded, refused or withdrawn; or withdrawal, for the act itself"),
         "kind": (pl.String, "What it holds"),
         "layout": (pl.String, "The layout that it was read as"),
         "rows": (pl.Int64, "Rows read from it"),
-        "reason": (pl.String, "Why it was refused, and the remedy"),
+        "reason": (pl.String, "Why it was refused, and the remedy; or why it was made"),
         "rejected": (pl.List(pl.String), "Faulty rows that were left out, with place and remedy"),
         "warnings": (pl.List(pl.String), "Doubts"),
         "loaded_at": (INSTANT, "When"),
         "run_id": (pl.String, "The Dagster run that loaded it"),
         "delivery": (pl.String, "Tells one delivery of a file from the next"),
         "arrived_as": (pl.Int32, "For a file that was read late or again: its first number"),
+        "made_by": (pl.String, "Who gave the command, for a contract edit or a withdrawal"),
+    },
+)
+FILE_LABEL = pl.concat_str(
+    pl.format("{} (file {}", "name", "file"),
+    pl.format(", by {}", "made_by"),
+    pl.when(pl.col("made_by").is_not_null()).then(pl.format(": {}", "reason")),
+    pl.lit(")"),
+    ignore_nulls=True,
+)
+WITHDRAWALS = Table(
+    "withdrawals",
+    "One row per withdrawn file, and one more per table in which its rows no longer count.",
+    {
+        "withdrawn": (pl.Int32, "The file, or a number under which it was read again"),
+        "table": (pl.String, "The stored table"),
     },
 )
 
@@ -51,6 +67,13 @@ class Part(NamedTuple):
     rows: int
     path: str
     sha256: str
+
+    def changed_by(self, hidden: dict[int, int]) -> int:
+        """Its last file, or the last withdrawal of one of its files."""
+        if not hidden:
+            return self.last_file
+        own = (by for file, by in hidden.items() if self.first_file <= file <= self.last_file)
+        return max(own, default=self.last_file)
 
 
 _PARTS = pl.Schema(
@@ -109,6 +132,22 @@ class Records:
                 index[part.table][part.month].append(part)
         return index
 
+    @cached_property
+    def _withdrawals(self) -> list[tuple[int, str | None, int]]:
+        paths = [self.path(part) for part in self.parts(WITHDRAWALS)]
+        return scan_parquet(paths, with_file(WITHDRAWALS)).collect().rows() if paths else []
+
+    def hidden(self, table: Table, after: int = 0) -> dict[int, int]:
+        """The files whose rows were withdrawn later than `after`, each with its withdrawal."""
+        if table is WITHDRAWALS:
+            return {}
+        until = self._known_until(table.name)
+        return {
+            file: withdrawal
+            for file, name, withdrawal in self._withdrawals
+            if name == table.name and after < withdrawal <= until
+        }
+
     def months(self, table: Table) -> list[date]:
         return sorted(month for month in self._index[table.name] if month)
 
@@ -119,17 +158,19 @@ class Records:
         buckets: Collection[int] | None = None,
         after: int = 0,
     ) -> list[Part]:
-        by_month = self._index[table.name]
+        """Those that a file later than `after` added to, or withdrew from."""
+        by_month, hidden = self._index[table.name], self.hidden(table)
         return [
             part
             for month in (by_month if months is None else months)
             for part in by_month.get(month, ())
-            if part.last_file > after and (buckets is None or part.bucket in buckets)
+            if (buckets is None or part.bucket in buckets) and part.changed_by(hidden) > after
         ]
 
     def version(self, table: Table, months: Iterable[date] | None = None) -> int:
-        """The last file that added to these rows: their fingerprint, since they only grow."""
-        last = max((part.last_file for part in self.parts(table, months)), default=0)
+        """The last file that added to these rows or withdrew some: their fingerprint."""
+        hidden = self.hidden(table)
+        last = max((part.changed_by(hidden) for part in self.parts(table, months)), default=0)
         return min(last, self._known_until(table.name))
 
     def scan(
@@ -139,20 +180,57 @@ class Records:
         buckets: Collection[int] | None = None,
         after: int = 0,
     ) -> pl.LazyFrame:
-        """Every row of the files later than `after`, replaced ones included."""
+        """Every row of the files later than `after`, replaced ones included, withdrawn ones not."""
         parts = self.parts(table, months, buckets, after)
         if not parts:
             return pl.LazyFrame(schema=with_file(table))
         rows = scan_parquet([self.path(part) for part in parts], with_file(table))
+        if hidden := self.hidden(table):
+            rows = rows.filter(~pl.col("file").is_in(list(hidden)))
         until = self._known_until(table.name)
         if any(part.first_file <= after or part.last_file > until for part in parts):
             return rows.filter(pl.col("file").is_between(after, until, closed="right"))
         return rows
 
+    def withdrawn(
+        self,
+        table: Table,
+        months: Iterable[date] | None = None,
+        buckets: Collection[int] | None = None,
+        after: int = 0,
+    ) -> pl.LazyFrame:
+        """The rows that were withdrawn later than `after`, with the withdrawal as their `file`."""
+        hidden, file = self.hidden(table, after), pl.col("file")
+        parts = self.parts(table, months, buckets, after) if hidden else []
+        if not parts:
+            return pl.LazyFrame(schema=with_file(table))
+        rows = scan_parquet([self.path(part) for part in parts], with_file(table))
+        return rows.filter(file.is_in(list(hidden))).with_columns(file.replace(hidden))
+
+    def changes(
+        self,
+        table: Table,
+        months: Collection[date] | None = None,
+        buckets: Collection[int] | None = None,
+        after: int = 0,
+    ) -> pl.LazyFrame:
+        """The rows that came or went later than `after`."""
+        come = self.scan(table, months, buckets, after)
+        if not self.hidden(table, after):
+            return come
+        return pl.concat([come, self.withdrawn(table, months, buckets, after)])
+
     def path(self, part: Part) -> Path:
         return folder(self.home) / part.path
 
     def files(self) -> pl.LazyFrame:
+        if not self._withdrawals:
+            return self._listed()
+        is_gone = pl.col("file").is_in([file for file, _, _ in self._withdrawals])
+        status = pl.when(is_gone).then(pl.lit("withdrawn")).otherwise("status")
+        return self._listed().with_columns(status=status)
+
+    def _listed(self) -> pl.LazyFrame:
         path = folder(self.home) / "files.parquet"
         if not self.last_file:
             return FILES.empty().lazy()
@@ -160,7 +238,7 @@ class Records:
 
     def committed(self, files: pl.DataFrame, parts: list[Part]) -> "Records":
         """Under the writer lock: add files, and the parts that were written for them."""
-        listed = pl.concat([self.files().collect(), files])
+        listed = pl.concat([self._listed().collect(), files])
         write_parquet(folder(self.home) / "files.parquet", listed)
         after = Records(self.home, files["file"][-1], (*self.all_parts, *parts))
         write_parquet(

@@ -1,10 +1,13 @@
 """Contracts on record. A file that changes a connection stores its whole history anew."""
 
+from dataclasses import replace
+
 import polars as pl
 
-from tariffs.contracts import revised
+from tariffs.contract_history import FORMER_CONTRACTS, IS_WITHDRAWAL, Book, revised
+from tariffs.errors import SettleError
 from tariffs.facts import of_eans
-from tariffs.inputs import CONTRACT_PROBLEMS, CONTRACTS, is_ean
+from tariffs.inputs import CONTRACT_PROBLEMS, CONTRACTS, SENT_CONTRACTS
 from tariffs.outputs import HELD
 from tariffs.periods import EARLIEST, END, OPEN_END, START
 from tariffs.schema import Table
@@ -20,7 +23,8 @@ CONTRACT_CHANGES = Table(
         "is_new": (pl.Boolean, "The connection had no contract before"),
     },
 )
-CONTRACT_TABLES = (CONTRACTS, CONTRACT_CHANGES, CONTRACT_PROBLEMS)
+CONTRACT_TABLES = (CONTRACTS, CONTRACT_CHANGES, CONTRACT_PROBLEMS, FORMER_CONTRACTS)
+_Tables = list[tuple[Table, pl.DataFrame]]
 
 
 def current(records: Records, eans: pl.Series | None = None) -> pl.LazyFrame:
@@ -33,8 +37,31 @@ def current(records: Records, eans: pl.Series | None = None) -> pl.LazyFrame:
     return rows.join(latest, on=["ean", "file"], how="semi")
 
 
+def _former(records: Records, eans: pl.Series | None) -> pl.LazyFrame:
+    rows = records.scan(FORMER_CONTRACTS).filter(True if eans is None else of_eans(eans))
+    latest = rows.filter(pl.col("file") == pl.col("file").max().over("ean"))
+    return latest.drop_nulls("start").drop("file")
+
+
+def withdrawn(records: Records, eans: pl.Series | None = None) -> pl.LazyFrame:
+    """The withdrawing row of each customer who has no row left on a connection."""
+    return _former(records, eans).filter(IS_WITHDRAWAL).select(*CONTRACTS.columns)
+
+
+def with_withdrawn(records: Records) -> pl.LazyFrame:
+    """For bank details. A withdrawing row counts at once, also if its start has not come."""
+    last_word = withdrawn(records).with_columns(start=EARLIEST, end=EARLIEST)
+    return pl.concat([current(records).drop("file"), last_word])
+
+
+def unknown(ean: str) -> SettleError:
+    return SettleError(
+        f"No contract is on record for {ean!r}.", "Check the EAN against `settle export contracts`."
+    )
+
+
 def problems(records: Records) -> pl.DataFrame:
-    """The unreadable rows that no later file has put right. Each part lists them all."""
+    """The unreadable or unclear rows that no later file has put right. Each part lists them all."""
     parts = records.parts(CONTRACT_PROBLEMS)
     if not parts:
         return pl.DataFrame(schema=with_file(CONTRACT_PROBLEMS))
@@ -46,20 +73,47 @@ def held_by(problems: pl.DataFrame) -> pl.DataFrame:
     return HELD.pad(problems.select("ean", "customer_id", "reason", "remedy"))
 
 
-def additions(
-    records: Records, delivered: list[pl.DataFrame], faulty: list[pl.DataFrame]
-) -> list[tuple[Table, pl.DataFrame]]:
+def book(records: Records, eans: pl.Series) -> Book:
+    """The rows of these connections, and the problems of all."""
+    open_problems = problems(records).drop("file")
+    # Whether an end is still ambiguous depends on the rows of its connection.
+    wanted = pl.concat([eans.rename("ean"), open_problems["ean"].drop_nulls()])
+    rows = current(records, wanted).drop("file").collect()
+    return Book(rows, _former(records, wanted).collect(), open_problems)
+
+
+def eans_of(tables: _Tables) -> pl.Series:
+    return pl.concat(rows["ean"] for _, rows in tables).drop_nulls().unique()
+
+
+def after_file(known: Book, tables: _Tables, eans: pl.Series | None = None) -> Book:
+    for table, rows in tables:
+        if table is SENT_CONTRACTS:
+            known = revised(known, rows, eans)
+    # Last, so that no row of a file puts right a faulty row of the same file.
+    faulty = [rows for table, rows in tables if table is CONTRACT_PROBLEMS]
+    return replace(known, problems=pl.concat([known.problems, *faulty]).unique(maintain_order=True))
+
+
+def additions(records: Records, tables: _Tables) -> _Tables:
     """What to store of one file. A book that is sent again every night stores nothing."""
-    good = pl.concat([CONTRACTS.empty(), *delivered])
-    old = new = current(records, good["ean"]).drop("file").collect()
-    for rows in delivered:
-        new = revised(new, rows)
+    old = book(records, eans_of(tables))
+    return differences(old, after_file(old, tables))
+
+
+def differences(old: Book, new: Book) -> _Tables:
     stored = []
-    if (changes := _changes(old, new)).height:
-        stored += [(CONTRACTS, new.filter(of_eans(changes["ean"]))), (CONTRACT_CHANGES, changes)]
-    before = problems(records).drop("file")
-    after = pl.concat([_unsolved(before, good), *faulty])
-    return stored if after.equals(before) else [*stored, (CONTRACT_PROBLEMS, after)]
+    if (changes := _changes(old.rows, new.rows)).height:
+        rows = new.rows.filter(of_eans(changes["ean"]))
+        stored += [(CONTRACTS, rows), (CONTRACT_CHANGES, changes)]
+    both = pl.concat([old.former, new.former])
+    if both.height and (other := both.filter(both.is_unique()).select("ean").unique()).height:
+        # A row with only an EAN stands for a connection that has none any more.
+        rows = pl.concat([new.former.filter(of_eans(other["ean"])), FORMER_CONTRACTS.pad(other)])
+        stored.append((FORMER_CONTRACTS, rows))
+    if not new.problems.equals(old.problems):
+        stored.append((CONTRACT_PROBLEMS, new.problems))
+    return stored
 
 
 def _changes(old: pl.DataFrame, new: pl.DataFrame) -> pl.DataFrame:
@@ -87,24 +141,3 @@ def _changes(old: pl.DataFrame, new: pl.DataFrame) -> pl.DataFrame:
         .group_by("ean")
         .agg(start=pl.col("reach").max().fill_null(EARLIEST), is_new=START.is_null().all())
     )
-
-
-def _unsolved(open_problems: pl.DataFrame, good: pl.DataFrame) -> pl.DataFrame:
-    """A good row solves the bad row that it stands in for, and no other."""
-    if open_problems.is_empty():
-        return open_problems
-    problems = open_problems.with_row_index("problem")
-    rows = good.select("ean", "customer_id", since=START, until=END.fill_null(OPEN_END))
-    same_start = START.is_null() | (START == pl.col("since"))
-    same_customer = pl.col("customer_id").eq_missing(pl.col("customer_id_right"))
-    takes_its_days = same_customer & START.is_between("since", "until", closed="left")
-    # Without a valid EAN, only the customer and the start tell which row was meant.
-    invalid = [each for each in problems["ean"].drop_nulls().unique() if not is_ean(each)]
-    nameless = problems.filter(pl.col("ean").is_null() | pl.col("ean").is_in(invalid))
-    solved = (
-        problems.join(rows, on="ean").filter(same_start | takes_its_days),
-        nameless.join(rows, on="customer_id").filter(same_start),
-        nameless.filter(pl.col("customer_id").is_null(), pl.lit(good.height > 0)),
-    )
-    numbers = pl.concat(each.select("problem") for each in solved)
-    return problems.join(numbers, on="problem", how="anti", maintain_order="left").drop("problem")

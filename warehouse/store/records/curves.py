@@ -1,6 +1,6 @@
 """Prices, profiles and published indices on record. A file stores only what is new or other."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import date
 
@@ -48,6 +48,9 @@ SPP = Curve(
     ("spp",),
 )
 CURVES = (EPEX, TTF, RLP, SPP)
+# The tables as readers deliver them; and as they are stored, with what identifies a value.
+MARKET = (PRICES, PROFILES, PUBLISHED_INDICES)
+KEYS = (*((curve.table, curve.key) for curve in CURVES), (PUBLISHED_INDICES, _INDEX_KEY))
 
 
 def curves_of(table: Table) -> tuple[Curve, ...]:
@@ -66,18 +69,27 @@ def _latest(rows: pl.LazyFrame, key: list[str]) -> pl.LazyFrame:
     return rows.sort("file").unique(key, keep="last").sort(key)
 
 
+def as_stored(
+    table: Table, delivered: list[pl.DataFrame]
+) -> Iterator[tuple[Table, list[str], pl.DataFrame]]:
+    """One file's values by stored table, with its key."""
+    if table is PUBLISHED_INDICES:
+        rows = pl.concat(delivered).unique(_INDEX_KEY, keep="last", maintain_order=True)
+        yield table, _INDEX_KEY, rows
+        return
+    slots = pl.concat(map(gridded_prices if table is PRICES else gridded_profiles, delivered))
+    for curve in curves_of(table):
+        rows = slots.filter(pl.col(curve.key[0]).is_in(curve.series)).unique(curve.key, keep="last")
+        yield curve.table, curve.key, rows.sort(curve.key)
+
+
 def additions(
     records: Records, table: Table, delivered: list[pl.DataFrame]
 ) -> list[tuple[Table, pl.DataFrame]]:
-    if table is PUBLISHED_INDICES:
-        rows = pl.concat(delivered).unique(_INDEX_KEY, keep="last", maintain_order=True)
-        return [(table, _unknown(rows, published_indices(records)))]
-    slots = pl.concat(map(gridded_prices if table is PRICES else gridded_profiles, delivered))
     stored = []
-    for curve in curves_of(table):
-        rows = slots.filter(pl.col(curve.key[0]).is_in(curve.series)).unique(curve.key, keep="last")
-        known = current(records, curve, rows.select(MONTH.unique()).to_series())
-        stored.append((curve.table, _unknown(rows, known).sort(curve.key)))
+    for own, key, rows in as_stored(table, delivered):
+        months = None if own is PUBLISHED_INDICES else rows.select(MONTH.unique()).to_series()
+        stored.append((own, _unknown(rows, _latest(records.scan(own, months), key))))
     return stored
 
 

@@ -1,7 +1,8 @@
 """How far a changed input reaches. Nights, stored sums, checks and explanations all ask here.
 
-Each answer is about the files later than `after`. A row has the days that they give values for,
-from `start` to `end`, and the days whose charges those can move, from `since` to `until`.
+Each answer is about the files later than `after`. A row has the days that they give or withdraw
+values for, from `start` to `end`, and the days whose charges those can move, from `since` to
+`until`.
 """
 
 from collections.abc import Sequence
@@ -91,8 +92,8 @@ def _scan(
     records: Records, table: Table, months: list[date] | None, buckets: list[int] | None, after: int
 ) -> pl.LazyFrame:
     if buckets is None or table is INTERVALS or table is READINGS:
-        return records.scan(table, months, buckets, after)
-    return records.scan(table, after=after).filter(bucket_of(records.home).is_in(buckets))
+        return records.changes(table, months, buckets, after)
+    return records.changes(table, after=after).filter(bucket_of(records.home).is_in(buckets))
 
 
 def _over_readings(
@@ -158,9 +159,12 @@ def of_curve(records: Records, after: int, curve: Curve) -> pl.DataFrame:
     """A row per `file`, and per whether its values `replace` earlier ones."""
     months = {part.month for part in records.parts(curve.table, after=after) if part.month}
     day = local(START).dt.date()
+    come = records.scan(curve.table, months).with_columns(
+        replaces=_FILE.min().over(curve.key) <= after
+    )
+    gone = records.withdrawn(curve.table, months, after=after).with_columns(replaces=True)
     given = (
-        records.scan(curve.table, months)
-        .with_columns(replaces=_FILE.min().over(curve.key) <= after)
+        pl.concat([come, gone])
         .filter(_FILE > after)
         .group_by("file", "replaces")
         .agg(start=day.min(), end=plus_days(day.max(), 1))
@@ -177,7 +181,7 @@ def of_curve(records: Records, after: int, curve: Curve) -> pl.DataFrame:
 def of_published_indices(records: Records, after: int) -> pl.DataFrame:
     """A row per `file` and quarter."""
     given = (
-        records.scan(PUBLISHED_INDICES, after=after).select("file", "quarter").unique().collect()
+        records.changes(PUBLISHED_INDICES, after=after).select("file", "quarter").unique().collect()
     )
     since = pl.Series([parse_quarter(name) for name in given["quarter"]], dtype=pl.Date)
     return given.select("file", since=since).with_columns(until=_SINCE.dt.offset_by("1q"))

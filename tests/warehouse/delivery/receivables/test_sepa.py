@@ -253,6 +253,6 @@ def test_a_mandate_revoked_after_the_bill_gives_a_letter_and_no_debit(desk):
     signed = MANDATE | {"mandate_signed_on": "2024-01-01"}
     desk.bill("100.00", ean=left(desk, **signed), **MANDATE)
     sepa.cancel(desk.home, order(desk, "debits").orders["order_id"].item(), day("2025-01-02"))
-    left(desk, iban=PAYER)
+    left(desk, iban=PAYER, mandate_id="", mandate_signed_on="")
     assert order(desk, "debits").left_out == ["B00000001: the contract has no mandate."]
     assert desk.night("2025-01-21").letters == 1

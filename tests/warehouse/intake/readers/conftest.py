@@ -27,7 +27,11 @@ class Loaded:
 
     @property
     def content(self):
-        return {name: sorted(frame.rows(), key=repr) for name, frame in self.tables.items()}
+        """Without where each row stood."""
+        return {
+            name: sorted(frame.drop("place", strict=False).rows(), key=repr)
+            for name, frame in self.tables.items()
+        }
 
     @property
     def said(self):

@@ -7,7 +7,14 @@ import polars as pl
 from stdnum import iban
 from stdnum.eu import vat
 
-from tariffs.inputs import CONTRACT_CHOICES, CONTRACT_PROBLEMS, CONTRACTS, REQUIRED_CONTRACT_COLUMNS
+from tariffs.inputs import (
+    CONTRACT_CHOICES,
+    CONTRACT_PROBLEMS,
+    CONTRACTS,
+    REQUIRED_CONTRACT_COLUMNS,
+    SENT_CONTRACTS,
+)
+from tariffs.periods import plus_days
 from warehouse.intake.readers import limits
 from warehouse.intake.readers.parsing import Chunks, shown
 from warehouse.intake.readers.tabular.grid import ROW
@@ -18,7 +25,8 @@ from warehouse.intake.readers.tabular.timestamps import calendar_days, read_time
 _YES = ("true", "yes", "1", "y", "ja", "waar", "oui", "vrai")
 _NO = ("false", "no", "0", "n", "nee", "onwaar", "non", "faux")
 _BOOLEANS = {word: word in _YES for pair in zip(_YES, _NO, strict=True) for word in pair}
-_RESEND = "Then send that row again, or withdraw it with an end equal to its start."
+RESEND = "Then send that row again, or withdraw it with an end equal to its start."
+_KEY = ("ean", "customer_id", "start")
 _FINE = pl.Decimal(18, 6)
 
 
@@ -28,7 +36,8 @@ def _contracts(sheet: Sheet) -> Chunks:
     rows.independent = True
     frame = CONTRACTS.pad(pl.DataFrame(_columns(rows)))
     for name in REQUIRED_CONTRACT_COLUMNS:
-        rows.flag(frame[name].is_null(), name, "but a contract needs it.", "Fill it in.")
+        if name in rows:
+            rows.flag(frame[name].is_null(), name, "but a contract needs it.", "Fill it in.")
     remedy = "The end is the day after the last one; leave it empty while the contract runs."
     rows.flag(frame["end"] < frame["start"], "end", "before the start.", remedy)
     repeated = ~frame.select(pl.struct(pl.all()).is_first_distinct()).to_series()
@@ -38,7 +47,11 @@ def _contracts(sheet: Sheet) -> Chunks:
         rows.refuse_faults()
     frame = _without_invalid(rows, frame, "iban", _is_iban)
     frame = _without_invalid(rows, frame, "vat_number", _is_vat_number)
-    yield CONTRACTS, frame.filter(~faulty & ~repeated)
+    sent = frame.with_columns(
+        lacks=pl.lit(" ".join(name for name in CONTRACTS.columns if name not in rows)),
+        place=pl.lit(f"{sheet.parsing.name}, row ") + pl.lit(rows.frame[ROW].cast(pl.String)),
+    )
+    yield SENT_CONTRACTS, sent.filter(~faulty & ~repeated)
     if faulty.any():
         yield CONTRACT_PROBLEMS, _problems(rows, frame)
 
@@ -53,7 +66,9 @@ def _columns(rows: Rows) -> dict[str, pl.Series]:
     types = {name: dtype for name, dtype in CONTRACTS.schema.items() if name in rows}
     columns = {"ean": rows.ean("ean")}
     days = [name for name, dtype in types.items() if dtype == pl.Date]
-    is_gas = (rows.text("commodity").str.to_lowercase() == "gas").fill_null(False)
+    is_gas = pl.repeat(False, rows.frame.height, eager=True)
+    if "commodity" in rows:
+        is_gas = (rows.text("commodity").str.to_lowercase() == "gas").fill_null(False)
     for timestamps in read_timestamps(
         rows, *([name] for name in days), optional=set(days) - {"start"}
     ):
@@ -79,7 +94,9 @@ def _columns(rows: Rows) -> dict[str, pl.Series]:
 def _flag_overlaps(rows: Rows, frame: pl.DataFrame, repeated: pl.Series) -> None:
     """Both rows are at fault: nothing says which is right. A withdrawal covers no day."""
     start, end = pl.col("start"), pl.col("end").fill_null(date.max)
-    spans = frame.select("ean", start, end).with_row_index()
+    # Where no end can be given, a row gives way to the next, and only the same start clashes.
+    until = end if "end" in rows else plus_days(start, 1)
+    spans = frame.select("ean", start, end=until).with_row_index()
     spans = spans.filter(~repeated & ~rows.faulty(), end > start).sort("ean", "start")
     overlaps = (start < end.cum_max().shift()) | (end > start.shift(-1))
     clashing = spans.filter(overlaps.over("ean"))["index"]
@@ -117,7 +134,7 @@ def _without_invalid(
 def _problems(rows: Rows, frame: pl.DataFrame) -> pl.DataFrame:
     whose = frame.select("ean", "customer_id", "start")
     problems = [
-        (*whose.row(index), f"{error.place}: {error.problem}", f"{error.remedy} {_RESEND}")
+        (*whose.row(index), f"{error.place}: {error.problem}", f"{error.remedy} {RESEND}")
         for index in rows.faulty().arg_true()
         for error in [rows.error(index)]
     ]
@@ -130,4 +147,13 @@ LAYOUT = Layout(
     _contracts,
     exactly(*REQUIRED_CONTRACT_COLUMNS),
     exactly(*(name for name in CONTRACTS.columns if name not in REQUIRED_CONTRACT_COLUMNS)),
+)
+# Many tables have an EAN, a customer and a start. Any foreign column shows that it is another.
+CHANGES = Layout(
+    "contract changes",
+    "contracts",
+    _contracts,
+    exactly(*_KEY),
+    exactly(*(name for name in CONTRACTS.columns if name not in _KEY)),
+    closed=True,
 )

@@ -34,6 +34,8 @@ class Layout:
     declared: bool = False
     # Its last column is free text, in which the publisher does not quote separators.
     free_text: tuple[str, ...] = ()
+    # It has at least one of its optional columns, and no column that it does not know.
+    closed: bool = False
 
     @cached_property
     def _patterns(self) -> dict[str, re.Pattern[str]]:
@@ -47,7 +49,15 @@ class Layout:
         return {name: places for name, places in found.items() if places}
 
     def fits(self, keys: list[str]) -> bool:
-        return all(any(map(self._patterns[name].fullmatch, keys)) for name in self.required)
+        if not all(any(map(self._patterns[name].fullmatch, keys)) for name in self.required):
+            return False
+        return not self.closed or (
+            not self.foreign(keys) and len(self.locate(keys)) > len(self.required)
+        )
+
+    def foreign(self, keys: list[str]) -> list[int]:
+        known = {index for places in self.locate(keys).values() for index in places}
+        return [index for index, title in enumerate(keys) if title and index not in known]
 
 
 def exactly(*names: str) -> dict[str, str]:
@@ -195,7 +205,12 @@ def unrecognised(grids: list[Grid], layouts: Iterable[Layout], parsing: Parsing)
                 found = layout.locate(keys)
                 missing = [name for name in layout.required if name not in found]
                 likeness = 1 - len(missing) / len(layout.required)
-                if missing and likeness > best[0]:
+                if layout.closed:
+                    if not missing and not best[1] and (foreign := layout.foreign(keys)):
+                        title = shown(cells[foreign[0]])
+                        odd = f"it looks like {layout.name}, but those have no column {title}."
+                        best = (best[0], odd, row)
+                elif missing and likeness > best[0]:
                     lacks = f"it looks like {layout.name}, but has no column {', '.join(missing)}."
                     best = (likeness, lacks, row)
     if best[1]:
