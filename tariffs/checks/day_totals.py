@@ -36,6 +36,9 @@ def slots_in(days: pl.Series, from_hour: int = 0) -> pl.Expr:
     """The number of quarter-hours of each row's `day`, which is one of `days`."""
     length = instant_of(plus_days(_DAY, 1), from_hour) - instant_of(_DAY, from_hour)
     known = days.unique().to_frame("day").with_columns(slots=length.dt.total_minutes() // 15)
+    if known.is_empty():
+        # With nothing to replace, Polars would leave the column a date.
+        return pl.lit(None, pl.Int32)
     return _DAY.replace_strict(known["day"], known["slots"], return_dtype=pl.Int32)
 
 

@@ -11,7 +11,11 @@ from tariffs.errors import SettleError
 from tariffs.inputs import CONTRACTS
 from tests import homes
 from tests.homes import JANUARY, contract, deliver, night, reading
+from tests.warehouse.delivery.receivables import bank
+from tests.warehouse.delivery.receivables.desk import Desk
 from tests.warehouse.intake.test_arrival import KINDS, load, waiting_home
+from warehouse.audit.checks.catalog import CATALOG
+from warehouse.audit.checks.finding import Subject
 from warehouse.audit.verification import Verification
 from warehouse.demo import curves, meters
 from warehouse.demo.meters import ean_of
@@ -161,10 +165,32 @@ def test_the_next_night_corrects_and_says_why(tmp_path):
             assert client.sql(f"select max(file) <= 5 from {table}").fetchall() == [(True,)]
 
 
-def test_bills_are_held_when_all_of_a_kind_is_withdrawn(tmp_path):
-    home = homes.january_home(tmp_path)
+def findings(home, day):
+    subject = Subject(Home.open(home.root), day, is_settled=True)
+    return {(check.asset, check.name): check.run(subject).offenders.height for check in CATALOG}
+
+
+def test_holds_and_checks_when_all_of_a_kind_is_withdrawn(tmp_path):
+    gone = ("prices.parquet", "profiles.parquet", "quarter_hours.parquet", "readings.csv")
+    home, never = homes.january_home(tmp_path / "a"), homes.january_home(tmp_path / "b", "", gone)
     night(home, date(2026, 1, 31))
-    for name in ("prices.parquet", "profiles.parquet", "quarter_hours.parquet", "readings.csv"):
+    findings(home, date(2026, 1, 31))
+    for name in gone:
         take_back(home, name)
-    assert night(home, date(2026, 2, 20))["kind"].to_list() == ["advance"]
+    day = date(2026, 2, 20)
+    assert night(home, day)["kind"].to_list() == ["advance"]
     assert set(homes.held(home)["ean"]) == {ean_of(1), ean_of(2)}
+    night(never, day)
+    assert findings(home, day) == findings(never, day)
+
+
+def test_a_withdrawn_statement_pays_nothing_that_another_does_not_repeat(tmp_path):
+    desk = Desk(tmp_path)
+    first, second = desk.bill("100.00"), desk.bill("50.00", customer_id="C2")
+    desk.bank("2025-01-10", bank.Move("2025-01-10", "100.00", first))
+    desk.load(bank.coda(desk.statement))
+    desk.bank("2025-01-20", bank.Move("2025-01-15", "50.00", second))
+    assert desk.table("payments", "customer_id") == ["C1", "C2"]
+    assert "File 2 has the same content" in withdraw(desk.home, 1, "twice", "An")[1]
+    withdraw(desk.home, 3, "not ours", "An")
+    assert desk.table("payments", "customer_id") == ["C1"]
