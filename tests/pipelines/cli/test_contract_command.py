@@ -9,6 +9,7 @@ from tests import homes
 from tests.homes import contract, deliver, night
 from warehouse.delivery.receivables.store import load_books
 from warehouse.demo.meters import ean_of
+from warehouse.reports.explaining.reports import explain_document
 from warehouse.store.records.catalog import Records
 
 EAN = ean_of(1)
@@ -97,4 +98,13 @@ def test_the_account_of_a_withdrawing_row_counts(home):
 def test_a_table_with_a_foreign_column_is_no_contract_change(home, columns):
     deliver(home, "other.csv", f"ean,customer_id,start,{columns}\n{EAN},C1,2026-02-01,2026-03-01\n")
     said = change(home, "email=a@example.org").stderr
-    assert "Refused other.csv" in said and "has no column" in said.replace("have", "has")
+    assert "Refused other.csv" in said and "Remove that column" in said
+
+
+def test_a_correction_names_who_changed_the_contract(tmp_path):
+    home = homes.january_home(tmp_path)
+    night(home, date(2026, 2, 2))
+    edit = ("change", ean_of(2), "--on", "2026-01-01", "operator=resa")
+    settle(home, "contract", *edit, "--by", "An", "--reason", "wrong area")
+    [cause] = explain_document(home, night(home, date(2026, 2, 3))["number"].item())["causes"][:1]
+    assert "(file 6, by An: wrong area): operator from ores to resa" in cause["inputs"][0]

@@ -196,6 +196,7 @@ def find_sheet(grid: Grid, layouts: Iterable[Layout], parsing: Parsing) -> Sheet
 def unrecognised(grids: list[Grid], layouts: Iterable[Layout], parsing: Parsing) -> SettleError:
     """Name the nearest layout, if one is near."""
     best: tuple[float, str, int] = (0.5, "", 0)
+    remedy = ""
     for grid in grids:
         for row, cells in enumerate(grid.top, 1):
             if len(cells) > limits.COLUMNS:
@@ -210,11 +211,13 @@ def unrecognised(grids: list[Grid], layouts: Iterable[Layout], parsing: Parsing)
                         title = shown(cells[foreign[0]])
                         odd = f"it looks like {layout.name}, but those have no column {title}."
                         best = (best[0], odd, row)
+                        remedy = "Remove that column, or correct its title."
                 elif missing and likeness > best[0]:
                     lacks = f"it looks like {layout.name}, but has no column {', '.join(missing)}."
                     best = (likeness, lacks, row)
+                    remedy = "Add what is missing, or correct the title."
     if best[1]:
-        return parsing.error(best[1], "Add what is missing, or correct the title.", best[2])
+        return parsing.error(best[1], remedy, best[2])
     return parsing.error(
         "not a layout that Settle knows.",
         "See docs/input-formats.md for the known ones, and for how to describe another.",
