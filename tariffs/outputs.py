@@ -131,7 +131,8 @@ HELD = Table(
         "remedy": (pl.String, "What frees the bill"),
         "customer_id": (pl.String, "The customer"),
         "kind": (pl.String, "The kind of document that is waiting"),
-        "total_eur": (EUR, "For an implausible bill, the amount that awaits release"),
+        "total_eur": (EUR, "For a doubted bill, the charges that await release"),
+        "doubts": (pl.String, "For a doubted bill, each doubt as kind/days=figure"),
     },
 )
 

@@ -81,6 +81,17 @@ def instant_of(day: pl.Expr, hour: int = 0) -> pl.Expr:
     return wall_clock.dt.replace_time_zone(BRUSSELS).dt.convert_time_zone("UTC")
 
 
+def slots_in(days: pl.Series, from_hour: int = 0) -> pl.Expr:
+    """The number of quarter-hours of each row's `day`, which is one of `days`."""
+    day = pl.col("day")
+    length = instant_of(plus_days(day, 1), from_hour) - instant_of(day, from_hour)
+    known = days.unique().to_frame("day").with_columns(slots=length.dt.total_minutes() // 15)
+    if known.is_empty():
+        # With nothing to replace, Polars would leave the column a date.
+        return pl.lit(None, pl.Int32)
+    return day.replace_strict(known["day"], known["slots"], return_dtype=pl.Int32)
+
+
 @lru_cache(maxsize=64)
 def slot_calendar(start: date, end: date) -> pl.DataFrame:
     """One row per quarter-hour: its `start`, local `day` and `hour`, and `slot` in the day."""

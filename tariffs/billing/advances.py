@@ -4,6 +4,7 @@ import polars as pl
 
 from tariffs.billing.estimates import PastVolumes, estimated_years
 from tariffs.billing.rating import Due, as_lines, billable, no_volumes
+from tariffs.charges.doubted_rates import on_doubted_vat
 from tariffs.charges.faults import fault, holds
 from tariffs.charges.lines import CHARGED, OF_AN_INDEX
 from tariffs.charges.pieces import supplied, with_vat
@@ -38,9 +39,9 @@ def advances_due(
     amounts = [
         rows.filter(is_agreed).select("bill", total=count("advance_eur"), source=pl.lit("agreed"))
     ]
-    faults = [unbillable]
+    faults, basis = [unbillable, on_doubted_vat(rows, facts.tariffs)], []
     if (open_amounts := rows.filter(~is_agreed)).height:
-        years, unestimated = estimated_years(open_amounts, terms, facts, past_volumes)
+        years, unestimated, *basis = estimated_years(open_amounts, terms, facts, past_volumes)
         amounts.append(years.select("bill", total=divide(count("total_eur"), 12), source="source"))
         remedy = pl.col("remedy") + " Or give the contract row an advance_eur."
         faults.append(fault(unestimated, pl.col("reason"), remedy))
@@ -49,7 +50,7 @@ def advances_due(
     held = holds(faults)
     rows = rows.select("bill", "start", "end", "vat").join(pl.concat(amounts), on="bill")
     lines = _lines(rows.join(held, on="bill", how="anti").filter(pl.col("total") > 0))
-    return Due(as_lines(lines), no_volumes(), held)
+    return Due(as_lines(lines), no_volumes(), held, *basis)
 
 
 def _lines(rows: pl.DataFrame) -> pl.DataFrame:

@@ -45,5 +45,5 @@ def draft_periods(periods: pl.DataFrame, terms: pl.DataFrame, facts: Facts, as_o
     )
     return Draft(
         LINES.conform(lines, empty=("number", "reverses", "reverses_position", "account")),
-        HELD.conform(held, empty=("kind", "total_eur")),
+        HELD.conform(held, empty=("kind", "total_eur", "doubts")),
     )

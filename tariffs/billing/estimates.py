@@ -1,10 +1,11 @@
 """An estimated year: the one calculation, on expected volumes, at the prices of one day."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import polars as pl
 
-from tariffs.billing.rating import as_lines, price
+from tariffs.billing.rating import ESTIMATED, as_lines, price
 from tariffs.billing.totals import totals
 from tariffs.charges.capacity import with_billed_peak
 from tariffs.charges.faults import fault, holds
@@ -21,6 +22,7 @@ from tariffs.periods import (
     days_between,
     first_of_quarter,
     months_between,
+    plus_days,
     quarter_label,
 )
 from tariffs.units import KILO, count, divide, scaled, thousandths, wide
@@ -47,15 +49,22 @@ _PERCENT = pl.DataFrame(
 )
 
 
+class Years(NamedTuple):
+    # The `total_eur` and `source` of each advance's year, and the holds of those without one.
+    totals: pl.DataFrame
+    holds: pl.DataFrame
+    peaks: pl.DataFrame
+    estimates: pl.DataFrame
+
+
 def estimated_years(
     advances: pl.DataFrame, terms: pl.DataFrame, facts: Facts, past_volumes: PastVolumes
-) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The `total_eur` and `source` of each advance's year, and the holds of those without one."""
+) -> Years:
     same = ["row", "closing_start"]
     advances = advances.with_columns(year=pl.col("bill").min().over(same))
     day = pl.max_horizontal("closing_start", "row_start")
     firsts = advances.filter(pl.col("bill") == pl.col("year")).drop("vat", "injection_vat")
-    pieces = with_billed_peak(typical_years(firsts, day, facts.tariffs), terms, facts)
+    pieces, peaks = with_billed_peak(typical_years(firsts, day, facts.tariffs), terms, facts)
     expected = _expected(pieces, facts, past_volumes)
     volumes = _volumes(with_piece(expected, pieces, "start", "end"))
     lookup = _latest_index(pieces, facts)
@@ -74,9 +83,12 @@ def estimated_years(
         )
     )
     whose = advances.select("bill", "year")
-    return (
+    charges = lines.select("component", "start", year="bill", end=plus_days(START, 1)).unique()
+    return Years(
         whose.join(years.rename({"bill": "year"}), on="year"),
         whose.join(held.rename({"bill": "year"}), on="year"),
+        peaks,
+        ESTIMATED.conform(whose.join(charges, on="year")),
     )
 
 

@@ -1,6 +1,6 @@
 """The one calculation: what a connection owes for a period, from the facts known now."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, fields
 from datetime import date
 
 import polars as pl
@@ -9,6 +9,7 @@ from tariffs.billing.volumes import measure
 from tariffs.catalogue.tariff_set import TariffSet
 from tariffs.charges import brussels, capacity, flanders, gas, levies, solar, supplier, wallonia
 from tariffs.charges.discount import discount, first_year
+from tariffs.charges.doubted_rates import on_doubted_rates, on_doubted_vat
 from tariffs.charges.energy import energy_lines
 from tariffs.charges.excise import excise
 from tariffs.charges.faults import fault, holds
@@ -18,6 +19,7 @@ from tariffs.charges.pieces import MEASURED_PIECES, WHEN_AND_WHERE, cut, supplie
 from tariffs.facts import Facts
 from tariffs.inputs import REGISTER
 from tariffs.outputs import COMPONENTS, LINES, PRICE_FACTS, SECTIONS, VOLUMES
+from tariffs.schema import Table
 from tariffs.units import EUR, KWH, QUANTITY, UNIT_PRICE, VAT_RATE, as_decimal
 
 _NO_BONUS = pl.DataFrame(schema={"bill": pl.Int64, "first_year_wh": pl.Int64})
@@ -29,15 +31,27 @@ _AS_CHARGED = (
     *("component", "start", "end", "register", "unit", "source", "working", "variant", "area"),
     *("index", "provisional", "estimated", *PRICE_FACTS),
 )
+ESTIMATED = Table(
+    "estimated",
+    "One row per estimated advance and charge, with the one day whose prices it takes.",
+    {name: CHARGED.columns[name] for name in ("bill", "component", "start", "end")},
+)
 
 
 @dataclass(frozen=True)
 class Due:
-    """Each frame has a `bill` column. A bill has lines and volumes, or else a hold."""
+    """Each `bill` has lines and volumes, or else a hold."""
 
     lines: pl.DataFrame
     volumes: pl.DataFrame
     holds: pl.DataFrame
+    # What they rest on: `MONTH_PEAKS`, and the charges in an estimated advance's year.
+    peaks: pl.DataFrame = field(default_factory=capacity.MONTH_PEAKS.empty)
+    estimates: pl.DataFrame = field(default_factory=ESTIMATED.empty)
+
+    def joined(self, other: "Due") -> "Due":
+        names = (each.name for each in fields(self))
+        return Due(*(pl.concat([getattr(self, name), getattr(other, name)]) for name in names))
 
 
 def charges_due(bills: pl.DataFrame, terms: pl.DataFrame, facts: Facts, as_of: date) -> Due:
@@ -48,7 +62,7 @@ def charges_due(bills: pl.DataFrame, terms: pl.DataFrame, facts: Facts, as_of: d
     spans, unbillable = billable(supplied(bills, terms))
     if spans.is_empty():
         return Due(as_lines(CHARGED.empty()), no_volumes(), holds([unbillable]))
-    pieces = capacity.with_billed_peak(cut(spans, facts.tariffs), terms, facts)
+    pieces, peaks = capacity.with_billed_peak(cut(spans, facts.tariffs), terms, facts)
     measured = measure(pieces, terms, facts)
     injected, bonus_faults = _first_year_injection(spans, terms, facts)
     lookup = delivery_index(measured.sums, facts, as_of)
@@ -61,7 +75,7 @@ def charges_due(bills: pl.DataFrame, terms: pl.DataFrame, facts: Facts, as_of: d
         rows.join(held, on="bill", how="anti")
         for rows in (lines, _by_month(measured.volumes, pieces))
     )
-    return Due(as_lines(lines), volumes, held)
+    return Due(as_lines(lines), volumes, held, peaks)
 
 
 def no_volumes() -> pl.DataFrame:
@@ -116,7 +130,8 @@ def price(
         *levies.connection_fee(pieces),
         banded,
     ]
-    rated, unrated = priced(pl.concat(accruals), rates)
+    accrued = pl.concat(accruals)
+    rated, unrated = priced(accrued, rates)
     others = wallonia.with_cheaper_option(capacity.with_maximum_tariff(merged(rated)))
     lines = pl.concat([energy, others])
     untaxed = fault(
@@ -125,6 +140,7 @@ def price(
         "Add the missing rates to rates/, with their source.",
     )
     faults = [*unpriced, unnetted, *untiered, *unshared, *unsized]
+    faults += [on_doubted_rates(accrued, tariffs), on_doubted_vat(pieces, tariffs)]
     return lines, [*faults, unrated, *unbanded, untaxed]
 
 

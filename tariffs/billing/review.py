@@ -7,7 +7,7 @@ import polars as pl
 
 from tariffs.billing.advances import advances_due
 from tariffs.billing.billed import Ledger, closed_volumes
-from tariffs.billing.plausibility import implausible
+from tariffs.billing.doubts.vetting import doubted
 from tariffs.billing.proposal import Proposal, propose
 from tariffs.billing.rating import Due, charges_due
 from tariffs.billing.schedule import IS_ADVANCE, IS_CLOSING
@@ -52,26 +52,18 @@ def review(
     periods = select(planned, billed, scope, limit)
     to_rate = periods.filter(~IS_ADVANCE, ~pl.col("cancelled"))
     due = charges_due(to_rate.with_columns(closing=IS_CLOSING), terms, facts, scope.as_of)
+    due = due.joined(_advances(periods, due, terms, facts, ledger, scope.as_of))
     held = pl.concat(
-        [
-            due.holds,
-            implausible(to_rate, due.lines, billed, terms, rules, scope.releases),
-        ],
-        how="diagonal",
+        [due.holds, doubted(periods, due, billed, terms, facts, ledger, scope)], how="diagonal"
     )
-    held = pl.concat([held, entangled(periods, held, planned, billed)], how="diagonal")
-    advances = _advances(periods, due, terms, facts, ledger, scope.as_of)
-    # An estimate may rest on the very reading for which the regularisation is held.
-    too_large = implausible(
-        periods.filter(IS_ADVANCE), advances.lines, billed, terms, rules, scope.releases
-    )
-    held = pl.concat([held, advances.holds, too_large], how="diagonal")
+    # A held advance keeps nothing else back.
+    settling = held.join(to_rate, on="bill", how="semi")
+    held = pl.concat([held, entangled(periods, settling, planned, billed)], how="diagonal")
     held = held.unique("bill", keep="first", maintain_order=True)
     going = periods.join(held, on="bill", how="anti")
-    lines = pl.concat([due.lines, advances.lines])
     proposal = propose(
         going,
-        Due(lines, due.volumes, held),
+        due,
         billed,
         terms,
         ledger,

@@ -9,8 +9,9 @@ from datetime import date
 import polars as pl
 
 from tariffs.billing.billed import Billed, Ledger, billed_since
-from tariffs.billing.plausibility import RELEASES
+from tariffs.billing.doubts.releases import RELEASES
 from tariffs.billing.schedule import ACCOUNT, IS_ADVANCE, IS_CLOSING, IS_MONTH, schedule
+from tariffs.catalogue.limits import HoldLimits, Limits
 from tariffs.charges.faults import fault
 from tariffs.facts import Facts, overlaps
 from tariffs.periods import EARLIEST, END, OPEN_END, START
@@ -27,6 +28,8 @@ class Scope:
     start: date = EARLIEST
     end: date = OPEN_END
     releases: pl.DataFrame = field(default_factory=RELEASES.empty)
+    holds: HoldLimits = field(default_factory=HoldLimits)
+    checks: Limits = field(default_factory=Limits)
 
     def covers(self, period_end: pl.Expr) -> pl.Expr:
         return period_end.is_between(self.start, self.end, closed="right")

@@ -10,7 +10,7 @@ from itertools import pairwise
 from typing import Literal, Self
 
 import polars as pl
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from tariffs.errors import SettleError
 from tariffs.units import PRICE_DECIMALS, scaled
@@ -60,6 +60,13 @@ class Rate(Strict):
     source: str = Field(min_length=1)
     # Only for an operator whose name does not tell its region.
     region: Literal["flanders", "wallonia", "brussels"] | None = None
+    # Who has checked an own rate that is far from its neighbours in time.
+    confirmed_by: str = ""
+
+    @field_validator(*KEY, "vat", "region", mode="before")
+    @classmethod
+    def _in_any_case(cls, name: object) -> object:
+        return name.strip().lower() if isinstance(name, str) else name
 
     @model_validator(mode="after")
     def _is_usable(self) -> Self:

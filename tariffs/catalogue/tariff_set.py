@@ -7,6 +7,7 @@ from functools import cached_property
 import polars as pl
 
 from tariffs.catalogue.cards import Card, shipped_cards
+from tariffs.catalogue.own_rates import RateDoubt
 from tariffs.catalogue.rates import Rate, operator_regions, rate_table, shipped_rates
 from tariffs.catalogue.rules import Rules
 from tariffs.validation import Strict
@@ -16,6 +17,7 @@ class TariffSet(Strict):
     cards: dict[str, Card]
     rates: tuple[Rate, ...]
     rules: Rules = Rules()
+    doubts: tuple[RateDoubt, ...] = ()
 
     @classmethod
     def shipped(cls) -> "TariffSet":
@@ -23,7 +25,7 @@ class TariffSet(Strict):
 
     def changed(self, **parts: object) -> "TariffSet":
         """A copy with other `cards`, `rates` or `rules`; `model_copy` would keep the caches."""
-        own = {"cards": self.cards, "rates": self.rates, "rules": self.rules}
+        own = {name: getattr(self, name) for name in TariffSet.model_fields}
         return TariffSet.model_validate(own | parts)
 
     @cached_property

@@ -14,6 +14,7 @@ from tariffs.contracts import with_terms
 from tariffs.facts import Facts, of_eans
 from tariffs.metering.usage import MEASURED_PEAKS
 from tariffs.periods import END, START, add_months, months_between
+from tariffs.schema import Table
 from tariffs.units import CENT_PRICE, EUR, KILO, ONE_UNIT, as_decimal, thousandths, wide
 
 PEAK_MONTHS = 12
@@ -22,6 +23,15 @@ _MEAN_PARTS = 27_720
 _MINIMUM = threshold("minimum_peak_kw")
 _SUPPLY_MONTH = ["ean", "supply_start", "month"]
 _CAPPED_TOGETHER = ["bill", "year", "vat"]
+MONTH_PEAKS = Table(
+    "month_peaks",
+    "One row per supply and month that has a peak.",
+    {
+        **MEASURED_PEAKS.columns,
+        "basis": (pl.String, "stated or measured"),
+        "measured_watts": (pl.Int64, "What the quarter-hours show, also beside a stated peak"),
+    },
+)
 
 
 def month_peaks(terms: pl.DataFrame, facts: Facts, months: Iterable[date]) -> pl.DataFrame:
@@ -35,20 +45,25 @@ def month_peaks(terms: pl.DataFrame, facts: Facts, months: Iterable[date]) -> pl
     measured = pl.concat(facts.measured_peaks(terms, month) for month in months)
     both = {"stated": stated, "measured": measured}
     peaks = pl.concat(rows.with_columns(basis=pl.lit(name)) for name, rows in both.items())
-    return peaks.unique(_SUPPLY_MONTH, keep="first")
+    shown = measured.rename({"watts": "measured_watts"})
+    return peaks.unique(_SUPPLY_MONTH, keep="first").join(shown, _SUPPLY_MONTH, "left")
 
 
-def with_billed_peak(pieces: pl.DataFrame, terms: pl.DataFrame, facts: Facts) -> pl.DataFrame:
+def with_billed_peak(
+    pieces: pl.DataFrame, terms: pl.DataFrame, facts: Facts
+) -> tuple[pl.DataFrame, pl.DataFrame]:
     """Billed peak = the mean of that month's peak and the eleven before, each at least 2.5 kW.
 
-    Adds their sum, `peak_watts`, and their number, `peaks`.
+    Adds their sum, `peak_watts`, and their number, `peaks`. Also gives `MONTH_PEAKS`.
     Source: Fluvius for the mean, Engie's cards for the minimum on each month. Our reading: the
     mean is over the months that have a peak, and with none it is the minimum. With the setting
     `peak_minimum_on = "mean"`, only the mean is raised to 2.5 kW.
     """
     wanted = pieces.filter(ON_CAPACITY).select(*_SUPPLY_MONTH, minimum=_MINIMUM).unique()
     if wanted.is_empty():
-        return pieces.with_columns(peak_watts=_MINIMUM, peaks=pl.lit(1, pl.Int64))
+        return pieces.with_columns(
+            peak_watts=_MINIMUM, peaks=pl.lit(1, pl.Int64)
+        ), MONTH_PEAKS.empty()
     first, last = wanted.select(pl.col("month").min(), last=pl.col("month").max()).row(0)
     months = months_between(add_months(first, 1 - PEAK_MONTHS), add_months(last, 1))
     known = month_peaks(terms.filter(of_eans(wanted["ean"])), facts, months)
@@ -68,7 +83,7 @@ def with_billed_peak(pieces: pl.DataFrame, terms: pl.DataFrame, facts: Facts) ->
         .join(above_minimum, on=[*_SUPPLY_MONTH, "minimum"], how="left", maintain_order="left")
         .with_columns(pl.col("peak_watts").fill_null(minimum), pl.col("peaks").fill_null(1))
         .drop("minimum")
-    )
+    ), known
 
 
 @reads("meter", "peak_watts", "peaks")

@@ -7,7 +7,7 @@ import polars as pl
 from tariffs.inputs import DIRECTION
 from tariffs.metering.intervals import ROW_KEY, SLOT_COLUMNS
 from tariffs.metering.repair import CIRCUIT, METER_DAY
-from tariffs.periods import before_gas_day, gas_day_of, instant_of, plus_days
+from tariffs.periods import before_gas_day, gas_day_of, slots_in
 from tariffs.schema import Table
 
 DAY_TOTALS = Table(
@@ -30,16 +30,6 @@ DAY_TOTALS = Table(
 _SUMS = ("wh", "estimated_wh", "slots", "early_wh", "early_slots")
 _DAY, _FILE, _WH = pl.col("day"), pl.col("file"), pl.col("wh")
 _PATCHED_AT_ONCE = 20_000
-
-
-def slots_in(days: pl.Series, from_hour: int = 0) -> pl.Expr:
-    """The number of quarter-hours of each row's `day`, which is one of `days`."""
-    length = instant_of(plus_days(_DAY, 1), from_hour) - instant_of(_DAY, from_hour)
-    known = days.unique().to_frame("day").with_columns(slots=length.dt.total_minutes() // 15)
-    if known.is_empty():
-        # With nothing to replace, Polars would leave the column a date.
-        return pl.lit(None, pl.Int32)
-    return _DAY.replace_strict(known["day"], known["slots"], return_dtype=pl.Int32)
 
 
 def day_totals(intervals: pl.LazyFrame) -> pl.DataFrame:

@@ -1,45 +1,16 @@
-"""Days that lack a price or profile which some contract needs, and prices that look wrong."""
+"""Days that lack a price or profile which some contract needs."""
 
 from datetime import date
 
 import polars as pl
 
 from tariffs.catalogue.tariff_set import TariffSet
-from tariffs.checks.day_totals import slots_in
 from tariffs.checks.spans import union
 from tariffs.market.indices import S21_ENDS
-from tariffs.periods import END, OPEN_END, START, each_day, local, plus_days, quarter_label
-from tariffs.schema import Table
-from tariffs.units import MARKET_PRICE
+from tariffs.periods import END, OPEN_END, START, each_day, plus_days, quarter_label
 
-MARKET_DAYS = Table(
-    "market_days",
-    "One row per market or profile, area and day that has values.",
-    {
-        "series": (pl.String, "The market or profile"),
-        "area": (pl.String, "A profile's area"),
-        "day": (pl.Date, "Brussels day, or gas day"),
-        "whole": (pl.Boolean, "No quarter-hour is missing"),
-        "lowest_eur_per_mwh": (MARKET_PRICE, "The day's lowest price"),
-        "highest_eur_per_mwh": (MARKET_PRICE, "Its highest"),
-    },
-)
-_SERIES, _DAY = pl.col("series"), pl.col("day")
+_DAY = pl.col("day")
 _PRICE_OF_INDEX = {"belpex_rlp": "epex_be", "belpex_s21": "epex_be", "ttf_mean": "ttf"}
-
-
-def market_days(slots: pl.DataFrame) -> pl.DataFrame:
-    """From rows of `PRICES` or `PROFILES` on their grid."""
-    price = pl.col("eur_per_mwh")
-    if "market" in slots.columns:
-        slots = slots.with_columns(series="market", area=pl.lit(None, pl.String))
-    else:
-        slots = slots.with_columns(series="profile", eur_per_mwh=pl.lit(None, MARKET_PRICE))
-    days = slots.group_by("series", "area", day=local(START).dt.date()).agg(
-        pl.len(), lowest_eur_per_mwh=price.min(), highest_eur_per_mwh=price.max()
-    )
-    whole = _SERIES.is_in(["ttf", "rlp_gas"]) | (pl.col("len") == slots_in(days["day"]))
-    return MARKET_DAYS.conform(days.with_columns(whole=whole))
 
 
 def needs(contracts: pl.LazyFrame, tariffs: TariffSet) -> pl.DataFrame:
@@ -97,10 +68,3 @@ def uncovered(
         .join(replaced, on=replaced.columns, how="anti")
     )
     return union(missing, ["series"])
-
-
-def outlying(days: pl.DataFrame, lowest: int, highest: int) -> pl.DataFrame:
-    """Days beyond the limits, and whole days so near nil that the unit may be EUR/kWh."""
-    low, high = pl.col("lowest_eur_per_mwh"), pl.col("highest_eur_per_mwh")
-    near_nil = pl.col("whole") & (low > -1) & (high < 1)
-    return days.filter((low < lowest) | (high > highest) | near_nil).select("day", low, high)

@@ -2,10 +2,10 @@
 
 import polars as pl
 
-from tariffs.checks.day_totals import DAY_TOTALS, slots_in
+from tariffs.checks.day_totals import DAY_TOTALS
 from tariffs.checks.spans import shared_days, union, with_cluster
 from tariffs.metering.readings import METER, SPAN, current_readings
-from tariffs.periods import END, GAS_DAY_STARTS, START, days_between, plus_days
+from tariffs.periods import END, GAS_DAY_STARTS, START, days_between, plus_days, slots_in
 from tariffs.schema import Table
 
 READ_SPANS = Table(

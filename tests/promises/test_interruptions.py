@@ -74,9 +74,9 @@ def test_a_transaction_that_fails_halfway_takes_no_number(tmp_path, monkeypatch)
     home, commit = homes.january_home(tmp_path), LedgerWriter._commit
 
     def without_a_table(self, tables):
-        commit(self, {"bills": tables["bills"], "absent": tables["lines"]})
+        commit(self, {"bills": tables["bills"]})
 
-    with monkeypatch.context() as patch, pytest.raises(Exception, match="absent"):
+    with monkeypatch.context() as patch, pytest.raises(KeyError, match="lines"):
         patch.setattr(LedgerWriter, "_commit", without_a_table)
         night(home, AS_OF)
     assert homes.bills(home).is_empty()

@@ -6,6 +6,8 @@ from functools import lru_cache
 from pathlib import Path
 
 from tariffs.catalogue.cards import Card, parse_card, shipped_cards
+from tariffs.catalogue.limits import HoldLimits
+from tariffs.catalogue.own_rates import vetted
 from tariffs.catalogue.rates import (
     Placed,
     Rate,
@@ -27,10 +29,13 @@ SUFFIXES = {"cards": (".toml",), "rates": (".toml", ".csv")}
 
 def load_tariffs(home: Home) -> TariffSet:
     own_rates = [rate for path in own_files(home, "rates") for rate in _rates(path)]
+    factor = home.section("holds", HoldLimits).rate_factor
+    own_rates, doubts = vetted(shipped_rates(), own_rates, factor)
     return TariffSet(
         cards=shipped_cards() | _own_cards(home),
         rates=tuple(overlay(shipped_rates(), without_overlaps(own_rates))),
         rules=home.section("billing", Rules),
+        doubts=tuple(doubts),
     )
 
 

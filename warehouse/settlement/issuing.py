@@ -89,7 +89,7 @@ def issue(
 def _stopped(bills: pl.DataFrame, stop: SettleError) -> pl.DataFrame:
     # No amount: `settle release` does not free these.
     why = {"reason": pl.lit(stop.problem), "remedy": pl.lit(stop.remedy), "total_eur": None}
-    return HELD.conform(bills.with_columns(**why))
+    return HELD.conform(bills.with_columns(**why), empty=["doubts"])
 
 
 def _supplier(home: Home) -> str:

@@ -9,7 +9,7 @@ from pathlib import Path
 import polars as pl
 from pydantic import BaseModel
 
-from tariffs.billing.plausibility import RELEASES
+from tariffs.billing.doubts.releases import RELEASES
 from tariffs.billing.review import PROGRESS
 from tariffs.catalogue.tariff_set import TariffSet
 from tariffs.facts import of_eans, overlaps

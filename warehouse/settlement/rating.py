@@ -2,12 +2,9 @@
 
 import polars as pl
 
-from tariffs.billing.plausibility import RELEASES
 from tariffs.billing.proposal import Proposal
 from tariffs.billing.review import PROGRESS, Review, review
-from tariffs.billing.selection import Scope
 from tariffs.outputs import BILLS, HELD, LINES, VOLUMES
-from tariffs.periods import EARLIEST, OPEN_END
 from tariffs.schema import Table
 from warehouse.home.atomic import read_parquet, write_parquet
 from warehouse.home.buckets import buckets_of
@@ -26,13 +23,12 @@ def review_slice(home: Home, plan: Plan, number: int) -> Review:
     looks = plan.looks(home, number)
     since, anew = looks.select("ean", "since"), looks.filter("rechecked")["ean"]
     records = Records.of(home, basis.last_file)
-    start, end = order.span or (EARLIEST, OPEN_END)
     return review(
         contracts.current(records, since["ean"]).collect(),
         since,
         StoredFacts(records, load_snapshot(home, basis.tariff_set), anew),
         StoredLedger(home, basis.last_batch, buckets_of(home, since["ean"])),
-        Scope(order.as_of, start, end, state.read(home, RELEASES)),
+        state.scope(home, order.as_of, order.span),
     )
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import polars as pl
 
-from tariffs.billing.plausibility import RELEASES
+from tariffs.billing.doubts.releases import RELEASES
 from tariffs.outputs import BILLS
 from warehouse.home.atomic import UNREADABLE
 from warehouse.home.folder import Home

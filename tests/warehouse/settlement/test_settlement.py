@@ -89,8 +89,8 @@ def test_an_implausible_bill_waits_for_its_release(home):
     deliver(home, "reading.csv", [reading(2, *JANUARY, "31000")])
     assert night(home, AS_OF).is_empty()
     with pytest.raises(SettleError, match="held as implausible"):
-        state.release(home, ean_of(1))
-    state.release(home, ean_of(2))
+        state.release(home, [ean_of(1)], "tester")
+    state.release(home, [ean_of(2)], "tester")
     assert night(home, AS_OF)["total_eur"].item() > Decimal(5000)
     deliver(home, "reading.csv", [reading(2, *JANUARY, "62000")])
     assert night(home, AS_OF).is_empty()

@@ -9,8 +9,8 @@ from typing import Any
 
 import polars as pl
 
+from tariffs.catalogue.limits import Limits
 from tariffs.catalogue.tariff_set import TariffSet
-from tariffs.checks.limits import Limits
 from tariffs.wording import shortened
 from warehouse.home.folder import Home
 from warehouse.home.tariff_files import load_tariffs

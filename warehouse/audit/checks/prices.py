@@ -2,16 +2,20 @@
 
 import polars as pl
 
-from tariffs.checks.prices import MARKET_DAYS, market_days, needs, outlying, uncovered
+from tariffs.billing.doubts.prices import ACCEPT_PRICES
+from tariffs.billing.doubts.releases import RELEASES, released
+from tariffs.checks.prices import needs, uncovered
 from tariffs.inputs import PUBLISHED_INDICES, REGISTER
 from tariffs.market.indices import weighted_means
+from tariffs.market.outliers import MARKET_DAYS, market_days, outlying
 from tariffs.outputs import INDICES
 from tariffs.periods import END, extent, parse_quarter
 from warehouse.audit.checks.finding import Finding, Subject
+from warehouse.store import state
 from warehouse.store.derived import read_stamped, stamp_of, write
 from warehouse.store.derived.prices import Market
 from warehouse.store.records import contracts, curves
-from warehouse.store.records.curves import EPEX, Curve
+from warehouse.store.records.curves import Curve
 
 
 def _days(subject: Subject, curve: Curve) -> pl.DataFrame:
@@ -53,22 +57,17 @@ def covers_supply(subject: Subject, curve: Curve) -> Finding:
     )
 
 
+def unaccepted(subject: Subject, curve: Curve) -> pl.DataFrame:
+    accepted = released(state.read(subject.home, RELEASES)).filter(pl.col("ean").is_null())
+    return outlying(_days(subject, curve), subject.limits).join(accepted, "doubt", "anti")
+
+
 def no_outliers(subject: Subject, curve: Curve) -> Finding:
     """Prices lie within the limits of `[checks]`, and no whole day is near nil."""
-    limits = subject.limits
-    lowest, highest = (
-        (limits.lowest_epex_eur_per_mwh, limits.highest_epex_eur_per_mwh)
-        if curve is EPEX
-        else (limits.lowest_ttf_eur_per_mwh, limits.highest_ttf_eur_per_mwh)
-    )
-    days = _days(subject, curve).filter(pl.col("day") >= limits.accepted_before)
     return Finding.of(
-        outlying(days, lowest, highest).sort("day", descending=True),
-        lambda row: (
-            f"The {curve.series[0]} price of {row['day']} is outlying: from "
-            f"{row['lowest_eur_per_mwh']:.2f} to {row['highest_eur_per_mwh']:.2f} EUR/MWh."
-        ),
-        "Load the right prices or, if these are right, set [checks] accepted_before.",
+        unaccepted(subject, curve).sort("day", descending=True).drop("series", "doubt"),
+        lambda row: row["reason"],
+        ACCEPT_PRICES,
     )
 
 

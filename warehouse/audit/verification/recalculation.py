@@ -3,12 +3,12 @@
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from dataclasses import replace
 from datetime import date
 
 import polars as pl
 
 from tariffs.billing.review import PROGRESS, Review, review
-from tariffs.billing.selection import Scope
 from tariffs.errors import SettleError
 from tariffs.facts import of_eans
 from tariffs.outputs import BILLS
@@ -19,6 +19,7 @@ from warehouse.home.clock import today
 from warehouse.home.tariff_files import load_snapshot, load_tariffs
 from warehouse.settlement.changes import needing_a_look
 from warehouse.settlement.slices import SLICING_COLUMNS, sliced
+from warehouse.store import state
 from warehouse.store.facts import RecordedFacts
 from warehouse.store.ledger import published
 from warehouse.store.ledger.published import StoredLedger
@@ -60,7 +61,7 @@ def recalculation_faults(
             # Not the stored usage: the intervals are summed anew.
             RecordedFacts(records, tariffs),
             StoredLedger(home, batches.height, buckets_of(home, some["ean"])),
-            Scope(as_of, releases=snapshot.releases),
+            replace(state.scope(home, as_of), releases=snapshot.releases),
         )
         counts["connections"] += some.height
         differences = _differences(reviewed, snapshot.held).join(pending, on="ean", how="left")

@@ -7,7 +7,7 @@ from typing import TypeVar
 
 import polars as pl
 
-from tariffs.billing.plausibility import RELEASES
+from tariffs.billing.doubts.releases import RELEASES
 from tariffs.billing.review import PROGRESS
 from tariffs.errors import SettleError
 from tariffs.outputs import HELD

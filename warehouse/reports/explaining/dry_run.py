@@ -9,10 +9,8 @@ import polars as pl
 
 from tariffs.billing.billed import Ledger
 from tariffs.billing.numbering import numbered
-from tariffs.billing.plausibility import RELEASES
 from tariffs.billing.proposal import Proposal
 from tariffs.billing.review import review
-from tariffs.billing.selection import Scope
 from tariffs.outputs import BILLS, HELD
 from tariffs.periods import add_months, months_between
 from tariffs.schema import Table
@@ -106,11 +104,11 @@ def dry_run(
 def _foreseen(eans: pl.Series, plan: Plan, known: Knowledge, quarters: list[date]) -> DryRun:
     home, basis = known.records.home, plan.basis
     rows = contracts.current(known.records, eans).collect()
-    facts, releases = StoredFacts(known.records, known.tariffs), state.read(home, RELEASES)
+    facts = StoredFacts(known.records, known.tariffs)
     ledger: Ledger = published.StoredLedger(home, basis.last_batch, buckets_of(home, eans))
     found, held, used = [FORESEEN.empty()], HELD.empty(), _UNUSED_NUMBERS
     for batch, quarter in enumerate(quarters, basis.last_batch + 1):
-        scope = Scope(plan.order.as_of, quarter, add_months(quarter, 3), releases)
+        scope = state.scope(home, plan.order.as_of, (quarter, add_months(quarter, 3)))
         since = eans.to_frame().with_columns(since=quarter)
         reviewed = review(rows, since, facts, ledger, scope)
         held = pl.concat([_still_held(held, reviewed.proposal.bills), reviewed.held])

@@ -201,7 +201,8 @@ def of_rates_and_rules(old: TariffSet, new: TariffSet) -> date:
     days = pl.concat([both["valid_from"], both["valid_until"]])
     in_force = pl.concat(rates_on(rows, days) for rows in odd).drop("valid_from", "valid_until")
     differing = in_force.filter(in_force.is_unique())
-    return differing.select(pl.col("rate_day").min()).item() or OPEN_END
+    doubted = (each.valid_from for each in set(new.doubts) - set(old.doubts))
+    return min([*differing["rate_day"], *doubted], default=OPEN_END)
 
 
 def of_cards(old: TariffSet, new: TariffSet) -> list[str]:

@@ -94,7 +94,7 @@ def test_every_kwh_is_billed_held_not_yet_due_or_not_supplied(home):
 
 def test_an_implausible_bill_is_named_with_its_release(home):
     assert f"settle release {ean_of(4)}" in energy.none_implausible(loaded(home)).message
-    state.release(home, ean_of(4))
+    state.release(home, [ean_of(4)], "tester")
     assert energy.none_implausible(loaded(home, settled=True)).passed
 
 
