@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import dagster as dg
 
-from assets.metadata import Metadata, as_markdown, columns
+from assets.metadata import Metadata, columns, outlined
 from assets.partitions import A_RUN_PER_QUARTER, QUARTERS, days_of
 from assets.progress import progress
 from assets.run import HomeResource, as_of, is_preview, order_of, quarter_of
@@ -55,16 +55,8 @@ def report_charges(context: dg.OpExecutionContext, home: HomeResource, documents
 def _preview(context: dg.OpExecutionContext, home: Home) -> Metadata:
     quarter = quarter_of(context)
     outline = outline_of(dry_run(home, *days_of(quarter), as_of(context)), quarter_name(quarter))
-    lines = [f"**{as_markdown(outline.verdict)}** Nothing was issued. Amounts include VAT."]
-    for section in outline.why:
-        lines.append(f"\n#### {section.title}")
-        for item in section.items:
-            amount = f": **EUR {item.value}**" if item.value else ""
-            lines.append(f"- {as_markdown(item.label)}, {as_markdown(item.days)}{amount}")
-            lines += (f"  - {as_markdown(note)}" for note in item.notes)
-        lines.append(f"\n{as_markdown(section.note)}")
     context.instance.add_run_tags(context.run.run_id, {"preview": outline.verdict})
-    return {"preview": dg.MetadataValue.md("\n".join(lines))}
+    return {"preview": outlined(outline)}
 
 
 @dg.graph_asset(

@@ -19,12 +19,22 @@ from assets.metadata import (
 )
 from assets.partitions import A_RUN_PER_QUARTER, QUARTERS, days_of
 from assets.progress import progress
-from assets.run import HomeResource, is_preview, notify, order_of, waiting
-from assets.summary import held_lines, issued_in_words
+from assets.run import (
+    PROPOSAL,
+    HomeResource,
+    as_of,
+    is_preview,
+    notify,
+    order_of,
+    scope_of,
+    waiting,
+)
+from assets.summary import held_lines, issued_in_words, proposed_in_words
+from tariffs.errors import SettleError
 from tariffs.outputs import BILLS, HELD, LINES, SECTIONS
 from tariffs.periods import plus_days, quarter_label, quarter_name
 from warehouse.home.folder import Home
-from warehouse.settlement import issuing
+from warehouse.settlement import approval, issuing, proposals
 from warehouse.settlement.plan import staged_order
 from warehouse.store import state
 from warehouse.store.calculation import calculation_version
@@ -82,24 +92,29 @@ def _spec(name: str, description: str, metadata: Metadata, kind: str, **more: An
     backfill_policy=A_RUN_PER_QUARTER,
 )
 def ledger(context: dg.AssetExecutionContext, home: HomeResource) -> Iterator[dg.MaterializeResult]:
-    """Issues real documents from what charges_due has staged."""
+    """Issues real documents from what charges_due has staged, at once or after approval."""
     if is_preview(context):
         return
     opened = home.open()
     with writing(opened, waiting(context)):
-        if (order := staged_order(opened, order_of(context))) is None:
+        held_before, proposed = state.read(opened, HELD), proposals.waiting(opened)
+        if scope_of(context) == PROPOSAL:
+            issued = _approved(context, home)
+        elif order := staged_order(opened, order_of(context)):
+            issued = issuing.issue(opened, order, progress("Issuing"), context.run.run_id)
+        else:
             context.log.warning(
                 "No charges are staged. Materialise charges_due first, or with this."
             )
             return
-        held_before = state.read(opened, HELD)
-        issued = issuing.issue(opened, order, progress("Issuing"), context.run.run_id)
         dated_on = published.last_issued(opened)
     found = issued.unforeseen.select(pl.format(_FOUND, "number", "kind", "ean", "total_eur"))
     notes = found.to_series().to_list()
     notes += notify(context, opened, "the recheck found a difference", notes)
-    if issued.batches and dated_on > order.as_of:
+    if issued.batches and dated_on > as_of(context):
         notes.insert(0, f"These documents are dated {dated_on}, like the last one before them.")
+    if (now := proposals.waiting(opened)) and not (proposed and proposed.id == now.id):
+        notes += notify(context, opened, "documents await approval", [proposed_in_words(opened)])
     this_run = issued_in_words(opened, [context.run.run_id])
     context.instance.add_run_tags(context.run.run_id, {"issued": this_run.partition(":")[0]})
     new = published.scan(opened, BILLS, issued.batches)
@@ -117,6 +132,15 @@ def ledger(context: dg.AssetExecutionContext, home: HomeResource) -> Iterator[dg
     days = differing.select(_LAST_DAY.drop_nulls().unique()).to_series()
     of_held = report(context, "held_bills", [*days, *changed], partial(_of_held, issued.held))
     yield dg.MaterializeResult(asset_key="held_bills", metadata={**of_held, **attention(unsent)})
+
+
+def _approved(context: dg.AssetExecutionContext, home: HomeResource) -> issuing.Issued:
+    if not (home.approval and home.approval["by"].strip()):
+        remedy = "Give resources.home.config.approval.by in the run config."
+        raise SettleError("An approval needs the name of who approves.", remedy)
+    opened, day = home.open(), as_of(context) if home.as_of else None
+    batches = approval.approve(opened, context.run.run_id, day=day, **home.approval)
+    return issuing.Issued(batches, state.read(opened, HELD), HELD.empty(), BILLS.empty())
 
 
 def _in_quarter(quarter: date) -> pl.Expr:

@@ -14,6 +14,7 @@ from assets.run import Context, quarter_of
 from tariffs.periods import first_of_quarter
 from tariffs.schema import Table
 from tariffs.wording import shortened
+from warehouse.reports.explaining.outline import Outline
 from warehouse.reports.exports import as_text
 
 Metadata = dict[str, Any]
@@ -67,6 +68,19 @@ def listed(lines: Sequence[str], total: int, where: str) -> dg.MarkdownMetadataV
     items = [f"- {as_markdown(line)}" for line in lines[:_MOST_ROWS]]
     cut = [f"**The first {len(items)} of {total:,}.** See {where}.\n"] if total > len(items) else []
     return dg.MetadataValue.md("\n".join([*cut, *items]))
+
+
+def outlined(outline: Outline) -> dg.MarkdownMetadataValue:
+    verdict = f"{outline.verdict}: EUR {outline.amount}" if outline.amount else outline.verdict
+    lines = [f"**{as_markdown(verdict)}** {as_markdown(' '.join(outline.subtitles))}"]
+    for section in outline.why:
+        lines.append(f"\n#### {section.title}")
+        for item in section.items:
+            amount = f": **EUR {item.value}**" if item.value else ""
+            lines.append(f"- {as_markdown(item.label)}, {as_markdown(item.days)}{amount}")
+            lines += (f"  - {as_markdown(note)}" for note in item.notes)
+        lines.append(f"\n{as_markdown(section.note)}")
+    return dg.MetadataValue.md("\n".join(lines))
 
 
 def attention(lines: Iterable[str]) -> Metadata:

@@ -19,6 +19,7 @@ from tariffs.wording import shortened
 from warehouse.delivery import notices
 from warehouse.home.clock import BRUSSELS
 from warehouse.home.folder import Home
+from warehouse.settlement.approval import widened
 from warehouse.settlement.plan import Order
 
 NIGHTLY_JOB = "nightly"
@@ -27,7 +28,7 @@ AS_OF_TAG = "settle/as_of"
 SCOPE_TAG = "settle/scope"
 # Likewise for a job that only previews.
 PREVIEW_TAG = "settle/preview"
-ALL_DUE, OWN_QUARTER = "all_due", "own_quarter"
+ALL_DUE, OWN_QUARTER, PROPOSAL = "all_due", "own_quarter", "proposal"
 # On a run that someone started by hand, who knows that the inbox files are whole.
 BY_HAND_TAG = "settle/by_hand"
 # The host and process that execute a run, so that a killed one can be told from a slow one.
@@ -47,6 +48,7 @@ class Request:
     preview: bool = False
     as_of: str | None = None
     scope: str | None = None
+    approval: dict[str, Any] | None = None
 
     def open(self) -> Home:
         return Home.open(Path(self.path))
@@ -65,7 +67,13 @@ def _request(context: dg.InitResourceContext) -> Request:
 
 
 def home_resource(root: Path, *, embedded: bool) -> dg.ResourceDefinition:
-    scopes = dg.Enum("Scope", [dg.EnumValue(ALL_DUE), dg.EnumValue(OWN_QUARTER)])
+    scopes = dg.Enum("Scope", list(map(dg.EnumValue, (ALL_DUE, OWN_QUARTER, PROPOSAL))))
+    approval = {
+        "by": dg.Field(str, description="Who approves."),
+        "reason": dg.Field(str, is_required=False, description="Why, or any remark."),
+        "proposal_id": dg.Field(str, is_required=False, description="Default: the last reviewed."),
+        "left_out": dg.Field([str], is_required=False, description="EANs that are not approved."),
+    }
     schema = {
         "as_of": dg.Field(
             str,
@@ -75,8 +83,10 @@ def home_resource(root: Path, *, embedded: bool) -> dg.ResourceDefinition:
         "scope": dg.Field(
             scopes,
             is_required=False,
-            description="All that is due or changed, or every bill that ends in the partition.",
+            description="All that is due or changed, every bill that ends in the partition, or "
+            "the proposal that waits for approval.",
         ),
+        "approval": dg.Field(approval, is_required=False, description="For the scope proposal."),
         "preview": dg.Field(
             bool,
             default_value=False,
@@ -155,19 +165,25 @@ def is_preview(context: Context) -> bool:
     return context.resources.home.preview or context.run.tags.get(PREVIEW_TAG) == "true"
 
 
-def is_all_due(context: Context) -> bool:
+def scope_of(context: Context) -> str:
     scope = context.resources.home.scope or context.run.tags.get(SCOPE_TAG)
-    return scope == ALL_DUE and not is_preview(context)
+    return scope if scope and not is_preview(context) else OWN_QUARTER
+
+
+def is_all_due(context: Context) -> bool:
+    return scope_of(context) == ALL_DUE
 
 
 def in_scope(context: Context, days: Iterable[date]) -> list[date]:
-    """A night keeps every quarter up to date; any other run computes only its own."""
-    return [d for d in days if is_all_due(context) or first_of_quarter(d) == quarter_of(context)]
+    """A night or an approval keeps every quarter up to date; other runs compute their own."""
+    is_wide = scope_of(context) != OWN_QUARTER
+    return [d for d in days if is_wide or first_of_quarter(d) == quarter_of(context)]
 
 
 def order_of(context: Context) -> Order:
     span = None if is_all_due(context) else days_of(quarter_of(context))
-    return Order(run_id=context.run.run_id, as_of=as_of(context), span=span)
+    order = Order(run_id=context.run.run_id, as_of=as_of(context), span=span)
+    return widened(context.resources.home.open(), order)
 
 
 def notify(context: Context, home: Home, subject: str, lines: Iterable[str]) -> list[str]:

@@ -13,6 +13,8 @@ from tariffs.outputs import BILLS, HELD
 from tariffs.wording import counted, shortened
 from warehouse.home.folder import Home
 from warehouse.home.supplier import Supplier
+from warehouse.home.tariff_files import stored_tariffs
+from warehouse.settlement import proposals
 from warehouse.store import state
 from warehouse.store.ledger import published
 
@@ -63,6 +65,8 @@ def summarise(
         Topic("Loaded", counted(counts["loaded_files"], "file") + refused),
         Topic("Issued", issued, _corrections(home, run_ids)),
     ]
+    if proposed := proposed_in_words(home):
+        topics.append(Topic("Proposed", proposed))
     if counts["pdfs"] or counts["ubl_files"]:
         files = f"{counted(counts['pdfs'], 'PDF')} and {counted(counts['ubl_files'], 'e-invoice')}"
         topics.append(Topic("Wrote", f"{files} to {home.outbox}"))
@@ -82,7 +86,8 @@ def summarise(
     ):
         if lines:
             topics.append(Topic(title, "", shortened(lines, _MOST_LINES, where=where)))
-    return Summary(topics, not (held.height or counts[REFUSED] or counts[REJECTED]))
+    refusals = counts[REFUSED] or counts[REJECTED] or stored_tariffs(home).doubts
+    return Summary(topics, not (held.height or refusals))
 
 
 def _bills_of(home: Home, run_ids: list[str]) -> pl.LazyFrame:
@@ -91,13 +96,17 @@ def _bills_of(home: Home, run_ids: list[str]) -> pl.LazyFrame:
 
 
 def issued_in_words(home: Home, run_ids: list[str]) -> str:
-    kinds = (
-        _bills_of(home, run_ids)
-        .group_by("kind")
-        .agg(pl.len(), pl.sum("total_eur"))
-        .sort("kind")
-        .collect()
-    )
+    return _in_words(_bills_of(home, run_ids))
+
+
+def proposed_in_words(home: Home) -> str:
+    """Empty if nothing waits for approval."""
+    bills = proposals.waiting_bills(home)
+    return f"{_in_words(bills.lazy())}. See `settle review`." * bool(bills.height)
+
+
+def _in_words(bills: pl.LazyFrame) -> str:
+    kinds = bills.group_by("kind").agg(pl.len(), pl.sum("total_eur")).sort("kind").collect()
     if kinds.is_empty():
         return "nothing"
     each = ", ".join(f"{count:,} {kind}" for kind, count, _ in kinds.iter_rows())

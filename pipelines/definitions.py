@@ -33,7 +33,7 @@ def definitions_for(root: Path) -> dg.Definitions:
             [sources, inputs, indices, usage, charges, ledger, tables, delivery]
         ),
         asset_checks=checks.CHECKS,
-        jobs=[jobs.nightly, jobs.backfill, jobs.preview_backfill],
+        jobs=[jobs.nightly, jobs.backfill, jobs.preview_backfill, jobs.review, jobs.approve],
         schedules=[automation.nightly_schedule(settings)],
         sensors=[
             automation.inbox_sensor(settings),

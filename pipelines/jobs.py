@@ -2,10 +2,22 @@
 
 import dagster as dg
 
-from assets.run import ALL_DUE, NIGHTLY_JOB, OWN_QUARTER, PREVIEW_TAG, SCOPE_TAG, run_config
+from assets.metadata import outlined
+from assets.run import (
+    ALL_DUE,
+    NIGHTLY_JOB,
+    OWN_QUARTER,
+    PREVIEW_TAG,
+    PROPOSAL,
+    SCOPE_TAG,
+    HomeResource,
+    run_config,
+)
+from warehouse.reports.explaining.proposal import outline_of
+from warehouse.settlement import proposals
 
-BACKFILL_JOB, PREVIEW_JOB = "backfill", "preview_backfill"
-SCOPES = {NIGHTLY_JOB: ALL_DUE, BACKFILL_JOB: OWN_QUARTER}
+BACKFILL_JOB, PREVIEW_JOB, APPROVE_JOB = "backfill", "preview_backfill", "approve"
+SCOPES = {NIGHTLY_JOB: ALL_DUE, BACKFILL_JOB: OWN_QUARTER, APPROVE_JOB: PROPOSAL}
 _NIGHT_ONLY = dg.AssetSelection.assets("live_sources", "payments", "reminders")
 
 nightly = dg.define_asset_job(
@@ -31,3 +43,28 @@ preview_backfill = dg.define_asset_job(
     config=run_config(preview=True),
     run_tags={PREVIEW_TAG: "true"},
 )
+approve = dg.define_asset_job(
+    APPROVE_JOB,
+    selection=dg.AssetSelection.assets("bills", "bill_lines", "held_bills").downstream()
+    - _NIGHT_ONLY,
+    description="Issues real documents: the proposal that the job review showed, whichever "
+    "partition you choose. Give your name as approval.by in the run config.",
+    config=run_config(scope=PROPOSAL, approval={"by": "", "left_out": []}),
+    run_tags={"dagster/priority": "10", SCOPE_TAG: PROPOSAL},
+)
+
+
+@dg.op(out=dg.Out(dg.Nothing))
+def show_proposal(context: dg.OpExecutionContext, home: HomeResource) -> None:
+    opened, verdict = home.open(), "Nothing waits for approval."
+    if waiting := proposals.waiting(opened):
+        outline = outline_of(opened, waiting)
+        context.add_output_metadata({"proposal_id": waiting.id, "proposal": outlined(outline)})
+        proposals.mark_reviewed(opened, waiting.id)
+        verdict = f"{waiting.id}: {outline.verdict}"
+    context.instance.add_run_tags(context.run.run_id, {"preview": verdict})
+
+
+@dg.job(description="Issues nothing. It shows the documents that wait for approval.")
+def review() -> None:
+    show_proposal()

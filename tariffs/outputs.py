@@ -64,6 +64,7 @@ BILLS = Table(
         "tariff_set": (pl.String, "Fingerprint of the cards, rates and rules used"),
         "run_id": (pl.String, "The Dagster run that issued it"),
         "batch": (pl.Int32, "The ledger transaction that issued it"),
+        "cancels": (pl.Boolean, "True on the note with which `settle cancel` took a bill back"),
     },
 )
 
@@ -101,6 +102,7 @@ LINES = Table(
         "adder_eur_per_mwh": (MARKET_PRICE, "That adder"),
         "index_register": (pl.String, "The register whose hours the index is taken over"),
         "index_basis": (pl.String, "published, or our mean over the quarter or the line's days"),
+        "vat_adjustment_eur": (EUR, "On a full reversal, cents that make its VAT what was billed"),
     },
 )
 PRICE_FACTS = ("factor", "adder_eur_per_mwh", "index_register", "index_basis")

@@ -36,7 +36,7 @@ class Launcher:
     as_of: date
 
     def run(
-        self, job_name: str, day: date, only: list[str] | None = None
+        self, job_name: str, day: date, only: list[str] | None = None, **asked: object
     ) -> dg.ExecuteInProcessResult:
         """For the partition of `day`. `only` names the assets to materialise, if not all."""
         job = self.definitions.resolve_job_def(job_name)
@@ -49,7 +49,7 @@ class Launcher:
             job = job.get_subset(**subset)
         partition = str(nearest_quarter(day)) if job.partitions_def else None
         tags = {AS_OF_TAG: str(self.as_of), BY_HAND_TAG: "true", PROCESS_TAG: this_process()}
-        config = _QUIET | run_config(as_of=str(self.as_of), scope=SCOPES[job_name])
+        config = _QUIET | run_config(as_of=str(self.as_of), scope=SCOPES[job_name], **asked)
         if cluster := cluster_of(self.home):
             from pipelines.cluster.broker import Broker
 

@@ -2,10 +2,11 @@
 
 import polars as pl
 
+from tariffs.billing.totals import by_vat_rate
 from tariffs.outputs import SECTIONS
 from tariffs.receivables.books import cents, euros
 from tariffs.schema import Table
-from tariffs.units import EUR, QUANTITY, VAT_RATE, vat_cents
+from tariffs.units import EUR, QUANTITY, VAT_RATE
 
 _MONTH = pl.col("issued_on").dt.strftime("%Y-%m")
 
@@ -52,10 +53,11 @@ def vat(bills: pl.LazyFrame, lines: pl.LazyFrame) -> pl.DataFrame:
     )
     key = ["month", "side", "document", "vat_rate"]
     injected = cents("amount_eur") * pl.col("component").is_in(SECTIONS["injection"])
+    injection = lines.group_by("number", "vat_rate").agg(injection=injected.sum())
     return VAT.conform(
-        lines.group_by("number", "vat_rate")
-        .agg(base=cents("amount_eur").sum(), injection=injected.sum())
-        .with_columns(vat=vat_cents(pl.col("base"), pl.col("vat_rate")))
+        by_vat_rate(lines, "number")
+        .rename({"net": "base"})
+        .join(injection, on=["number", "vat_rate"])
         .join(heads, on="number")
         .group_by(key)
         .agg(pl.col("base", "vat", "injection").sum(), documents=pl.len())

@@ -39,7 +39,8 @@ def advances_due(
     amounts = [
         rows.filter(is_agreed).select("bill", total=count("advance_eur"), source=pl.lit("agreed"))
     ]
-    faults, basis = [unbillable, on_doubted_vat(rows, facts.tariffs)], []
+    faults = [unbillable, on_doubted_vat(rows, facts.tariffs)]
+    basis: list[pl.DataFrame] = []
     if (open_amounts := rows.filter(~is_agreed)).height:
         years, unestimated, *basis = estimated_years(open_amounts, terms, facts, past_volumes)
         amounts.append(years.select("bill", total=divide(count("total_eur"), 12), source="source"))

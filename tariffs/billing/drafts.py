@@ -6,6 +6,7 @@ from datetime import date
 import polars as pl
 
 from tariffs.billing.rating import charges_due
+from tariffs.billing.totals import ADJUSTMENT
 from tariffs.contracts import terms_of
 from tariffs.facts import Facts, overlaps
 from tariffs.outputs import HELD, LINES
@@ -44,6 +45,8 @@ def draft_periods(periods: pl.DataFrame, terms: pl.DataFrame, facts: Facts, as_o
         {"account_start": "period_start", "account_end": "period_end"}
     )
     return Draft(
-        LINES.conform(lines, empty=("number", "reverses", "reverses_position", "account")),
+        LINES.conform(
+            lines, empty=("number", "reverses", "reverses_position", "account", ADJUSTMENT)
+        ),
         HELD.conform(held, empty=("kind", "total_eur", "doubts")),
     )

@@ -10,6 +10,7 @@ from tariffs.billing.difference import account_keys, changed_lines, deductions, 
 from tariffs.billing.rating import Due
 from tariffs.billing.schedule import IS_ADVANCE, IS_CLOSING, IS_MONTH
 from tariffs.billing.totals import totals
+from tariffs.billing.vat_return import with_vat_returned
 from tariffs.catalogue.rules import Rules
 from tariffs.contracts import PARTY
 from tariffs.facts import Facts, of_eans
@@ -23,7 +24,7 @@ _CONNECTION = (
     *("customer_class", "commodity", "operator", "region", "card", "product", "meter"),
     *("pricing", "supply_start"),
 )
-_AT_ISSUE = ("reference", "supplier", "last_file", "tariff_set", "run_id", "batch")
+_AT_ISSUE = ("reference", "supplier", "last_file", "tariff_set", "run_id", "batch", "cancels")
 _NUMBER = pl.format(
     f"{UNNUMBERED}{{}}{{}}",
     pl.col("bill").cast(pl.String).str.zfill(9),
@@ -38,6 +39,12 @@ class Proposal:
     bills: pl.DataFrame
     lines: pl.DataFrame
     volumes: pl.DataFrame
+
+    def only(self, wanted: pl.Expr | pl.Series) -> "Proposal":
+        """The documents whose row in `bills` is wanted."""
+        bills = self.bills.filter(wanted)
+        is_kept = pl.col("number").is_in(bills["number"].implode())
+        return Proposal(bills, self.lines.filter(is_kept), self.volumes.filter(is_kept))
 
 
 def propose(
@@ -55,7 +62,6 @@ def propose(
         lines.select("number", "bill", "self_billed")
         .unique()
         .join(periods, on="bill")
-        .join(totals(lines, "number"), on="number")
         .join(_corrected(lines, periods, billed), on="number", how="left")
         .with_columns(
             kind=pl.when("self_billed")
@@ -70,6 +76,8 @@ def propose(
             late=pl.col("corrects").is_not_null() & (END.dt.offset_by("2y") < as_of),
         )
     )
+    lines = with_vat_returned(lines, documents, documents.filter("cancelled")["number"], ledger)
+    documents = documents.join(totals(lines, "number"), on="number")
     volumes = due.volumes.join(
         documents.select("bill", "number", "ean"), on="bill", maintain_order="left"
     )

@@ -1,6 +1,6 @@
 """The one calculation: what a connection owes for a period, from the facts known now."""
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from datetime import date
 
 import polars as pl
@@ -23,7 +23,15 @@ from tariffs.schema import Table
 from tariffs.units import EUR, KWH, QUANTITY, UNIT_PRICE, VAT_RATE, as_decimal
 
 _NO_BONUS = pl.DataFrame(schema={"bill": pl.Int64, "first_year_wh": pl.Int64})
-_NOT_CHARGED = ("number", "ean", "customer_id", "position", "reverses", "reverses_position")
+_NOT_CHARGED = (
+    "number",
+    "ean",
+    "customer_id",
+    "position",
+    "reverses",
+    "reverses_position",
+    "vat_adjustment_eur",
+)
 CHARGE_COLUMNS = [
     name for name in LINES.columns if name not in _NOT_CHARGED and not name.startswith("account")
 ]
@@ -50,8 +58,8 @@ class Due:
     estimates: pl.DataFrame = field(default_factory=ESTIMATED.empty)
 
     def joined(self, other: "Due") -> "Due":
-        names = (each.name for each in fields(self))
-        return Due(*(pl.concat([getattr(self, name), getattr(other, name)]) for name in names))
+        both = zip(vars(self).values(), vars(other).values(), strict=True)
+        return Due(*(pl.concat(pair, how="diagonal") for pair in both))
 
 
 def charges_due(bills: pl.DataFrame, terms: pl.DataFrame, facts: Facts, as_of: date) -> Due:

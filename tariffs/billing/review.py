@@ -163,3 +163,10 @@ def _progress(
             pl.col("checked_until").fill_null(EARLIEST),
         )
     )
+
+
+def reopened(progress: pl.DataFrame, unissued: Proposal) -> pl.DataFrame:
+    """`PROGRESS` in which the periods of these documents are looked at again."""
+    since = plus_days(pl.col("account_end").min(), -1)
+    again = unissued.lines.group_by("ean").agg(since=since).with_columns(next_due=EARLIEST)
+    return pl.concat([progress, again], how="diagonal").group_by("ean").min()

@@ -42,7 +42,8 @@ def vetted(
         alike[rate.component, rate.commodity].append(rate)
     # An operator needs several rates. A new name with only one kind is a misspelt one.
     operators = {area: region for area, region in regions.items() if len(components[area]) > 1}
-    kept, doubts, trusted = [], [], defaultdict(list)
+    trusted: dict[tuple[str, ...], list[Rate]] = defaultdict(list)
+    kept, doubts = [], []
     for rate, place in sorted(own, key=lambda entry: entry[0].valid_from):
         kin = alike[rate.component, rate.commodity]
         if refusal := _unmatched(rate, place, kin, operators):

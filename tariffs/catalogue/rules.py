@@ -18,6 +18,7 @@ class ProfileAreas(Strict):
 
 
 class Rules(Strict):
+    approval: bool = False
     profile_areas: ProfileAreas = ProfileAreas()
     max_gap_hours: int = Field(default=2, ge=0, le=12)
     peak_minimum_on: Literal["each_month", "mean"] = "each_month"

@@ -50,7 +50,7 @@ def outlying(days: pl.DataFrame, limits: Limits) -> pl.DataFrame:
         )
     )
     near_nil = pl.col("whole") & (low > -1) & (high < 1)
-    figures = ("series", "day", *(each.round(2).cast(EUR) for each in (low, high)))
+    figures = (_SERIES, pl.col("day"), *(each.round(2).cast(EUR) for each in (low, high)))
     return days.filter(is_beyond | near_nil, pl.col("day") >= limits.accepted_before).select(
         "series",
         "day",

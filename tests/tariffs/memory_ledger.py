@@ -3,6 +3,7 @@
 import polars as pl
 
 from tariffs.billing.billed import SELF_BILLED_SERIES, Ledger
+from tariffs.billing.doubts.releases import RELEASES
 from tariffs.billing.review import review
 from tariffs.billing.selection import Scope
 from tariffs.outputs import BILLS, HELD, LINES, VOLUMES
@@ -27,9 +28,12 @@ class MemoryLedger(Ledger):
     def volumes(self, since):
         return self.issued["volumes"].lazy()
 
-    def run(self, contracts, facts, as_of):
+    def run(self, contracts, facts, as_of, released=None):
+        """`released` are held bills."""
+        held = HELD.empty() if released is None else released
+        releases = RELEASES.conform(held, empty=RELEASES.columns)
         since = contracts.select(pl.col("ean").unique(), since=EARLIEST)
-        found = review(contracts, since, facts, self, Scope(as_of))
+        found = review(contracts, since, facts, self, Scope(as_of, releases=releases))
         numbers = {
             draft: f"{SELF_BILLED_SERIES if draft.endswith('S') else 'B'}{place:08}"
             for place, draft in enumerate(found.proposal.bills["number"], len(self) + 1)

@@ -33,6 +33,7 @@ _LEFT_OUT = (
         "warehouse/derived",
         "warehouse/settle.duckdb",
         "warehouse/staging",
+        "warehouse/proposal",
         "warehouse/workspace.yaml",
     ),
     *("warehouse/rendered/lock", "warehouse/rendered/busy", "warehouse/dagster/storage"),

@@ -6,6 +6,7 @@ from functools import partial
 import polars as pl
 
 from tariffs.billing.bill_tables import BILL_TABLES, bill_table
+from tariffs.billing.doubts.releases import RELEASES
 from tariffs.inputs import CONTRACTS, PEAKS, PRICES, PROFILES, PUBLISHED_INDICES, READS
 from tariffs.market.indices import DAILY_SUMS
 from tariffs.metering.intervals import INTERVALS, ROW_KEY, SLOT_COLUMNS
@@ -13,8 +14,11 @@ from tariffs.metering.readings import LONG_READINGS, READINGS
 from tariffs.metering.usage import MEASURED_PEAKS, USAGE
 from tariffs.outputs import HELD, INDICES
 from tariffs.periods import END, SLOT, START, instant_of
+from tariffs.schema import Table
 from warehouse.home.folder import Home
-from warehouse.store import derived, records, state
+from warehouse.settlement.approval import APPROVALS
+from warehouse.store import decisions, derived, records, state
+from warehouse.store.cancelled import CANCELLED_BILLS
 from warehouse.store.derived import bills
 from warehouse.store.derived.prices import market_of
 from warehouse.store.ledger import published
@@ -23,6 +27,10 @@ from warehouse.store.records.catalog import FILES, Records
 
 def _indices(home: Home) -> pl.LazyFrame:
     return pl.defer(lambda: market_of(home).all_indices(), schema=INDICES.schema)
+
+
+def _decided(home: Home, table: Table) -> pl.LazyFrame:
+    return decisions.read(home, table).lazy()
 
 
 def _bill_table(home: Home, name: str) -> pl.LazyFrame:
@@ -56,6 +64,8 @@ VIEWS: dict[str, Callable[[Home], pl.LazyFrame]] = {
     **{table.name: partial(published.scan, table=table) for table in published.LEDGER_TABLES},
     **{name: partial(_bill_table, name=name) for name in BILL_TABLES},
     HELD.name: lambda home: state.read(home, HELD).lazy(),
+    RELEASES.name: lambda home: state.read(home, RELEASES).lazy(),
+    **{table.name: partial(_decided, table=table) for table in (APPROVALS, CANCELLED_BILLS)},
     INDICES.name: _indices,
     FILES.name: lambda home: Records.of(home).files(),
     READS.name: _reads,

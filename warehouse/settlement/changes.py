@@ -47,7 +47,7 @@ def needing_a_look(
             progress.filter(pl.col("next_due") <= as_of).select("ean", "since"),
             checked.filter(_SINCE < pl.col("checked_until")).select("ean", "since"),
             own.filter("reshapes").select("ean", "since"),
-            _billed_on_other_tariffs(records, known, tariffs).with_columns(since=EARLIEST),
+            _billed_between_nights(records, known, tariffs).with_columns(since=EARLIEST),
         ]
     )
     open_work = progress.filter(of_eans(wanted["ean"])).select("ean", "since")
@@ -68,8 +68,12 @@ def _market_change(records: Records, after: int) -> date:
     return min(pl.concat(days)["since"], default=date.max)
 
 
-def _billed_on_other_tariffs(records: Records, known: Known, tariffs: TariffSet) -> pl.DataFrame:
-    """A backfill or a killed night may have used a rate or card that was taken back since."""
+def _billed_between_nights(records: Records, known: Known, tariffs: TariffSet) -> pl.DataFrame:
+    """A backfill or a killed night may have used a rate or card that was taken back since.
+
+    A cancelled bill is due again.
+    """
     later = range(known.last_batch + 1, published.last_batch(records.home) + 1)
     bills = published.scan(records.home, BILLS, later)
-    return bills.filter(pl.col("tariff_set") != tariffs.fingerprint).select("ean").collect()
+    is_other = pl.col("tariff_set") != tariffs.fingerprint
+    return bills.filter(is_other | pl.col("cancels")).select("ean").collect()

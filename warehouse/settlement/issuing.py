@@ -3,19 +3,18 @@
 import shutil
 from collections.abc import Callable
 from dataclasses import dataclass
-from pathlib import Path
 
 import polars as pl
 
-from tariffs.billing.review import PROGRESS
+from tariffs.billing.review import PROGRESS, reopened
 from tariffs.errors import SettleError
 from tariffs.facts import of_eans
 from tariffs.outputs import BILLS, HELD
-from warehouse.home.atomic import keep_bytes, sha256_of, write_parquet
-from warehouse.home.folder import SETTINGS_FILE, Home
-from warehouse.home.supplier import Supplier
+from warehouse.home.atomic import write_parquet
+from warehouse.home.folder import Home
 from warehouse.home.tariff_files import load_tariffs
-from warehouse.settlement import recheck
+from warehouse.settlement import approval, proposals, recheck
+from warehouse.settlement.letterhead import supplier_at_issue
 from warehouse.settlement.plan import Basis, Order, Plan, make_plan, stored_plan
 from warehouse.settlement.rating import staged_review
 from warehouse.store import derived, restored, state
@@ -43,25 +42,34 @@ def issue(
     run_id: str | None = None,
 ) -> Issued:
     """The caller is `writing`. Each slice is one batch; a rerun does what is left."""
-    supplier, stop = _supplier(home), restored.hold(home)
+    supplier, stop = supplier_at_issue(home), restored.hold(home)
     with writer.opened(home) as ledger:
         records, plan = Records.of(home), stored_plan(home, order.run_id)
         # Another run may have loaded or issued since this one rated.
         if plan is None or plan.basis != Basis.of(records, load_tariffs(home)):
             plan = make_plan(home, order)
+        gate, proposed = approval.gate_of(home, plan), proposals.ProposalWriter(home, plan.order)
         batches, held, progress, closed = [], [HELD.empty()], [PROGRESS.empty()], []
         surprises = [BILLS.empty()]
         for number in range(plan.slices):
             on_progress(number, plan.slices)
             reviewed = staged_review(home, plan, number)
             proposal = reviewed.proposal
+            held.append(reviewed.held)
+            progress.append(reviewed.progress)
             if stop:
                 held.append(_stopped(proposal.bills, stop))
-            elif proposal.bills.height:
-                is_unforeseen = recheck.is_unforeseen(proposal, plan.looks(home, number))
-                if is_unforeseen.any():
-                    # A stored sum may be at fault, and would undo the correction on a later night.
-                    shutil.rmtree(derived.folder(home), ignore_errors=True)
+                continue
+            is_unforeseen = recheck.is_unforeseen(proposal, plan.looks(home, number))
+            if is_unforeseen.any():
+                # A stored sum may be at fault, and would undo the correction on a later night.
+                shutil.rmtree(derived.folder(home), ignore_errors=True)
+            if (waits := gate.waits(proposal)).any():
+                proposed.add(waiting := proposal.only(waits))
+                held.append(gate.held(waiting))
+                progress[-1] = reopened(reviewed.progress, waiting)
+                proposal, is_unforeseen = proposal.only(~waits), is_unforeseen.filter(~waits)
+            if proposal.bills.height:
                 bills = ledger.issue(
                     proposal,
                     supplier=supplier,
@@ -72,8 +80,10 @@ def issue(
                 batches.append(bills["batch"][0])
                 closed.append(bills.filter(pl.col("kind") != "advance").select(_ISSUED))
                 surprises.append(bills.filter(is_unforeseen))
-            held.append(reviewed.held)
-            progress.append(reviewed.progress)
+    if proposed.slices:
+        proposed.keep(plan.basis.model_copy(update={"last_batch": published.last_batch(home)}))
+    elif order.span is None:
+        proposals.discard(home)
     before = state.read(home, HELD)
     reviewed_eans = pl.concat(progress)["ean"]
     now_held = _all_held(plan, before, pl.concat(held), reviewed_eans, closed, records)
@@ -90,33 +100,6 @@ def _stopped(bills: pl.DataFrame, stop: SettleError) -> pl.DataFrame:
     # No amount: `settle release` does not free these.
     why = {"reason": pl.lit(stop.problem), "remedy": pl.lit(stop.remedy), "total_eur": None}
     return HELD.conform(bills.with_columns(**why), empty=["doubts"])
-
-
-def _supplier(home: Home) -> str:
-    """The settings as JSON, with the logo as a copy that stays as it is."""
-    supplier = home.section("supplier", Supplier)
-    _refuse_placeholders(home, supplier)
-    if not supplier.logo:
-        return supplier.model_dump_json()
-    logo = home.root / supplier.logo
-    if not logo.is_file():
-        place = f"{SETTINGS_FILE}, [supplier]"
-        raise SettleError(f"there is no logo {supplier.logo}.", "Correct it.", place=place)
-    kept = Path("warehouse", "logos", sha256_of(logo) + logo.suffix.lower())
-    keep_bytes(home.root / kept, logo.read_bytes())
-    return supplier.model_copy(update={"logo": kept.as_posix()}).model_dump_json()
-
-
-def _refuse_placeholders(home: Home, supplier: Supplier) -> None:
-    """A settings file that was cut short is still valid, and would name a made-up account."""
-    latest = published.scan(home, BILLS, published.batch_list(home)["batch"].tail(1))
-    for text in latest.select("supplier").head(1).collect().to_series():
-        earlier = Supplier.model_validate_json(text)
-        for name in ("name", "vat_number", "iban"):
-            if getattr(supplier, name) == getattr(Supplier(), name) != getattr(earlier, name):
-                problem = f"`{name}` is back at its placeholder, though the last bills had one."
-                remedy = "Fill it in, or put the file back from a backup."
-                raise SettleError(problem, remedy, place=f"{SETTINGS_FILE}, [supplier]")
 
 
 def _all_held(

@@ -1,5 +1,7 @@
 """Rating one slice of a plan. It needs no lock, and can be repeated on any machine."""
 
+from collections.abc import Iterator
+
 import polars as pl
 
 from tariffs.billing.proposal import Proposal
@@ -46,6 +48,15 @@ def rate_slice(home: Home, plan: Plan, number: int) -> int:
     ):
         write_parquet(plan.path(home, number, table.name), rows)
     return proposal.bills.height
+
+
+def staged_corrections(home: Home, plan: Plan) -> Iterator[Proposal]:
+    """The proposals of the slices that correct something. It rates those that are not staged."""
+    for number in range(plan.slices):
+        if not plan.path(home, number, PROGRESS.name).exists():
+            rate_slice(home, plan, number)
+        if read_parquet(plan.path(home, number, BILLS.name))["corrects"].count():
+            yield staged_review(home, plan, number).proposal
 
 
 def staged_review(home: Home, plan: Plan, number: int) -> Review:

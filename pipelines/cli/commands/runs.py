@@ -15,7 +15,6 @@ from pipelines.cli.commands._options import (
     say,
     strict_option,
     warn_if_ahead,
-    writing_home,
 )
 from pipelines.cli.commands._output import output_options, write_table
 from pipelines.cli.group import main
@@ -191,18 +190,3 @@ def fetch_command(
             say(f"{result.source}: nothing new.")
     if errors := [f"{result.source}: {result.error}" for result in results if result.error]:
         raise SettleError("\n".join(errors))
-
-
-@main.command("release")
-@click.argument("ean")
-def release_command(ean: str) -> None:
-    """Accept a connection's implausible bills, for the next run to issue.
-
-    Only these amounts are accepted: a bill that changes again is held again.
-    """
-    from warehouse.store import state
-
-    with writing_home() as home:
-        released = state.release(home, ean)
-    for start, end, total in released.select("period_start", "period_end", "total_eur").rows():
-        say(f"Released {start} to {end}, EUR {total}. The next run issues it.")

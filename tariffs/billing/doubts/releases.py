@@ -1,11 +1,12 @@
 """The doubts that someone has looked at and let through."""
 
 import polars as pl
+from polars._typing import PolarsDataType
 
 from tariffs.schema import Table
 from tariffs.units import EUR, INSTANT
 
-WHO_AND_WHY = {
+WHO_AND_WHY: dict[str, tuple[PolarsDataType, str]] = {
     "decided_at": (INSTANT, "When"),
     "decided_by": (pl.String, "Who"),
     "reason": (pl.String, "Why, in their words"),

@@ -24,6 +24,7 @@ from tariffs.wording import shortened
 from warehouse.audit.checks.finding import MOST_NAMED, Finding, Subject
 from warehouse.audit.checks.tally import tallied
 from warehouse.home.atomic import write_bytes
+from warehouse.settlement.proposals import waiting_bills
 from warehouse.store import state
 
 # A correction below `min_correction_eur` is not issued. At a cent a kWh, a euro is this much.
@@ -125,7 +126,7 @@ def kwh_balance(subject: Subject) -> Finding:
     known, settled_on = state.known(home), _settled_on(subject)
     fated = partial(
         with_fate,
-        held=state.read(home, HELD),
+        held=pl.concat([state.read(home, HELD), waiting_bills(home)], how="diagonal"),
         tolerance_wh=int(
             subject.limits.balance_kwh * 1000 + rules.min_correction_eur * _WH_PER_EUR
         ),

@@ -10,7 +10,7 @@ import polars as pl
 
 from tariffs.billing.billed import LINE_ACCOUNT, SELF_BILLED_SERIES
 from tariffs.billing.numbering import BILL_SERIES
-from tariffs.billing.totals import totals
+from tariffs.billing.totals import ADJUSTMENT, totals
 from tariffs.errors import SettleError
 from tariffs.outputs import BILLS, LINES
 from tariffs.periods import EARLIEST
@@ -25,7 +25,7 @@ _TOTALS = ("net_eur", "vat_eur", "total_eur")
 _SAME = (*LINE_ACCOUNT, "component", "start", "end", "register", "unit_price_eur", "vat_rate")
 _OPPOSITE = ("quantity", "amount_eur")
 _TARGET = ["reverses", "reverses_position"]
-_COLUMNS = ("number", "position", *_TARGET, *_SAME, *_OPPOSITE)
+_COLUMNS = ("number", "position", *_TARGET, *_SAME, *_OPPOSITE, ADJUSTMENT)
 _NUMBER = pl.col("number")
 
 

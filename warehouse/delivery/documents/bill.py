@@ -26,7 +26,7 @@ def content(document: Document) -> dict[str, Any]:
         "number": bill.number,
         "imprint": imprint.of({name: getattr(bill, name) for name in _IMPRINTED}),
         "page": say("head.page"),
-        "title": say(f"kind.{bill.kind}"),
+        "title": say("kind.cancellation" if bill.cancels else f"kind.{bill.kind}"),
         "subtitle": (
             f"{say(f'head.{bill.commodity}')} {say.period(bill.period_start, bill.period_end)}"
         ),
@@ -68,7 +68,8 @@ def _notices(document: Document, say: Language) -> list[str]:
         "advance": bill.kind == "advance",
         "final": bill.kind == "final",
         "self_billing": document.is_self_billed,
-        "correction": bill.corrects and not document.withdraws_final,
+        "correction": bill.corrects and not (document.withdraws_final or bill.cancels),
+        "cancelled": bill.cancels,
         # If nothing stands again, the whole contract may have been withdrawn.
         "goes_on" if billed_now else "withdrawn": document.withdraws_final,
         "late": bill.late,

@@ -35,6 +35,7 @@ class Line:
     estimated: bool | None
     reverses: str | None
     account: str | None
+    vat_adjustment_eur: Decimal | None
 
     def negated(self) -> "Line":
         return replace(self, quantity=-self.quantity, amount_eur=-self.amount_eur)
@@ -73,6 +74,7 @@ class Bill:
     pricing: str
     supply_start: date | None
     supplier: str
+    cancels: bool | None
 
 
 class Earlier(NamedTuple):
@@ -132,10 +134,12 @@ def net(lines: Iterable[Line]) -> Decimal:
 def vat_totals(lines: Iterable[Line]) -> list[VatTotal]:
     """Base and VAT per rate, highest rate first."""
     bases: dict[Decimal, Decimal] = defaultdict(Decimal)
+    cents: dict[Decimal, Decimal] = defaultdict(Decimal)
     for line in lines:
         bases[line.vat_rate] += line.amount_eur
+        cents[line.vat_rate] += line.vat_adjustment_eur or 0
     return [
-        VatTotal(rate, base, Decimal(scaled(base * rate, 2)).scaleb(-2))
+        VatTotal(rate, base, Decimal(scaled(base * rate, 2)).scaleb(-2) + cents[rate])
         for rate, base in sorted(bases.items(), reverse=True)
     ]
 
@@ -176,7 +180,7 @@ class Document:
     def withdraws_final(self) -> bool:
         """It takes a final bill back whole. Its other lines are what that bill had deducted."""
         bill = self.bill
-        if bill.kind != "correction" or not bill.corrects:
+        if bill.kind != "correction" or not bill.corrects or bill.cancels:
             return False
         closing = [line for line in self.lines if line.account == "closing"]
         return (

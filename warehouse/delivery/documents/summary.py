@@ -24,11 +24,14 @@ def summary(document: Document, say: Language) -> dict[str, Any]:
         return entry("plain", say(f"section.{section}"), *old_and_new(lines)) | {"remark": hint}
 
     main = document.changes if bill.corrects else document.charges
-    compares = bill.corrects and not document.withdraws_final
-    if document.withdraws_final:
+    takes_back = "cancelled" if bill.cancels else "withdrawn" * document.withdraws_final
+    compares = bill.corrects and not takes_back
+    if takes_back:
         again = [line for line in main if not line.reverses]
         rows = [
-            entry("plain", say("summary.withdrawn", number=bill.corrects), net(main) - net(again))
+            entry(
+                "plain", say(f"summary.{takes_back}", number=bill.corrects), net(main) - net(again)
+            )
         ]
         rows += [entry("plain", say("summary.again"), net(again))] if again else []
     else:

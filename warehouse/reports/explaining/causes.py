@@ -91,7 +91,9 @@ def _with_causes(lines: pl.DataFrame, bills: pl.DataFrame, live: pl.DataFrame) -
         & (is_own | ~IS_REVERSAL)
     )
     cause = (
-        pl.when(is_changed)
+        pl.when("cancels")
+        .then(pl.lit("cancelled"))
+        .when(is_changed)
         .then(None)
         .when(is_withdrawn)
         .then(pl.lit("withdrawn"))
@@ -101,7 +103,9 @@ def _with_causes(lines: pl.DataFrame, bills: pl.DataFrame, live: pl.DataFrame) -
     )
     return (
         lines.join(was, on=LINE_ACCOUNT, how="left")
-        .join(bills.select("number", "corrects", "period_start", "period_end"), on="number")
+        .join(
+            bills.select("number", "corrects", "cancels", "period_start", "period_end"), on="number"
+        )
         .with_columns(
             cause=cause,
             step=pl.when(IS_REVERSAL).then(_DEDUCTED).otherwise(_BILLED),

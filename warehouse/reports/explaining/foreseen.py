@@ -41,14 +41,7 @@ def outline_of(foreseen: DryRun, quarters: str) -> Outline:
         _documents("Would be billed", documents.filter(~corrects), causes),
         Section(
             "Would be held",
-            [
-                Item(
-                    row["ean"] or "No EAN",
-                    days(row["period_start"], row["period_end"]) if row["period_start"] else "",
-                    notes=(f"{row['reason']} {row['remedy']}",),
-                )
-                for row in held.head(_MOST_SHOWN).iter_rows(named=True)
-            ],
+            held_items(held.head(_MOST_SHOWN)),
             rest_note(held.height - _MOST_SHOWN),
         ),
     ]
@@ -60,6 +53,17 @@ def outline_of(foreseen: DryRun, quarters: str) -> Outline:
         verdict if documents.height else "It would issue nothing.",
         why=filled(sections),
     )
+
+
+def held_items(held: pl.DataFrame) -> list[Item]:
+    return [
+        Item(
+            row["ean"] or "No EAN",
+            days(row["period_start"], row["period_end"]) if row["period_start"] else "",
+            notes=(f"{row['reason']} {row['remedy']}",),
+        )
+        for row in held.iter_rows(named=True)
+    ]
 
 
 def _documents(title: str, documents: pl.DataFrame, causes: pl.DataFrame) -> Section:

@@ -56,7 +56,7 @@ def _of_document(report: Report) -> Outline:
         ],
         "To the customer, VAT included" if total < 0 else "To pay, VAT included",
         euros(abs(total)),
-        filled([_causes(report)]),
+        filled([_causes(report), _decisions(report)]),
         [summary, *charges],
         filled([*input_sections(report), _run(report)]),
     )
@@ -118,6 +118,18 @@ def _causes(report: Report) -> Section:
         for row in rows
     ]
     return Section("What changed", items, _REPLAY, euros(report["total_eur"]))
+
+
+def _decisions(report: Report) -> Section:
+    items = [
+        Item(
+            f"{row['decision'].capitalize()} by {row['decided_by'] or 'someone unrecorded'}",
+            row["decided_at"] or "",
+            notes=tuple(filter(None, (row["about"], row["reason"] and f"Why: {row['reason']}"))),
+        )
+        for row in report["decisions"]
+    ]
+    return Section("Decisions", items)
 
 
 def _run(report: Report) -> Section:

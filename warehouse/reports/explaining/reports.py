@@ -1,7 +1,6 @@
 """A document or a connection, explained as plain data. docs/explain.md describes the keys."""
 
 import json
-import re
 from datetime import date, datetime
 from decimal import Decimal
 from typing import Any
@@ -10,7 +9,7 @@ import polars as pl
 
 from tariffs.billing.billed import IS_REVERSAL
 from tariffs.billing.earlier_lines import with_price_facts
-from tariffs.billing.totals import totals
+from tariffs.billing.totals import ADJUSTMENT, totals
 from tariffs.errors import SettleError
 from tariffs.outputs import BILLS, HELD, LINES
 from tariffs.units import plain
@@ -21,6 +20,7 @@ from warehouse.home.folder import Home
 from warehouse.home.tariff_files import load_snapshot, snapshot_path
 from warehouse.intake.loading import unread
 from warehouse.reports.explaining.causes import attributed
+from warehouse.reports.explaining.decisions import decisions_about
 from warehouse.reports.explaining.differences import Knowledge
 from warehouse.reports.explaining.trace import Row, Trace
 from warehouse.settlement.drafts import draft
@@ -35,7 +35,7 @@ Report = dict[str, Any]
 _HEADING = (
     *("number", "kind", "customer_id", "name", "ean", "commodity", "operator", "card", "product"),
     *("period_start", "period_end", "issued_on", "net_eur", "vat_eur", "total_eur", "corrects"),
-    *("run_id", "batch", "last_file", "tariff_set"),
+    *("run_id", "batch", "last_file", "tariff_set", "cancels"),
 )
 _LISTED = (
     *("number", "kind", "customer_id", "period_start", "period_end", "issued_on"),
@@ -45,7 +45,7 @@ _LISTED = (
 
 def explain_document(home: Home, number: str) -> Report:
     """From the files and tariffs that the document knew, whatever was loaded since."""
-    bill = _bill(home, number)
+    bill = published.document(home, number)
     of_ean, own = pl.col("ean") == bill["ean"], pl.col("number") == bill["number"]
     bills, lines = (
         published.scan(home, table, [bill["batch"]]).filter(of_ean).collect()
@@ -66,10 +66,11 @@ def explain_document(home: Home, number: str) -> Report:
             "corrected_by": later["number"].to_list(),
             "tariff_file": home.place(snapshot_path(home, bill["tariff_set"])),
             "causes": causes,
+            "decisions": decisions_about(home, bill),
             "changed_kwh": _changed_kwh(home, bill) if bill["corrects"] else [],
             "vat": _vat(lines),
         }
-        | _inputs(trace, lines, is_metered=bill["kind"] != "advance")
+        | _inputs(trace, lines, is_metered=bill["kind"] != "advance" and not bill["cancels"])
     )
 
 
@@ -103,17 +104,6 @@ def _implausible_lines(home: Home, held: pl.DataFrame) -> pl.DataFrame:
     return draft(home, start, end, [ean]).lines
 
 
-def _bill(home: Home, number: str) -> Row:
-    short = re.fullmatch(r"(S?B)?(\d{1,8})", number.strip().upper())
-    wanted = f"{short[1] or 'B'}{short[2]:0>8}" if short else number
-    is_it = (pl.col("number") == wanted) | (pl.col("reference") == number)
-    found = published.scan(home, BILLS).filter(is_it).collect()
-    if found.is_empty():
-        remedy = "`settle export bills` lists the numbers. For a connection, use --ean."
-        raise SettleError(f"There is no document {number!r}.", remedy)
-    return found.row(0, named=True)
-
-
 def _changed_kwh(home: Home, bill: Row) -> list[Row]:
     [document] = stored.load(home, bill["batch"], [bill["number"]])
     return [
@@ -124,11 +114,13 @@ def _changed_kwh(home: Home, bill: Row) -> list[Row]:
 
 def _vat(lines: pl.DataFrame) -> pl.DataFrame:
     rates = totals(lines.with_columns(rate="vat_rate"), "rate").sort("rate")
-    rate = plain(pl.col("rate"))
+    cents = lines.drop_nulls(ADJUSTMENT).group_by(rate="vat_rate").agg(pl.sum(ADJUSTMENT))
+    rates = rates.join(cents, on="rate", how="left", maintain_order="left")
+    rate, adjusted = plain(pl.col("rate")), pl.format(" + ({})", ADJUSTMENT)
     return rates.select(
         vat_rate="rate",
         net_eur="net_eur",
-        working=pl.format("{} * {}", "net_eur", rate),
+        working=pl.format("{} * {}", "net_eur", rate) + adjusted.fill_null(""),
         vat_eur="vat_eur",
     )
 

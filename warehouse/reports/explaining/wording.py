@@ -26,6 +26,7 @@ _CAUSES = {
     "due": "Charges not billed before",
     "deducted": "Earlier bills deducted",
     "withdrawn": "No longer supplied on these days",
+    "cancelled": "Cancelled by hand",
     "vat_rounding": "VAT rounding",
 }
 _MOST_INPUTS = 4

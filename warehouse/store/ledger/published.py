@@ -1,12 +1,15 @@
 """The ledger as readers see it: a Parquet file per table and batch, which never changes."""
 
+import re
 from collections.abc import Iterable
 from datetime import date
 from pathlib import Path
+from typing import Any
 
 import polars as pl
 
 from tariffs.billing.billed import Ledger
+from tariffs.errors import SettleError
 from tariffs.outputs import BILLS, LINES, VOLUMES
 from tariffs.periods import EARLIEST
 from tariffs.schema import Table
@@ -67,6 +70,18 @@ def scan(home: Home, table: Table, batches: Iterable[int] | None = None) -> pl.L
     chosen = range(1, last_batch(home) + 1) if batches is None else batches
     paths = [path_of(home, table, batch) for batch in chosen]
     return scan_parquet(paths, table.schema) if paths else table.empty().lazy()
+
+
+def document(home: Home, number: str) -> dict[str, Any]:
+    """By its number, as B00000012 or 12, or by its payment reference."""
+    short = re.fullmatch(r"(S?B)?(\d{1,8})", number.strip().upper())
+    wanted = f"{short[1] or 'B'}{short[2]:0>8}" if short else number
+    is_it = (pl.col("number") == wanted) | (pl.col("reference") == number)
+    found = scan(home, BILLS).filter(is_it).collect()
+    if found.is_empty():
+        remedy = "`settle export bills` lists the numbers. For a connection, use --ean."
+        raise SettleError(f"There is no document {number!r}.", remedy)
+    return found.row(0, named=True)
 
 
 def ending_after(home: Home, table: Table, day: date) -> pl.LazyFrame:

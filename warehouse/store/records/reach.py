@@ -192,7 +192,7 @@ def of_rates_and_rules(old: TariffSet, new: TariffSet) -> date:
     if old.fingerprint == new.fingerprint:
         return OPEN_END
     moved = any(new.regions.get(area) != region for area, region in old.regions.items())
-    if moved or old.rules != new.rules:
+    if moved or old.rules != new.rules.model_copy(update={"approval": old.rules.approval}):
         return EARLIEST
     # The same rate may have been cut in two, so compare the rates in force at each boundary.
     tables = [each.rate_table.drop("source") for each in (old, new)]

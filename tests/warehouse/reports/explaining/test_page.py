@@ -56,13 +56,17 @@ def test_users_text_stays_text(opened):
 def test_the_bars_are_drawn_in_proportion_to_the_days(opened):
     report, tab, _ = opened
     heights = tab.eval_on_selector_all(
-        "rect.offtake-derived", "bars => bars.map(bar => bar.getBoundingClientRect().height)"
+        "rect",
+        "bars => bars.filter(bar => bar.textContent.endsWith('kWh offtake'))"
+        ".map(bar => bar.getBoundingClientRect().height)",
     )
     kwh = [float(row["kwh"]) for row in report["days"]]
     assert len(heights) == 31
     assert min(heights) > 50
     assert heights == pytest.approx([each * heights[0] / kwh[0] for each in kwh], abs=0.1)
-    assert tab.locator("path.market").bounding_box()["height"] > 20
+    steps = [each.bounding_box()["y"] for each in tab.locator("path[stroke-width='0.6']").all()]
+    assert len(steps) == 31
+    assert max(steps) - min(steps) > 20
 
 
 @pytest.mark.parametrize("width", [360, 1280])

@@ -1,0 +1,106 @@
+"""The credit note that takes a document back, so that its period can be billed anew."""
+
+from datetime import date, timedelta
+from typing import Any
+
+import polars as pl
+
+from tariffs.billing.billed import IS_REVERSAL, LINE_ACCOUNT, SELF_BILLED_SERIES, Ledger, live_lines
+from tariffs.billing.difference import reversals
+from tariffs.billing.proposal import UNNUMBERED, Proposal
+from tariffs.billing.totals import ADJUSTMENT, totals
+from tariffs.billing.vat_return import IS_CORRECTION, with_vat_returned
+from tariffs.catalogue.rules import Rules
+from tariffs.errors import SettleError
+from tariffs.outputs import BILLS, LINES, VOLUMES
+from tariffs.periods import EARLIEST
+
+_NUMBER, _BATCH = pl.col("number"), pl.col("batch")
+_APART = _NUMBER.str.starts_with(SELF_BILLED_SERIES)
+_PERIOD = ("customer_id", "period_start", "period_end")
+
+
+def credit_notes(bill: dict[str, Any], ledger: Ledger, rules: Rules, day: date) -> Proposal:
+    """A bill goes with its corrections and its self-billed twin, and what it deducted stands again.
+
+    The note names the customer as the bill did, right or wrong.
+    """
+    bills, lines = (
+        rows(EARLIEST).filter(ean=bill["ean"]).collect() for rows in (ledger.bills, ledger.lines)
+    )
+    lines = lines.join(bills.select("number", "batch"), on="number", maintain_order="left")
+    undone = _undoing(bill, bills, lines).with_columns(
+        number=pl.when("apart").then(pl.lit(f"{UNNUMBERED}S")).otherwise(pl.lit(UNNUMBERED)),
+        position=pl.int_range(1, pl.len() + 1).over("apart"),
+    )
+    heads = (
+        _family(bill, bills)
+        .sort("number")
+        .with_columns(apart=_APART, corrects="number")
+        .unique("apart", keep="first")
+        .drop("number", "net_eur", "vat_eur", "total_eur")
+        .join(undone.select("apart", "number").unique(), on="apart")
+        .with_columns(
+            kind=pl.when("apart").then("kind").otherwise(pl.lit("correction")),
+            issued_on=day,
+            due_on=day + timedelta(days=rules.payment_term_days),
+            late=pl.col("period_end").dt.offset_by("2y") < day,
+            cancels=True,
+        )
+    )
+    undone = with_vat_returned(undone, heads, heads["number"], ledger)
+    notes = heads.join(totals(undone, "number"), on="number").sort("number")
+    return Proposal(BILLS.conform(notes), LINES.conform(undone), VOLUMES.empty())
+
+
+def _family(bill: dict[str, Any], bills: pl.DataFrame) -> pl.DataFrame:
+    """The documents that are taken back together. A correction goes alone."""
+    own = bills.filter(number=bill["number"])
+    if own.filter(IS_CORRECTION).height:
+        return own
+    same_period = bills.filter(**{name: bill[name] for name in _PERIOD})
+    # An advance can cover the same days as a monthly or final bill.
+    is_alike = (pl.col("kind") == "advance") == (bill["kind"] == "advance")
+    originals = same_period.filter(is_alike, ~IS_CORRECTION, _BATCH >= bill["batch"])
+    twins = originals.filter((_BATCH == bill["batch"]) | (pl.col("kind") == "self_billing"))
+    if (successors := originals.join(twins, on="number", how="anti")).height:
+        problem = f"{bill['number']} was taken back, and {successors['number'][-1]} replaces it."
+        raise SettleError(problem, "Cancel that one, if it is wrong too.")
+    later = same_period.filter(IS_CORRECTION, pl.col("corrects").is_in(twins["number"].implode()))
+    return pl.concat([twins, later])
+
+
+def _undoing(bill: dict[str, Any], bills: pl.DataFrame, lines: pl.DataFrame) -> pl.DataFrame:
+    family = _family(bill, bills)
+    in_family = _NUMBER.is_in(family["number"].implode())
+    is_original = family.filter(~IS_CORRECTION).height > 0
+    is_own = pl.all_horizontal(
+        is_original,
+        pl.col("customer_id") == bill["customer_id"],
+        pl.col("account_start") == bill["period_start"],
+        pl.when(bill["kind"] == "advance")
+        .then(pl.col("account") == "advance")
+        .otherwise(
+            (pl.col("account") != "advance") & (pl.col("account_end") == bill["period_end"])
+        ),
+    )
+    # Another period is put back only while no later document has built on it.
+    is_latest = (_BATCH.filter(in_family).max() == _BATCH.max()).over(LINE_ACCOUNT)
+    lines = lines.with_columns(own=is_own, latest=is_latest.fill_null(False), apart=_APART)
+    live = live_lines(lines.lazy()).collect()
+    others = lines.filter(in_family, ~pl.col("own"))
+    if live.filter("own").is_empty() if is_original else not others["latest"].all():
+        touched = lines.filter("own" if is_original else in_family).select(LINE_ACCOUNT).unique()
+        last = lines.join(touched, on=LINE_ACCOUNT).sort("batch", "number")["number"][-1]
+        raise SettleError(
+            f"{bill['number']} no longer stands: {last} has deducted, changed or cancelled it.",
+            f"If that is a bill, cancel {last} first.",
+        )
+    cited = others.filter("latest", IS_REVERSAL).select(
+        number="reverses", position="reverses_position"
+    )
+    again = lines.filter(~in_family).join(cited, on=["number", "position"], how="semi")
+    standing = live.filter(pl.col("own") | (in_family & pl.col("latest")))
+    return pl.concat([reversals(standing), again.drop("number", "position")], how="diagonal").drop(
+        ADJUSTMENT
+    )

@@ -1,0 +1,46 @@
+"""What people decided about a document: who released, approved or cancelled it, and why."""
+
+from typing import Any
+
+import polars as pl
+
+from tariffs.billing.doubts.releases import RELEASES, WHO_AND_WHY
+from tariffs.outputs import BILLS
+from warehouse.home.folder import Home
+from warehouse.settlement.approval import APPROVALS
+from warehouse.store import decisions, state
+from warehouse.store.cancelled import CANCELLED_BILLS
+from warehouse.store.ledger import published
+
+
+def decisions_about(home: Home, bill: dict[str, Any]) -> pl.DataFrame:
+    """Each with its `decision`, and what it was `about`."""
+    start, end = bill["period_start"], bill["period_end"]
+    is_own = (pl.col("ean") == bill["ean"]) & (pl.col("period_start") == start)
+    market = "ttf" if bill["commodity"] == "gas" else "epex_be"
+    is_priced_on = pl.all_horizontal(
+        bill["kind"] != "advance",
+        pl.col("ean").is_null(),
+        pl.col("doubts").str.starts_with(f"price/{market}/"),
+        pl.col("period_start").is_between(start, end, closed="left"),
+    )
+    releases = state.read(home, RELEASES).with_columns(about="held_for")
+    approvals = decisions.read(home, APPROVALS).filter(run_id=bill["run_id"])
+    # A credit note, the document that it cancels, and the one that bills those days anew.
+    notes = published.scan(home, BILLS).filter(
+        "cancels", is_own, period_end=end, customer_id=bill["customer_id"]
+    )
+    credited = notes.group_by("run_id").agg(note=pl.col("number").sort().str.join(" and "))
+    cancelled = decisions.read(home, CANCELLED_BILLS).join(credited.collect(), on="run_id")
+    found = {
+        "released": releases.filter(is_own, period_end=end),
+        "accepted": releases.filter(is_priced_on),
+        "approved": approvals.with_columns(about="Proposal " + pl.col("proposal") + "."),
+        "cancelled": cancelled.with_columns(
+            about=pl.format("{} was credited in full by {}.", "number", "note")
+        ),
+    }
+    return pl.concat(
+        rows.with_columns(decision=pl.lit(name)).select("decision", "about", *WHO_AND_WHY)
+        for name, rows in found.items()
+    ).sort("decided_at")
