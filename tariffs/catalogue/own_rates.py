@@ -113,7 +113,8 @@ def _far_from(rate: Rate, others: list[Rate], factor: Decimal) -> Rate | None:
         *sorted(after, key=lambda each: each.valid_from)[:1],
     ]
     is_near = any(1 / factor <= rate.value / each.value <= factor for each in neighbours)
-    return neighbours[0] if neighbours and not is_near else None
+    # Nil is how a charge is abolished, and no slip of the unit gives it.
+    return neighbours[0] if neighbours and rate.value and not is_near else None
 
 
 def _doubt(

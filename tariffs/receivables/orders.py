@@ -9,6 +9,7 @@ from stdnum import iban
 
 from tariffs.receivables.books import BANK_DETAILS, Books, euros
 from tariffs.receivables.lost import awaits_assignment
+from tariffs.receivables.overtaken import overtaken
 
 # A mandate's id is sent as it was signed, so it cannot be tidied up like a name.
 _MANDATE_ID = r"^[A-Za-z0-9/?:().,'+ -]{1,35}$"
@@ -39,8 +40,13 @@ def debits(books: Books, as_of: date, max_age_days: int, paused: Collection[str]
     days = {
         day: max(earliest, next_bank_day(day - timedelta(days=1))) for day in due["due_on"].unique()
     }
+    too_large = overtaken(books).filter(pl.col("amount_eur") > pl.col("right_eur").abs())
     obstacles = {
         "the customer is in [late_payment] paused": pl.col("customer_id").is_in(list(paused)),
+        # Whether the bank carries that one out decides how much is left to collect.
+        "an earlier debit of this customer, still under way, takes more than is open": pl.col(
+            "customer_id"
+        ).is_in(too_large["customer_id"].implode()),
         "the contract has no mandate": pl.col("mandate_id").is_null(),
         "the mandate's id has characters or a length that SEPA refuses": ~pl.col(
             "mandate_id"

@@ -28,15 +28,18 @@ SUFFIXES = {"cards": (".toml",), "rates": (".toml", ".csv")}
 
 
 def load_tariffs(home: Home) -> TariffSet:
-    own_rates = [rate for path in own_files(home, "rates") for rate in _rates(path)]
     factor = home.section("holds", HoldLimits).rate_factor
-    own_rates, doubts = vetted(shipped_rates(), own_rates, factor)
+    own, doubts = vetted(shipped_rates(), own_rates(home), factor)
     return TariffSet(
         cards=shipped_cards() | _own_cards(home),
-        rates=tuple(overlay(shipped_rates(), without_overlaps(own_rates))),
+        rates=tuple(overlay(shipped_rates(), without_overlaps(own))),
         rules=home.section("billing", Rules),
         doubts=tuple(doubts),
     )
+
+
+def own_rates(home: Home) -> list[Placed]:
+    return [rate for path in own_files(home, "rates") for rate in _rates(path)]
 
 
 def keep_snapshot(home: Home, tariffs: TariffSet) -> None:

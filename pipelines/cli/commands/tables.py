@@ -31,6 +31,7 @@ def export_command(
 
     \b
     Billing     indices, bills, lines, volumes, held
+    Decisions   releases, approvals, cancelled_bills
     Inputs      files, contracts, reads, peaks, prices, profiles, published_indices
     Accounting  journal, vat, levies, unbilled, payments, balances, reminders, orders
     Findings    unclaimed, overtaken

@@ -3,11 +3,15 @@
 An event that finds nothing to happen to returns False, and is tried again the next night.
 """
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import polars as pl
+
 from tests.promises.nights import feeds, losses
 from tests.promises.nights.book import customer, days, month_after
+from tests.promises.nights.office import require_none
 from tests.promises.nights.synthetic import curves
 
 
@@ -232,6 +236,78 @@ def setting_backfilled_and_changed_back(world):
     issued = _backfill(world, max(world.day - days(95), world.opened), world.day)
     world.terms.write(world.office)
     return "correction" in issued["kind"]
+
+
+def _explained(world, number, *words):
+    said = " ".join(world.office.settle("explain", number).split())
+    require_none(
+        (each for each in words if each not in said), f"{number} says who decided, and why"
+    )
+
+
+def _can_decide(world):
+    """Not between a backup and its loss, which takes decisions with it."""
+    return not world.backup and world.sent.tables and world.sent.tables["bills"].height
+
+
+@event(nights=100, after_run=True)
+def approval(world):
+    """Two corrections are proposed, and one of them is left out."""
+    if not _can_decide(world) or not (corrected_reading(world) and corrected_reading(world)):
+        return False
+    world.terms.settings["approval"] = "true"
+    world.terms.write(world.office)
+    world.office.settle("run", "--as-of", world.day)
+    require_none(world.send()["number"], "Nothing goes out before it is approved")
+    proposed = re.findall(r"\b54\d{16}\b", world.office.settle("review", "--format", "csv"))
+    if is_played := len(set(proposed)) > 1:
+        world.office.settle("approve", "--except", proposed[0], "--by", "head", "--reason", "seen")
+        issued = world.send()
+        require_none(
+            set(issued["ean"]) ^ set(proposed[1:]) - {proposed[0]}, "What was approved goes out"
+        )
+        _explained(world, issued["number"][0], "Approved by head", "seen")
+    del world.terms.settings["approval"]
+    world.terms.write(world.office)
+    world.issue("run", "--as-of", world.day)
+    return is_played
+
+
+@event(nights=40, after_run=True)
+def cancellation(world):
+    """Any document, unless a later one has built on it. The next night bills it anew."""
+    if not _can_decide(world):
+        return False
+    for number in world.rng.choices(world.sent.tables["bills"]["number"][-200:], k=5):
+        words = ("--reason", "wrong name", "--by", "head", "--as-of", world.day)
+        world.office.settle("cancel", number, *words, may_refuse=True)
+        if (notes := world.send()).height:
+            _explained(world, notes["number"][0], "Cancelled by head", "wrong name")
+            return True
+    return False
+
+
+@event(nights=100, after_run=True)
+def withdrawn_file(world):
+    """A reading with a digit too many is held, released by mistake, billed and taken back."""
+    connection = world.pick(
+        lambda c: c.read == "monthly" and c.row["billing"] == "monthly" and _arrived(world, c)
+    )
+    if not _can_decide(world) or not connection:
+        return False
+    reading, office = _arrived(world, connection)[-1], world.office
+    office.deliver(
+        "wrong.csv", connection.reading_rows(reading.start, reading.end, reading.kwh * 10)
+    )
+    billed = world.issue("run", "--as-of", world.day).filter(ean=connection.ean)
+    file = office.table("files").filter(pl.col("name").str.ends_with("wrong.csv"))["file"].max()
+    office.settle("withdraw", file, "--reason", "typing error", "--by", "head")
+    # The fresh home never gets it.
+    office.delivered.pop()
+    undone = world.issue("run", "--as-of", world.day).filter(ean=connection.ean, kind="correction")
+    if billed.height:
+        _explained(world, undone["number"][0], "head", "typing error")
+    return billed.height > 0
 
 
 @event(nights=50)

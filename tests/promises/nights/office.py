@@ -98,6 +98,24 @@ class Office:
         )
         return result.output
 
+    def settle_and_decide(self, *command):
+        """Then releases what is doubted and approves a wave: all input here is meant as it is."""
+        decided, said = [], self.settle(*command)
+        while "Held     0 bills" not in said and self.has_command("approve"):
+            doubted = self.table("held").drop_nulls("total_eur")["ean"].unique()
+            if "Proposed" in said:
+                self.settle("review")
+                said = self.settle("approve", "--by", "analyst")
+                decided.append("approved wave")
+            elif doubted.len() and command[0] == "run":
+                self.settle("release", *doubted, "--by", "analyst")
+                said = self.settle(*command)
+                decided.append("release")
+                require_none([command] * (len(decided) > 20), "A release frees its bill")
+            else:
+                break
+        return decided
+
     def kill_run(self, as_of, stages, delay):
         """SIGKILL, `delay` seconds into a run's stage number `stages`. False if it ended first."""
         # Not a fork: the threads of Polars do not survive one.

@@ -47,12 +47,13 @@ _CARDS = {
     "own-power": {"commodity": "electricity", "index": "belpex_rlp", "period": "line_days"},
     "own-gas": {"commodity": "gas", "index": "ttf_mean", "period": "whole_quarter"},
 }
-_RATES = (
-    ("green_certificates", "electricity", "flanders", "all"),
-    ("transport", "electricity", "ores", "all"),
-    ("distribution", "electricity", "sibelga", "single"),
-    ("energy_contribution", "gas", "belgium", "household"),
-)
+# With the digits that a value starts with, to stay near the shipped one.
+_RATES = {
+    ("green_certificates", "electricity", "flanders", "all"): "0.0",
+    ("transport", "electricity", "ores", "all"): "0.0",
+    ("distribution", "electricity", "sibelga", "single"): "0.1",
+    ("energy_contribution", "gas", "belgium", "household"): "0.00",
+}
 # Each changes amounts in this book. The first value is the default.
 _CHOICES = {
     "peak_minimum_on": ('"each_month"', '"mean"'),
@@ -80,8 +81,9 @@ class Terms:
 
     def change_rate(self, rng, start):
         end = start + timedelta(days=rng.randint(10, 90))
-        value = f"0.0{rng.randint(10, 39)}"
-        self.rates[rng.choice(_RATES)] = {"start": start, "end": end, "value": value}
+        key = rng.choice(list(_RATES))
+        value = f"{_RATES[key]}{rng.randint(10, 39)}"
+        self.rates[key] = {"start": start, "end": end, "value": value}
 
     def write(self, office):
         settings = "".join(f"{name} = {value}\n" for name, value in self.settings.items())

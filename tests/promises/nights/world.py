@@ -56,7 +56,7 @@ class World:
 
     def issue(self, *command):
         """Runs a command that may issue, and gives its bills."""
-        self.office.settle(*command)
+        self.counts.update(self.office.settle_and_decide(*command))
         return self.send()
 
     def send(self):
@@ -135,6 +135,6 @@ class World:
         # Its files are not compared, and take the longest.
         settings = fresh.written["settle.toml"].replace("pdf = true", "pdf = false")
         fresh.write("settle.toml", settings.replace("[documents]", "[documents]\nubl = false"))
-        fresh.settle("run", "--as-of", self.last)
+        fresh.settle_and_decide("run", "--as-of", self.last)
         promises.check_same_amounts(self, fresh, "in a fresh home")
         require_none((name for name in EVENTS if not self.counts[name]), "Every event is played")

@@ -22,6 +22,7 @@ def vet(*changes):
     "changes",
     [
         {},
+        {"value": "0"},
         {"area": " ORES", "variant": "Single"},
         {"value": "11.63", "confirmed_by": "tester"},
         {"component": "excise", "area": "belgium", "variant": "household_0_5000", "value": "0.04"},
@@ -32,7 +33,7 @@ def test_an_ordinary_rate_passes(changes):
     assert (len(kept), doubts) == (1, [])
 
 
-@pytest.mark.parametrize("value", ["11.63", "1.163", "0.01163", "0", "-0.116"])
+@pytest.mark.parametrize("value", ["11.63", "1.163", "0.01163", "-0.116"])
 def test_a_rate_far_from_its_neighbour_is_doubted(value):
     [doubt] = vet({"value": value})[1]
     assert doubt.areas == ("ores",)
@@ -47,7 +48,7 @@ def test_two_rates_in_cents_do_not_vouch_for_each_other():
 @pytest.mark.parametrize(
     ("changes", "wrong", "areas", "variants"),
     [
-        ({"area": "ores_namur"}, "area", ("ores",), "^(single$)"),
+        ({"area": "ores_namen"}, "area", ("ores",), "^(single$)"),
         ({"variant": "singel"}, "variant", ("ores",), "^(single$)"),
         (
             {"component": "green_certificates", "area": "walonia", "variant": "all"},
@@ -67,5 +68,5 @@ def test_a_rate_that_no_bill_would_take_is_refused(changes, wrong, areas, varian
 
 def test_a_new_operator_with_several_rates_is_taken():
     transport = {"component": "transport", "variant": "all", "value": "0.025"}
-    kept, doubts = vet({"area": "ores_namur"}, {"area": "ores_namur"} | transport)
+    kept, doubts = vet({"area": "ores_namen"}, {"area": "ores_namen"} | transport)
     assert (len(kept), doubts) == (2, [])

@@ -29,6 +29,7 @@ CATALOG = (
     _of("contracts", inputs.rows_readable),
     _of("contracts", inputs.cards_fit_customers),
     _of("cards_and_rates", inputs.no_unread_files),
+    _of("cards_and_rates", inputs.own_rates_usable),
     _of("cards_and_rates", inputs.printed_prices_follow),
     _of("cards_and_rates", inputs.rates_ahead),
     *(_of(curve.table.name, prices.covers_supply, curve=curve) for curve in CURVES),

@@ -8,7 +8,7 @@ from tariffs.checks.cards import check_card
 from tariffs.checks.contracts import on_other_class
 from tariffs.checks.rates import running_out
 from warehouse.audit.checks.finding import MOST_NAMED, Finding, Subject
-from warehouse.home.tariff_files import SUFFIXES, own_files
+from warehouse.home.tariff_files import SUFFIXES, own_files, own_rates
 from warehouse.intake import inbox
 from warehouse.store.records import contracts
 
@@ -65,6 +65,23 @@ def no_unread_files(subject: Subject) -> Finding:
         "Keep other files elsewhere.",
         most=MOST_NAMED,
     )
+
+
+def own_rates_usable(subject: Subject) -> Finding:
+    """No rate in rates/ is refused or doubted, or names an operator almost like one in use."""
+    found = [f"{each.problem} {each.remedy}" for each in subject.tariffs.doubts]
+    own = [entry for entry in own_rates(subject.home) if entry[0].area in subject.tariffs.regions]
+    if own:
+        book = contracts.current(subject.records)
+        named = set(book.select(pl.col("operator").unique()).collect().to_series())
+        # A sheet of all operators is ordinary. A name that only resembles one in use is not.
+        found += [
+            f"{place}: no contract has the operator {rate.area}. Did you mean {meant}?"
+            for rate, place in own
+            for meant in sorted(named)
+            if rate.area not in named and rate.area.startswith(f"{meant}_")
+        ]
+    return Finding.of(pl.DataFrame({"rate": found}, {"rate": pl.String}), lambda row: row["rate"])
 
 
 def printed_prices_follow(subject: Subject) -> Finding:

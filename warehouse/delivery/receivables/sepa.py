@@ -26,6 +26,7 @@ from warehouse.home.atomic import rename, write_bytes
 from warehouse.home.folder import SETTINGS_FILE, Home
 from warehouse.home.supplier import Supplier
 from warehouse.store import restored, set_aside
+from warehouse.store.cancelled import awaiting_new_bill
 from warehouse.store.set_aside import SEPA_SERIES, SHOW_IT
 
 Kind = Literal["debits", "refunds"]
@@ -63,7 +64,7 @@ def order(home: Home, kind: Kind, as_of: date) -> Ordered:
     if kind == "debits":
         due = ordering.debits(books, as_of, rules.max_statement_age_days, rules.paused)
     else:
-        rebilled = pl.Series(dtype=pl.String)
+        rebilled = awaiting_new_bill(home)
         due = ordering.refunds(books, as_of, rules.max_statement_age_days, rebilled)
     due = due.with_columns(pl.coalesce("obstacle", _in_unseen_file(home, books, known)))
     ready = due.filter(pl.col("obstacle").is_null())

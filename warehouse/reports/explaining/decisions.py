@@ -32,6 +32,12 @@ def decisions_about(home: Home, bill: dict[str, Any]) -> pl.DataFrame:
     )
     credited = notes.group_by("run_id").agg(note=pl.col("number").sort().str.join(" and "))
     cancelled = decisions.read(home, CANCELLED_BILLS).join(credited.collect(), on="run_id")
+    kinds = published.scan(home, BILLS).filter(is_own).select("number", "kind").collect()
+    # An advance can cover the same days as a monthly or final bill.
+    is_alike = (pl.col("kind") == "advance") == (bill["kind"] == "advance")
+    cancelled = cancelled.join(kinds, on="number").filter(
+        pl.col("run_id") == bill["run_id"] if bill["cancels"] else is_alike
+    )
     found = {
         "released": releases.filter(is_own, period_end=end),
         "accepted": releases.filter(is_priced_on),
