@@ -28,11 +28,12 @@ class HoldLimits(Strict):
     """None of these changes an amount."""
 
     # Use is doubted if it is this many times its history, or less, and differs by these kWh.
-    use_factor: Decimal = Field(default=Decimal(3), gt=1, le=10**6)
+    high_use_factor: Decimal = Field(default=Decimal(3), gt=1, le=10**6)
+    low_use_factor: Decimal = Field(default=Decimal(6), gt=1, le=10**6)
     use_electricity_kwh: int = Field(default=1000, ge=0, le=10**9)
     use_gas_kwh: int = Field(default=3500, ge=0, le=10**9)
     nil_use: bool = True
-    household_refund_eur: int = Field(default=1500, ge=0, le=10**9)
+    household_refund_eur: int = Field(default=2500, ge=0, le=10**9)
     business_refund_eur: int = Field(default=15_000, ge=0, le=10**9)
     household_peak_kw: int = Field(default=70, gt=0, le=10**6)
     business_peak_kw: int = Field(default=250, gt=0, le=10**6)

@@ -175,9 +175,9 @@ def _far(
     levels = ("like", "latest", "mean", before, stated.cast(pl.Float64).alias("stated"))
     lowest, highest = (pick(*levels) * _SHARE for pick in (pl.min_horizontal, pl.max_horizontal))
     margin = pl.when(is_gas).then(limits.use_gas_kwh).otherwise(limits.use_electricity_kwh)
-    margin, factor = margin.cast(pl.Int64) * KILO, float(limits.use_factor)
-    is_high = (_WH > highest * factor) & (_WH - highest > margin)
-    is_low = (_WH * factor < lowest) & (lowest - _WH > margin)
+    margin = margin.cast(pl.Int64) * KILO
+    is_high = (_WH > highest * float(limits.high_use_factor)) & (_WH - highest > margin)
+    is_low = (_WH * float(limits.low_use_factor) < lowest) & (lowest - _WH > margin)
     is_nil = pl.all_horizontal(
         limits.nil_use,
         _WH == 0,

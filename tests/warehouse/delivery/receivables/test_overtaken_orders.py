@@ -57,6 +57,14 @@ def test_the_surplus_of_a_debit_that_was_let_go_is_refunded(desk, surplus):
     assert not said(desk)
 
 
+def test_a_new_bill_waits_for_a_debit_that_takes_too_much(desk):
+    reference = corrected_under_way(desk, "-100.00")
+    desk.bill("130.00", "2025-01-03", **MANDATE)
+    assert amounts(desk, "debits", "2025-01-04") == []
+    desk.bank("2025-01-16", Move("2025-01-16", "100.00", reference, end_to_end_id=DEBIT))
+    assert amounts(desk, "debits", "2025-01-17") == ["30.00"]
+
+
 def test_a_raised_bill_keeps_its_debit_and_gets_a_second(desk):
     corrected_under_way(desk, "15.00")
     assert "Let it go: what B00000002 adds is collected on its own" in said(desk)
