@@ -94,11 +94,14 @@ def test_the_account_of_a_withdrawing_row_counts(home):
     assert load_books(home).bank_details(date(2026, 2, 3))["iban"].to_list() == [iban]
 
 
-@pytest.mark.parametrize("columns", ["end,kwh", "advance_euro"])
-def test_a_table_with_a_foreign_column_is_no_contract_change(home, columns):
+@pytest.mark.parametrize(
+    ("columns", "cause"),
+    [("end,kwh", "looks like plain reads"), ("advance_euro", "Remove that column")],
+)
+def test_a_table_with_a_foreign_column_is_no_contract_change(home, columns, cause):
     deliver(home, "other.csv", f"ean,customer_id,start,{columns}\n{EAN},C1,2026-02-01,2026-03-01\n")
     said = change(home, "email=a@example.org").stderr
-    assert "Refused other.csv" in said and "Remove that column" in said
+    assert "Refused other.csv" in said and cause in said
 
 
 def test_a_correction_names_who_changed_the_contract(tmp_path):

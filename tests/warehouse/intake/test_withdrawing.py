@@ -7,6 +7,7 @@ from decimal import Decimal
 import duckdb
 import pytest
 
+from tariffs.checks.balance import BALANCES
 from tariffs.errors import SettleError
 from tariffs.inputs import CONTRACTS
 from tests import homes
@@ -16,6 +17,7 @@ from tests.warehouse.delivery.receivables.desk import Desk
 from tests.warehouse.intake.test_arrival import KINDS, load, waiting_home
 from warehouse.audit.checks.catalog import CATALOG
 from warehouse.audit.checks.finding import Subject
+from warehouse.audit.checks.tally import tallied
 from warehouse.audit.verification import Verification
 from warehouse.demo import curves, meters
 from warehouse.demo.meters import ean_of
@@ -167,7 +169,8 @@ def test_the_next_night_corrects_and_says_why(tmp_path):
 
 def findings(home, day):
     subject = Subject(Home.open(home.root), day, is_settled=True)
-    return {(check.asset, check.name): check.run(subject).offenders.height for check in CATALOG}
+    found = {(check.asset, check.name): check.run(subject).offenders.height for check in CATALOG}
+    return found, sum(rows.lazy().collect()["read_wh"].sum() for rows in tallied(subject, BALANCES))
 
 
 def test_holds_and_checks_when_all_of_a_kind_is_withdrawn(tmp_path):
