@@ -4,7 +4,7 @@ import polars as pl
 from stdnum import ean as gs1
 
 from tariffs.schema import Table
-from tariffs.units import EUR, INSTANT, KWH, MARKET_PRICE, WEIGHT
+from tariffs.units import EUR, INSTANT, KWH, MARKET_PRICE, VAT_RATE, WEIGHT
 
 REGISTERS = ("single", "day", "night", "exclusive_night", "eco", "medium", "pic")
 DIRECTIONS = ("offtake", "injection", "shared")
@@ -68,6 +68,7 @@ CONTRACTS = Table(
         "vat_exempt": (pl.Boolean, "Small-business exemption: no VAT on injection"),
         "voltage": (pl.String, "low (default), medium or high; only low is billed"),
         "social_tariff": (pl.Boolean, "True holds the bills: the state sets that price"),
+        "settled_until": (pl.Date, "The day up to which an earlier system billed real reads"),
     },
 )
 
@@ -90,6 +91,26 @@ CONTRACT_PROBLEMS = Table(
         "start": (pl.Date, "The row's first day, if that could be read"),
         "reason": (pl.String, "File, row and fault"),
         "remedy": (pl.String, "What to do"),
+    },
+)
+
+CLOSING_KINDS = ("regularisation", "final")
+EARLIER_BILLS = Table(
+    "earlier_bills",
+    "One row per VAT rate of a document that an earlier billing system issued.",
+    {
+        "number": (pl.String, "As that system gave it; a later file with it replaces these rows"),
+        "ean": (pl.String, "The connection"),
+        "customer_id": (pl.String, "As in the contracts"),
+        "kind": (pl.String, "advance, monthly, regularisation, final, correction or self_billing"),
+        "period_start": (pl.Date, "First day"),
+        "period_end": (pl.Date, "Day after the last"),
+        "issued_on": (pl.Date, "Its date"),
+        "net_eur": (EUR, "Ex VAT; negative when the customer got money"),
+        "vat_eur": (EUR, "Its VAT"),
+        "vat_rate": (VAT_RATE, "As 0.06"),
+        "open_eur": (EUR, "What was unpaid on the day of the take-over; empty if not known"),
+        "reference": (pl.String, "Its structured payment reference"),
     },
 )
 

@@ -176,6 +176,13 @@ class _Survey:
         lines = [" ".join(row) for row in listed.iter_rows()]
         self.rejected += shortened(lines, limits.MESSAGES, problems.height)
 
+    def add_earlier_bills(self, bills: pl.DataFrame) -> None:
+        self._add(bills, instant_of(pl.col("period_start")), instant_of(pl.col("period_end")))
+        self.facts["connections"] = bills["ean"].n_unique()
+        self.facts["documents"] = bills["number"].n_unique()
+        for name in ("net_eur", "vat_eur", "open_eur"):
+            self.facts[name] = f"{bills[name].sum():.2f}"
+
     def add_published_indices(self, indices: pl.DataFrame) -> None:
         year, quarter = (pl.col("quarter").str.slice(*at).cast(int) for at in ((0, 4), (6, 1)))
         first = pl.date(year, quarter * 3 - 2, 1)

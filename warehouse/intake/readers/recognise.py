@@ -8,6 +8,7 @@ from warehouse.intake.readers import limits, statements
 from warehouse.intake.readers.layouts import (
     contracts,
     described,
+    earlier_bills,
     exchanges,
     fluvius,
     meters,
@@ -24,6 +25,7 @@ from warehouse.intake.readers.tabular.sheet import Layout, Sheet, find_sheet, un
 LAYOUTS = [
     fluvius.LAYOUT,
     contracts.LAYOUT,
+    earlier_bills.LAYOUT,
     *plain.LAYOUTS,
     *meters.LAYOUTS,
     *exchanges.LAYOUTS,

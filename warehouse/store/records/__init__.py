@@ -2,10 +2,10 @@
 
 import polars as pl
 
-from tariffs.inputs import CONTRACTS, PRICES, PROFILES, PUBLISHED_INDICES
+from tariffs.inputs import CONTRACTS, EARLIER_BILLS, PRICES, PROFILES, PUBLISHED_INDICES
 from tariffs.schema import Table
 from warehouse.home.folder import Home
-from warehouse.store.records import contracts, curves
+from warehouse.store.records import contracts, curves, earlier
 from warehouse.store.records.catalog import Records
 
 
@@ -14,6 +14,8 @@ def scan(home: Home, table: Table) -> pl.LazyFrame:
     records = Records.of(home)
     if table is CONTRACTS:
         return contracts.current(records)
+    if table is EARLIER_BILLS:
+        return earlier.current(records)
     if table is PUBLISHED_INDICES:
         return curves.published_indices(records)
     if table is PRICES or table is PROFILES:

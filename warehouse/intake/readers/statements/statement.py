@@ -91,7 +91,7 @@ def _check(statement: Statement, place: str) -> None:
 
 
 def _payment(movement: Movement, account: str) -> tuple[object, ...]:
-    reference = _reference(movement.structured) or _reference(movement.message)
+    reference = reference_in(movement.structured) or reference_in(movement.message)
     other = _iban(movement.counterparty_account)
     facts = f"{account} {movement.booked_on} {movement.amount:.2f} {reference} {other}"
     end_to_end_id = movement.end_to_end_id.strip()
@@ -109,7 +109,7 @@ def _payment(movement: Movement, account: str) -> tuple[object, ...]:
     )
 
 
-def _reference(text: str) -> str | None:
+def reference_in(text: str) -> str | None:
     """The one valid structured reference in a text. With two, a person must decide."""
     # A Belgian account number has the same check digits as a reference.
     found = _REFERENCE.findall(_ACCOUNT_IN_TEXT.sub("", text))

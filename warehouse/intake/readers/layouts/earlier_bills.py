@@ -1,0 +1,87 @@
+"""The bills of an earlier billing system. A bad row refuses the file: half a history misleads."""
+
+import polars as pl
+
+from tariffs.inputs import CLOSING_KINDS, EARLIER_BILLS
+from tariffs.units import EUR, VAT_RATE
+from warehouse.intake.readers.parsing import Chunks
+from warehouse.intake.readers.statements.statement import reference_in
+from warehouse.intake.readers.tabular.rows import EURO, Rows
+from warehouse.intake.readers.tabular.sheet import Layout, Sheet, exactly
+from warehouse.intake.readers.tabular.timestamps import calendar_days, read_timestamps
+
+_OPTIONAL = ("open_eur", "reference")
+_REQUIRED = [name for name in EARLIER_BILLS.columns if name not in _OPTIONAL]
+_KINDS = ("advance", "monthly", *CLOSING_KINDS, "correction", "self_billing")
+_DAYS = ("period_start", "period_end", "issued_on")
+_FINE = pl.Decimal(18, 6)
+
+
+def _earlier_bills(sheet: Sheet) -> Chunks:
+    sheet.warn_of_unknown_columns()
+    rows = sheet.whole()
+    frame = EARLIER_BILLS.pad(pl.DataFrame(_columns(rows)))
+    for name in _REQUIRED:
+        rows.flag(frame[name].is_null(), name, "but an earlier bill needs it.", "Fill it in.")
+    net, vat, rate = pl.col("net_eur"), pl.col("vat_eur"), pl.col("vat_rate")
+    whose = pl.struct("ean", "customer_id", "kind", *_DAYS)
+    repeated = ~frame.select(pl.struct(pl.all()).is_first_distinct()).to_series()
+    faults = {
+        ("period_end", "not after the start.", "It is the day after the period's last."): (
+            pl.col("period_end") <= pl.col("period_start")
+        ),
+        ("vat_eur", "which is more than its rate gives.", "Give a row per VAT rate."): (
+            (vat.abs() > (net * rate).abs() + 1) | ((rate == 0) & (vat != 0))
+        ),
+        ("number", "but an earlier row has it for another bill.", "Give each its own number."): (
+            whose != whose.first().over("number")
+        ),
+        ("number", "and an earlier row has it at this VAT rate.", "Add the two up."): (
+            ~pl.struct("number", rate).is_first_distinct() & ~repeated
+        ),
+    }
+    for (column, problem, remedy), where in faults.items():
+        rows.flag(frame.select(where).to_series(), column, problem, remedy)
+    rows.refuse_faults()
+    if frame.filter(pl.col("period_end") == pl.col("period_start").dt.month_end()).height:
+        sheet.parsing.warn("Some periods end on a month's last day. An end is the day after it.")
+    yield EARLIER_BILLS, frame.filter(~repeated)
+
+
+def _columns(rows: Rows) -> dict[str, pl.Series]:
+    columns = {
+        "ean": rows.ean("ean"),
+        "kind": rows.choice("kind", {k: k for k in _KINDS}, pl.String()),
+    }
+    for name in ("number", "customer_id"):
+        columns[name] = rows.text(name).str.replace(r'^="(.*)"$', "${1}")
+    for timestamps in read_timestamps(rows, *([name] for name in _DAYS)):
+        columns[timestamps.column] = calendar_days(rows, timestamps)
+    amounts = [name for name in ("net_eur", "vat_eur", "open_eur") if name in rows]
+    for name, values in zip(amounts, rows.numbers(amounts, _FINE, EURO), strict=True):
+        columns[name] = values.cast(EUR)
+        rows.flag(columns[name] != values, name, "finer than a cent.", "Write euros and cents.")
+    # No VAT rate is 100% or more, so 21 can only mean 21%.
+    rate = rows.number("vat_rate", _FINE, "%").to_frame("rate")
+    rate = rate.select(pl.when(pl.col("rate") >= 1).then(pl.col("rate") / 100).otherwise("rate"))
+    shares = rate.to_series()
+    rows.flag((shares < 0) | (shares >= 1), "vat_rate", "not a VAT rate.", "Write it like 0.06.")
+    columns["vat_rate"] = shares.cast(VAT_RATE, strict=False)
+    if "reference" in rows:
+        written = rows.text("reference")
+        # A spreadsheet drops the noughts in front of twelve bare digits.
+        padded = written.to_frame("text").select(
+            pl.when(pl.col("text").str.contains(r"^\d+$"))
+            .then(pl.col("text").str.zfill(12))
+            .otherwise("text")
+        )
+        columns["reference"] = padded.to_series().map_elements(reference_in, pl.String)
+        remedy = "Write it like +++123/4567/89002+++, or leave it empty."
+        invalid = written.is_not_null() & columns["reference"].is_null()
+        rows.flag(invalid, "reference", "not a structured reference.", remedy)
+    return columns
+
+
+LAYOUT = Layout(
+    "earlier bills", "earlier_bills", _earlier_bills, exactly(*_REQUIRED), exactly(*_OPTIONAL)
+)
