@@ -16,6 +16,7 @@ from tariffs.simulation.costs import Simulation
 from tariffs.simulation.options import Choices
 from warehouse.home import folder as stored
 from warehouse.reports import exports, sql
+from warehouse.reports.comparing import comparison
 from warehouse.reports.explaining import reports
 from warehouse.reports.simulation import book, forward, meter_file
 from warehouse.reports.simulation.connection import Connection
@@ -59,6 +60,10 @@ class Home:
         """The `lines` due from `start` up to `end`, and the connections that are `held`."""
         chosen = None if eans is None else _listed(eans)
         return drafts.draft(self._stored, *_period(start, end), chosen)
+
+    def compare(self, path: File, *, tolerance: Number = comparison.TOLERANCE) -> pl.DataFrame:
+        """The rows of `settle compare FILE --all`."""
+        return comparison.compare(self._stored, Path(path), _decimal(tolerance)).rows
 
     def explain(self, number: str) -> dict[str, Any]:
         """What `settle explain NUMBER --json` prints."""

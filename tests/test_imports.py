@@ -22,7 +22,7 @@ ROOMS = {
     "warehouse": ("home", "store", "intake", "settlement", "delivery", "audit", "reports", "demo"),
     "tariffs": (
         *("catalogue", "market", "metering", "charges", "billing", "receivables", "accounting"),
-        *("checks", "simulation"),
+        *("checks", "simulation", "comparison"),
     ),
 }
 

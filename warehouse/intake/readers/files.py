@@ -15,6 +15,7 @@ from warehouse.intake.readers.options import ReaderOptions
 from warehouse.intake.readers.parsing import Chunks, Parsed, Parsing, shown
 from warehouse.intake.readers.recognise import recognise
 from warehouse.intake.readers.source import Source, unpack
+from warehouse.intake.readers.tabular.sheet import Layout
 
 
 def read_file(
@@ -23,11 +24,12 @@ def read_file(
     name: str | None = None,
     ean: str | None = None,
     options: ReaderOptions | None = None,
+    only: Layout | None = None,
 ) -> Parsed:
     """Recognise a file by its content. Any bad file raises `SettleError`, now or in `chunks`.
 
     `name` is what messages call the file, and `ean` serves where the file names none. An
-    archive with files of several kinds is of kind "mixed".
+    archive with files of several kinds is of kind "mixed". With `only`, it must be that table.
     """
     whole = Parsing(name or path.name, options or ReaderOptions(), ean)
     found: list[tuple[Parsing, Parsed]] = []
@@ -36,7 +38,7 @@ def read_file(
             prefix = "" if source.name == whole.name else f"{source.name}: "
             parsing = replace(whole, name=source.name, prefix=prefix)
             with _refusing(source.name):
-                found += [(parsing, parsed) for parsed in recognise(source, parsing)]
+                found += [(parsing, parsed) for parsed in recognise(source, parsing, only)]
     if not found:
         raise whole.error("the archive holds no files.", "Pack it again.")
     kinds = {parsed.kind for _, parsed in found}

@@ -35,9 +35,9 @@ LAYOUTS = [
 OPENING_BYTES = 8192
 
 
-def recognise(source: Source, parsing: Parsing) -> list[Parsed]:
+def recognise(source: Source, parsing: Parsing, only: Layout | None = None) -> list[Parsed]:
     """One result, or one per known sheet of a workbook."""
-    layouts = [*map(described.layout_of, parsing.options.layouts), *LAYOUTS]
+    layouts = [only] if only else [*map(described.layout_of, parsing.options.layouts), *LAYOUTS]
     head = source.head[:OPENING_BYTES]
     if head.startswith(workbook.MAGIC):
         return _sheets(list(workbook.grids(source, parsing)), layouts, parsing)

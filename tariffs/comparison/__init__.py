@@ -1,0 +1,1 @@
+"""Our amounts beside those of another system, and why they may differ."""

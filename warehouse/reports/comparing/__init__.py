@@ -1,0 +1,1 @@
+"""`settle compare`: a file of amounts, set beside ours."""
