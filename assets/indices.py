@@ -12,7 +12,7 @@ from assets.run import HomeResource, in_scope
 from tariffs.market.indices import DAILY_SUMS
 from tariffs.outputs import INDICES
 from tariffs.periods import quarter_name
-from warehouse.home.tariff_files import stored_tariffs
+from warehouse.intake.tariff_files import stored_tariffs
 from warehouse.store import derived
 from warehouse.store.calculation import calculation_version
 from warehouse.store.derived.prices import Market, market_of

@@ -4,8 +4,8 @@ import dagster as dg
 
 from assets.metadata import RELEASE, attention
 from assets.run import HomeResource, as_of, notify
-from warehouse.home.tariff_files import store_current
 from warehouse.intake.sources import fetch_all
+from warehouse.intake.tariff_files import store_current
 
 
 @dg.asset(group_name="sources", kinds={"python"}, code_version=RELEASE)

@@ -9,11 +9,13 @@ import polars as pl
 
 from assets.inputs import REFUSED, REJECTED
 from assets.metadata import ATTENTION
-from tariffs.outputs import BILLS, HELD
+from tariffs.billing.carried import carried_in_words
+from tariffs.outputs import BILLS, HELD, LINES
+from tariffs.schema import Table
 from tariffs.wording import counted, shortened
 from warehouse.home.folder import Home
 from warehouse.home.supplier import Supplier
-from warehouse.home.tariff_files import stored_tariffs
+from warehouse.intake.tariff_files import stored_tariffs
 from warehouse.settlement import proposals
 from warehouse.store import state
 from warehouse.store.ledger import published
@@ -65,6 +67,14 @@ def summarise(
         Topic("Loaded", counted(counts["loaded_files"], "file") + refused),
         Topic("Issued", issued, _corrections(home, run_ids)),
     ]
+    if carried := carried_in_words(_of_runs(home, LINES, run_ids), "number", "bill"):
+        topics.append(
+            Topic(
+                "Rates",
+                carried[0],
+                shortened(carried[1:], _MOST_LINES, where="`settle export lines`"),
+            )
+        )
     if proposed := proposed_in_words(home):
         topics.append(Topic("Proposed", proposed))
     if counts["pdfs"] or counts["ubl_files"]:
@@ -91,8 +101,12 @@ def summarise(
 
 
 def _bills_of(home: Home, run_ids: list[str]) -> pl.LazyFrame:
+    return _of_runs(home, BILLS, run_ids)
+
+
+def _of_runs(home: Home, table: Table, run_ids: list[str]) -> pl.LazyFrame:
     batches = published.batch_list(home).filter(pl.col("run_id").is_in(run_ids))["batch"]
-    return published.scan(home, BILLS, batches)
+    return published.scan(home, table, batches)
 
 
 def issued_in_words(home: Home, run_ids: list[str]) -> str:

@@ -13,7 +13,7 @@ from assets.run import HomeResource, in_scope
 from tariffs.metering.intervals import INTERVALS
 from tariffs.metering.usage import USAGE
 from tariffs.periods import months_between
-from warehouse.home.tariff_files import stored_tariffs
+from warehouse.intake.tariff_files import stored_tariffs
 from warehouse.store import derived
 from warehouse.store.calculation import calculation_version
 from warehouse.store.derived.usage import UsageStore

@@ -13,11 +13,11 @@ from tariffs.metering.intervals import INTERVALS, SLOT_COLUMNS
 from warehouse.delivery.documents.outbox import render_pending
 from warehouse.home.folder import Home
 from warehouse.intake.loading import load_inbox
+from warehouse.intake.tariff_files import current_facts
 from warehouse.settlement import issuing
 from warehouse.settlement.plan import Order, make_plan
 from warehouse.settlement.rating import rate_slice
 from warehouse.store.derived.prices import market_of
-from warehouse.store.facts import StoredFacts
 from warehouse.store.records.catalog import Records
 from warehouse.store.records.curves import CURVES
 
@@ -45,7 +45,7 @@ def index(root: str) -> None:
 def rate(root: str, as_of: str) -> int:
     """From stored quarter-hours to lines that await a number. Gives the number of documents."""
     home = Home.open(Path(root))
-    store = StoredFacts.of(home).usage_store
+    store = current_facts(home).usage_store
     for task in store.tasks():
         for month, buckets in task:
             store.refresh(month, buckets)

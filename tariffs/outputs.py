@@ -89,7 +89,7 @@ LINES = Table(
         "area": (pl.String, "Operator or government whose rate it is"),
         "index": (pl.String, "The index that priced the line"),
         "index_eur_per_mwh": (EUR, "Its value; on a dynamic line, the customer's own mean price"),
-        "provisional": (pl.Boolean, "Priced on an open quarter; a later document trues it up"),
+        "provisional": (pl.Boolean, "On an open quarter's index, or on a rate that is carried on"),
         "estimated": (pl.Boolean, "Some of the kWh were not measured"),
         "position": (pl.Int32, "Place on the document, from 1"),
         "reverses": (pl.String, "The document whose line this one deducts"),
@@ -105,6 +105,9 @@ LINES = Table(
         "vat_adjustment_eur": (EUR, "On a full reversal, cents that make its VAT what was billed"),
     },
 )
+# The two reasons for a provisional line. Only energy and injection have an index.
+ON_OPEN_INDEX = pl.col("provisional") & pl.col("index").is_not_null()
+ON_CARRIED_RATE = pl.col("provisional") & pl.col("index").is_null()
 PRICE_FACTS = ("factor", "adder_eur_per_mwh", "index_register", "index_basis")
 
 VOLUMES = Table(

@@ -13,12 +13,12 @@ from warehouse.demo import curves, meters
 from warehouse.demo.meters import ean_of
 from warehouse.home.folder import SETTINGS_FILE, Home
 from warehouse.intake.loading import load_inbox
+from warehouse.intake.tariff_files import current_facts
 from warehouse.settlement.issuing import issue
 from warehouse.settlement.plan import Order, make_plan
 from warehouse.settlement.rating import rate_slice
 from warehouse.store import state
 from warehouse.store.derived.prices import market_of
-from warehouse.store.facts import StoredFacts
 from warehouse.store.ledger import published
 from warehouse.store.records.curves import CURVES
 from warehouse.store.writing import writing
@@ -101,7 +101,7 @@ def refresh_derived(home):
     for quarter in tables.quarters():
         tables.sums(quarter).refresh()
         tables.indices(quarter).refresh()
-    store = StoredFacts.of(home).usage_store
+    store = current_facts(home).usage_store
     for month, buckets in (share for task in store.tasks() for share in task):
         store.refresh(month, buckets)
 

@@ -37,13 +37,22 @@ def advances_due(
     rows = with_vat(rows.with_columns(rate_day=START), facts.tariffs)
     is_agreed = pl.col("advance_eur").is_not_null()
     amounts = [
-        rows.filter(is_agreed).select("bill", total=count("advance_eur"), source=pl.lit("agreed"))
+        rows.filter(is_agreed).select(
+            "bill", total=count("advance_eur"), source=pl.lit("agreed"), provisional=False
+        )
     ]
     faults = [unbillable, on_doubted_vat(rows, facts.tariffs)]
     basis: list[pl.DataFrame] = []
     if (open_amounts := rows.filter(~is_agreed)).height:
         years, unestimated, *basis = estimated_years(open_amounts, terms, facts, past_volumes)
-        amounts.append(years.select("bill", total=divide(count("total_eur"), 12), source="source"))
+        amounts.append(
+            years.select(
+                "bill",
+                total=divide(count("total_eur"), 12),
+                source="source",
+                provisional="provisional",
+            )
+        )
         remedy = pl.col("remedy") + " Or give the contract row an advance_eur."
         faults.append(fault(unestimated, pl.col("reason"), remedy))
     untaxed = rows.filter(pl.col("vat").is_null())

@@ -6,6 +6,7 @@ import polars as pl
 
 from tariffs.billing.billed import IS_REVERSAL, LINE_ACCOUNT, LIVE_COLUMNS
 from tariffs.billing.schedule import ACCOUNT
+from tariffs.outputs import ON_OPEN_INDEX
 from tariffs.periods import END, START
 from tariffs.units import EUR, count, scaled
 
@@ -33,7 +34,8 @@ def changed_lines(
 ) -> pl.DataFrame:
     """For billed periods: the old lines that no longer hold, reversed, and their successors.
 
-    `true_up` marks periods in which nothing but a provisional index has moved.
+    `true_up` marks periods in which nothing but a provisional index has moved. A carried rate
+    is replaced only once, so that is a correction, and does not wait.
     """
     old = live.join(account_keys(periods, "bill"), on=LINE_ACCOUNT)
     new = due.join(account_keys(periods, "bill"), on="bill", maintain_order="left")
@@ -50,7 +52,7 @@ def changed_lines(
         .agg((pl.col("cents") != 0).any().alias("differs"), pl.col("cents").sum().abs())
         .filter("differs", pl.col("cents") >= scaled(threshold, EUR.scale))
     )
-    repriced = gone.filter("provisional").join(come, on=_WHAT, how="semi", nulls_equal=True)
+    repriced = gone.filter(ON_OPEN_INDEX).join(come, on=_WHAT, how="semi", nulls_equal=True)
     pairs = repriced.group_by("bill").len("pairs")
     return (
         lines.join(worthwhile, on="bill", how="semi", maintain_order="left")
@@ -72,7 +74,7 @@ def routed_true_ups(changes: pl.DataFrame, issuing: pl.DataFrame) -> pl.DataFram
         .unique("bill", keep="first")
         .select("bill", "carrier")
     )
-    still_open = (pl.col("provisional") & ~IS_REVERSAL).any().over("bill")
+    still_open = (ON_OPEN_INDEX & ~IS_REVERSAL).any().over("bill")
     routed = (
         true_ups.join(carriers, on="bill", how="left", maintain_order="left")
         .filter(pl.col("carrier").is_not_null() | ~still_open)

@@ -36,7 +36,7 @@ def draft_of(contracts: pl.DataFrame, facts: Facts, start: date, end: date, as_o
 def draft_periods(periods: pl.DataFrame, terms: pl.DataFrame, facts: Facts, as_of: date) -> Draft:
     """`periods` has an `ean`, `customer_id`, `start`, `end` and `closing` for each draft."""
     bills = periods.with_columns(bill=pl.int_range(pl.len()))
-    due = charges_due(bills, terms, facts, as_of)
+    due = charges_due(bills, terms, facts, as_of, is_draft=True)
     whose = bills.select("bill", "ean", "customer_id", account_start=START, account_end=END)
     lines = due.lines.join(whose, on="bill", maintain_order="left").with_columns(
         position=pl.int_range(1, pl.len() + 1).over("bill")

@@ -15,6 +15,7 @@ from tariffs.facts import Facts
 from tariffs.inputs import DIRECTION, REGISTER
 from tariffs.market.indices import DAILY_SUMS, final_cents
 from tariffs.metering.readings import current_readings
+from tariffs.outputs import ON_CARRIED_RATE
 from tariffs.periods import (
     END,
     START,
@@ -50,7 +51,7 @@ _PERCENT = pl.DataFrame(
 
 
 class Years(NamedTuple):
-    # The `total_eur` and `source` of each advance's year, and the holds of those without one.
+    # Each advance's year, as `total_eur`, `source` and `provisional`; holds for those without.
     totals: pl.DataFrame
     holds: pl.DataFrame
     peaks: pl.DataFrame
@@ -70,16 +71,24 @@ def estimated_years(
     lookup = _latest_index(pieces, facts)
     lines, faults = price(pieces, volumes, DAILY_SUMS.empty(), facts.tariffs, lookup)
     held = holds(faults)
+    carried = (
+        lines.filter(ON_CARRIED_RATE)
+        .group_by("bill")
+        .agg(carried=pl.col("component").unique().sort().str.join(", "))
+    )
     years = (
         totals(as_lines(lines.join(held, on="bill", how="anti")), "bill")
         .join(expected.filter(direction="offtake"), on="bill")
+        .join(carried, on="bill", how="left")
         .with_columns(
+            provisional=pl.col("carried").is_not_null(),
             source=pl.format(
-                "a twelfth of {} EUR, the estimate for {} kWh a year ({})",
+                "a twelfth of {} EUR, the estimate for {} kWh a year ({}){}",
                 "total_eur",
                 thousandths(pl.col("wh")),
                 "basis",
-            )
+                pl.format("; provisional: with {} carried on", "carried").fill_null(""),
+            ),
         )
     )
     whose = advances.select("bill", "year")

@@ -14,7 +14,7 @@ from tariffs.charges.energy import energy_lines
 from tariffs.charges.excise import excise
 from tariffs.charges.faults import fault, holds
 from tariffs.charges.index_lookup import IndexLookup, delivery_index
-from tariffs.charges.lines import CHARGED, merged, priced
+from tariffs.charges.lines import ADD_RATES, CHARGED, awaited_rates, merged, priced
 from tariffs.charges.pieces import MEASURED_PIECES, WHEN_AND_WHERE, cut, supplied, with_piece
 from tariffs.facts import Facts
 from tariffs.inputs import REGISTER
@@ -62,10 +62,13 @@ class Due:
         return Due(*(pl.concat(pair, how="diagonal") for pair in both))
 
 
-def charges_due(bills: pl.DataFrame, terms: pl.DataFrame, facts: Facts, as_of: date) -> Due:
+def charges_due(
+    bills: pl.DataFrame, terms: pl.DataFrame, facts: Facts, as_of: date, *, is_draft: bool = False
+) -> Due:
     """`bills` has a `bill` id, `ean`, `customer_id`, `start`, `end`, and whether it is `closing`.
 
     `terms` has every row of those connections. `as_of` tells an open quarter from a hole.
+    A draft issues nothing, so it never waits for a rate that can be carried on.
     """
     spans, unbillable = billable(supplied(bills, terms))
     if spans.is_empty():
@@ -74,7 +77,9 @@ def charges_due(bills: pl.DataFrame, terms: pl.DataFrame, facts: Facts, as_of: d
     measured = measure(pieces, terms, facts)
     injected, bonus_faults = _first_year_injection(spans, terms, facts)
     lookup = delivery_index(measured.sums, facts, as_of)
-    lines, faults = price(pieces, measured.volumes, measured.sums, facts.tariffs, lookup, injected)
+    lines, faults = price(
+        pieces, measured.volumes, measured.sums, facts.tariffs, lookup, injected, is_draft=is_draft
+    )
     held = holds([unbillable, *measured.faults, *bonus_faults, *faults])
     if not facts.tariffs.rules.injection_on_monthly_bills:
         closing = pl.col("bill").is_in(bills.filter("closing")["bill"].implode())
@@ -104,6 +109,8 @@ def price(
     tariffs: TariffSet,
     lookup: IndexLookup,
     injected: pl.DataFrame = _NO_BONUS,
+    *,
+    is_draft: bool = False,
 ) -> tuple[pl.DataFrame, list[pl.DataFrame]]:
     """Every charge on measured, or estimated, pieces: `CHARGED` lines and faults."""
     rates = tariffs.rate_table
@@ -145,10 +152,12 @@ def price(
     untaxed = fault(
         lines.filter(pl.col("vat").is_null()).group_by("bill").agg(pl.col("start").min()),
         pl.format("No vat rate for {}.", "start"),
-        "Add the missing rates to rates/, with their source.",
+        ADD_RATES,
     )
     faults = [*unpriced, unnetted, *untiered, *unshared, *unsized]
     faults += [on_doubted_rates(accrued, tariffs), on_doubted_vat(pieces, tariffs)]
+    if not (is_draft or tariffs.rules.carry_rates_on_closing_bills):
+        faults.append(awaited_rates(rated, pieces.filter("closing")["bill"]))
     return lines, [*faults, unrated, *unbanded, untaxed]
 
 

@@ -15,7 +15,7 @@ from tariffs.billing.selection import Scope, entangled, plan, select
 from tariffs.contracts import terms_of, with_terms
 from tariffs.facts import Facts, of_eans, overlaps
 from tariffs.metering.readings import current_readings
-from tariffs.outputs import HELD
+from tariffs.outputs import HELD, ON_OPEN_INDEX
 from tariffs.periods import EARLIEST, END, OPEN_END, START, add_months, extent, plus_days
 from tariffs.schema import Table
 from tariffs.units import count
@@ -142,7 +142,8 @@ def _progress(
     as_of: date,
 ) -> pl.DataFrame:
     ahead = planned.filter(~pl.col("billed"), pl.col("due_on") > as_of)
-    provisional = periods.join(due.lines.filter("provisional"), on="bill", how="semi")
+    # A carried rate needs no date: its successor is a changed input, which brings its own look.
+    provisional = periods.join(due.lines.filter(ON_OPEN_INDEX), on="bill", how="semi")
     quarter_over = plus_days(END, -1).dt.truncate("1q").dt.offset_by("1q")
     last_day = plus_days(END, -1)
     unsettled = pl.concat(

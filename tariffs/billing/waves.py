@@ -15,7 +15,7 @@ _ROUNDING = Decimal("0.0001")
 
 
 def repriced(proposal: Proposal) -> pl.Series:
-    """Per bill. The true-up of a provisional price was announced, and is not one of them."""
+    """Per bill. Replacing a provisional index or rate was announced, and is not one of them."""
     metered = pl.col("number").is_in(proposal.volumes["number"].implode())
     corrections = proposal.bills.filter(IS_CORRECTION, metered).select("number")
     lines = proposal.lines.join(corrections, on="number")

@@ -7,11 +7,9 @@ from datetime import date
 from decimal import Decimal
 from difflib import get_close_matches
 
-from tariffs.catalogue.rates import REGIONS, Placed, Rate, operator_regions
+from tariffs.catalogue.rates import EXCISE_BAND, REGIONS, Placed, Rate, operator_regions
 from tariffs.validation import Strict
 
-# The law redraws these bands, so any is a variant.
-_EXCISE_BAND = re.compile(r"(household|business)_\d+_\d+")
 _BY_LAW = ("belgium", *REGIONS)
 
 
@@ -84,7 +82,7 @@ def _unmatched(
         wrong, remedy = "area", f"Take one of {', '.join(sorted(areas))}."
         remedy += " A new operator needs all its rates, and its region." * bool(regions - {None})
     elif rate.variant in variants or (
-        rate.component == "excise" and _EXCISE_BAND.fullmatch(rate.variant)
+        rate.component == "excise" and EXCISE_BAND.fullmatch(rate.variant)
     ):
         return None
     else:

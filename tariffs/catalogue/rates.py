@@ -1,7 +1,8 @@
 """Dated rates: network tariffs, levies and VAT, each with its source."""
 
+import re
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from datetime import date
 from decimal import Decimal
 from functools import cache
@@ -13,10 +14,12 @@ import polars as pl
 from pydantic import Field, field_validator, model_validator
 
 from tariffs.errors import SettleError
+from tariffs.periods import OPEN_END
 from tariffs.units import PRICE_DECIMALS, scaled
 from tariffs.validation import Strict, parse_toml, validated
 
 KEY = ("component", "commodity", "area", "variant")
+Key = tuple[str, str, str, str]
 REGIONS = ("flanders", "wallonia", "brussels")
 UNITS = {
     "capacity": {"EUR/kW/year"},
@@ -40,6 +43,8 @@ UNITS = {
     "vat": {"fraction"},
     "vat_on_injection": {"fraction"},
 }
+# The law redraws these bands of kWh a year, so any is a variant.
+EXCISE_BAND = re.compile(r"(household|business)_(\d+)_(\d+)")
 _REGION_OF_PREFIX = {
     "fluvius": "flanders",
     "sibelga": "brussels",
@@ -53,7 +58,7 @@ class Rate(Strict):
     area: str
     variant: str
     valid_from: date
-    valid_until: date
+    valid_until: date = OPEN_END
     value: Decimal = Field(decimal_places=PRICE_DECIMALS, gt=-(10**6), lt=10**6)
     unit: str
     vat: Literal["standard", "none"] = "standard"
@@ -62,6 +67,8 @@ class Rate(Strict):
     region: Literal["flanders", "wallonia", "brussels"] | None = None
     # Who has checked an own rate that is far from its neighbours in time.
     confirmed_by: str = ""
+    # The operator or the charge is no more, so no successor is awaited.
+    ceased: bool = False
 
     @field_validator(*KEY, "vat", "region", mode="before")
     @classmethod
@@ -82,7 +89,7 @@ class Rate(Strict):
         return self
 
     @property
-    def key(self) -> tuple[str, str, str, str]:
+    def key(self) -> Key:
         return (self.component, self.commodity, self.area, self.variant)
 
 
@@ -99,7 +106,9 @@ def parse_rates(text: str, place: str) -> list[Placed]:
 
 
 def without_overlaps(placed: Iterable[Placed]) -> list[Rate]:
-    ordered = sorted(placed, key=lambda entry: (entry[0].key, entry[0].valid_from))
+    """The very same rate may be given twice, as it is in an export beside the file it came from."""
+    distinct = {rate.model_copy(update={"ceased": False}): (rate, place) for rate, place in placed}
+    ordered = sorted(distinct.values(), key=lambda entry: (entry[0].key, entry[0].valid_from))
     for (first, first_place), (second, second_place) in pairwise(ordered):
         if first.key == second.key and second.valid_from < first.valid_until:
             raise SettleError(
@@ -122,17 +131,39 @@ def overlay(base: Iterable[Rate], own: Iterable[Rate]) -> list[Rate]:
     by_key = defaultdict(list)
     for rate in base:
         by_key[rate.key].append(rate)
+    ceased = {key for key, rates in by_key.items() if rates[-1].ceased}
+    own = list(own)
     for new in own:
-        kept = [new]
-        for old in by_key[new.key]:
-            if old.valid_from < new.valid_from:
-                until = min(old.valid_until, new.valid_from)
-                kept.append(old.model_copy(update={"valid_until": until}))
-            if old.valid_until > new.valid_until:
-                since = max(old.valid_from, new.valid_until)
-                kept.append(old.model_copy(update={"valid_from": since}))
+        for key in _redrawn_by(new, by_key):
+            by_key[key] = [part for old in by_key[key] for part in _around(old, new)]
+            # Carried on, either set of bands would run into the other.
+            ceased |= {key, new.key}
+    for new in own:
+        kept = [new, *(part for old in by_key[new.key] for part in _around(old, new))]
         by_key[new.key] = sorted(kept, key=lambda rate: rate.valid_from)
+    for key in ceased:
+        by_key[key][-1:] = [last.model_copy(update={"ceased": True}) for last in by_key[key][-1:]]
     return [rate for key in sorted(by_key) for rate in by_key[key]]
+
+
+def _around(old: Rate, new: Rate) -> Iterator[Rate]:
+    if old.valid_from < new.valid_from:
+        yield old.model_copy(update={"valid_until": min(old.valid_until, new.valid_from)})
+    if old.valid_until > new.valid_until:
+        yield old.model_copy(update={"valid_from": max(old.valid_from, new.valid_until)})
+
+
+def _redrawn_by(new: Rate, keys: Iterable[Key]) -> list[Key]:
+    """The other excise bands that share kWh with it. Having no end, they must make way."""
+    band = EXCISE_BAND.fullmatch(new.variant)
+    if not band:
+        return []
+    return [
+        key
+        for key in keys
+        if key != new.key and key[:3] == new.key[:3] and (other := EXCISE_BAND.fullmatch(key[3]))
+        if other[1] == band[1] and int(other[2]) < int(band[3]) and int(band[2]) < int(other[3])
+    ]
 
 
 def operator_regions(rates: Iterable[Rate]) -> dict[str, str]:

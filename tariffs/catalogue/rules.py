@@ -27,6 +27,8 @@ class Rules(Strict):
     default_electricity_kwh: int = Field(default=3500, gt=0)
     default_gas_kwh: int = Field(default=17000, gt=0)
     injection_on_monthly_bills: bool = True
+    carry_rates_months: int = Field(default=6, ge=0, le=24)
+    carry_rates_on_closing_bills: bool = False
     payment_term_days: int = Field(default=15, ge=0)
     min_correction_eur: Decimal = Field(default=Decimal(0), ge=0, decimal_places=2)
     correction_months: int = Field(default=60, ge=0, le=1200)

@@ -7,9 +7,11 @@ from functools import cached_property
 import polars as pl
 
 from tariffs.catalogue.cards import Card, shipped_cards
+from tariffs.catalogue.carried_rates import awaiting_successor, carried_on
 from tariffs.catalogue.own_rates import RateDoubt
 from tariffs.catalogue.rates import Rate, operator_regions, rate_table, shipped_rates
 from tariffs.catalogue.rules import Rules
+from tariffs.periods import OPEN_END
 from tariffs.validation import Strict
 
 
@@ -38,12 +40,17 @@ class TariffSet(Strict):
 
     @cached_property
     def rate_table(self) -> pl.DataFrame:
-        return rate_table(self.rates)
+        """The published rates and, marked `provisional`, those that are carried on."""
+        ending = rate_table(awaiting_successor(self.rates))
+        carried = carried_on(ending, self.rules.carry_rates_months).with_columns(provisional=True)
+        return pl.concat([rate_table(self.rates).with_columns(provisional=False), carried])
 
     @cached_property
     def change_days(self) -> list[date]:
         """Every day on which a rate starts or ends, in order."""
-        return sorted({day for rate in self.rates for day in (rate.valid_from, rate.valid_until)})
+        return sorted(
+            {*self.rate_table["valid_from"], *self.rate_table["valid_until"]} - {OPEN_END}
+        )
 
     @cached_property
     def regions(self) -> dict[str, str]:

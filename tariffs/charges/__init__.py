@@ -17,6 +17,7 @@ Some rules are applied before or after the charges:
 - `metering/usage.py`: a month's measured peak. `metering/allocation.py`: the profile weights.
 - `billing/rating.py`: it nets first, so that `wh` is the net, and measures the injection of a
   first year.
+- `catalogue/carried_rates.py`: a rate is carried on until its successor is published.
 - `billing/difference.py`: the later settlement of a provisional line.
 - `billing/proposal.py`: `self_billed` lines go on an invoice of their own.
 - `data/rates/vat.toml`: the VAT rates, also on injection. `data/cards/`: which card is dynamic

@@ -31,6 +31,7 @@ ACCRUALS = Table(
         "shown_tail": (pl.String, "For the working: what follows the sum, as ` / 365`"),
         "price": (pl.Int64, "A card's own price; if empty, the dated rate"),
         "source": (pl.String, "Of that price"),
+        "provisional": (pl.Boolean, "That price is a rate that is carried on"),
         "vat": (pl.Int64, "The VAT rate"),
         "self_billed": (pl.Boolean, "Goes on a self-billed invoice"),
         "option": (pl.String, "Set on what is only compared: net, gross, ceiling or floor"),
@@ -40,7 +41,7 @@ Field = pl.Expr | str | int | None
 _DEFAULTS: dict[str, Field] = {
     **{"area": pl.col("operator"), "variant": "all", "unit": "each", "self_billed": False},
     **{"numerator": 1, "denominator": 1, "shown_count": KILO, "shown_tail": "", "option": ""},
-    **dict.fromkeys(("register", "shown_text", "price", "source")),
+    **dict.fromkeys(("register", "shown_text", "price", "source", "provisional")),
 }
 
 

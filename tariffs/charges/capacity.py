@@ -122,7 +122,10 @@ def with_maximum_tariff(lines: pl.DataFrame) -> pl.DataFrame:
     compares rounded lines, per calendar year and VAT rate of a bill.
     """
     digital = lines.filter(pl.col("variant").str.starts_with("digital"))
-    digital = digital.with_columns(year=START.dt.year())
+    digital = digital.with_columns(year=START.dt.year()).with_columns(
+        # The excess moves with each of the rates that are compared.
+        pl.col("provisional").any().over(_CAPPED_TOGETHER)
+    )
 
     def total(option: str, name: str) -> pl.DataFrame:
         own = digital.filter(option=option)
@@ -133,7 +136,7 @@ def with_maximum_tariff(lines: pl.DataFrame) -> pl.DataFrame:
         .sort("start")
         .group_by(_CAPPED_TOGETHER)
         .agg(
-            pl.col("area", "variant", "source", "start").first(),
+            pl.col("area", "variant", "source", "start", "provisional").first(),
             END.max(),
             ceiling=pl.col("cents").sum(),
             ceiling_working=pl.col("working").str.join(" + "),

@@ -54,7 +54,9 @@ def _bands(rate_table: pl.DataFrame, days: pl.Series) -> pl.DataFrame:
     same = [pl.col(name) == pl.col(name).shift() for name in (*_RATE, "price", "taxed")]
     adjoins = pl.all_horizontal(*same, pl.col("over") == pl.col("up_to").shift())
     return rates.group_by(band=(~adjoins).fill_null(True).cum_sum()).agg(
-        pl.col(*_RATE, "over", "price", "taxed", "source").first(), pl.col("up_to").last()
+        pl.col(*_RATE, "over", "price", "taxed", "source").first(),
+        pl.col("up_to").last(),
+        pl.col("provisional").any(),
     )
 
 
@@ -90,6 +92,7 @@ def _accruals(banded: pl.DataFrame) -> pl.DataFrame:
         shown_tail=pl.when(is_shared).then(share).otherwise(pl.lit("")),
         price=pl.col("price"),
         source=pl.col("source"),
+        provisional=pl.col("provisional"),
         vat=pl.when("taxed").then("vat").otherwise(0),
     )
 

@@ -29,7 +29,7 @@ CHARGED = Table(
         "area": (pl.String, "Of the rate"),
         "index": (pl.String, "That priced the line"),
         "index_cents": (pl.Int64, "Its value per MWh"),
-        "provisional": (pl.Boolean, "On an open quarter"),
+        "provisional": (pl.Boolean, "On an open quarter, or on a rate that is carried on"),
         "estimated": (pl.Boolean, "Not all measured"),
         "self_billed": (pl.Boolean, "Goes on a self-billed invoice"),
         "option": (pl.String, "Set on lines that are only compared"),
@@ -37,7 +37,8 @@ CHARGED = Table(
     },
 )
 # Only energy and injection have these.
-OF_AN_INDEX = ("index", "index_cents", "provisional", "estimated", *PRICE_FACTS)
+OF_AN_INDEX = ("index", "index_cents", "estimated", *PRICE_FACTS)
+ADD_RATES = "Add the missing rates to rates/, with their source."
 _SAME_LINE = (
     *("bill", "component", "area", "variant", "register", "unit"),
     *("denominator", "shown_tail", "price", "vat", "self_billed", "option"),
@@ -51,23 +52,35 @@ def priced(accruals: pl.DataFrame, rate_table: pl.DataFrame) -> tuple[pl.DataFra
     A rate that is marked `vat = "none"` bears no VAT.
     """
     rates = rates_on(rate_table, accruals["rate_day"]).select(
-        *KEY, "rate_day", "taxed", rate="price", rate_source="source"
+        *KEY, "rate_day", "taxed", rate="price", rate_source="source", carried="provisional"
     )
     rated = accruals.join(rates, on=[*KEY, "rate_day"], how="left").with_columns(
         price=pl.coalesce("price", "rate"),
         source=pl.coalesce("source", "rate_source"),
+        provisional=pl.coalesce("provisional", "carried", False),
         vat=pl.when(pl.col("taxed").fill_null(True)).then("vat").otherwise(0),
     )
     is_known = pl.col("price").is_not_null()
     return rated.filter(is_known), missing_rates(rated.filter(~is_known))
 
 
-def missing_rates(wanted: pl.DataFrame) -> pl.DataFrame:
+def missing_rates(wanted: pl.DataFrame, remedy: str = ADD_RATES) -> pl.DataFrame:
     first = wanted.group_by("bill", *KEY).agg(pl.col("rate_day").min())
     return fault(
         first,
         pl.format("No {} rate ({}, {}, {}) for {}.", *KEY, "rate_day"),
-        "Add the missing rates to rates/, with their source.",
+        remedy,
+    )
+
+
+def awaited_rates(rated: pl.DataFrame, closing: pl.Series) -> pl.DataFrame:
+    """A fault for each carried rate on the `closing` bills, which are to be the last word."""
+    remedy = (
+        "A closing bill waits for the published rates: fill in `settle export rates --template` "
+        "and put it in rates/, or set carry_rates_on_closing_bills under [billing]."
+    )
+    return missing_rates(
+        rated.filter("provisional", pl.col("bill").is_in(closing.implode())), remedy
     )
 
 
@@ -86,6 +99,8 @@ def merged(accruals: pl.DataFrame) -> pl.DataFrame:
             START.min(),
             END.max(),
             pl.col("numerator", "shown_count").sum(),
+            # No line is cut for this, or a published rate that equals it could move a cent.
+            pl.col("provisional").any(),
             pl.col("source", "shown_text"),
             shown_terms=pl.col("shown_text").count() + (count.sum() != 0),
         )

@@ -12,7 +12,7 @@ from tariffs.periods import END, OPEN_END, START
 def running_out(
     contracts: pl.LazyFrame, tariffs: TariffSet, today: date, day: date
 ) -> pl.DataFrame:
-    """Per area and end, the components in force today that those supplied on `day` will lack."""
+    """Per area and end, the components of today that have no published rate on `day`."""
     operator = pl.col("operator").cast(pl.String)
     region = operator.replace_strict(tariffs.regions, default=None)
     areas = (
@@ -25,7 +25,10 @@ def running_out(
     )
     now, then = (rates_on(tariffs.rate_table, pl.Series([each])) for each in (today, day))
     return (
-        now.join(then, on=KEY, how="anti")
+        now.join(then.filter(~pl.col("provisional")), on=KEY, how="anti")
+        .with_columns(
+            valid_until=pl.when("provisional").then("valid_from").otherwise("valid_until")
+        )
         .join(areas, on=["commodity", "area"], how="semi")
         .group_by("valid_until", "commodity", "area")
         .agg(components=pl.col("component").unique().sort().str.join(", "))

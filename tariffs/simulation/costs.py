@@ -9,7 +9,7 @@ import polars as pl
 from tariffs.billing.drafts import Draft, draft_of
 from tariffs.billing.totals import totals
 from tariffs.facts import Facts, of_eans, overlaps
-from tariffs.outputs import SECTIONS
+from tariffs.outputs import ON_CARRIED_RATE, SECTIONS
 from tariffs.periods import END, OPEN_END
 from tariffs.schema import Table
 from tariffs.simulation.options import Option, applied, is_open_to
@@ -40,6 +40,7 @@ COSTS = Table(
         "period_end": (pl.Date, "Day after the last"),
         **_AMOUNTS,
         "reason": (pl.String, "Why it has no amounts"),
+        "carried_rates": (pl.Boolean, "Provisional: some rate is carried on past its end"),
     },
 )
 RANKING = Table(
@@ -101,6 +102,7 @@ def _summed(draft: Draft) -> pl.DataFrame:
             for part in PARTS
         ),
         offtake_kwh=pl.col("quantity").filter(pl.col("component") == "energy").sum(),
+        carried_rates=ON_CARRIED_RATE.any(),
     )
     priced = parts.join(totals(lines, *_SUPPLY), on=_SUPPLY)
     held = draft.held.select(*_SUPPLY, "reason")
@@ -130,4 +132,9 @@ def compared(
         .with_columns(pl.when(pl.col("supplies") > 0).then(pl.col(*_AMOUNTS)))
         .sort("difference_eur", nulls_last=True, maintain_order=True)
     )
+    if costs["carried_rates"].any():
+        notes = [
+            *notes,
+            "Provisional: rates that are not known yet are carried on.",
+        ]
     return Simulation(start, end, reference, RANKING.conform(ranking), costs, tuple(notes))

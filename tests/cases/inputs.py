@@ -105,6 +105,7 @@ def tariffs_of(case):
     if case.get("rates_of_2026_go_on"):
         next_year = {"valid_from": date(2027, 1, 1), "valid_until": date(2028, 1, 1)}
         last = (rate for rate in shipped_rates() if rate.valid_until == next_year["valid_from"])
+        last = (rate for rate in last if rate.component != "excise")
         rates = [*rates, *(rate.model_dump() | next_year for rate in last)]
     return tariff_set(case.get("cards", ()), rates, case.get("rules"))
 

@@ -162,4 +162,5 @@ def shipped_cards():
 
 def shipped_rates():
     files = sorted((DATA / "rates").iterdir())
-    return [rate for path in files for rate in tomllib.loads(path.read_text("utf-8"))["rate"]]
+    rates = [rate for path in files for rate in tomllib.loads(path.read_text("utf-8"))["rate"]]
+    return [{"valid_until": date(2200, 1, 1)} | rate for rate in rates]

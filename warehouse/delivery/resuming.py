@@ -17,7 +17,7 @@ from warehouse.delivery.receivables import sepa_files, store
 from warehouse.home.clock import today
 from warehouse.home.folder import Home
 from warehouse.home.supplier import Supplier
-from warehouse.home.tariff_files import load_tariffs
+from warehouse.intake.tariff_files import load_tariffs
 from warehouse.store import decisions, restored, set_aside
 from warehouse.store.ledger import published
 from warehouse.store.set_aside import (

@@ -9,7 +9,8 @@ from tariffs.errors import SettleError
 from tariffs.outputs import BILLS, HELD, LINES, VOLUMES
 from tariffs.units import plain
 from warehouse.home.folder import Home
-from warehouse.reports import accounting
+from warehouse.intake.readers.layouts.rates import RATES
+from warehouse.reports import accounting, rates
 from warehouse.reports.findings import FINDINGS
 from warehouse.reports.views import VIEWS
 
@@ -19,7 +20,7 @@ _INSTANT = "%Y-%m-%dT%H:%M:%SZ"
 
 
 def names() -> list[str]:
-    return [*VIEWS, *FINDINGS, *accounting.EXPORTS]
+    return [*VIEWS, *FINDINGS, *accounting.EXPORTS, RATES.name]
 
 
 def exported(
@@ -28,6 +29,8 @@ def exported(
     """Documents are chosen by their day of issue, held bills by the end of their period."""
     if name in accounting.EXPORTS:
         return accounting.EXPORTS[name].build(home, start, end).lazy()
+    if name == RATES.name:
+        return rates.in_force(home, start, end).lazy()
     if name not in names():
         raise SettleError(f"There is no table {name!r}.", f"Take one of {', '.join(names())}.")
     rows = VIEWS[name](home) if name in VIEWS else FINDINGS[name][1](home).lazy()

@@ -20,8 +20,8 @@ from tariffs.wording import counted
 from warehouse.home.atomic import write_parquet
 from warehouse.home.clock import today
 from warehouse.home.folder import Home
-from warehouse.home.tariff_files import load_snapshot, load_tariffs
 from warehouse.intake.loading import unread
+from warehouse.intake.tariff_files import load_snapshot, load_tariffs
 from warehouse.settlement import proposals
 from warehouse.settlement.letterhead import supplier_at_issue
 from warehouse.settlement.plan import Basis, Order, Plan

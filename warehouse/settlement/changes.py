@@ -8,7 +8,7 @@ from tariffs.catalogue.tariff_set import TariffSet
 from tariffs.facts import of_eans
 from tariffs.outputs import BILLS
 from tariffs.periods import EARLIEST, START
-from warehouse.home.tariff_files import load_snapshot
+from warehouse.intake.tariff_files import load_snapshot
 from warehouse.store.ledger import published
 from warehouse.store.records import reach
 from warehouse.store.records.catalog import Records

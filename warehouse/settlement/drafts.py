@@ -11,8 +11,8 @@ from tariffs.outputs import LINES
 from tariffs.periods import END, OPEN_END
 from warehouse.home.clock import today
 from warehouse.home.folder import Home
+from warehouse.intake.tariff_files import current_facts
 from warehouse.settlement.slices import SLICING_COLUMNS, sliced
-from warehouse.store.facts import StoredFacts
 from warehouse.store.records import contracts
 from warehouse.store.records.catalog import Records
 
@@ -20,7 +20,7 @@ from warehouse.store.records.catalog import Records
 def draft(
     home: Home, start: date, end: date, eans: Iterable[str] | None = None, as_of: date | None = None
 ) -> Draft:
-    facts = StoredFacts.of(home)
+    facts = current_facts(home)
     records = facts.records
     wanted = None if eans is None else pl.Series(list(eans), dtype=pl.String)
     parts = [

@@ -12,7 +12,7 @@ from tariffs.facts import of_eans
 from tariffs.outputs import BILLS, HELD
 from warehouse.home.atomic import write_parquet
 from warehouse.home.folder import Home
-from warehouse.home.tariff_files import load_tariffs
+from warehouse.intake.tariff_files import load_tariffs
 from warehouse.settlement import approval, proposals, recheck
 from warehouse.settlement.letterhead import supplier_at_issue
 from warehouse.settlement.plan import Basis, Order, Plan, make_plan, stored_plan

@@ -16,7 +16,7 @@ from tariffs.facts import of_eans, overlaps
 from tariffs.periods import EARLIEST, END, OPEN_END
 from warehouse.home.atomic import read_parquet, write_bytes, write_parquet
 from warehouse.home.folder import Home
-from warehouse.home.tariff_files import keep_snapshot, load_tariffs, snapshot_path
+from warehouse.intake.tariff_files import keep_snapshot, load_tariffs, snapshot_path
 from warehouse.settlement.changes import needing_a_look
 from warehouse.settlement.recheck import is_rechecked
 from warehouse.settlement.slices import SLICING_COLUMNS, sliced

@@ -11,7 +11,7 @@ from tariffs.schema import Table
 from warehouse.home.atomic import read_parquet, write_parquet
 from warehouse.home.buckets import buckets_of
 from warehouse.home.folder import Home
-from warehouse.home.tariff_files import load_snapshot
+from warehouse.intake.tariff_files import load_snapshot
 from warehouse.settlement.plan import Plan
 from warehouse.store import state
 from warehouse.store.facts import StoredFacts

@@ -16,8 +16,6 @@ from tariffs.metering.usage import MEASURED_PEAKS, SIDE_READS, USAGE
 from tariffs.periods import add_months
 from tariffs.schema import Table
 from warehouse.home.buckets import buckets_of
-from warehouse.home.folder import Home
-from warehouse.home.tariff_files import load_tariffs
 from warehouse.store.derived.prices import Market
 from warehouse.store.derived.usage import UsageStore
 from warehouse.store.records import contracts, curves
@@ -93,10 +91,6 @@ class StoredFacts(RecordedFacts):
         """The intervals of the connections in `anew` are summed again all the same."""
         super().__init__(records, tariffs)
         self.usage_store = UsageStore(records, tariffs, self.interval_sums, anew)
-
-    @classmethod
-    def of(cls, home: Home) -> "StoredFacts":
-        return cls(Records.of(home), load_tariffs(home))
 
     def usage(self, terms: pl.DataFrame, month: date) -> pl.DataFrame:
         return self.usage_store.read(USAGE, terms, month)

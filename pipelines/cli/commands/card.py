@@ -26,7 +26,7 @@ def card_command() -> None:
 
 def _tariffs(home: "Home | None") -> "TariffSet":
     from tariffs.catalogue.tariff_set import TariffSet
-    from warehouse.home.tariff_files import load_tariffs
+    from warehouse.intake.tariff_files import load_tariffs
 
     return load_tariffs(home) if home else TariffSet.shipped()
 

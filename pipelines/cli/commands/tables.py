@@ -17,13 +17,15 @@ _MOST_SHOWN = 20
 
 @main.command("export")
 @click.argument("table")
-@click.option("--from", "start", type=Day(), help="The first day of issue or booking.")
+@click.option("--from", "start", type=Day(), help="The first day of issue, booking or validity.")
 @click.option("--to", "end", type=Day(), help="The day after the last.")
+@click.option("--template", is_flag=True, help="With rates: those to fill in for next year.")
 @output_options
 def export_command(
     table: str,
     start: date | None,
     end: date | None,
+    template: bool,
     form: str | None,
     output: Path | None,
 ) -> None:
@@ -33,14 +35,21 @@ def export_command(
     Billing     indices, bills, lines, volumes, held
     Decisions   releases, approvals, cancelled_bills
     Inputs      files, contracts, reads, peaks, prices, profiles, published_indices
+    Tariffs     rates
     Accounting  journal, vat, levies, unbilled, payments, balances, reminders, orders
     Findings    unclaimed, overtaken
     """
-    from warehouse.reports import exports
+    from warehouse.home.clock import today
+    from warehouse.reports import exports, rates
 
     if table not in exports.names():
         raise click.BadParameter(f"take one of {', '.join(exports.names())}.", param_hint="TABLE")
-    write_table(exports.exported(open_home(), table, start, end), form, output)
+    if not template:
+        write_table(exports.exported(open_home(), table, start, end), form, output)
+    elif table != "rates" or start or end:
+        raise click.UsageError("--template goes with rates only, and without --from or --to.")
+    else:
+        write_table(rates.template(open_home(), today()).lazy(), form, output)
 
 
 @main.command("sql")
@@ -78,6 +87,7 @@ def draft_command(
     """
     if start >= end:
         raise click.UsageError("--from must come before --to, which is not included.")
+    from tariffs.billing.carried import carried_in_words
     from warehouse.intake.loading import unread
     from warehouse.settlement.drafts import draft
 
@@ -89,6 +99,7 @@ def draft_command(
         remedy = "Check the EAN and the period against `settle export contracts`."
         raise SettleError(f"No contract supplies {min(unknown)} from {start} to {end}.", remedy)
     write_table(drafted.lines.lazy(), form, output)
+    say(*carried_in_words(drafted.lines.lazy(), "ean", "draft"))
     held = drafted.held.head(_MOST_SHOWN).select("ean", "reason", "remedy").rows()
     lines = [f"Held {ean}: {reason} {remedy}" for ean, reason, remedy in held]
     say(*shortened(lines, _MOST_SHOWN, drafted.held.height))

@@ -6,7 +6,7 @@ from click.testing import CliRunner
 from pipelines.cli import main
 from tests.warehouse.intake.card_import.synthetic_cards import DUTCH_LIST
 from warehouse.home.folder import Home
-from warehouse.home.tariff_files import load_tariffs
+from warehouse.intake.tariff_files import load_tariffs
 
 CARD_ID = "variable-2026-03"
 

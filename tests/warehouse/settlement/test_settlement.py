@@ -11,11 +11,11 @@ from warehouse.demo import curves, meters
 from warehouse.demo.meters import ean_of
 from warehouse.home.folder import SETTINGS_FILE, Home
 from warehouse.intake.loading import load_inbox
+from warehouse.intake.tariff_files import current_facts
 from warehouse.settlement.issuing import issue
 from warehouse.settlement.plan import Order, make_plan
 from warehouse.settlement.rating import rate_slice
 from warehouse.store import state
-from warehouse.store.facts import StoredFacts
 from warehouse.store.ledger import database
 
 AS_OF = day("2026-02-01")
@@ -43,7 +43,7 @@ def test_a_night_looks_only_at_what_is_due_or_touched(home):
     deliver(home, "reads.csv", meters.quarter_hours(ean_of(1), *FEBRUARY, 3500))
     deliver(home, "contracts.csv", homes.january_files()["contracts.csv"])
     assert looked_at(home, day("2026-02-03")) == 0
-    tasks = StoredFacts.of(home).usage_store.tasks()
+    tasks = current_facts(home).usage_store.tasks()
     assert [month for task in tasks for month, _ in task] == [AS_OF]
     deliver(home, "reading.csv", [reading(2, *JANUARY, "320")])
     assert looked_at(home, day("2026-02-03")) == 1

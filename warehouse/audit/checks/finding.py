@@ -13,7 +13,7 @@ from tariffs.catalogue.limits import Limits
 from tariffs.catalogue.tariff_set import TariffSet
 from tariffs.wording import shortened
 from warehouse.home.folder import Home
-from warehouse.home.tariff_files import load_tariffs
+from warehouse.intake.tariff_files import load_tariffs
 from warehouse.store import derived
 from warehouse.store.records.catalog import Records
 

@@ -7,9 +7,10 @@ import polars as pl
 from tariffs.checks.cards import check_card
 from tariffs.checks.contracts import on_other_class
 from tariffs.checks.rates import running_out
+from tariffs.wording import counted
 from warehouse.audit.checks.finding import MOST_NAMED, Finding, Subject
-from warehouse.home.tariff_files import SUFFIXES, own_files, own_rates
 from warehouse.intake import inbox
+from warehouse.intake.tariff_files import SUFFIXES, own_files, own_rates
 from warehouse.store.records import contracts
 
 
@@ -100,7 +101,8 @@ def printed_prices_follow(subject: Subject) -> Finding:
 
 
 def rates_ahead(subject: Subject) -> Finding:
-    """No rate of a supplied area ends within `[checks] rates_ahead_days` without a successor."""
+    """No rate of a supplied area is carried on, or ends within `[checks] rates_ahead_days`."""
+    months = subject.tariffs.rules.carry_rates_months
     day = subject.as_of + timedelta(days=subject.limits.rates_ahead_days)
     return Finding.of(
         running_out(contracts.current(subject.records), subject.tariffs, subject.as_of, day),
@@ -108,5 +110,10 @@ def rates_ahead(subject: Subject) -> Finding:
             f"From {row['valid_until']} there is no {row['commodity']} rate in {row['area']} "
             f"for {row['components']}."
         ),
-        "Add the new rates to rates/, or those bills will be held.",
+        "Fill in `settle export rates --template` and put it in rates/. Until then "
+        + (
+            f"bills are provisional for {counted(months, 'month')}, or held."
+            if months
+            else "those bills are held."
+        ),
     )

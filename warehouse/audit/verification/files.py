@@ -12,7 +12,7 @@ from tariffs.outputs import BILLS
 from warehouse.audit.verification.snapshot import Snapshot
 from warehouse.home.atomic import UNREADABLE, read_parquet, sha256_of
 from warehouse.home.folder import RESTORE
-from warehouse.home.tariff_files import snapshot_path
+from warehouse.intake.tariff_files import snapshot_path
 from warehouse.store import decisions
 from warehouse.store.ledger import published
 from warehouse.store.ledger.published import LEDGER_TABLES

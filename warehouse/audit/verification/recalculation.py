@@ -16,7 +16,7 @@ from tariffs.periods import EARLIEST, OPEN_END, add_months, plus_days, quarter_l
 from warehouse.audit.verification.snapshot import Snapshot
 from warehouse.home.buckets import buckets_of
 from warehouse.home.clock import today
-from warehouse.home.tariff_files import load_snapshot, load_tariffs
+from warehouse.intake.tariff_files import load_snapshot, load_tariffs
 from warehouse.settlement.changes import needing_a_look
 from warehouse.settlement.slices import SLICING_COLUMNS, sliced
 from warehouse.store import state

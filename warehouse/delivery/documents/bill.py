@@ -73,7 +73,10 @@ def _notices(document: Document, say: Language) -> list[str]:
         # If nothing stands again, the whole contract may have been withdrawn.
         "goes_on" if billed_now else "withdrawn": document.withdraws_final,
         "late": bill.late,
-        "provisional": any(line.provisional for line in billed_now),
+        "provisional": any(line.provisional and not line.is_on_carried_rate for line in billed_now),
+        "carried_advance" if bill.kind == "advance" else "carried": any(
+            line.is_on_carried_rate for line in billed_now
+        ),
         "estimated": any(line.estimated for line in billed_now),
     }
     why = "".join(f" {each}" for each in causes.in_words(document, say)) if bill.corrects else ""

@@ -45,4 +45,9 @@ def in_words(document: Document, say: Language) -> list[str]:
         if not line.reverses and key in before
     ):
         found.append(say("cause.index"))
+    carried = {ln.component for ln in document.changes if ln.reverses and ln.is_on_carried_rate}
+    if any(
+        ln.component in carried and not (ln.reverses or ln.provisional) for ln in document.changes
+    ):
+        found.append(say("cause.rate"))
     return found

@@ -37,6 +37,10 @@ class Line:
     account: str | None
     vat_adjustment_eur: Decimal | None
 
+    @property
+    def is_on_carried_rate(self) -> bool:
+        return bool(self.provisional) and self.index is None
+
     def negated(self) -> "Line":
         return replace(self, quantity=-self.quantity, amount_eur=-self.amount_eur)
 

@@ -14,7 +14,7 @@ from tariffs.receivables.schemas import ADDRESSEE, BALANCES, REMINDERS
 from warehouse.delivery.receivables import store
 from warehouse.home.folder import Home
 from warehouse.home.supplier import Supplier
-from warehouse.home.tariff_files import stored_tariffs
+from warehouse.intake.tariff_files import stored_tariffs
 from warehouse.store import derived, restored, set_aside
 from warehouse.store.ledger import published
 from warehouse.store.set_aside import DOCUMENT_SERIES, LETTER_SERIES, SERIAL

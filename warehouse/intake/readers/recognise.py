@@ -1,5 +1,6 @@
 """Telling what a file is from its content."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -13,6 +14,7 @@ from warehouse.intake.readers.layouts import (
     fluvius,
     meters,
     plain,
+    rates,
     synergrid,
 )
 from warehouse.intake.readers.parsing import Chunks, Parsed, Parsing, shown
@@ -31,8 +33,10 @@ LAYOUTS = [
     *exchanges.LAYOUTS,
     synergrid.LAYOUT,
     contracts.CHANGES,
+    rates.IN_THE_INBOX,
 ]
 OPENING_BYTES = 8192
+_RATES_IN_TOML = re.compile(r"^(\[\[rate\]\]|rate = \[)", re.MULTILINE)
 
 
 def recognise(source: Source, parsing: Parsing, only: Layout | None = None) -> list[Parsed]:
@@ -46,6 +50,10 @@ def recognise(source: Source, parsing: Parsing, only: Layout | None = None) -> l
     opening = decode(head).lstrip()
     if not opening and len(head) < OPENING_BYTES:
         raise parsing.error("the file is empty.", "Export or copy it again.")
+    if only:
+        return [_table(delimited.grids(source, parsing), layouts, parsing)]
+    if _RATES_IN_TOML.search(opening):
+        raise rates.misplaced(parsing)
     if statements.recognises(opening):
         return [statements.read(decode(source.content()), parsing)]
     if opening.startswith("<"):

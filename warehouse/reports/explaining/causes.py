@@ -20,7 +20,7 @@ from tariffs.facts import of_eans
 from tariffs.periods import EARLIEST
 from tariffs.schema import Table
 from tariffs.units import EUR
-from warehouse.home.tariff_files import load_snapshot
+from warehouse.intake.tariff_files import load_snapshot
 from warehouse.reports.explaining.differences import CAUSES, Knowledge, changed_inputs
 from warehouse.store.facts import StoredFacts
 from warehouse.store.records import contracts

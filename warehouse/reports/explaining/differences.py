@@ -143,6 +143,9 @@ def _rates(periods: pl.DataFrame, old: Knowledge, new: Knowledge) -> pl.DataFram
     gone = before - after
     # A rate that was only cut in two is no news.
     come = [rate for rate in after - before if not any(_is_part(rate, was) for was in gone)]
+    # Of one that only lasts longer, the added days are.
+    come = [_beyond(rate, gone) for rate in come]
+    gone = {was for was in gone if not any(_is_part(was, rate) for rate in after - before)}
     rows = [row(rate, f"{rate.value} {rate.unit} ({rate.source})") for rate in come]
     rows += [row(rate, "withdrawn") for rate in gone if not any(rate.key == r.key for r in come)]
     schema = {"commodity": pl.String, "area": pl.String, "since": pl.Date, "until": pl.Date}
@@ -152,6 +155,15 @@ def _rates(periods: pl.DataFrame, old: Knowledge, new: Knowledge) -> pl.DataFram
     return periods.join(changed, on="commodity", maintain_order="right").select(
         "bill", "input", near=is_own & _REACHED
     )
+
+
+def _beyond(rate: Rate, earlier: set[Rate]) -> Rate:
+    ends = (
+        was.valid_until
+        for was in earlier
+        if was.valid_from == rate.valid_from and _is_part(was, rate)
+    )
+    return rate.model_copy(update={"valid_from": next(ends, rate.valid_from)})
 
 
 def _is_part(rate: Rate, whole: Rate) -> bool:

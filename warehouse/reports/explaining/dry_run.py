@@ -16,7 +16,7 @@ from tariffs.periods import add_months, months_between
 from tariffs.schema import Table
 from warehouse.home.buckets import buckets_of
 from warehouse.home.folder import Home
-from warehouse.home.tariff_files import load_snapshot
+from warehouse.intake.tariff_files import load_snapshot
 from warehouse.reports.explaining.causes import ATTRIBUTION, attributed
 from warehouse.reports.explaining.differences import Knowledge
 from warehouse.settlement.plan import Order, Plan, make_plan

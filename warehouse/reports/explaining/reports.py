@@ -17,8 +17,8 @@ from warehouse.delivery.documents import stored
 from warehouse.delivery.documents.causes import changed_kwh
 from warehouse.home.buckets import buckets_of
 from warehouse.home.folder import Home
-from warehouse.home.tariff_files import load_snapshot, snapshot_path
 from warehouse.intake.loading import unread
+from warehouse.intake.tariff_files import current_facts, load_snapshot, snapshot_path
 from warehouse.reports.explaining.causes import attributed
 from warehouse.reports.explaining.decisions import decisions_about
 from warehouse.reports.explaining.differences import Knowledge
@@ -76,7 +76,7 @@ def explain_document(home: Home, number: str) -> Report:
 
 def explain_connection(home: Home, ean: str) -> Report:
     """The bills that the last run held, set against what is loaded now."""
-    facts, of_ean = StoredFacts.of(home), pl.col("ean") == ean
+    facts, of_ean = current_facts(home), pl.col("ean") == ean
     held = state.read(home, HELD).filter(of_ean)
     bills = published.scan(home, BILLS).filter(of_ean).select(_LISTED).collect()
     has_contract = contracts.current(facts.records, pl.Series([ean])).collect().height

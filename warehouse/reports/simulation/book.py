@@ -12,8 +12,8 @@ from tariffs.simulation.options import Choices, Option, offers
 from tariffs.wording import counted
 from warehouse.home.clock import today
 from warehouse.home.folder import Home
-from warehouse.home.tariff_files import load_tariffs
 from warehouse.intake.loading import unread
+from warehouse.intake.tariff_files import load_tariffs
 from warehouse.settlement.drafts import book_slices
 from warehouse.store.facts import RecordedFacts
 from warehouse.store.records import contracts

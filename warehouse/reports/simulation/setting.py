@@ -15,8 +15,8 @@ from tariffs.market.grid import gridded_prices, gridded_profiles
 from tariffs.periods import START, instant_of
 from tariffs.schema import Table
 from warehouse.home.folder import Home
-from warehouse.home.tariff_files import load_tariffs
 from warehouse.intake.readers import Parsed, ReaderOptions, read_file
+from warehouse.intake.tariff_files import load_tariffs
 from warehouse.store.derived.prices import market_of
 from warehouse.store.records import curves
 from warehouse.store.records.catalog import Records

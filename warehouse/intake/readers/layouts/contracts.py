@@ -24,7 +24,7 @@ from warehouse.intake.readers.tabular.timestamps import calendar_days, read_time
 
 _YES = ("true", "yes", "1", "y", "ja", "waar", "oui", "vrai")
 _NO = ("false", "no", "0", "n", "nee", "onwaar", "non", "faux")
-_BOOLEANS = {word: word in _YES for pair in zip(_YES, _NO, strict=True) for word in pair}
+BOOLEANS = {word: word in _YES for pair in zip(_YES, _NO, strict=True) for word in pair}
 RESEND = "Then send that row again, or withdraw it with an end equal to its start."
 _KEY = ("ean", "customer_id", "start")
 _FINE = pl.Decimal(18, 6)
@@ -85,7 +85,7 @@ def _columns(rows: Rows) -> dict[str, pl.Series]:
             labels = {label: label for label in CONTRACT_CHOICES[name]}
             columns[name] = rows.choice(name, {**labels, "": None}, pl.String())
         elif dtype == pl.Boolean:
-            columns[name] = rows.choice(name, {**_BOOLEANS, "": None}, pl.Boolean())
+            columns[name] = rows.choice(name, {**BOOLEANS, "": None}, pl.Boolean())
         elif name not in columns:
             columns[name] = rows.text(name).str.replace(r'^="(.*)"$', "${1}")
     return columns

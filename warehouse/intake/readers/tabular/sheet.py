@@ -36,6 +36,8 @@ class Layout:
     free_text: tuple[str, ...] = ()
     # It has at least one of its optional columns, and no column that it does not know.
     closed: bool = False
+    # A header without rows is no sign of a failed export.
+    may_be_empty: bool = False
 
     @cached_property
     def _patterns(self) -> dict[str, re.Pattern[str]]:
@@ -115,7 +117,7 @@ class Sheet:
             if frame.height:
                 empty = False
                 yield frame
-        if empty:
+        if empty and not self.layout.may_be_empty:
             problem = f"it has the header of {self.layout.name}, but no rows."
             raise self.parsing.error(problem, "Export it again, or remove it from the inbox.")
 

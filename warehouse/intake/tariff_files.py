@@ -1,7 +1,6 @@
 """The home's own cards and rates, laid over the shipped ones, and snapshots of the result."""
 
-import csv
-import io
+import json
 from functools import lru_cache
 from pathlib import Path
 
@@ -10,21 +9,21 @@ from tariffs.catalogue.limits import HoldLimits
 from tariffs.catalogue.own_rates import vetted
 from tariffs.catalogue.rates import (
     Placed,
-    Rate,
     overlay,
-    parse_rates,
     shipped_rates,
     without_overlaps,
 )
 from tariffs.catalogue.rules import Rules
 from tariffs.catalogue.tariff_set import TariffSet
 from tariffs.errors import SettleError
-from tariffs.validation import validated
 from warehouse.home.atomic import keep_bytes
 from warehouse.home.folder import Home, read_text
+from warehouse.intake import rate_files
+from warehouse.store.facts import StoredFacts
+from warehouse.store.records.catalog import Records
 
 # The folders of a home with tariff files, and the files that are read in each.
-SUFFIXES = {"cards": (".toml",), "rates": (".toml", ".csv")}
+SUFFIXES = {"cards": (".toml",), "rates": rate_files.SUFFIXES}
 
 
 def load_tariffs(home: Home) -> TariffSet:
@@ -38,8 +37,12 @@ def load_tariffs(home: Home) -> TariffSet:
     )
 
 
+def current_facts(home: Home) -> StoredFacts:
+    return StoredFacts(Records.of(home), load_tariffs(home))
+
+
 def own_rates(home: Home) -> list[Placed]:
-    return [rate for path in own_files(home, "rates") for rate in _rates(path)]
+    return [rate for path in own_files(home, "rates") for rate in rate_files.read_rates(home, path)]
 
 
 def keep_snapshot(home: Home, tariffs: TariffSet) -> None:
@@ -73,7 +76,10 @@ def load_snapshot(home: Home, fingerprint: str) -> TariffSet:
 
 @lru_cache(maxsize=8)
 def _parsed(snapshot: bytes) -> TariffSet:
-    return TariffSet.model_validate_json(snapshot)
+    stored = json.loads(snapshot)
+    # A release without this setting carried nothing on, and its holds must come out the same.
+    stored["rules"].setdefault("carry_rates_months", 0)
+    return TariffSet.model_validate(stored)
 
 
 def snapshot_path(home: Home, fingerprint: str) -> Path:
@@ -81,7 +87,8 @@ def snapshot_path(home: Home, fingerprint: str) -> Path:
 
 
 def own_files(home: Home, folder: str) -> list[Path]:
-    paths = sorted((home.root / folder).glob("[!.]*"))
+    # A spreadsheet keeps a ~$ lock file beside a workbook that is open.
+    paths = sorted(path for path in (home.root / folder).glob("[!.]*") if path.name[:2] != "~$")
     return [path for path in paths if path.suffix.lower() in SUFFIXES[folder]]
 
 
@@ -94,16 +101,3 @@ def _own_cards(home: Home) -> dict[str, Card]:
             raise SettleError(f"a second card {card.id}.", "Keep one of the two.", place=place)
         cards[card.id] = card
     return cards
-
-
-def _rates(path: Path) -> list[Placed]:
-    text, place = read_text(path), f"rates/{path.name}"
-    if path.suffix.lower() == ".toml":
-        return parse_rates(text, place)
-    rows = csv.DictReader(io.StringIO(text), delimiter=";" if ";" in text.split("\n")[0] else ",")
-    placed = []
-    for row in rows:
-        where = f"{place}, row {rows.line_num}"
-        if filled := {column: cell for column, cell in row.items() if cell}:
-            placed.append((validated(Rate, filled, where), where))
-    return placed
