@@ -5,6 +5,9 @@ import re
 import shutil
 from collections import Counter
 from contextlib import suppress
+from datetime import date
+from decimal import ROUND_HALF_UP, Decimal
+from fractions import Fraction
 from itertools import count
 
 import polars as pl
@@ -13,6 +16,7 @@ from pypdf import PdfReader
 
 import settle
 from tests.conftest import _BOOK_FILES
+from tests.reference import world
 from tests.upgrades import releases, story
 from tests.upgrades.conftest import QUESTIONS
 from tests.upgrades.releases import format_of
@@ -210,6 +214,21 @@ def test_a_column_that_is_declared_later_breaks_no_home(upgraded, earlier, tmp_p
             assert {row[f"later_{name.upper()}"] for row in later.table(home, name)} == {""}
 
 
+def repriced(bills, lines):
+    """What today's network rates add to these lines, per connection and component."""
+    commodities = {bill["ean"]: bill["commodity"] for bill in bills}
+    rates, added = world.Tariffs({}, world.shipped_rates()), Counter()
+    for line in lines:
+        if line["component"] in ("distribution", "transport", "fixed_term", "prosumer"):
+            key = line["component"], commodities[line["ean"]], line["area"], line["variant"]
+            rate, _ = rates.rate(*key, date.fromisoformat(line["start"]))
+            if rate != Fraction(line["unit_price_eur"]):
+                exact = Decimal(line["quantity"]) * rate.numerator / rate.denominator
+                now = exact.quantize(Decimal("0.01"), ROUND_HALF_UP)
+                added[line["ean"], line["component"]] += now - Decimal(line["amount_eur"])
+    return {key: eur for key, eur in added.items() if eur}
+
+
 def test_the_real_book_is_upgraded_and_nothing_is_issued_twice(today, tree, shared, tmp_path):
     home, run = tmp_path / "home", ("run", "--as-of", "2026-08-05")
     with releases.started(tree) as old:
@@ -224,5 +243,11 @@ def test_the_real_book_is_upgraded_and_nothing_is_issued_twice(today, tree, shar
     today(home, *run)
     assert format_of(home) == max(releases.RELEASES) + 1
     for name, rows in before.items():
-        assert within(rows, today.table(home, name)) == rows
+        assert within(rows, today.table(home, name)[: len(rows)]) == rows
+    added_bills = today.table(home, "bills")[len(before["bills"]) :]
+    assert {bill["kind"] for bill in added_bills} == {"correction"}
+    corrected = Counter()
+    for line in today.table(home, "lines")[len(before["lines"]) :]:
+        corrected[line["ean"], line["component"]] += Decimal(line["amount_eur"])
+    assert {key: eur for key, eur in corrected.items() if eur} == repriced(**before)
     today(home, "verify")
