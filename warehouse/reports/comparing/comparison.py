@@ -20,6 +20,7 @@ from warehouse.home.clock import today
 from warehouse.home.folder import Home
 from warehouse.intake.readers import ReaderOptions, read_file
 from warehouse.intake.readers.layouts import stated
+from warehouse.intake.tariff_files import current_facts
 from warehouse.settlement.drafts import book_slices
 from warehouse.store.facts import StoredFacts
 from warehouse.store.ledger import published
@@ -57,7 +58,7 @@ def compare(
 ) -> Comparison:
     """`drafts` looks past what was billed. A `complete` file should have all that we charge."""
     rows, warnings = _read(home, path, end_included=end_included)
-    facts = StoredFacts.of(home)
+    facts = current_facts(home)
     first, after = rows.select(START.min(), END.max()).row(0)
     book = contracts.current(facts.records).with_columns(END.fill_null(OPEN_END))
     absent = book.filter(overlaps(first, after), ~of_eans(rows["ean"].unique()))
