@@ -28,7 +28,7 @@ BILLS = Table(
     "bills",
     "One row per issued document, with the parties as they were at issue.",
     {
-        "number": (pl.String, "B00000001 onwards; self-billed invoices SB00000001 onwards"),
+        "number": (pl.String, "By default B00000001 onwards, and SB00000001 if self-billed"),
         "kind": (pl.String, "advance, monthly, regularisation, final, correction or self_billing"),
         "customer_id": (pl.String, "The supplier's own key of the customer"),
         "ean": (pl.String, "The connection"),

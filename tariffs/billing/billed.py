@@ -5,6 +5,7 @@ from datetime import date
 
 import polars as pl
 
+from tariffs.billing.number_format import is_self_billed
 from tariffs.billing.rating import CHARGE_COLUMNS
 from tariffs.billing.schedule import ACCOUNT
 from tariffs.facts import of_eans
@@ -12,7 +13,6 @@ from tariffs.outputs import BILLS, LINES, VOLUMES
 from tariffs.periods import EARLIEST
 from tariffs.units import count
 
-SELF_BILLED_SERIES = "SB"
 LINE_ACCOUNT = ["ean", "customer_id", "account", "account_start", "account_end"]
 LIVE_COLUMNS = ["number", "position", "self_billed", *LINE_ACCOUNT, *CHARGE_COLUMNS]
 IS_REVERSAL = pl.col("reverses").is_not_null()
@@ -63,7 +63,7 @@ def billed_since(ledger: Ledger, since: pl.DataFrame) -> Billed:
         .collect()
         .join(since, on="ean")
         .filter(pl.col("account_end") > pl.col("since"))
-        .with_columns(self_billed=pl.col("number").str.starts_with(SELF_BILLED_SERIES))
+        .with_columns(self_billed=is_self_billed(pl.col("number")))
     )
     live = live_lines(lines.lazy()).select(LIVE_COLUMNS).collect()
     return Billed(live, accounts_of(live), _originals(lines))

@@ -5,8 +5,9 @@ from typing import Any
 
 import polars as pl
 
-from tariffs.billing.billed import IS_REVERSAL, LINE_ACCOUNT, SELF_BILLED_SERIES, Ledger, live_lines
+from tariffs.billing.billed import IS_REVERSAL, LINE_ACCOUNT, Ledger, live_lines
 from tariffs.billing.difference import reversals
+from tariffs.billing.number_format import is_self_billed
 from tariffs.billing.proposal import UNNUMBERED, Proposal
 from tariffs.billing.totals import ADJUSTMENT, totals
 from tariffs.billing.vat_return import IS_CORRECTION, with_vat_returned
@@ -16,7 +17,7 @@ from tariffs.outputs import BILLS, LINES, VOLUMES
 from tariffs.periods import EARLIEST
 
 _NUMBER, _BATCH = pl.col("number"), pl.col("batch")
-_APART = _NUMBER.str.starts_with(SELF_BILLED_SERIES)
+_APART = is_self_billed(_NUMBER)
 _PERIOD = ("customer_id", "period_start", "period_end")
 
 

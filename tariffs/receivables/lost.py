@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from tariffs.billing.number_format import is_self_billed
 from tariffs.receivables.books import Books
 
 IBAN = pl.col("iban").str.to_uppercase().str.replace_all("[^A-Z0-9]", "")
@@ -17,7 +18,7 @@ def carried_over(orders: pl.DataFrame, bills: pl.DataFrame, payments: pl.DataFra
     lost = _unspent(orders.filter(is_lost), payments)
     number, amount = pl.col("number"), pl.col("amount_eur")
     key = {
-        "series": number.str.head(1),
+        "series": is_self_billed(number),
         "iban": IBAN,
         "mandate": pl.when(amount > 0).then("mandate_id").otherwise(pl.lit("")),
         "amount_eur": amount,

@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from tariffs.billing.number_format import Numbering
 from tariffs.receivables.schemas import MATCHED
 from tariffs.receivables.statements import running_sum
 from tariffs.units import EUR
@@ -11,14 +12,18 @@ _RETURNED = pl.col("return_reason").is_not_null()
 
 
 def match(
-    payments: pl.DataFrame, bills: pl.DataFrame, orders: pl.DataFrame, assignments: pl.DataFrame
+    payments: pl.DataFrame,
+    bills: pl.DataFrame,
+    orders: pl.DataFrame,
+    assignments: pl.DataFrame,
+    numbering: Numbering,
 ) -> pl.DataFrame:
     """`payments` hold each movement once; `bills` say whether they are `tracked`."""
     owners = bills.select("number", booked_number="number", booked_customer_id="customer_id")
     by_hand = assignments.unique("payment_id", keep="last").rename({"number": "assigned"})
     is_assigned = pl.col("assigned_on").is_not_null()
     matched = (
-        _by_reference(_by_order(payments, orders), bills)
+        _by_reference(_by_order(payments, orders), bills, numbering)
         .join(owners, on="number", how="left")
         .join(by_hand, on="payment_id", how="left")
         .with_columns(
@@ -64,9 +69,11 @@ def _by_order(payments: pl.DataFrame, orders: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _by_reference(payments: pl.DataFrame, bills: pl.DataFrame) -> pl.DataFrame:
+def _by_reference(
+    payments: pl.DataFrame, bills: pl.DataFrame, numbering: Numbering
+) -> pl.DataFrame:
     by_reference = bills.unique("reference", keep="none").select("reference", referred="number")
-    named = pl.col("message").str.to_uppercase().str.extract_all(r"\bS?B[0-9]{8}\b").list.unique()
+    named = numbering.named_in(pl.col("message"))
     found = (
         payments.join(by_reference, on="reference", how="left")
         .with_columns(named=pl.when(named.list.len() == 1).then(named.list.first()))

@@ -2,8 +2,9 @@
 
 import polars as pl
 
-from tariffs.billing.billed import SELF_BILLED_SERIES, Ledger
+from tariffs.billing.billed import Ledger
 from tariffs.billing.doubts.releases import RELEASES
+from tariffs.billing.number_format import SELF_BILLED_SERIES
 from tariffs.billing.review import review
 from tariffs.billing.selection import Scope
 from tariffs.outputs import BILLS, HELD, LINES, VOLUMES

@@ -16,8 +16,6 @@ from zipfile import ZIP_DEFLATED, ZIP_STORED, BadZipFile, ZipFile
 import polars as pl
 from pydantic import BaseModel, Field
 
-from tariffs.billing.billed import SELF_BILLED_SERIES
-from tariffs.billing.numbering import BILL_SERIES
 from tariffs.errors import SettleError
 from warehouse.delivery.documents import marks
 from warehouse.home.atomic import PARTIAL_SUFFIX, rename, replacing
@@ -93,10 +91,12 @@ def back_up(home: Home, archive: Path, on_progress: Progress = lambda *_: None) 
 
 
 def _last_numbers(home: Home) -> list[str]:
-    counters = pl.col("last_bill", "last_self_billed").max()
-    serials = published.batch_list(home).select(counters).row(0)
-    last = zip((BILL_SERIES, SELF_BILLED_SERIES), serials, strict=True)
-    return [f"{series}{serial:08d}" for series, serial in last if serial]
+    batches, numbers = published.batch_list(home), []
+    for series in published.numbering_of(batches).series:
+        serial = pl.col(published.COUNTERS[series.name])
+        reached = batches.filter(serial == serial.max(), serial >= series.first).head(1)
+        numbers += reached.select(series.number(serial, pl.col("issued_on"))).to_series().to_list()
+    return numbers
 
 
 def _contents(home: Home) -> Iterator[Path]:

@@ -1,13 +1,14 @@
 """Ending a restored home's hold, by putting on record what went out since its backup."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
 
 import polars as pl
 
-from tariffs.billing.numbering import BILL_SERIES
+from tariffs.billing.number_format import BILL_SERIES, LETTER_SERIES, LETTERS, Numbering, Series
+from tariffs.billing.numbering import number_of_reference
 from tariffs.errors import SettleError
 from tariffs.outputs import BILLS
 from tariffs.receivables.schemas import CANCELLATIONS, ORDERS, REMINDERS
@@ -19,19 +20,21 @@ from warehouse.home.folder import Home
 from warehouse.home.supplier import Supplier
 from warehouse.intake.tariff_files import load_tariffs
 from warehouse.store import decisions, restored, set_aside
-from warehouse.store.ledger import published
+from warehouse.store.ledger import numbers, published
+from warehouse.store.ledger.published import COUNTERS
+from warehouse.store.records import earlier
+from warehouse.store.records.catalog import Records
 from warehouse.store.set_aside import (
     DOCUMENT_SERIES,
-    LETTER_SERIES,
     RESUMPTIONS,
     SENT,
     SEPA_SERIES,
-    SERIAL,
     SET_ASIDE,
 )
 
-_NUMBER = re.compile(r"(B|SB|R)(\d{8})")
-_NUMBERED = (*DOCUMENT_SERIES, LETTER_SERIES)
+_NUMBER = pl.col("number")
+# Bills, self-billed invoices and letters.
+_Numbered = tuple[Series, ...]
 # A number that is set aside stays so, and one further ahead than this is a typing error.
 _MOST_LOST = 2_000_000
 # From a debit's due date to the statement that shows it, over a long weekend.
@@ -54,25 +57,28 @@ def resume(
 
     The caller holds the writer lock. The hold ends last, so a killed call can be made again.
     """
-    named = [_checked(number) for number in last_numbers]
+    numbering = numbers.in_force(home)
+    every = (*numbering.series, LETTERS)
+    named = [_checked(number, every) for number in last_numbers]
     if not (old_outbox or named or restored.hold(home)):
         raise SettleError("This home is not held.", "There is nothing to confirm.")
     if last_date and last_date > today():
         raise SettleError(f"{last_date} is in the future.", "Check it.", place="--last-date")
-    shown = _files_in(home, old_outbox) if old_outbox else {}
+    shown = _files_in(home, old_outbox, every) if old_outbox else {}
     if (shown or named) and restored.hold(home):
-        _require_every_series(home, shown, {*none, *map(_series_of, named)})
-    orders = _lost_orders(home, shown)
+        _require_every_series(home, every, shown, {*none, *(_series_of(n, every) for n in named)})
+    told = [*named, *(path.stem for path in shown.values())]
+    orders = _lost_orders(home, shown, numbering, told)
     letters = _lost_letters(home, shown)
-    used = [*named, *(path.stem for path in shown.values()), *orders["number"], *letters["bill"]]
+    used = [*orders["number"].drop_nulls(), *letters["bill"], *told]
     lost = pl.concat(
         [
-            *(_lost_numbers(home, series, used, shown, last_date) for series in _NUMBERED),
+            *(_lost_numbers(home, series, used, shown, last_date) for series in every),
             _unseen_files(home, used, orders),
         ]
     ).join(letters, on="number", how="anti", maintain_order="left")
     decisions.append(home, SET_ASIDE, lost)
-    decisions.append(home, SENT, _sent(home, named, shown, orders))
+    decisions.append(home, SENT, _sent(home, every, named, shown, orders))
     decisions.append(home, REMINDERS, letters)
     decisions.append(home, ORDERS, orders)
     _cancel_replaced(home)
@@ -87,14 +93,17 @@ def resume(
     return _notes(lost, orders, letters)
 
 
-def _checked(given: str) -> str:
+def _checked(given: str, every: _Numbered) -> str:
     number = given.upper().removesuffix(".XML").removesuffix(".PDF")
     try:
-        if _NUMBER.fullmatch(number) or (_is_sepa(number) and sepa_files.day_of(number)):
+        if _series_of(number, every) and (not _is_sepa(number) or sepa_files.day_of(number)):
             return number
     except ValueError:
         pass
-    remedy = "Write it like B00000123, SB00000004, R00000056 or DD20260302-000007."
+    examples = (
+        each.text(serial, today()) for each, serial in zip(every, (123, 4, 56), strict=True)
+    )
+    remedy = f"Write it like {', '.join(examples)} or DD20260302-000007."
     raise SettleError(f"{given!r} is not a number of Settle.", remedy, place="--last-number")
 
 
@@ -102,14 +111,20 @@ def _is_sepa(number: str) -> bool:
     return bool(sepa_files.MESSAGE_ID.fullmatch(number))
 
 
-def _series_of(number: str) -> str:
-    return SEPA_SERIES if _is_sepa(number) else number.rstrip("0123456789")
+def _series_of(number: str, every: _Numbered) -> str | None:
+    if _is_sepa(number):
+        return SEPA_SERIES
+    return next((each.name for each in every if re.fullmatch(each.pattern, number)), None)
 
 
-def _require_every_series(home: Home, shown: dict[str, Path], stated: set[str]) -> None:
+def _require_every_series(
+    home: Home, every: _Numbered, shown: dict[str, Path], stated: set[str | None]
+) -> None:
     """Contracts and statements may have come since the backup, so any series may have begun."""
-    answered = stated | _answered_by(home, {_series_of(path.stem) for path in shown.values()})
-    if missing := [series for series in (*_NUMBERED, SEPA_SERIES) if series not in answered]:
+    in_folder = {_series_of(path.stem, every) for path in shown.values()}
+    answered = stated | _answered_by(home, every, in_folder)
+    names = (*(each.name for each in every), SEPA_SERIES)
+    if missing := [series for series in names if series not in answered]:
         words = ("--no-sepa" if each == SEPA_SERIES else f"--none {each}" for each in missing)
         raise SettleError(
             f"This does not say what went out since the backup of series {', '.join(missing)}.",
@@ -118,7 +133,7 @@ def _require_every_series(home: Home, shown: dict[str, Path], stated: set[str]) 
         )
 
 
-def _answered_by(home: Home, shown: set[str]) -> set[str]:
+def _answered_by(home: Home, every: _Numbered, shown: set[str | None]) -> set[str | None]:
     """The series of which a folder, with files of the `shown` ones, tells the last."""
     settings = home.section("documents", Documents)
     if settings.moved_after_sending:
@@ -126,19 +141,19 @@ def _answered_by(home: Home, shown: set[str]) -> set[str]:
     answered = set(shown) if settings.pdf else shown & {SEPA_SERIES}
     if BILL_SERIES in answered:
         # Bills, self-billed invoices and letters are written to one folder.
-        answered |= {series for series in _NUMBERED if not _last_stored(home, series)}
+        answered |= {each.name for each in every if _last_stored(home, each) < each.first}
         creditor_id = home.section("supplier", Supplier).creditor_id
         if not (creditor_id or store.track_from(home) or store.covered(home).height):
             answered.add(SEPA_SERIES)
     return answered
 
 
-def _files_in(home: Home, folder: Path) -> dict[str, Path]:
+def _files_in(home: Home, folder: Path, every: _Numbered) -> dict[str, Path]:
     shown = {
         path.name: path
         for path in sorted(folder.rglob("*"))
-        if (path.suffix in (".pdf", ".xml") and _NUMBER.fullmatch(path.stem))
-        or (path.suffix == ".xml" and _is_sepa(path.stem))
+        if _series_of(path.stem, every)
+        and (path.suffix == ".xml" or (path.suffix == ".pdf" and not _is_sepa(path.stem)))
     }
     remedy = "Name the outbox of the home that was lost, or use --nothing-sent or --last-number."
     if not shown:
@@ -150,18 +165,31 @@ def _files_in(home: Home, folder: Path) -> dict[str, Path]:
     return shown
 
 
-def _lost_orders(home: Home, shown: dict[str, Path]) -> pl.DataFrame:
+def _lost_orders(
+    home: Home, shown: dict[str, Path], numbering: Numbering, told: list[str]
+) -> pl.DataFrame:
     known = set(decisions.read(home, ORDERS)["message_id"])
     paths = [path for path in shown.values() if _is_sepa(path.stem) and path.stem not in known]
     paths.sort(key=lambda path: sepa_files.serial_of(path.stem))
     orders = pl.concat([ORDERS.empty(), *map(sepa_files.read, paths)])
-    customers = published.scan(home, BILLS).select("number", "customer_id").collect()
-    return orders.update(customers, on="number")
+    # The bank got only the reference, which gives the serial but not the year.
+    orders = orders.with_columns(
+        number=number_of_reference(pl.col("reference"), pl.col("created_on"), numbering)
+    )
+    for series in numbering.series:
+        seen = _by_serial(series, [*set_aside.read(home, series.name)["number"], *told])
+        as_seen = series.serial(_NUMBER).replace_strict(seen, default=None, return_dtype=pl.String)
+        orders = orders.with_columns(number=pl.coalesce(as_seen, _NUMBER))
+    for bills in (earlier.current(Records.of(home)), published.scan(home, BILLS)):
+        owners = bills.select("reference", "number", "customer_id").unique("reference").collect()
+        orders = orders.update(owners, on="reference")
+    return orders
 
 
 def _lost_letters(home: Home, shown: dict[str, Path]) -> pl.DataFrame:
     last = max(store.reminders(home)["number"], default=LETTER_SERIES)
-    paths = (path for path in shown.values() if path.stem[0] == LETTER_SERIES and path.stem > last)
+    letters = (path for path in shown.values() if re.fullmatch(LETTERS.pattern, path.stem))
+    paths = (path for path in letters if path.stem > last)
     supplier = home.section("supplier", Supplier).model_copy(update={"logo": ""})
     rows = [
         facts | {"supplier": supplier.model_dump_json()}
@@ -171,42 +199,42 @@ def _lost_letters(home: Home, shown: dict[str, Path]) -> pl.DataFrame:
     return imprint.as_rows(REMINDERS, rows).sort("number")
 
 
-def _last_stored(home: Home, series: str) -> int:
-    if series == LETTER_SERIES:
-        return store.reminders(home).select(SERIAL.max()).item() or 0
-    counter = ("last_bill", "last_self_billed")[DOCUMENT_SERIES.index(series)]
-    return published.batch_list(home).select(pl.max(counter)).item() or 0
+def _last_stored(home: Home, series: Series) -> int:
+    if series == LETTERS:
+        return max(_by_serial(series, store.reminders(home)["number"]), default=0)
+    return max(published.batch_list(home)[COUNTERS[series.name]], default=series.first - 1)
 
 
-def _last_of(series: str, numbers: list[str]) -> int:
-    found = filter(None, map(_NUMBER.fullmatch, numbers))
-    return max((int(each[2]) for each in found if each[1] == series), default=0)
+def _by_serial(series: Series, names: Iterable[str | None]) -> dict[int, str]:
+    """Those that are numbers of this series. Of two with one serial, the later counts."""
+    given = pl.DataFrame({"number": list(names)}, {"number": pl.String})
+    return dict(given.select(series.serial(_NUMBER).alias("serial"), _NUMBER).drop_nulls().rows())
 
 
 def _lost_numbers(
-    home: Home, series: str, used: list[str], shown: dict[str, Path], last_date: date | None
+    home: Home, series: Series, used: list[str], shown: dict[str, Path], last_date: date | None
 ) -> pl.DataFrame:
     """The numbers that the home does not know, and those of which a PDF now tells more."""
-    known, last = (
-        max(_last_stored(home, series), set_aside.last(home, series)),
-        _last_of(series, used),
-    )
+    name = series.name
+    lost = set_aside.read(home, name) if series == LETTERS else set_aside.still_lost(home)
+    blank = lost.filter(pl.col("kind").is_null(), series=name)
+    seen = _by_serial(series, [*blank["number"], *used])
+    known, last = max(_last_stored(home, series), set_aside.last(home, name)), max(seen, default=0)
     if last - known > _MOST_LOST:
-        problem = f"{series}{last:08d} is {last - known:,} numbers past this home's last."
+        problem = f"{seen[last]} is {last - known:,} numbers past this home's last."
         raise SettleError(problem, "Check that number.")
-    lost = set_aside.read(home, series) if series == LETTER_SERIES else set_aside.still_lost(home)
-    blank = lost.filter(pl.col("kind").is_null(), series=series)
     rows = []
     for serial in (*blank["serial"], *range(known + 1, last + 1)):
-        number = f"{series}{serial:08d}"
+        number = seen.get(serial)
         facts = imprint.read(path) if (path := shown.get(f"{number}.pdf")) else None
         if facts or last_date or serial > known:
-            rows.append(
-                {"series": series, "serial": str(serial), "number": number, **(facts or {})}
-            )
+            named = {"number": number} if number else {}
+            rows.append({"series": name, "serial": str(serial), **named, **(facts or {})})
     # A number is dated no later than the next one, and none later than today.
     dated = pl.col("issued_on").backward_fill().fill_null(last_date or today())
-    return imprint.as_rows(SET_ASIDE, rows).with_columns(dated)
+    # One that nobody has seen is taken to be of the next one's year.
+    numbered = series.after(series.stem(_NUMBER).backward_fill(), pl.col("serial"))
+    return imprint.as_rows(SET_ASIDE, rows).with_columns(dated, number=numbered)
 
 
 def _unseen_files(home: Home, used: list[str], orders: pl.DataFrame) -> pl.DataFrame:
@@ -229,14 +257,14 @@ def _unseen_files(home: Home, used: list[str], orders: pl.DataFrame) -> pl.DataF
 
 
 def _sent(
-    home: Home, named: list[str], shown: dict[str, Path], orders: pl.DataFrame
+    home: Home, every: _Numbered, named: list[str], shown: dict[str, Path], orders: pl.DataFrame
 ) -> pl.DataFrame:
     files = {name for name, path in shown.items() if not _is_sepa(path.stem)}
     files |= set(orders["message_id"] + ".xml")
-    last = {series: _last_of(series, named) for series in _NUMBERED}
-    for file in outbox.pending_files(home) if named else ():
-        if (found := _NUMBER.match(file)) and int(found[2]) <= last[found[1]]:
-            files.add(file)
+    pending = pl.DataFrame({"file": list(outbox.pending_files(home)) if named else []}, SENT.schema)
+    for series in every:
+        serial = series.serial(pl.col("file").str.split(".").list.first())
+        files |= set(pending.filter(serial <= max(_by_serial(series, named), default=0))["file"])
     files -= {*hashes.recorded(home)["file"], *set_aside.sent(home)}
     return pl.DataFrame({"file": sorted(files)}, SENT.schema)
 

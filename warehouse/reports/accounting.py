@@ -7,6 +7,7 @@ from datetime import date
 import polars as pl
 
 from tariffs.accounting import journal, returns, unbilled
+from tariffs.billing.number_format import LETTER_SERIES
 from tariffs.errors import SettleError
 from tariffs.inputs import CONTRACTS
 from tariffs.outputs import BILLS, LINES
@@ -18,7 +19,7 @@ from warehouse.home.folder import Home
 from warehouse.settlement import drafts
 from warehouse.store import decisions, records, set_aside
 from warehouse.store.ledger import published
-from warehouse.store.set_aside import LETTER_SERIES, RESUMPTIONS, SEPA_SERIES, SET_ASIDE
+from warehouse.store.set_aside import RESUMPTIONS, SEPA_SERIES, SET_ASIDE
 
 
 @dataclass(frozen=True)

@@ -1,9 +1,11 @@
 """What went out after a backup and is lost to the restored home, as `settle resume` records it."""
 
+from datetime import date
+
 import polars as pl
 
-from tariffs.billing.billed import SELF_BILLED_SERIES
-from tariffs.billing.numbering import BILL_SERIES, SAME_DOCUMENT
+from tariffs.billing.number_format import BILL_SERIES, SELF_BILLED_SERIES, Series
+from tariffs.billing.numbering import SAME_DOCUMENT
 from tariffs.errors import SettleError
 from tariffs.outputs import BILLS
 from tariffs.schema import Table
@@ -12,9 +14,7 @@ from warehouse.store import decisions
 from warehouse.store.ledger import published
 
 DOCUMENT_SERIES = (BILL_SERIES, SELF_BILLED_SERIES)
-LETTER_SERIES = "R"
 SEPA_SERIES = "SEPA"
-SERIAL = pl.col("number").str.extract(r"(\d+)$").cast(pl.Int64)
 SHOW_IT = "If it went out, put it on record with `settle resume --outbox`; if not, remove it."
 
 SET_ASIDE = Table(
@@ -72,9 +72,13 @@ def sent(home: Home) -> set[str]:
     return set(decisions.read(home, SENT)["file"])
 
 
-def require_unused(home: Home, series: str, serial: int) -> None:
-    """The outbox is the last witness if a store and its count were both put back in time."""
-    for suffix in ("pdf", "xml"):
-        if (path := home.outbox / f"{series}{serial:08d}.{suffix}").exists():
+def require_unused(home: Home, series: Series, serial: int, *days: date) -> None:
+    """The outbox is the last witness if a store and its count were both put back in time.
+
+    The number may have been given in the year of any of these `days`.
+    """
+    numbers = {series.text(serial, day) for day in days}
+    for file in sorted(f"{number}.{suffix}" for number in numbers for suffix in ("pdf", "xml")):
+        if (path := home.outbox / file).exists():
             problem = "it has the next number, which would be used twice."
             raise SettleError(problem, SHOW_IT, place=home.place(path))

@@ -8,8 +8,8 @@ from typing import Any
 
 import polars as pl
 
-from tariffs.billing.billed import LINE_ACCOUNT, SELF_BILLED_SERIES
-from tariffs.billing.numbering import BILL_SERIES
+from tariffs.billing.billed import LINE_ACCOUNT
+from tariffs.billing.number_format import Numbering, is_self_billed
 from tariffs.billing.totals import ADJUSTMENT, totals
 from tariffs.errors import SettleError
 from tariffs.outputs import BILLS, LINES
@@ -17,10 +17,10 @@ from tariffs.periods import EARLIEST
 from warehouse.audit.verification.snapshot import Snapshot
 from warehouse.home.atomic import UNREADABLE
 from warehouse.store import set_aside
-from warehouse.store.ledger import published
+from warehouse.store.ledger import numbers, published
+from warehouse.store.ledger.published import COUNTERS
 
 _REMEDY = "Put warehouse/ledger/ back from a backup that verifies."
-_SERIES = {BILL_SERIES: "last_bill", SELF_BILLED_SERIES: "last_self_billed"}
 _TOTALS = ("net_eur", "vat_eur", "total_eur")
 _SAME = (*LINE_ACCOUNT, "component", "start", "end", "register", "unit_price_eur", "vat_rate")
 _OPPOSITE = ("quantity", "amount_eur")
@@ -30,10 +30,11 @@ _NUMBER = pl.col("number")
 
 
 def faults(snapshot: Snapshot, counts: Counter[str]) -> Iterator[str]:
-    before = dict.fromkeys(_SERIES.values(), 0)
+    numbering = published.numbering_of(snapshot.batches)
+    before = {COUNTERS[series.name]: series.first - 1 for series in numbering.series}
     latest, lost = EARLIEST, set_aside.SET_ASIDE.empty()
     with suppress(SettleError):
-        lost = set_aside.read(snapshot.home, *_SERIES)
+        lost = set_aside.read(snapshot.home, *COUNTERS)
     for batch in snapshot.batches.iter_rows(named=True):
         # The comparison of hashes names a file that cannot be read.
         with suppress(*UNREADABLE):
@@ -46,7 +47,7 @@ def faults(snapshot: Snapshot, counts: Counter[str]) -> Iterator[str]:
             # A document that went out before a restore takes its old number and date, once.
             new = stated.join(lost, on="number", how="anti")
             for check in (
-                _numbers(new, lost, before, batch),
+                _numbers(new, lost, before, batch, numbering),
                 _dates(new, latest, batch),
                 _totals(stated, lines),
                 _reversals(snapshot, lines, batch),
@@ -56,6 +57,22 @@ def faults(snapshot: Snapshot, counts: Counter[str]) -> Iterator[str]:
             latest = max([latest, *stated["issued_on"].drop_nulls().unique()])
             lost = lost.join(stated, on="number", how="anti")
         before = batch
+    with suppress(SettleError, *UNREADABLE):
+        yield from _shared_with_earlier(snapshot)
+
+
+def _shared_with_earlier(snapshot: Snapshot) -> Iterator[str]:
+    """The writer avoids these, but the earlier bills may have been loaded after it issued."""
+    old = numbers.earlier_numbers(snapshot.home).lazy()
+    bills = published.scan(snapshot.home, BILLS, snapshot.batches["batch"])
+    remedies = {
+        "number": numbers.USED_BEFORE,
+        "reference": "Load that earlier bill without it, and use `settle assign` for its payment.",
+    }
+    for name, remedy in remedies.items():
+        both = bills.join(old, on=name, how="semi").select("number").sort("number").collect()
+        for number in both["number"]:
+            yield f"{number}: a bill of the earlier system has the same {name}. {remedy}"
 
 
 def _worded(rows: pl.DataFrame, template: str, *values: str | pl.Expr) -> pl.DataFrame:
@@ -65,16 +82,19 @@ def _worded(rows: pl.DataFrame, template: str, *values: str | pl.Expr) -> pl.Dat
 
 
 def _numbers(
-    bills: pl.DataFrame, lost: pl.DataFrame, before: dict[str, Any], batch: dict[str, Any]
+    bills: pl.DataFrame,
+    lost: pl.DataFrame,
+    before: dict[str, Any],
+    batch: dict[str, Any],
+    numbering: Numbering,
 ) -> Iterator[pl.DataFrame]:
     """Each batch goes on where the one before ended, so no more needs to be in memory."""
     due = pl.concat(
-        pl.select(
-            number=series
-            + pl.int_range(before[last] + 1, batch[last] + 1).cast(pl.String).str.zfill(8)
-        )
-        for series, last in _SERIES.items()
-    ).join(lost, on="number", how="anti")
+        pl.select(serial=pl.int_range(before[last] + 1, batch[last] + 1))
+        .join(lost.filter(series=series.name), on="serial", how="anti")
+        .select(number=series.number(pl.col("serial"), pl.lit(batch["issued_on"], pl.Date)))
+        for series, last in zip(numbering.series, COUNTERS.values(), strict=True)
+    )
     where = f"ledger batch {batch['batch']}"
     yield _worded(
         due.join(bills, on="number", how="anti"), f"{{}}: missing from {where}.", "number"
@@ -87,7 +107,9 @@ def _numbers(
 def _dates(bills: pl.DataFrame, latest: date, batch: dict[str, Any]) -> Iterator[pl.DataFrame]:
     # Batches without a calculation are from a release that allowed backdating.
     if batch["calculation"] is not None:
-        so_far = pl.col("issued_on").cum_max().over(_NUMBER.str.head(1)).clip(lower_bound=latest)
+        so_far = (
+            pl.col("issued_on").cum_max().over(is_self_billed(_NUMBER)).clip(lower_bound=latest)
+        )
         dated = bills.sort("number").with_columns(so_far=so_far)
         early = dated.filter(pl.col("issued_on") < pl.col("so_far"))
         template = "{}: it is dated {}, after a document of {} was issued."

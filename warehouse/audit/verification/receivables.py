@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import polars as pl
 
+from tariffs.billing.number_format import LETTER_SERIES, LETTERS
 from tariffs.errors import SettleError
 from tariffs.outputs import BILLS
 from tariffs.receivables.lost import IBAN
@@ -13,7 +14,7 @@ from warehouse.delivery.receivables import sepa_files, store
 from warehouse.home.folder import Home
 from warehouse.store import decisions, set_aside
 from warehouse.store.ledger import published
-from warehouse.store.set_aside import DOCUMENT_SERIES, LETTER_SERIES, SERIAL, SHOW_IT
+from warehouse.store.set_aside import DOCUMENT_SERIES, SHOW_IT
 
 _REMEDY = "Put warehouse/receivables/ back from a backup that verifies."
 _TOLD_THE_BANK = (
@@ -31,9 +32,12 @@ def faults(home: Home) -> Iterator[str]:
     for named in (orders.select("order_id", bill="number"), letters.select("number", "bill")):
         for name, bill in named.filter(~pl.col("bill").is_in(real)).iter_rows():
             yield f"{name}: it is about {bill}, which the ledger lacks. {_REMEDY}"
-    serials = {*letters.select(SERIAL).to_series(), *set_aside.read(home, LETTER_SERIES)["serial"]}
+    serials = {
+        *letters.select(LETTERS.serial(pl.col("number"))).to_series(),
+        *set_aside.read(home, LETTER_SERIES)["serial"],
+    }
     for serial in sorted(set(range(1, max(serials, default=0))) - serials):
-        yield f"{LETTER_SERIES}{serial:08d}: missing from the letters. {_REMEDY}"
+        yield f"{LETTERS.text(serial)}: missing from the letters. {_REMEDY}"
     for names, where in ((letters["number"], "letters"), (orders["order_id"], "orders")):
         for name in names.filter(names.is_duplicated()).unique().sort():
             yield f"{name}: twice in the {where}. {_REMEDY}"

@@ -2,6 +2,7 @@
 
 from decimal import Decimal
 
+from tariffs.billing.number_format import SELF_BILLED_SERIES
 from warehouse.delivery.documents.document import Document
 from warehouse.delivery.documents.language import Language, rounded
 
@@ -13,7 +14,7 @@ def changed_kwh(document: Document) -> dict[str, tuple[Decimal, Decimal]]:
         each.number
         for each in document.volumes
         if (each.period_start, each.period_end) == (bill.period_start, bill.period_end)
-        and each.number[0] == bill.number[0]
+        and each.number.startswith(SELF_BILLED_SERIES) == document.is_self_billed
     }
     last = max((number for number in numbers if number < bill.number), default=None)
     if last is None or bill.number not in numbers:

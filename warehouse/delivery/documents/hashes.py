@@ -10,7 +10,7 @@ from warehouse.delivery.documents import marks
 from warehouse.home.folder import Home
 
 # Anchored at the end only: what a kill left of one record may stand before the next.
-_RECORD = r"(?<sha256>[0-9a-f]{64})  (?<file>[A-Z]+[0-9]+\.(?:pdf|xml))$"
+_RECORD = r"(?<sha256>[0-9a-f]{64})  (?<file>\S+\.(?:pdf|xml))$"
 
 
 def path_of(home: Home) -> Path:

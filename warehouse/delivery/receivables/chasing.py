@@ -6,6 +6,7 @@ from decimal import Decimal
 
 import polars as pl
 
+from tariffs.billing.number_format import LETTER_SERIES, LETTERS
 from tariffs.outputs import BILLS
 from tariffs.receivables import late_payment
 from tariffs.receivables.books import Books
@@ -17,7 +18,7 @@ from warehouse.home.supplier import Supplier
 from warehouse.intake.tariff_files import stored_tariffs
 from warehouse.store import derived, restored, set_aside
 from warehouse.store.ledger import published
-from warehouse.store.set_aside import DOCUMENT_SERIES, LETTER_SERIES, SERIAL
+from warehouse.store.set_aside import DOCUMENT_SERIES
 
 _WITHHELD = {
     "paused": "the customer is in [late_payment] paused.",
@@ -96,9 +97,9 @@ def _chase(
     if held := restored.hold(home):
         warnings.append(f"Letters held: {due.height}. {held}")
         return 0
-    last = books.reminders.select(SERIAL.max()).item() or 0
+    last = books.reminders.select(LETTERS.serial(pl.col("number")).max()).item() or 0
     last = max(last, set_aside.last(home, LETTER_SERIES))
-    set_aside.require_unused(home, LETTER_SERIES, last + 1)
+    set_aside.require_unused(home, LETTERS, last + 1, as_of)
     lost = set_aside.read(home, *DOCUMENT_SERIES, LETTER_SERIES)
     earlier = pl.concat([books.reminders["issued_on"], lost["issued_on"].drop_nulls()])
     dated = max(as_of, published.last_issued(home), *earlier.unique())

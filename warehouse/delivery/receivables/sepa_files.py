@@ -10,7 +10,6 @@ from xml.etree.ElementTree import Element, ParseError
 import polars as pl
 from defusedxml import ElementTree
 
-from tariffs.billing.numbering import number_of_reference
 from tariffs.errors import SettleError
 from tariffs.receivables.schemas import ORDERS
 from warehouse.home.folder import Home
@@ -36,7 +35,7 @@ def serial_of(message_id: str) -> int:
 
 
 def read(path: Path) -> pl.DataFrame:
-    """ORDERS, without the customer."""
+    """ORDERS, without the number and the customer."""
     try:
         root = ElementTree.fromstring(path.read_bytes())
         for element in root.iter():
@@ -66,7 +65,6 @@ def _order(message_id: str, group: Element, entry: Element) -> dict[str, Any]:
             _text(group, "ReqdColltnDt" if is_debit else "ReqdExctnDt")
         ),
         "amount_eur": Decimal(_text(entry, "InstdAmt")) * (1 if is_debit else -1),
-        "number": number_of_reference(digits),
         "reference": f"+++{digits[:3]}/{digits[3:7]}/{digits[7:]}+++",
         "name": _text(entry, "Nm"),
         "iban": _text(entry, "IBAN"),

@@ -124,15 +124,15 @@ def _books(
     matched: pl.DataFrame | None = None,
 ) -> Books:
     orders = decided(ORDERS).join(decided(CANCELLATIONS), on="order_id", how="anti")
-    assignments = decided(ASSIGNMENTS)
+    assignments, numbering = decided(ASSIGNMENTS), published.numbering(records.home)
     has_lost = orders.join(bills, on="number", how="anti").height
     if matched is None or has_lost:
-        matched = match(movements, bills, orders, assignments)
+        matched = match(movements, bills, orders, assignments, numbering)
     payments = matched
     if has_lost:
         owners = decided(SET_ASIDE).select("number", "customer_id").drop_nulls().unique("number")
         orders = carried_over(orders.update(owners, on="number"), bills, payments)
-        payments = match(movements, bills, orders, assignments)
+        payments = match(movements, bills, orders, assignments, numbering)
     return Books(
         bills=bills,
         payments=payments,

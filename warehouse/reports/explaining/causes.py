@@ -8,10 +8,10 @@ from tariffs.billing.billed import (
     IS_REVERSAL,
     LINE_ACCOUNT,
     LINES_ADDED,
-    SELF_BILLED_SERIES,
     Ledger,
     billed_since,
 )
+from tariffs.billing.number_format import is_self_billed
 from tariffs.billing.rating import charges_due
 from tariffs.billing.schedule import IS_ADVANCE, IS_CLOSING
 from tariffs.billing.totals import totals
@@ -110,7 +110,7 @@ def _with_causes(lines: pl.DataFrame, bills: pl.DataFrame, live: pl.DataFrame) -
             cause=cause,
             step=pl.when(IS_REVERSAL).then(_DEDUCTED).otherwise(_BILLED),
             inputs=_NO_INPUTS,
-            self_billed=pl.col("number").str.starts_with(SELF_BILLED_SERIES),
+            self_billed=is_self_billed(pl.col("number")),
         )
     )
 

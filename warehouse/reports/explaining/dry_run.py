@@ -22,7 +22,7 @@ from warehouse.reports.explaining.differences import Knowledge
 from warehouse.settlement.plan import Order, Plan, make_plan
 from warehouse.store import state
 from warehouse.store.facts import StoredFacts
-from warehouse.store.ledger import published
+from warehouse.store.ledger import numbers, published
 from warehouse.store.records import contracts
 from warehouse.store.records.catalog import Records
 
@@ -106,7 +106,9 @@ def _foreseen(eans: pl.Series, plan: Plan, known: Knowledge, quarters: list[date
     rows = contracts.current(known.records, eans).collect()
     facts = StoredFacts(known.records, known.tariffs)
     ledger: Ledger = published.StoredLedger(home, basis.last_batch, buckets_of(home, eans))
-    found, held, used = [FORESEEN.empty()], HELD.empty(), _UNUSED_NUMBERS
+    numbering = numbers.in_force(home)
+    found, held = [FORESEEN.empty()], HELD.empty()
+    used = _UNUSED_NUMBERS + max(series.first - 1 for series in numbering.series)
     for batch, quarter in enumerate(quarters, basis.last_batch + 1):
         scope = state.scope(home, plan.order.as_of, (quarter, add_months(quarter, 3)))
         since = eans.to_frame().with_columns(since=quarter)
@@ -114,7 +116,7 @@ def _foreseen(eans: pl.Series, plan: Plan, known: Knowledge, quarters: list[date
         held = pl.concat([_still_held(held, reviewed.proposal.bills), reviewed.held])
         if reviewed.proposal.bills.is_empty():
             continue
-        added = numbered(reviewed.proposal, used, used)
+        added = numbered(reviewed.proposal, used, used, numbering=numbering)
         bills = added.bills.with_columns(
             batch=batch, last_file=basis.last_file, tariff_set=pl.lit(basis.tariff_set)
         )

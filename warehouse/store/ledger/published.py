@@ -9,6 +9,7 @@ from typing import Any
 import polars as pl
 
 from tariffs.billing.billed import Ledger
+from tariffs.billing.number_format import BILL_SERIES, SELF_BILLED_SERIES, USUAL, Numbering
 from tariffs.errors import SettleError
 from tariffs.outputs import BILLS, LINES, VOLUMES
 from tariffs.periods import EARLIEST
@@ -18,6 +19,8 @@ from warehouse.home.folder import Home
 from warehouse.store import inventory
 
 LEDGER_TABLES = (BILLS, LINES, VOLUMES)
+# The column of `BATCHES` that counts each series.
+COUNTERS = {BILL_SERIES: "last_bill", SELF_BILLED_SERIES: "last_self_billed"}
 BATCHES = Table(
     "batches",
     "One row per ledger transaction.",
@@ -33,6 +36,7 @@ BATCHES = Table(
         **{f"{t.name}_sha256": (pl.String, f"Hash of its {t.name} file") for t in LEDGER_TABLES},
         "issued_on": (pl.Date, "The date of its documents"),
         "calculation": (pl.String, "The version of the calculation; empty before format 2"),
+        "numbering": (pl.String, "The [numbering] settings, as JSON; empty for the usual ones"),
     },
 )
 
@@ -66,6 +70,16 @@ def last_issued(home: Home) -> date:
     return batch_list(home).select(pl.col("issued_on").max()).item() or EARLIEST
 
 
+def numbering_of(batches: pl.DataFrame) -> Numbering:
+    """The first batch fixed it."""
+    stored = batches["numbering"].first()
+    return Numbering.model_validate_json(str(stored)) if stored else USUAL
+
+
+def numbering(home: Home) -> Numbering:
+    return numbering_of(batch_list(home))
+
+
 def scan(home: Home, table: Table, batches: Iterable[int] | None = None) -> pl.LazyFrame:
     chosen = range(1, last_batch(home) + 1) if batches is None else batches
     paths = [path_of(home, table, batch) for batch in chosen]
@@ -73,11 +87,13 @@ def scan(home: Home, table: Table, batches: Iterable[int] | None = None) -> pl.L
 
 
 def document(home: Home, number: str) -> dict[str, Any]:
-    """By its number, as B00000012 or 12, or by its payment reference."""
-    short = re.fullmatch(r"(S?B)?(\d{1,8})", number.strip().upper())
-    wanted = f"{short[1] or 'B'}{short[2]:0>8}" if short else number
-    is_it = (pl.col("number") == wanted) | (pl.col("reference") == number)
-    found = scan(home, BILLS).filter(is_it).collect()
+    """By its number, by its serial as 12, B12 or SB12, or by its payment reference."""
+    bills, wanted = scan(home, BILLS), number.strip().upper()
+    found = bills.filter((pl.col("number") == wanted) | (pl.col("reference") == number)).collect()
+    for series in numbering(home).series:
+        named = f"(?:{series.name})?" if series.name == BILL_SERIES else series.name
+        if found.is_empty() and (short := re.fullmatch(rf"{named}(\d{{1,9}})", wanted)):
+            found = bills.filter(series.serial(pl.col("number")) == int(short[1])).collect()
     if found.is_empty():
         remedy = "`settle export bills` lists the numbers. For a connection, use --ean."
         raise SettleError(f"There is no document {number!r}.", remedy)

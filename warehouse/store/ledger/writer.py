@@ -2,9 +2,12 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import date, timedelta
+from functools import cached_property
 
 import polars as pl
 
+from tariffs.billing.number_format import USUAL, Numbering
 from tariffs.billing.numbering import not_before, numbered
 from tariffs.billing.proposal import Proposal
 from warehouse.home.atomic import sha256_of, write_parquet
@@ -12,9 +15,10 @@ from warehouse.home.buckets import bucket_of
 from warehouse.home.folder import Home
 from warehouse.store import inventory, set_aside
 from warehouse.store.calculation import calculation_version
-from warehouse.store.ledger import database, published
-from warehouse.store.ledger.published import BATCHES, LEDGER_TABLES
-from warehouse.store.set_aside import DOCUMENT_SERIES, SERIAL
+from warehouse.store.ledger import database, numbers, published
+from warehouse.store.ledger.published import BATCHES, COUNTERS, LEDGER_TABLES
+
+_A_YEAR = timedelta(days=365)
 
 
 class LedgerWriter:
@@ -28,15 +32,25 @@ class LedgerWriter:
         # A run that was killed just after its commit has not shown its batch to readers.
         if listed < self._batches.height:
             self._publish()
+        numbers.require_unchanged(home)
+
+    @cached_property
+    def _earlier(self) -> pl.DataFrame:
+        return numbers.earlier_numbers(self._home)
 
     def issue(self, proposal: Proposal, **stamps: object) -> pl.DataFrame:
         """Store these documents as the next batch. `stamps` are columns of all their bills."""
         batch = self._batches.height + 1
-        last_bill, last_self_billed = self._last_serials()
         lost = set_aside.still_lost(self._home)
         if latest := lost.select(pl.max("issued_on")).item():
             proposal = not_before(proposal, latest)
-        issued = numbered(proposal, last_bill, last_self_billed, lost)
+        numbering, day = numbers.in_force(self._home), max(proposal.bills["issued_on"].unique())
+        if batch == 1:
+            numbers.require_clear_road(numbering, self._earlier, day)
+        last_bill, last_self_billed = self._last_serials(numbering, day)
+        taken = self._earlier["reference"].drop_nulls()
+        issued = numbered(proposal, last_bill, last_self_billed, lost, numbering, taken)
+        numbers.require_new(issued.bills, self._earlier)
         bills = issued.bills.with_columns(
             pl.lit(value, issued.bills.schema[name]).alias(name)
             for name, value in {**stamps, "batch": batch}.items()
@@ -49,14 +63,17 @@ class LedgerWriter:
             path = published.path_of(self._home, table, batch)
             write_parquet(path, tables[table.name])
             hashes[f"{table.name}_sha256"] = pl.lit(sha256_of(path))
-        apart = pl.col("kind") == "self_billing"
+        apart, serial = pl.col("kind") == "self_billing", numbering.serial(pl.col("number"))
         account_end = pl.col("account_end")
         row = bills.select(
             pl.col("batch", "run_id").first(),
             pl.col("issued_on").max(),
             calculation=pl.lit(calculation_version()),
-            last_bill=pl.max_horizontal(SERIAL.filter(~apart).max(), last_bill),
-            last_self_billed=pl.max_horizontal(SERIAL.filter(apart).max(), last_self_billed),
+            numbering=pl.lit(
+                None if numbering.series == USUAL.series else numbering.model_dump_json()
+            ),
+            last_bill=pl.max_horizontal(serial.filter(~apart).max(), last_bill),
+            last_self_billed=pl.max_horizontal(serial.filter(apart).max(), last_self_billed),
             first_bucket=bucket_of(self._home).min(),
             last_bucket=bucket_of(self._home).max(),
             **hashes,
@@ -72,12 +89,12 @@ class LedgerWriter:
         self._publish()
         return bills
 
-    def _last_serials(self) -> Iterator[int]:
+    def _last_serials(self, numbering: Numbering, day: date) -> Iterator[int]:
         """Of each series, counting the numbers that a restore lost."""
-        stored = self._batches.select(pl.col("last_bill", "last_self_billed").max().fill_null(0))
-        for series, serial in zip(DOCUMENT_SERIES, stored.row(0), strict=True):
-            last = max(serial, set_aside.last(self._home, series))
-            set_aside.require_unused(self._home, series, last + 1)
+        for series in numbering.series:
+            stored = max(self._batches[COUNTERS[series.name]], default=series.first - 1)
+            last = max(stored, set_aside.last(self._home, series.name))
+            set_aside.require_unused(self._home, series, last + 1, day, day - _A_YEAR)
             yield last
 
     def _commit(self, tables: dict[str, pl.DataFrame]) -> None:
