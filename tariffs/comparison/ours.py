@@ -59,7 +59,8 @@ def ours_for(
     asked, advances = _billed(_advance_months(advances, terms), _last_asked(issued))
     drafts: list[tuple[pl.DataFrame, Due]] = []
     if charges.height:
-        drafts.append((charges, charges_due(_with_closing(charges, terms), terms, facts, as_of)))
+        due = charges_due(_with_closing(charges, terms), terms, facts, as_of, is_draft=True)
+        drafts.append((charges, due))
     if advances.height:
         due = advances_due(
             advances, terms, facts, lambda eans: closed_volumes(ledger, eans, EARLIEST)
