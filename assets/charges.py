@@ -20,7 +20,7 @@ from warehouse.store.calculation import calculation_version
 _UPSTREAM = (
     *("quarterly_indices", "daily_sums", "daily_usage", "meter_reads", "contracts"),
     *("epex_prices", "ttf_prices", "rlp_profiles", "spp_profiles"),
-    *("published_indices", "cards_and_rates"),
+    *("published_indices", "cards_and_rates", "earlier_bills"),
 )
 _INDEX = "quarterly_indices.billed_eur_per_mwh daily_sums.weight daily_sums.weighted_price"
 

@@ -12,7 +12,7 @@ from warehouse.delivery.receivables import chasing
 from warehouse.store.calculation import calculation_version
 from warehouse.store.writing import writing
 
-_BOOKS = ("bills", "bank_statements", "contracts")
+_BOOKS = ("bills", "bank_statements", "contracts", "earlier_bills", "cards_and_rates")
 
 
 @dg.asset(
@@ -36,7 +36,7 @@ def payments(context: dg.AssetExecutionContext, home: HomeResource) -> dg.Materi
 @dg.asset(
     group_name="delivery",
     kinds={"parquet"},
-    deps=[payments, *_BOOKS, "cards_and_rates"],
+    deps=[payments, *_BOOKS],
     code_version=calculation_version(),
     metadata=columns(REMINDERS, open_eur="bills.total_eur payments.amount_eur"),
 )
@@ -53,7 +53,7 @@ def reminders(context: dg.AssetExecutionContext, home: HomeResource) -> dg.Mater
 @dg.asset(
     group_name="delivery",
     kinds={"pdf", "xml"},
-    deps=["bills", "bill_lines", reminders, "bank_statements"],
+    deps=["bills", "bill_lines", reminders, "bank_statements", "earlier_bills"],
     code_version=RELEASE,
 )
 def documents(home: HomeResource) -> dg.MaterializeResult:

@@ -10,6 +10,7 @@ import polars as pl
 from assets.inputs import REFUSED, REJECTED
 from assets.metadata import ATTENTION
 from tariffs.billing.carried import carried_in_words
+from tariffs.billing.catching_up import in_a_pile
 from tariffs.outputs import BILLS, HELD, LINES
 from tariffs.schema import Table
 from tariffs.wording import counted, shortened
@@ -56,6 +57,7 @@ def summarise(
     issued, held = issued_in_words(home, run_ids), state.read(home, HELD)
     if issued != "nothing" and home.section("supplier", Supplier) == Supplier():
         notes = {_PLACEHOLDERS: None, **notes}
+    notes = dict.fromkeys(_catching_up(home, run_ids)) | notes
     latest = {
         f"{each.asset_key.to_user_string()}.{each.check_name}": each
         for each in checks
@@ -126,6 +128,17 @@ def _in_words(bills: pl.LazyFrame) -> str:
     each = ", ".join(f"{count:,} {kind}" for kind, count, _ in kinds.iter_rows())
     documents = counted(int(kinds["len"].sum()), "document")
     return f"{documents} for EUR {kinds['total_eur'].sum():,}: {each}"
+
+
+def _catching_up(home: Home, run_ids: list[str]) -> list[str]:
+    piled = _bills_of(home, run_ids).filter(in_a_pile())
+    count, first = piled.select(pl.len(), pl.min("period_start")).collect().row(0)
+    note = (
+        f"This run was catching up: it issued {counted(count, 'document')} for periods back to "
+        f"{first}. If an earlier system billed those, do not send them: see Going live in the "
+        "manual. `settle sepa debits` collects them only with --catch-up."
+    )
+    return [note] * bool(count)
 
 
 def _corrections(home: Home, run_ids: list[str]) -> list[str]:

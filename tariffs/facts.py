@@ -8,7 +8,15 @@ from functools import cached_property
 import polars as pl
 
 from tariffs.catalogue.tariff_set import TariffSet
-from tariffs.inputs import CONTRACTS, PEAKS, PRICES, PROFILES, PUBLISHED_INDICES, READS
+from tariffs.inputs import (
+    CONTRACTS,
+    EARLIER_BILLS,
+    PEAKS,
+    PRICES,
+    PROFILES,
+    PUBLISHED_INDICES,
+    READS,
+)
 from tariffs.market.grid import electricity_grid, gas_grid, gridded_prices, gridded_profiles
 from tariffs.market.indices import daily_sums, quarterly_indices
 from tariffs.metering.intervals import split_reads
@@ -52,6 +60,10 @@ class Facts(ABC):
 
     @abstractmethod
     def stated_peaks(self, eans: pl.Series) -> pl.DataFrame: ...
+
+    def earlier_bills(self, eans: pl.Series) -> pl.DataFrame:
+        """Those of the system that Settle took over from."""
+        return EARLIER_BILLS.empty()
 
     def withdrawn_contracts(self, eans: pl.Series) -> pl.DataFrame:
         """The withdrawing row of each customer who has no row left on these connections."""
@@ -101,6 +113,7 @@ class Frames(Facts):
     profile_rows: pl.DataFrame = field(default_factory=PROFILES.empty)
     published: pl.DataFrame = field(default_factory=PUBLISHED_INDICES.empty)
     peaks: pl.DataFrame = field(default_factory=PEAKS.empty)
+    earlier: pl.DataFrame = field(default_factory=EARLIER_BILLS.empty)
 
     @cached_property
     def _market(self) -> tuple[pl.DataFrame, pl.DataFrame]:
@@ -132,3 +145,6 @@ class Frames(Facts):
 
     def stated_peaks(self, eans: pl.Series) -> pl.DataFrame:
         return self.peaks.filter(of_eans(eans))
+
+    def earlier_bills(self, eans: pl.Series) -> pl.DataFrame:
+        return self.earlier.filter(of_eans(eans))

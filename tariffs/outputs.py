@@ -103,6 +103,7 @@ LINES = Table(
         "index_register": (pl.String, "The register whose hours the index is taken over"),
         "index_basis": (pl.String, "published, or our mean over the quarter or the line's days"),
         "vat_adjustment_eur": (EUR, "On a full reversal, cents that make its VAT what was billed"),
+        "earlier_bill": (pl.String, "The document of an earlier system that this line deducts"),
     },
 )
 # The two reasons for a provisional line. Only energy and injection have an index.

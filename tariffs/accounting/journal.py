@@ -1,5 +1,6 @@
 """Double entry. A posting counts cents, debit positive, and each entry's postings sum to nil."""
 
+from datetime import date
 from typing import Annotated
 
 import polars as pl
@@ -39,6 +40,7 @@ class Accounts(Strict):
     levies: Account = "452000"
     advance: Account = "460000"
     suspense: Account = "499000"
+    opening: Account = "499100"
     bank: Account = "550000"
     injection: Account = "604000"
     energy: Account = "700000"
@@ -107,6 +109,25 @@ def document_postings(
             amount=-pl.col("amount"),
         ),
     ]
+
+
+def opening_postings(
+    earlier: pl.DataFrame, undeducted: pl.DataFrame, day: date, accounts: Accounts
+) -> list[pl.LazyFrame]:
+    """What an earlier system left: open amounts, and advances that a closing bill will deduct."""
+    postings = []
+    for rows, label, amount in (
+        (earlier, "customers", cents("open_eur").fill_null(0)),
+        (undeducted, "advance", -cents("net_eur")),
+    ):
+        entries = rows.lazy().with_columns(
+            date=day, journal=pl.lit("opening"), entry="number", bill="number"
+        )
+        postings += [
+            _post(entries, accounts, label, amount),
+            _post(entries, accounts, "opening", -amount),
+        ]
+    return postings
 
 
 def payment_postings(books: Books, accounts: Accounts) -> list[pl.LazyFrame]:

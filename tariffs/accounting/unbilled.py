@@ -91,12 +91,16 @@ def valued(lines: pl.DataFrame, held: pl.DataFrame, start: date, end: date) -> p
     )
 
 
-def with_advances(rows: pl.DataFrame, lines: pl.LazyFrame) -> pl.DataFrame:
-    """`lines` are those issued before the month end; a deducted advance cancels out in them."""
+def with_advances(rows: pl.DataFrame, lines: pl.LazyFrame, old: pl.DataFrame) -> pl.DataFrame:
+    """`lines` are those issued before the month end; a deducted advance cancels out in them.
+
+    `old` are the advances of an earlier system.
+    """
     start = pl.col("start")
+    own = lines.filter(component="advance").select("ean", "customer_id", "start", "amount_eur")
+    earlier = old.lazy().select("ean", "customer_id", start="period_start", amount_eur="net_eur")
     advances = (
-        lines.filter(component="advance")
-        .select("ean", "customer_id", "start", "amount_eur")
+        pl.concat([own, earlier])
         .join(rows.lazy().select(_KEY), on=["ean", "customer_id"])
         .filter(start >= pl.col("period_start"), start < pl.col("period_end"))
         .group_by(_KEY)

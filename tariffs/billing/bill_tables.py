@@ -48,6 +48,7 @@ def tidied(
     own = bills.filter(pl.col("kind").is_in(BILL_TABLES[name]))
     amount = pl.col("amount_eur")
     is_own = ~IS_REVERSAL & (pl.col("account_start") == pl.col("period_start"))
+    is_own &= pl.col("earlier_bill").is_null()
     sections = {
         f"{section}_eur": _if(is_own & pl.col("component").is_in(components), amount)
         for section, components in SECTIONS.items()

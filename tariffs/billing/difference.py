@@ -11,7 +11,7 @@ from tariffs.periods import END, START
 from tariffs.units import EUR, count, scaled
 
 _WHAT = ("bill", "self_billed", "component", "start", "end", "register", "quantity", "vat_rate")
-_SAME_LINE = (*_WHAT, "unit_price_eur", "amount_eur")
+_SAME_LINE = (*_WHAT, "unit_price_eur", "amount_eur", "earlier_bill")
 _CUSTOMER = ["ean", "customer_id"]
 
 

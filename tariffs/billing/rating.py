@@ -91,6 +91,16 @@ def charges_due(
     return Due(as_lines(lines), volumes, held, peaks)
 
 
+def volumes_of(bills: pl.DataFrame, terms: pl.DataFrame, facts: Facts) -> pl.DataFrame:
+    """Only the volumes of `Due`, for the bills whose reads are all there."""
+    spans, _ = billable(supplied(bills, terms))
+    if spans.is_empty():
+        return no_volumes()
+    pieces = cut(spans, facts.tariffs)
+    measured = measure(pieces, terms, facts)
+    return _by_month(measured.volumes, pieces).join(holds(measured.faults), "bill", "anti")
+
+
 def no_volumes() -> pl.DataFrame:
     return VOLUMES.empty().drop("number", "ean").with_columns(bill=pl.lit(0, pl.Int64))
 
@@ -237,5 +247,7 @@ def as_lines(charged: pl.DataFrame) -> pl.DataFrame:
     lines = charged.sort("bill", order, "start", "register", "variant").with_columns(
         pl.col("provisional", "estimated", "self_billed").fill_null(False), **decimals
     )
-    charges = LINES.pad(lines.select(*_AS_CHARGED, *decimals)).select(CHARGE_COLUMNS)
+    charges = LINES.pad(lines.select(*_AS_CHARGED, *decimals, pl.col("^earlier_bill$"))).select(
+        CHARGE_COLUMNS
+    )
     return lines.select("bill", "self_billed").hstack(charges)

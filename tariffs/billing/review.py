@@ -9,9 +9,10 @@ from tariffs.billing.advances import advances_due
 from tariffs.billing.billed import Ledger, closed_volumes
 from tariffs.billing.doubts.vetting import doubted
 from tariffs.billing.proposal import Proposal, propose
-from tariffs.billing.rating import Due, charges_due
+from tariffs.billing.rating import Due
 from tariffs.billing.schedule import IS_ADVANCE, IS_CLOSING
 from tariffs.billing.selection import Scope, entangled, plan, select
+from tariffs.billing.takeover import lacking_history, old_regularisations, settlement_due
 from tariffs.contracts import terms_of, with_terms
 from tariffs.facts import Facts, of_eans, overlaps
 from tariffs.metering.readings import current_readings
@@ -51,11 +52,11 @@ def review(
     limit = add_months(scope.as_of, -rules.correction_months)
     periods = select(planned, billed, scope, limit)
     to_rate = periods.filter(~IS_ADVANCE, ~pl.col("cancelled"))
-    due = charges_due(to_rate.with_columns(closing=IS_CLOSING), terms, facts, scope.as_of)
-    due = due.joined(_advances(periods, due, terms, facts, ledger, scope.as_of))
-    held = pl.concat(
-        [due.holds, doubted(periods, due, billed, terms, facts, ledger, scope)], how="diagonal"
-    )
+    known = periods.filter(pl.col("lacks").is_null())
+    due = settlement_due(to_rate.join(known, "bill", "semi"), terms, facts, scope.as_of)
+    due = due.joined(_advances(known, due, terms, facts, ledger, scope.as_of))
+    doubts = doubted(known, due, billed, terms, facts, ledger, scope)
+    held = pl.concat([lacking_history(periods), due.holds, doubts], how="diagonal")
     # A held advance keeps nothing else back.
     settling = held.join(to_rate, on="bill", how="semi")
     held = pl.concat([held, entangled(periods, settling, planned, billed)], how="diagonal")
@@ -85,11 +86,15 @@ def _advances(
     periods: pl.DataFrame, due: Due, terms: pl.DataFrame, facts: Facts, ledger: Ledger, as_of: date
 ) -> Due:
     def past_volumes(eans: pl.Series) -> pl.DataFrame:
-        closing_now = periods.filter(IS_CLOSING, of_eans(eans)).join(due.volumes, on="bill")
-        fresh = closing_now.select(
-            "ean", "start", "end", "direction", wh=count("kwh").cast(pl.Int64)
+        since = add_months(as_of, -_HISTORY_MONTHS)
+        measured = [periods.filter(IS_CLOSING, of_eans(eans)).join(due.volumes, on="bill")]
+        if facts.tariffs.takeover_on or terms["settled_until"].count():
+            measured.append(old_regularisations(terms.filter(of_eans(eans)), facts, since))
+        wh = count("kwh").cast(pl.Int64)
+        fresh = pl.concat(
+            each.select("ean", "start", "end", "direction", wh=wh) for each in measured
         )
-        issued = closed_volumes(ledger, eans, add_months(as_of, -_HISTORY_MONTHS))
+        issued = closed_volumes(ledger, eans, since)
         return pl.concat([fresh, issued.join(fresh, on=["ean", "end"], how="anti")])
 
     return advances_due(

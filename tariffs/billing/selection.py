@@ -11,6 +11,7 @@ import polars as pl
 from tariffs.billing.billed import Billed, Ledger, billed_since
 from tariffs.billing.doubts.releases import RELEASES
 from tariffs.billing.schedule import ACCOUNT, IS_ADVANCE, IS_CLOSING, IS_MONTH, schedule
+from tariffs.billing.takeover import own_periods
 from tariffs.catalogue.limits import HoldLimits, Limits
 from tariffs.charges.faults import fault
 from tariffs.facts import Facts, overlaps
@@ -40,7 +41,10 @@ def plan(
 ) -> tuple[pl.DataFrame, Billed]:
     """The schedule with `billed` marked, and the ledger as far back as that schedule needs it."""
     horizon = max(as_of, ledger.last_day())
-    planned = schedule(terms, facts.long_readings(since["ean"]), since, horizon).join(since, "ean")
+    eans = since["ean"]
+    planned = schedule(terms, facts.long_readings(eans), since, horizon)
+    planned = own_periods(planned, terms, facts.earlier_bills(eans), facts.tariffs.takeover_on)
+    planned = planned.join(since, "ean")
     # A closing bill that is not due yet needs nothing of its earlier months.
     planned = planned.filter((pl.col("closing_end") <= horizon) | (END > _SINCE))
     starts = planned.filter(pl.col("due_on") <= horizon).select("ean", since=START)

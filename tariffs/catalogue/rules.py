@@ -1,5 +1,6 @@
 """Billing rules that the cards and the law leave open: the `[billing]` settings."""
 
+from datetime import date
 from decimal import Decimal
 from typing import Literal
 
@@ -34,3 +35,11 @@ class Rules(Strict):
     correction_months: int = Field(default=60, ge=0, le=1200)
     plausible_household_eur_per_day: int = Field(default=100, gt=0)
     plausible_business_eur_per_day: int = Field(default=1500, gt=0)
+
+
+class Takeover(Strict):
+    """The `[takeover]` settings."""
+
+    # The earlier system issued all that fell due before this day.
+    on: date | None = None
+    chase_old_debts: bool = False

@@ -19,6 +19,8 @@ class TariffSet(Strict):
     cards: dict[str, Card]
     rates: tuple[Rate, ...]
     rules: Rules = Rules()
+    # The day from which Settle bills, if an earlier system billed before.
+    takeover_on: date | None = None
     doubts: tuple[RateDoubt, ...] = ()
 
     @classmethod

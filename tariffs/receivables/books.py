@@ -13,7 +13,7 @@ CHARGES = ("fee_eur", "interest_eur", "penalty_eur")
 BANK_DETAILS = ("name", "iban", "mandate_id", "mandate_signed_on")
 BILL_COLUMNS = (
     *("number", "customer_id", "ean", "issued_on", "due_on", "total_eur", "corrects"),
-    *("reference", *BANK_DETAILS),
+    *("period_end", "reference", *BANK_DETAILS),
 )
 
 
@@ -35,12 +35,15 @@ def track(bills: pl.DataFrame, coverage: pl.DataFrame, since: date | None) -> pl
     """Add `tracked`, and `statements_until` for the `account` that each bill names.
 
     A bill from before the first statement may have been paid unseen, so it is not tracked.
+    `is_old` is for the bills of an earlier system.
     """
     first_day = pl.col("first_day") if since is None else pl.lit(since)
     return (
         bills.join(coverage, on="account", how="left")
         .with_columns(
-            tracked=(pl.col("issued_on") >= first_day).fill_null(False), statements_until="last_day"
+            tracked=(pl.col("issued_on") >= first_day).fill_null(False),
+            statements_until="last_day",
+            is_old=False,
         )
         .drop("first_day", "last_day", "resumes_on")
     )

@@ -7,6 +7,7 @@ import holidays
 import polars as pl
 from stdnum import iban
 
+from tariffs.billing.catching_up import in_a_pile
 from tariffs.receivables.books import BANK_DETAILS, Books, euros
 from tariffs.receivables.lost import awaits_assignment
 from tariffs.receivables.overtaken import overtaken
@@ -19,7 +20,9 @@ def next_bank_day(day: date) -> date:
     return holidays.financial_holidays("XECB").get_nth_working_day(day, 1)
 
 
-def debits(books: Books, as_of: date, max_age_days: int, paused: Collection[str]) -> pl.DataFrame:
+def debits(
+    books: Books, as_of: date, max_age_days: int, paused: Collection[str], *, catch_up: bool = False
+) -> pl.DataFrame:
     """One order per open bill that announced a direct debit, or the `obstacle` to it.
 
     A bill is presented once. If that comes back, it is a matter for a reminder.
@@ -31,7 +34,8 @@ def debits(books: Books, as_of: date, max_age_days: int, paused: Collection[str]
         ]
     )
     due = (
-        books.items.filter(pl.col("open") > 0, pl.col("mandate_id").is_not_null())
+        books.items.with_columns(is_piled=in_a_pile() & (not catch_up))
+        .filter(pl.col("open") > 0, pl.col("mandate_id").is_not_null())
         .join(presented, on="number", how="anti")
         .drop(BANK_DETAILS)
         .join(books.bank_details(as_of), on=["customer_id", "ean"])
@@ -47,6 +51,8 @@ def debits(books: Books, as_of: date, max_age_days: int, paused: Collection[str]
         "an earlier debit of this customer, still under way, takes more than is open": pl.col(
             "customer_id"
         ).is_in(too_large["customer_id"].implode()),
+        "it is one of a pile of bills for periods long past; if no earlier system collected "
+        "those, confirm with --catch-up": pl.col("is_piled"),
         "the contract has no mandate": pl.col("mandate_id").is_null(),
         "the mandate's id has characters or a length that SEPA refuses": ~pl.col(
             "mandate_id"

@@ -23,7 +23,7 @@ OWNERS = {
     r"warehouse/(records|derived)/(epex_prices|ttf_prices|rlp_profiles|spp_profiles)/": r"\2",
     r"warehouse/records/(intervals|readings|long_readings|peaks)/": "meter_reads",
     r"warehouse/records/contract": "contracts",
-    r"warehouse/records/published_indices/": "published_indices",
+    r"warehouse/records/(published_indices|earlier_bills)/": r"\1",
     r"warehouse/records/(payments|statements)/": "bank_statements",
     r"warehouse/(tariff_sets/|derived/cards_and_rates)": "cards_and_rates",
     r"warehouse/derived/(daily_sums|\w+_bills)/": r"\1",
@@ -126,6 +126,9 @@ def watched(tmp_path_factory):
         deliver(home, "profiles.parquet", curves.profiles(*SPRING))
         index = {"index": "belpex_rlp", "quarter": "2026-Q1", "register": "single"}
         deliver(home, "index.csv", [index | {"eur_per_mwh": "99.5"}])
+        old = {"number": "OLD-1", "ean": meters.ean_of(2), "customer_id": "C2", "kind": "advance"}
+        old |= {"period_start": SPRING[0], "period_end": "2026-03-01", "issued_on": SPRING[0]}
+        deliver(home, "old.csv", [old | {"net_eur": 50, "vat_eur": 3, "vat_rate": "0.06"}])
         deliver(home, "second.xml", bank.camt(statement.then("2026-04-02")).decode())
         night("2026-04-02")
         # Nobody is rechecked twice on a day, so now the stored usage is read.

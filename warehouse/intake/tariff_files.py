@@ -13,7 +13,7 @@ from tariffs.catalogue.rates import (
     shipped_rates,
     without_overlaps,
 )
-from tariffs.catalogue.rules import Rules
+from tariffs.catalogue.rules import Rules, Takeover
 from tariffs.catalogue.tariff_set import TariffSet
 from tariffs.errors import SettleError
 from warehouse.home.atomic import keep_bytes
@@ -33,6 +33,7 @@ def load_tariffs(home: Home) -> TariffSet:
         cards=shipped_cards() | _own_cards(home),
         rates=tuple(overlay(shipped_rates(), without_overlaps(own))),
         rules=home.section("billing", Rules),
+        takeover_on=home.section("takeover", Takeover).on,
         doubts=tuple(doubts),
     )
 

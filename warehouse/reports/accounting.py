@@ -8,14 +8,18 @@ import polars as pl
 
 from tariffs.accounting import journal, returns, unbilled
 from tariffs.billing.number_format import LETTER_SERIES
+from tariffs.billing.takeover import settled, to_deduct
+from tariffs.contracts import SUPPLY, terms_of
 from tariffs.errors import SettleError
-from tariffs.inputs import CONTRACTS
+from tariffs.inputs import CONTRACTS, EARLIER_BILLS
 from tariffs.outputs import BILLS, LINES
+from tariffs.receivables.opening import opening_day
 from tariffs.receivables.schemas import BALANCES, MATCHED, ORDERS, REMINDERS
 from tariffs.schema import Table
 from warehouse.delivery.receivables import store
 from warehouse.home.clock import BRUSSELS
 from warehouse.home.folder import Home
+from warehouse.intake.tariff_files import load_tariffs
 from warehouse.settlement import drafts
 from warehouse.store import decisions, records, set_aside
 from warehouse.store.ledger import published
@@ -47,6 +51,10 @@ def _issued(home: Home, start: date | None, end: date | None) -> tuple[pl.LazyFr
     return bills, published.scan(home, LINES, batches=batches)
 
 
+def _terms(home: Home) -> pl.DataFrame:
+    return terms_of(records.scan(home, CONTRACTS).collect(), load_tariffs(home))
+
+
 def _journal(home: Home, start: date | None, end: date | None) -> pl.DataFrame:
     accounts, books = home.section("accounts", journal.Accounts), store.load_books(home)
     postings = [
@@ -54,6 +62,9 @@ def _journal(home: Home, start: date | None, end: date | None) -> pl.DataFrame:
         *journal.payment_postings(books, accounts),
         *journal.letter_postings(books, accounts),
     ]
+    if (old := records.scan(home, EARLIER_BILLS).collect()).height:
+        day, undeducted = opening_day(old, store.takeover(home).on), to_deduct(_terms(home), old)
+        postings += journal.opening_postings(old, undeducted, day, accounts)
     return journal.journal([one.filter(within("date", start, end)) for one in postings])
 
 
@@ -62,11 +73,13 @@ def _unbilled(home: Home, start: date | None, end: date | None) -> pl.DataFrame:
         remedy = "Give --to, the day after the month end: 2026-01-01 for December."
         raise SettleError("Unbilled revenue needs a date.", remedy)
     bills, lines = _issued(home, None, end)
+    terms, old = _terms(home), records.scan(home, EARLIER_BILLS).collect()
+    since = pl.max_horizontal("start", "settled_until", pl.lit(start or date.min))
     supplied = (
-        records.scan(home, CONTRACTS)
-        .select("ean", "end", start=pl.col("start").clip(lower_bound=start or date.min))
-        .filter(pl.col("start") < pl.col("end").fill_null(end))
-        .collect()
+        terms.drop("settled_until")
+        .join(settled(terms, old), on=SUPPLY)
+        .select("ean", "end", start=since)
+        .filter(pl.col("start") < pl.col("end"))
     )
     lines = lines.join(bills, on="number", how="semi")
     rows = [unbilled.UNBILLED.empty()]
@@ -74,7 +87,7 @@ def _unbilled(home: Home, start: date | None, end: date | None) -> pl.DataFrame:
     for first, until, eans in spans.group_by("period_start", "period_end").agg("ean").rows():
         drafted = drafts.draft(home, first, until, eans=eans)
         rows.append(unbilled.valued(drafted.lines, drafted.held, first, until))
-    return unbilled.with_advances(pl.concat(rows), lines)
+    return unbilled.with_advances(pl.concat(rows), lines, to_deduct(terms, old))
 
 
 def _balances(home: Home, start: date | None, end: date | None) -> pl.DataFrame:

@@ -7,7 +7,15 @@ import polars as pl
 
 from tariffs.billing.bill_tables import BILL_TABLES, bill_table
 from tariffs.billing.doubts.releases import RELEASES
-from tariffs.inputs import CONTRACTS, PEAKS, PRICES, PROFILES, PUBLISHED_INDICES, READS
+from tariffs.inputs import (
+    CONTRACTS,
+    EARLIER_BILLS,
+    PEAKS,
+    PRICES,
+    PROFILES,
+    PUBLISHED_INDICES,
+    READS,
+)
 from tariffs.market.indices import DAILY_SUMS
 from tariffs.metering.intervals import INTERVALS, ROW_KEY, SLOT_COLUMNS
 from tariffs.metering.readings import LONG_READINGS, READINGS
@@ -71,7 +79,7 @@ VIEWS: dict[str, Callable[[Home], pl.LazyFrame]] = {
     READS.name: _reads,
     **{
         table.name: partial(records.scan, table=table)
-        for table in (CONTRACTS, PEAKS, PRICES, PROFILES, PUBLISHED_INDICES)
+        for table in (CONTRACTS, EARLIER_BILLS, PEAKS, PRICES, PROFILES, PUBLISHED_INDICES)
     },
     **{t.name: partial(derived.scan, table=t) for t in (USAGE, MEASURED_PEAKS, DAILY_SUMS)},
 }

@@ -18,7 +18,7 @@ from tariffs.schema import Table
 from warehouse.home.buckets import buckets_of
 from warehouse.store.derived.prices import Market
 from warehouse.store.derived.usage import UsageStore
-from warehouse.store.records import contracts, curves
+from warehouse.store.records import contracts, curves, earlier
 from warehouse.store.records.catalog import Records
 from warehouse.store.records.curves import EPEX, RLP, SPP
 
@@ -75,6 +75,9 @@ class RecordedFacts(Facts):
 
     def long_readings(self, eans: pl.Series) -> pl.DataFrame:
         return self.records.scan(LONG_READINGS).filter(of_eans(eans)).collect()
+
+    def earlier_bills(self, eans: pl.Series) -> pl.DataFrame:
+        return earlier.current(self.records).filter(of_eans(eans)).collect()
 
     def withdrawn_contracts(self, eans: pl.Series) -> pl.DataFrame:
         return contracts.withdrawn(self.records, eans).collect()

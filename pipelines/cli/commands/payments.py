@@ -49,9 +49,10 @@ def sepa_command() -> None:
 
 @sepa_command.command()
 @_order_day_option
-def debits(as_of: date | None) -> None:
+@click.option("--catch-up", is_flag=True, help="Also a pile of bills for periods long past.")
+def debits(as_of: date | None, catch_up: bool) -> None:
     """Collect the open bills that have a mandate, each on its due date (pain.008)."""
-    _order("debits", as_of)
+    _order("debits", as_of, catch_up)
 
 
 @sepa_command.command()
@@ -75,11 +76,11 @@ def cancel(order_or_file: str) -> None:
     say(f"Orders cancelled: {count}. Do not send them to the bank.")
 
 
-def _order(kind: Literal["debits", "refunds"], as_of: date | None) -> None:
+def _order(kind: Literal["debits", "refunds"], as_of: date | None, catch_up: bool = False) -> None:
     from warehouse.delivery.receivables import sepa
 
     with writing_home() as home:
-        result = sepa.order(home, kind, as_of or today())
+        result = sepa.order(home, kind, as_of or today(), catch_up=catch_up)
     for path in result.files:
         click.echo(path)
     say(*(f"Left out {line}" for line in result.left_out), *result.overtaken)

@@ -1,4 +1,4 @@
-"""Amounts out of proportion: a large bill, or a large refund."""
+"""Amounts in doubt: a large bill, a large refund, or a deduction that may be missing."""
 
 import polars as pl
 
@@ -59,4 +59,14 @@ def large_refunds(
         amount_key("start", "end"),
         pl.format("The customer would get {} EUR back, which is over {} EUR.", "refund", limit),
         _REMEDY,
+    )
+
+
+def unlisted_bills(rated: pl.DataFrame) -> pl.DataFrame:
+    """A closing bill that deducts nothing for a month that the earlier system had to bill."""
+    return doubt(
+        rated.filter(IS_CLOSING).drop_nulls("unlisted"),
+        pl.format("earlier/{}=none", "unlisted"),
+        pl.format("The earlier bills have no advance or monthly bill from {}.", "unlisted"),
+        pl.format("Load it or, if there was none, run `settle release {}`.", "ean"),
     )

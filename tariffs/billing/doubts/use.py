@@ -176,7 +176,11 @@ def _far(
     lowest, highest = (pick(*levels) * _SHARE for pick in (pl.min_horizontal, pl.max_horizontal))
     margin = pl.when(is_gas).then(limits.use_gas_kwh).otherwise(limits.use_electricity_kwh)
     margin = margin.cast(pl.Int64) * KILO
-    is_high = (_WH > highest * float(limits.high_use_factor)) & (_WH - highest > margin)
+    is_high = (
+        (has_year | ~_INJECTS)
+        & (_WH > highest * float(limits.high_use_factor))
+        & (_WH - highest > margin)
+    )
     is_low = (_WH * float(limits.low_use_factor) < lowest) & (lowest - _WH > margin)
     is_nil = pl.all_horizontal(
         limits.nil_use,

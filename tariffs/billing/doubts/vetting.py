@@ -6,7 +6,7 @@ import polars as pl
 
 from tariffs.billing.billed import LINE_ACCOUNT, Billed, Ledger
 from tariffs.billing.difference import account_keys
-from tariffs.billing.doubts.amounts import large_bills, large_refunds
+from tariffs.billing.doubts.amounts import large_bills, large_refunds, unlisted_bills
 from tariffs.billing.doubts.peaks import odd_peaks
 from tariffs.billing.doubts.prices import outlying_prices
 from tariffs.billing.doubts.releases import unreleased
@@ -48,6 +48,7 @@ def doubted(
             odd_use(rated, due.volumes, terms, ledger, (rules, limits), still_open),
             odd_peaks(rated, priced, due.peaks, limits),
             outlying_prices(due.lines, facts, scope.checks),
+            unlisted_bills(rated),
             large_bills(rated, rules),
             large_refunds(rated, due.lines, billed, limits),
         ]

@@ -12,6 +12,7 @@ from filelock import FileLock
 from pydantic import BaseModel
 
 from tariffs.billing.schedule import schedule
+from tariffs.billing.takeover import own_periods
 from tariffs.checks.balance import BALANCES, balances, billed_periods, supplied_months
 from tariffs.checks.day_totals import DAY_TOTALS, day_totals, gas_days
 from tariffs.checks.reads import COVERAGE, counted_once, coverage, reading_spans, runs_of_days
@@ -29,6 +30,7 @@ from warehouse.home.buckets import bucket_of
 from warehouse.store.derived import stamp_of, write
 from warehouse.store.ledger import published
 from warehouse.store.records import contracts, reach
+from warehouse.store.records import earlier as earlier_bills
 from warehouse.store.records.contracts import CONTRACT_CHANGES
 
 # Up to here a book is tallied as a whole: its buckets would each be mostly overhead.
@@ -42,6 +44,7 @@ class _Stamp(BaseModel, frozen=True):
     last_file: int = 0
     last_batch: int = 0
     max_gap_hours: int
+    takeover_on: date | None = None
 
 
 def tallied(subject: Subject, table: Table) -> Iterator[pl.LazyFrame]:
@@ -103,6 +106,7 @@ class _Tally:
             last_file=self.subject.records.last_file,
             last_batch=self.all_batches.height,
             max_gap_hours=self.subject.tariffs.rules.max_gap_hours,
+            takeover_on=self.subject.tariffs.takeover_on,
         )
         then = self._stamp(now)
         if then == now:
@@ -130,7 +134,8 @@ class _Tally:
             return None
         then = _Stamp.model_validate_json(text)
         is_earlier = then.last_file <= now.last_file and then.last_batch <= now.last_batch
-        return then if is_earlier and then.max_gap_hours == now.max_gap_hours else None
+        is_alike = (then.max_gap_hours, then.takeover_on) == (now.max_gap_hours, now.takeover_on)
+        return then if is_earlier and is_alike else None
 
     def _changes(self, then: _Stamp, stored: pl.DataFrame) -> pl.DataFrame:
         """Each `ean` with news, and the day from which to count it: no period spans `since`."""
@@ -177,7 +182,10 @@ class _Tally:
         timed = [month for month in records.months(INTERVALS) if month >= add_months(first, 0)]
         last = max([*timed, *readings.select(END.max()).to_series().drop_nulls()], default=first)
         horizon = add_months(last, 1)
-        months = supplied_months(schedule(terms, long_readings, since, horizon), since, horizon)
+        old_bills = earlier_bills.current(records).filter(of_eans(eans)).collect()
+        planned = schedule(terms, long_readings, since, horizon)
+        planned = own_periods(planned, terms, old_bills, tariffs.takeover_on)
+        months = supplied_months(planned, since, horizon)
         cuts = pl.concat(
             rows.select("ean", day=edge)
             for rows in (readings, billed, months, terms)

@@ -14,6 +14,8 @@ from warehouse.delivery.receivables import sepa_files, store
 from warehouse.home.folder import Home
 from warehouse.store import decisions, set_aside
 from warehouse.store.ledger import published
+from warehouse.store.records import earlier
+from warehouse.store.records.catalog import Records
 from warehouse.store.set_aside import DOCUMENT_SERIES, SHOW_IT
 
 _REMEDY = "Put warehouse/receivables/ back from a backup that verifies."
@@ -28,7 +30,8 @@ def faults(home: Home) -> Iterator[str]:
     yield from _file_faults(home)
     orders, letters = decisions.read(home, ORDERS), store.reminders(home)
     bills = published.scan(home, BILLS).select("number").collect()["number"]
-    real = pl.concat([bills, set_aside.read(home, *DOCUMENT_SERIES)["number"]]).implode()
+    old = earlier.current(Records.of(home)).select("number").collect()["number"]
+    real = pl.concat([bills, old, set_aside.read(home, *DOCUMENT_SERIES)["number"]]).implode()
     for named in (orders.select("order_id", bill="number"), letters.select("number", "bill")):
         for name, bill in named.filter(~pl.col("bill").is_in(real)).iter_rows():
             yield f"{name}: it is about {bill}, which the ledger lacks. {_REMEDY}"

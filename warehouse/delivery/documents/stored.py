@@ -12,6 +12,8 @@ from warehouse.delivery.documents.document import Bill, Document, Earlier, Line,
 from warehouse.delivery.receivables import standing
 from warehouse.home.folder import Home
 from warehouse.store.ledger import published
+from warehouse.store.records import earlier as earlier_bills
+from warehouse.store.records.catalog import Records
 
 _BILL = [field.name for field in fields(Bill)]
 _LINE = [field.name for field in fields(Line)]
@@ -45,7 +47,7 @@ def load(
     chosen = pl.col("number").is_in(list(numbers))
     bills = published.scan(home, BILLS, batches=[batch]).filter(chosen).select(_BILL).collect()
     lines = published.scan(home, LINES, batches=[batch]).filter(chosen).collect()
-    lines = with_price_facts(lines)
+    lines, old = _citing_earlier_bills(home, batch, with_price_facts(lines))
     so_far = list(range(1, batch + 1))
     history = (
         published.scan(home, BILLS, batches=so_far)
@@ -55,7 +57,7 @@ def load(
     )
     cited = pl.concat([lines["reverses"], bills["corrects"]]).drop_nulls().unique().to_list()
     rows = history.filter(pl.col("number").is_in(cited)).select(Earlier._fields).iter_rows()
-    earlier = {row[0]: Earlier(*row) for row in rows}
+    earlier = old | {row[0]: Earlier(*row) for row in rows}
     known = [] if standings is None else standings.filter(pl.col("number").is_in(cited)).rows()
     paid = {number: Standing(*row) for number, *row in known}
     lines_of = defaultdict(list)
@@ -66,6 +68,26 @@ def load(
         Document(bill, lines_of[bill.number], earlier, volumes[bill.ean, bill.customer_id], paid)
         for bill in (Bill(*row) for row in bills.sort("number").iter_rows())
     ]
+
+
+def _citing_earlier_bills(
+    home: Home, batch: int, lines: pl.DataFrame
+) -> tuple[pl.DataFrame, dict[str, Earlier]]:
+    """A bill lists the old system's advances as it does its own. A correction shows changes."""
+    if not lines["earlier_bill"].count():
+        return lines, {}
+    bills = published.scan(home, BILLS, [batch]).select("number", "kind", "last_file").collect()
+    corrections = bills.filter(kind="correction")["number"].implode()
+    cites = pl.when(~pl.col("number").is_in(corrections)).then("earlier_bill")
+    rows = (
+        earlier_bills.current(Records.of(home, bills["last_file"][0]))
+        .filter(pl.col("number").is_in(lines["earlier_bill"].implode()))
+        .group_by("number", "kind", "period_start", "period_end", "issued_on")
+        .agg(pl.sum("net_eur"), corrects=None)
+        .collect()
+    )
+    old = {row[0]: Earlier(*row) for row in rows.iter_rows()}
+    return lines.with_columns(pl.coalesce("reverses", cites)), old
 
 
 def _volumes(

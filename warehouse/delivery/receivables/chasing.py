@@ -13,11 +13,13 @@ from tariffs.receivables.books import Books
 from tariffs.receivables.late_payment import LatePaymentRules
 from tariffs.receivables.schemas import ADDRESSEE, BALANCES, REMINDERS
 from warehouse.delivery.receivables import store
+from warehouse.delivery.receivables.opening import old_bills
 from warehouse.home.folder import Home
 from warehouse.home.supplier import Supplier
 from warehouse.intake.tariff_files import stored_tariffs
 from warehouse.store import derived, restored, set_aside
 from warehouse.store.ledger import published
+from warehouse.store.records.catalog import Records
 from warehouse.store.set_aside import DOCUMENT_SERIES
 
 _WITHHELD = {
@@ -28,7 +30,7 @@ _WITHHELD = {
     "pending": "no statement shows the direct debit yet. If the bank refused it, use "
     "`settle sepa cancel`.",
     "uncollected": "the direct debit was never ordered. Use `settle sepa debits`.",
-    "no_card": "the bill's card is gone. Put it back in cards/.",
+    "no_card": "the bill's card or contract is gone. Put it back.",
     "no_rate": "there is no {customer_class} interest rate for {unrated_on}. Add it under "
     "[[late_payment.interest]].",
 }
@@ -91,7 +93,8 @@ def chase(home: Home, as_of: date) -> tuple[int, list[str]]:
 def _chase(
     home: Home, books: Books, rules: LatePaymentRules, as_of: date, warnings: list[str]
 ) -> int:
-    due = _sendable(late_payment.due_letters(books, rules, as_of), warnings)
+    due = late_payment.due_letters(books, rules, as_of)
+    due = _sendable(due.filter(~pl.col("is_old") | store.takeover(home).chase_old_debts), warnings)
     if due.is_empty():
         return 0
     if held := restored.hold(home):
@@ -127,9 +130,10 @@ def _sendable(due: pl.DataFrame, warnings: list[str]) -> pl.DataFrame:
 def _addressed(home: Home, due: pl.DataFrame) -> pl.DataFrame:
     """The terms are the bill's. The address is the latest known: the customer may have moved."""
     where = ("name", "address", "email", "language")
-    bills = published.scan(home, BILLS).filter(
-        pl.col("customer_id").is_in(due["customer_id"].implode())
-    )
+    bills = published.scan(home, BILLS)
+    if due["is_old"].any():
+        bills = pl.concat([bills, old_bills(Records.of(home)).drop("stated").lazy()])
+    bills = bills.filter(pl.col("customer_id").is_in(due["customer_id"].implode()))
     terms = bills.select("number", "card", *(one for one in ADDRESSEE if one not in where))
     latest = bills.group_by("customer_id", "ean").agg(
         pl.col(*where).sort_by("issued_on", "number").last()
@@ -138,7 +142,7 @@ def _addressed(home: Home, due: pl.DataFrame) -> pl.DataFrame:
     supplier = home.section("supplier", Supplier)
     issued = published.scan(home, BILLS).select(pl.col("supplier").sort_by("batch").last())
     # The logo is the copy that was kept for the latest bill.
-    logo = Supplier.model_validate_json(issued.collect().item()).logo
+    logo = Supplier.model_validate_json(issued.collect().item() or "{}").logo
     return (
         due.drop("customer_id", "ean", "name")
         .join(parties, on="number")

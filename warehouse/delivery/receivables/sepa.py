@@ -44,7 +44,7 @@ class Ordered:
     overtaken: list[str]
 
 
-def order(home: Home, kind: Kind, as_of: date) -> Ordered:
+def order(home: Home, kind: Kind, as_of: date, *, catch_up: bool = False) -> Ordered:
     """Write what was not ordered before to the outbox. The caller holds the writer lock."""
     if held := restored.hold(home):
         raise held
@@ -62,7 +62,9 @@ def order(home: Home, kind: Kind, as_of: date) -> Ordered:
         )
     rules, books = home.section("late_payment", LatePaymentRules), store.load_books(home)
     if kind == "debits":
-        due = ordering.debits(books, as_of, rules.max_statement_age_days, rules.paused)
+        due = ordering.debits(
+            books, as_of, rules.max_statement_age_days, rules.paused, catch_up=catch_up
+        )
     else:
         rebilled = awaiting_new_bill(home)
         due = ordering.refunds(books, as_of, rules.max_statement_age_days, rebilled)

@@ -8,7 +8,9 @@ from datetime import date, timedelta
 
 import polars as pl
 
+from tariffs.catalogue.rules import Takeover
 from tariffs.outputs import BILLS
+from tariffs.periods import EARLIEST
 from tariffs.receivables.books import BILL_COLUMNS, Books, track
 from tariffs.receivables.lost import carried_over
 from tariffs.receivables.matching import match
@@ -25,7 +27,9 @@ from tariffs.receivables.schemas import (
 from tariffs.receivables.statements import coverage, each_once
 from tariffs.schema import Table
 from tariffs.validation import Strict
+from warehouse.delivery.receivables.opening import old_bills
 from warehouse.home.folder import Home
+from warehouse.home.supplier import Supplier
 from warehouse.store import derived, set_aside
 from warehouse.store.decisions import append as append
 from warehouse.store.decisions import paths, read
@@ -70,11 +74,16 @@ def track_from(home: Home) -> date | None:
     return home.section("payments", PaymentSettings).track_from
 
 
+def takeover(home: Home) -> Takeover:
+    return home.section("takeover", Takeover)
+
+
 def matches(home: Home) -> Derived:
     """Every bank movement with its bill. Letters and waivers change no match."""
     decided = [len(paths(home, t.name)) for t in (ORDERS, CANCELLATIONS, ASSIGNMENTS, SET_ASIDE)]
     stamp = (
         f"{Records.of(home).last_file} {published.last_batch(home)} {decided} {track_from(home)}"
+        f" {takeover(home).on}"
     )
     path = derived.folder(home) / MATCHED.name / "matched.parquet"
     return Derived(path, stamp, lambda: load_books(home).payments)
@@ -90,10 +99,18 @@ def load_books(home: Home, end: date | None = None, matched: pl.DataFrame | None
     days = coverage(records.scan(STATEMENTS).collect(), since)
     if end is not None:
         days = days.with_columns(pl.col("last_day").clip(upper_bound=end - timedelta(days=1)))
+    bills, old = track(known(_bills(home), "issued_on"), days, since), old_bills(records)
+    if old.height:
+        account = pl.lit(home.section("supplier", Supplier).iban)
+        old = track(old.select(*BILL_COLUMNS, "stated", account=account), days, since)
+        old = known(old, "issued_on").with_columns(tracked="stated", is_old=True).drop("stated")
+        bills = pl.concat([bills, old])
+    # What moved before the take-over is in the old system's open amounts.
+    movements = _movements(records).filter(pl.col("booked_on") >= (takeover(home).on or EARLIEST))
     return _books(
         records,
-        track(known(_bills(home), "issued_on"), days, since),
-        known(_movements(records), "booked_on"),
+        bills,
+        known(movements, "booked_on"),
         lambda table: (
             read(home, table)
             if table is CANCELLATIONS or table is SET_ASIDE

@@ -12,8 +12,8 @@ from tariffs.billing.billed import (
     billed_since,
 )
 from tariffs.billing.number_format import is_self_billed
-from tariffs.billing.rating import charges_due
 from tariffs.billing.schedule import IS_ADVANCE, IS_CLOSING
+from tariffs.billing.takeover import settlement_due
 from tariffs.billing.totals import totals
 from tariffs.contracts import terms_of
 from tariffs.facts import of_eans
@@ -97,7 +97,7 @@ def _with_causes(lines: pl.DataFrame, bills: pl.DataFrame, live: pl.DataFrame) -
         .then(None)
         .when(is_withdrawn)
         .then(pl.lit("withdrawn"))
-        .when(IS_REVERSAL)
+        .when(IS_REVERSAL | pl.col("earlier_bill").is_not_null())
         .then(pl.lit("deducted"))
         .otherwise(pl.lit("due"))
     )
@@ -119,7 +119,7 @@ def _with_grounds(
     lines: pl.DataFrame, bills: pl.DataFrame, before: Ledger, now: Knowledge
 ) -> pl.DataFrame:
     """Name the files that withdrew a billed period, or moved the bounds of a closed one."""
-    is_moved = (pl.col("cause") == "deducted") & IS_CLOSING
+    is_moved = (pl.col("cause") == "deducted") & IS_CLOSING & IS_REVERSAL
     grounds = {"contract": is_moved | (pl.col("cause") == "withdrawn"), "reads": is_moved}
     named = [lines]
     for cause in CAUSES:
@@ -191,7 +191,6 @@ def _periods(changed: pl.DataFrame, bills: pl.DataFrame, before: Ledger) -> pl.D
             bill=pl.int_range(pl.len()),
             start="account_start",
             end="account_end",
-            closing=IS_CLOSING,
         )
     )
 
@@ -217,9 +216,9 @@ def _priced(
     periods: pl.DataFrame, known: Knowledge, step: int, cause: str
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     terms = terms_of(contracts.current(known.records, periods["ean"]).collect(), known.tariffs)
-    wanted = periods.select("bill", "ean", "customer_id", "start", "end", "closing")
+    wanted = periods.select("bill", "ean", "customer_id", "start", "end", "account")
     # Any quarter may still have been open on the earlier night.
-    due = charges_due(wanted, terms, StoredFacts(known.records, known.tariffs), EARLIEST)
+    due = settlement_due(wanted, terms, StoredFacts(known.records, known.tariffs), EARLIEST)
     is_held = pl.col("bill").is_in(due.holds["bill"].implode())
     tried = periods.select("bill", step=step, cause=pl.lit(cause), inputs="inputs", known=~is_held)
     return tried, due.lines.select(*_AMOUNT, step=step)

@@ -10,7 +10,7 @@ from tariffs.catalogue.rates import KEY, Rate
 from tariffs.catalogue.tariff_set import TariffSet
 from tariffs.contracts import PARTY
 from tariffs.facts import overlaps
-from tariffs.inputs import CONTRACTS, PUBLISHED_INDICES
+from tariffs.inputs import CONTRACTS, EARLIER_BILLS, PUBLISHED_INDICES
 from tariffs.periods import END, OPEN_END, START
 from tariffs.schema import Table
 from tariffs.validation import Strict
@@ -69,6 +69,10 @@ def _of_connections(
 
 def _reads(periods: pl.DataFrame, old: Knowledge, new: Knowledge) -> pl.DataFrame:
     return _in_files(_of_connections(reach.READ_TABLES, periods, old, new), new, _REACHED)
+
+
+def _earlier(periods: pl.DataFrame, old: Knowledge, new: Knowledge) -> pl.DataFrame:
+    return _in_files(_of_connections([EARLIER_BILLS], periods, old, new), new, True)
 
 
 def _contract(periods: pl.DataFrame, old: Knowledge, new: Knowledge) -> pl.DataFrame:
@@ -216,6 +220,7 @@ def _settings(periods: pl.DataFrame, old: Knowledge, new: Knowledge) -> pl.DataF
 CAUSES = (
     Cause("reads", _reads, reach.READ_TABLES),
     Cause("contract", _contract, CONTRACT_TABLES),
+    Cause("earlier_bills", _earlier, (EARLIER_BILLS,)),
     Cause("prices", _prices, (EPEX.table, TTF.table)),
     Cause("profiles", _profiles, (RLP.table, SPP.table)),
     Cause("published_index", _published, (PUBLISHED_INDICES,)),

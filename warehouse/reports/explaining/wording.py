@@ -16,6 +16,7 @@ KINDS = {
 _CAUSES = {
     "reads": "Meter reads",
     "contract": "Contract",
+    "earlier_bills": "Bills of the earlier system",
     "prices": "Market prices",
     "profiles": "Profiles",
     "published_index": "Published index",

@@ -15,7 +15,7 @@ from tariffs.catalogue.rates import rates_on
 from tariffs.catalogue.tariff_set import TariffSet
 from tariffs.charges.capacity import PEAK_MONTHS
 from tariffs.facts import of_eans, overlaps
-from tariffs.inputs import PEAKS, PUBLISHED_INDICES
+from tariffs.inputs import EARLIER_BILLS, PEAKS, PUBLISHED_INDICES
 from tariffs.metering.intervals import INTERVALS
 from tariffs.metering.readings import LONG_READINGS, READINGS
 from tariffs.periods import (
@@ -37,7 +37,7 @@ from warehouse.store.records.contracts import CONTRACT_CHANGES
 from warehouse.store.records.curves import EPEX, RLP, SPP, Curve
 
 READ_TABLES = (INTERVALS, READINGS, LONG_READINGS, PEAKS)
-CONNECTION_TABLES = (*READ_TABLES, CONTRACT_CHANGES)
+CONNECTION_TABLES = (*READ_TABLES, CONTRACT_CHANGES, EARLIER_BILLS)
 _DAY, _MONTH, _SINCE, _FILE = map(pl.col, ("day", "month", "since", "file"))
 _DAYS = {
     INTERVALS.name: (_DAY.min(), plus_days(_DAY.max(), 1)),
@@ -45,9 +45,10 @@ _DAYS = {
     LONG_READINGS.name: (START.min(), END.max()),
     PEAKS.name: (_MONTH.min(), _MONTH.max().dt.offset_by("1mo")),
     CONTRACT_CHANGES.name: (START.min(), pl.lit(OPEN_END)),
+    EARLIER_BILLS.name: (pl.lit(EARLIEST), pl.lit(OPEN_END)),
 }
 # These move the bounds of periods, so they can bring something due that was not.
-_RESHAPING = (CONTRACT_CHANGES.name, LONG_READINGS.name)
+_RESHAPING = (CONTRACT_CHANGES.name, LONG_READINGS.name, EARLIER_BILLS.name)
 
 
 def of_connections(
@@ -192,6 +193,7 @@ def of_rates_and_rules(old: TariffSet, new: TariffSet) -> date:
     if old.fingerprint == new.fingerprint:
         return OPEN_END
     moved = any(new.regions.get(area) != region for area, region in old.regions.items())
+    moved |= old.takeover_on != new.takeover_on
     if moved or old.rules != new.rules.model_copy(update={"approval": old.rules.approval}):
         return EARLIEST
     # The same rate may have been cut in two, so compare the rates in force at each boundary.
