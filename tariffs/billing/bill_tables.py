@@ -23,6 +23,7 @@ _COLUMNS = {
     ),
     **{name: BILLS.columns[name] for name in ("net_eur", "vat_eur", "total_eur")},
     "corrections_eur": (EUR, "The total of the corrections that cite it, VAT included"),
+    "cancelled_by": (pl.String, "The note that cancelled it. Leave such rows out of a sum of kWh"),
 }
 # Each table, and the kinds of document in it.
 BILL_TABLES = {
@@ -61,11 +62,17 @@ def tidied(
     )
     kwh = {f"{way}_kwh": _if(pl.col("direction") == way, pl.col("kwh")) for way in _DIRECTIONS}
     used = volumes.select("number", **kwh).group_by("number").sum()
-    corrections = bills.filter(kind="correction").group_by(number="corrects")
+    corrections = bills.filter(kind="correction").group_by("corrects")
+    note = pl.when("cancels").then("number")
     rows = (
         own.join(amounts, on="number")
         .join(used, on="number", how="left")
-        .join(corrections.agg(corrections_eur=pl.sum("total_eur")), on="number", how="left")
+        .join(
+            corrections.agg(corrections_eur=pl.sum("total_eur"), cancelled_by=note.max()),
+            left_on="number",
+            right_on="corrects",
+            how="left",
+        )
         .with_columns(pl.col("corrections_eur").fill_null(0))
         .select(*_COLUMNS)
     )

@@ -97,10 +97,19 @@ def accounts_of(lines: pl.DataFrame) -> pl.DataFrame:
 
 
 def closed_volumes(ledger: Ledger, eans: pl.Series, since: date) -> pl.DataFrame:
-    """What the regularisations of these connections measured, per period and direction."""
+    """What the regularisations of these connections measured, per period and direction.
+
+    The latest document of a period counts: it may have been corrected, or billed anew.
+    """
+    period = ["ean", "period_start", "period_end"]
     periods = (
         ledger.bills(since)
-        .filter(of_eans(eans), pl.col("kind") == "regularisation", pl.col("period_end") > since)
+        .filter(of_eans(eans), pl.col("period_end") > since)
+        .filter(pl.col("kind").is_in(["regularisation", "correction"]))
+        .filter((pl.col("kind") == "regularisation").any().over(period))
+        .join(ledger.volumes(since).filter(of_eans(eans)), on="number", how="semi")
+        .sort("batch", "number")
+        .unique(period, keep="last")
         .select("number", start="period_start", end="period_end")
     )
     volumes = ledger.volumes(since).filter(of_eans(eans)).join(periods, on="number")

@@ -30,6 +30,7 @@ def credit_notes(bill: dict[str, Any], ledger: Ledger, rules: Rules, day: date) 
         rows(EARLIEST).filter(ean=bill["ean"]).collect() for rows in (ledger.bills, ledger.lines)
     )
     lines = lines.join(bills.select("number", "batch"), on="number", maintain_order="left")
+    _refuse_reversal(bill, bills, lines)
     undone = _undoing(bill, bills, lines).with_columns(
         number=pl.when("apart").then(pl.lit(f"{UNNUMBERED}S")).otherwise(pl.lit(UNNUMBERED)),
         position=pl.int_range(1, pl.len() + 1).over("apart"),
@@ -52,6 +53,20 @@ def credit_notes(bill: dict[str, Any], ledger: Ledger, rules: Rules, day: date) 
     undone = with_vat_returned(undone, heads, heads["number"], ledger)
     notes = heads.join(totals(undone, "number"), on="number").sort("number")
     return Proposal(BILLS.conform(notes), LINES.conform(undone), VOLUMES.empty())
+
+
+def _refuse_reversal(bill: dict[str, Any], bills: pl.DataFrame, lines: pl.DataFrame) -> None:
+    number, own = bill["number"], lines.filter(number=bill["number"])
+    if notes := bills.filter("cancels", corrects=number)["number"].to_list():
+        raise SettleError(f"{number} was cancelled already, by {notes[0]}.")
+    is_last = _BATCH <= bill["batch"]
+    standing = live_lines(lines.filter(is_last).lazy()).collect()
+    emptied = own.filter(account_start=bill["period_start"]).join(standing, LINE_ACCOUNT, "anti")
+    if bill["cancels"] or (bill["kind"] == "correction" and emptied.height):
+        remedy = "Put the facts right: the next run bills what is due for those days."
+        raise SettleError(
+            f"{number} takes {bill['corrects']} back, and cannot be cancelled.", remedy
+        )
 
 
 def _family(bill: dict[str, Any], bills: pl.DataFrame) -> pl.DataFrame:
@@ -94,8 +109,8 @@ def _undoing(bill: dict[str, Any], bills: pl.DataFrame, lines: pl.DataFrame) -> 
         touched = lines.filter("own" if is_original else in_family).select(LINE_ACCOUNT).unique()
         last = lines.join(touched, on=LINE_ACCOUNT).sort("batch", "number")["number"][-1]
         raise SettleError(
-            f"{bill['number']} no longer stands: {last} has deducted, changed or cancelled it.",
-            f"If that is a bill, cancel {last} first.",
+            f"{bill['number']} no longer stands: {last} has deducted, changed or reversed it.",
+            f"Unless that took it back already, cancel {last} first.",
         )
     cited = others.filter("latest", IS_REVERSAL).select(
         number="reverses", position="reverses_position"

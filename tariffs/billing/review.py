@@ -87,7 +87,9 @@ def _advances(
 ) -> Due:
     def past_volumes(eans: pl.Series) -> pl.DataFrame:
         since = add_months(as_of, -_HISTORY_MONTHS)
-        measured = [periods.filter(IS_CLOSING, of_eans(eans)).join(due.volumes, on="bill")]
+        measured = [
+            periods.filter(of_eans(eans), kind="regularisation").join(due.volumes, on="bill")
+        ]
         if facts.tariffs.takeover_on or terms["settled_until"].count():
             measured.append(old_regularisations(terms.filter(of_eans(eans)), facts, since))
         wh = count("kwh").cast(pl.Int64)

@@ -1,8 +1,8 @@
 """Bills, payments, letters and orders side by side: what is open, and each customer's balance."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
-from functools import cached_property
+from functools import cached_property, partial
 
 import polars as pl
 
@@ -50,6 +50,15 @@ def track(bills: pl.DataFrame, coverage: pl.DataFrame, since: date | None) -> pl
 
 
 @dataclass(frozen=True)
+class Changing:
+    """What a cancellation's new bill, or a correction that awaits approval, is about to do."""
+
+    # Bills of which less will be owed, and customers whose credit will shrink.
+    bills: pl.Series = field(default_factory=partial(pl.Series, dtype=pl.String))
+    customers: pl.Series = field(default_factory=partial(pl.Series, dtype=pl.String))
+
+
+@dataclass(frozen=True)
 class Books:
     bills: pl.DataFrame  # BILL_COLUMNS, after `track`
     payments: pl.DataFrame  # MATCHED
@@ -58,6 +67,7 @@ class Books:
     orders: pl.DataFrame  # without the cancelled ones
     assignments: pl.DataFrame
     contracts: pl.LazyFrame
+    changing: Changing = field(default_factory=Changing)
 
     def bank_details(self, as_of: date) -> pl.DataFrame:
         """Per customer and connection, the most recently billed last.

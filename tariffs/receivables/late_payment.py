@@ -82,6 +82,7 @@ def _withheld(books: Books, rules: LatePaymentRules, as_of: date) -> pl.Expr:
         "stale": until.is_null() | (until < as_of - timedelta(days=rules.max_statement_age_days)),
         "backdated": until > as_of,
         "unknown_payment": customer.is_in(books.possible_payers.implode()),
+        "changing": number.is_in(books.changing.bills.implode()),
         "pending": number.is_in(books.pending["number"].implode()),
         "uncollected": pl.col("mandate_id").is_not_null()
         & pl.col("still_mandated")

@@ -53,6 +53,8 @@ def debits(
         ).is_in(too_large["customer_id"].implode()),
         "it is one of a pile of bills for periods long past; if no earlier system collected "
         "those, confirm with --catch-up": pl.col("is_piled"),
+        "a correction that awaits approval, or the bill after a cancellation, will lower "
+        "it": pl.col("number").is_in(books.changing.bills.implode()),
         "the contract has no mandate": pl.col("mandate_id").is_null(),
         "the mandate's id has characters or a length that SEPA refuses": ~pl.col(
             "mandate_id"
@@ -66,11 +68,8 @@ def debits(
     )
 
 
-def refunds(books: Books, as_of: date, max_age_days: int, rebilled: pl.Series) -> pl.DataFrame:
-    """One order per customer in credit, under the latest document that left money over.
-
-    The credit of the `rebilled` customers is about to meet the bill that replaces a cancelled one.
-    """
+def refunds(books: Books, as_of: date, max_age_days: int) -> pl.DataFrame:
+    """One order per customer in credit, under the latest document that left money over."""
     left_over = pl.col("own") + pl.col("charges") + pl.col("passed_on") - pl.col("refunding") < 0
     accounts = books.bank_details(as_of).drop("ean").unique("customer_id", keep="last")
     due = (
@@ -84,9 +83,8 @@ def refunds(books: Books, as_of: date, max_age_days: int, rebilled: pl.Series) -
         books.payments.filter(status="returned"), on="order_id", how="semi"
     )
     obstacles = {
-        "a cancelled bill of this customer awaits its new bill, which `settle run` issues": pl.col(
-            "customer_id"
-        ).is_in(rebilled.implode()),
+        "a correction that awaits approval, or the bill after a cancellation, will lower "
+        "this credit": pl.col("customer_id").is_in(books.changing.customers.implode()),
         "a refund to this account came back": pl.col("iban").is_in(bounced["iban"].implode()),
     }
     return _checked(due, books, as_of, obstacles | _unseen(as_of, max_age_days)).with_columns(

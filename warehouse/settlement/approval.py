@@ -1,9 +1,10 @@
 """Which documents wait for a person, and issuing them once that person has approved."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
+from itertools import chain
 
 import polars as pl
 
@@ -12,8 +13,9 @@ from tariffs.billing.numbering import not_before
 from tariffs.billing.proposal import Proposal
 from tariffs.billing.waves import repriced
 from tariffs.catalogue.limits import HoldLimits
+from tariffs.catalogue.rules import Rules
 from tariffs.errors import SettleError
-from tariffs.outputs import HELD
+from tariffs.outputs import BILLS, HELD
 from tariffs.schema import Table
 from tariffs.units import EUR
 from tariffs.wording import counted
@@ -76,7 +78,7 @@ def gate_of(home: Home, plan: Plan) -> Gate:
     if load_snapshot(home, plan.basis.tariff_set).rules.approval:
         return Gate(lambda proposal: proposal.bills["number"].is_not_null())
     limits, count, euros = home.section("holds", HoldLimits), 0, Decimal(0)
-    for proposal in staged_corrections(home, plan):
+    for proposal in chain(_begun(home, plan), staged_corrections(home, plan)):
         amounts = proposal.bills.filter(repriced(proposal))["total_eur"]
         count, euros = count + amounts.len(), euros + Decimal(amounts.abs().sum())
     if count > limits.wave_bills or euros > limits.wave_eur:
@@ -92,13 +94,27 @@ def gate_of(home: Home, plan: Plan) -> Gate:
     return Gate(was_left, "It is part of a wave of corrections that was not approved.")
 
 
+def _begun(home: Home, plan: Plan) -> Iterator[Proposal]:
+    """The corrections that earlier quarters of a backfill issued, unasked, on the same facts."""
+    basis, approved = plan.basis, decisions.read(home, APPROVALS)["run_id"].implode()
+    since_night = range(basis.known.last_batch + 1 if basis.known else 1, basis.last_batch + 1)
+    corrections = published.scan(home, BILLS, since_night).drop_nulls("corrects")
+    same = corrections.filter(
+        ~pl.col("run_id").is_in(approved), last_file=basis.last_file, tariff_set=basis.tariff_set
+    )
+    for batch in same.select(pl.col("batch").unique()).collect().to_series():
+        tables = published.LEDGER_TABLES
+        yield Proposal(*(published.scan(home, table, [batch]).collect() for table in tables))
+
+
 def widened(home: Home, order: Order) -> Order:
     """A backfill goes quarter by quarter, and its next quarter must not drop the last one's."""
     earlier = proposals.waiting(home)
     if not (order.span and earlier and earlier.order.span):
         return order
     starts, ends = zip(order.span, earlier.order.span, strict=True)
-    adjoins = max(starts) <= min(ends)
+    # Without approval, the quarters in between would be issued unasked.
+    adjoins = max(starts) <= min(ends) or home.section("billing", Rules).approval
     return order.model_copy(update={"span": (min(starts), max(ends))}) if adjoins else order
 
 
@@ -121,7 +137,10 @@ def approvable(home: Home, proposal_id: str | None, left_out: Sequence[str]) -> 
         raise stop
     if (waiting := proposals.waiting(home)) is None:
         raise SettleError("Nothing waits for approval.", "`settle run` makes a proposal.")
-    if (reviewed := proposal_id or proposals.last_reviewed(home)) and reviewed != waiting.id:
+    if not (reviewed := proposal_id or proposals.last_reviewed(home)):
+        problem = f"Nobody has reviewed proposal {waiting.id}."
+        raise SettleError(problem, "Look at it with `settle review`.")
+    if reviewed != waiting.id:
         problem = f"Proposal {reviewed} was reviewed, but a run has replaced it with {waiting.id}."
         raise SettleError(problem, "Look at that one with `settle review`.")
     if changes := outdated(home, waiting):

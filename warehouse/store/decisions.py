@@ -1,11 +1,12 @@
 """Tables of what was decided: orders, letters, assignments and the like. Rows are only added."""
 
+from contextlib import suppress
 from pathlib import Path
 
 import polars as pl
 
 from tariffs.schema import Table
-from warehouse.home.atomic import UNREADABLE, read_parquet, read_stamp, write_parquet
+from warehouse.home.atomic import UNREADABLE, read_parquet, read_stamp, scan_parquet, write_parquet
 from warehouse.home.folder import Home
 from warehouse.store import inventory
 from warehouse.store.ledger import published
@@ -14,8 +15,12 @@ _COUNTED_AS = "receivables/"
 
 
 def read(home: Home, table: Table, before_batch: int | None = None) -> pl.DataFrame:
-    found = [table.empty()]
-    for path in paths(home, table.name):
+    found, every = [table.empty()], paths(home, table.name)
+    if every and before_batch is None:
+        # At once is much faster. File by file then names the one that is damaged.
+        with suppress(*UNREADABLE):
+            return scan_parquet(every, table.schema).collect().rechunk()
+    for path in every:
         try:
             if before_batch is None or after_batch(path) < before_batch:
                 found.append(read_parquet(path, table.schema))

@@ -92,9 +92,16 @@ def _billed(measured: pl.DataFrame, ledger: Ledger) -> pl.DataFrame:
     since = add_months(measured.select(START.min()).item(), -12)
     ours = of_eans(measured["ean"].unique())
     volumes = ledger.volumes(since).filter(ours, pl.col("month") >= since).drop("ean")
+    cancelled_in = pl.when("cancels").then("batch").max()
     documents = (
         ledger.bills(since)
         .filter(ours, pl.col("kind") != "advance")
+        # What was cancelled may have been wrong, and vouches for nothing.
+        .filter(
+            (pl.col("batch") > cancelled_in.over("ean", "period_start", "period_end")).fill_null(
+                True
+            )
+        )
         .select(
             "ean", "customer_id", "batch", bill="number", start="period_start", end="period_end"
         )

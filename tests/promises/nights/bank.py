@@ -53,9 +53,9 @@ class Bank:
         )
 
     def send_statement(self):
-        """Up to yesterday."""
+        """Up to yesterday, and every few days."""
         today = self.world.day
-        if today <= self._stated_until:
+        if today < self._stated_until + days(1 if today == self.world.last else 4):
             return
         moves = sorted((m for m in self._coming if m.day < str(today)), key=lambda m: m.day)
         self._coming = [move for move in self._coming if move.day >= str(today)]

@@ -5,7 +5,9 @@ import subprocess
 import sys
 import time
 from collections import Counter
+from contextlib import contextmanager
 from pathlib import Path
+from unittest.mock import patch
 
 import polars as pl
 from click.testing import CliRunner
@@ -13,6 +15,7 @@ from click.testing import CliRunner
 import pipelines
 import settle
 from pipelines.cli import main
+from pipelines.cli.launch import Launcher
 from tests.promises.nights.event_log import new_dagster_home
 
 
@@ -25,6 +28,20 @@ def require_none(faults, promise):
     if faults := list(faults):
         cases = "".join(f"\n  {each}" for each in faults[:8])
         raise BrokenPromiseError(f"{promise} ({len(faults)} in all):{cases}")
+
+
+@contextmanager
+def without_reports():
+    """A night less its checks and its tables for other tools, which take half of its time."""
+    run = Launcher.run
+
+    def lean(launcher, job_name, day, **asked):
+        specs = launcher.definitions.resolve_all_asset_specs()
+        billing = [each.key.to_user_string() for each in specs if each.group_name != "tables"]
+        return run(launcher, job_name, day, billing if job_name == "nightly" else None, **asked)
+
+    with patch.object(Launcher, "run", lean):
+        yield
 
 
 class Office:

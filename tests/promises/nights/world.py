@@ -3,6 +3,7 @@
 import gc
 import random
 from collections import Counter
+from contextlib import nullcontext
 from datetime import date
 from itertools import count
 
@@ -11,7 +12,7 @@ from tests.promises.nights.bank import Bank
 from tests.promises.nights.book import days, month_after, new_book
 from tests.promises.nights.events import EVENTS
 from tests.promises.nights.feeds import Feeds
-from tests.promises.nights.office import Office, require_none
+from tests.promises.nights.office import Office, require_none, without_reports
 from tests.promises.nights.terms import Terms
 
 # The shipped rates are complete for these days.
@@ -105,8 +106,10 @@ class World:
             self.office.deliver("index.csv", [index | {"eur_per_mwh": "36.5"}])
         else:
             self._happen(after_run=False)
-        self.issue("run", "--as-of", self.day)
-        if is_last or number % self.check_every == 0:
+        is_checked = is_last or number % self.check_every == 0
+        with nullcontext() if is_checked else without_reports():
+            self.issue("run", "--as-of", self.day)
+        if is_checked:
             self.office.settle("verify")
             promises.check_rerun(self)
             self.counts["verified night"] += 1

@@ -7,6 +7,7 @@ from functools import cache
 import polars as pl
 import pytest
 
+from tariffs.billing.billed import closed_volumes
 from tariffs.catalogue.tariff_set import TariffSet
 from tariffs.facts import Frames
 from tariffs.inputs import CONTRACTS, PEAKS, PRICES, PROFILES
@@ -140,3 +141,14 @@ def test_a_peak_in_watts_holds_the_bills_that_take_it_in_and_no_earlier_one():
     held = supply.ledger.held
     assert held["period_start"].to_list() == [date(2024, 8, 1), date(2024, 9, 1)]
     assert held["reason"][0].startswith("The peak of 2024-08 is 4481 kW, over the 70 kW")
+
+
+def test_a_year_that_was_billed_twice_counts_once_in_an_estimate():
+    supply = Supply(billing="advance")
+    supply.night(SECOND, months(FIRST, *[300] * 12))
+    issued, year = supply.ledger.issued, pl.col("kind") == "regularisation"
+    [number] = issued["bills"].filter(year)["number"]
+    for name in ("bills", "volumes"):
+        again = issued[name].filter(number=number).with_columns(number=pl.lit("B99"))
+        issued[name] = pl.concat([issued[name], again])
+    assert closed_volumes(supply.ledger, pl.Series([EAN]), FIRST)["wh"].sum() == 3_600_000

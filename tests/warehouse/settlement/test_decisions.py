@@ -13,6 +13,7 @@ from tariffs.errors import SettleError
 from tests import homes
 from tests.homes import JANUARY, bills, contract, deliver, held, night, reading
 from warehouse.audit.verification import Verification
+from warehouse.delivery.receivables.changing import changing
 from warehouse.demo import curves
 from warehouse.demo.meters import ean_of
 from warehouse.home.folder import Home
@@ -20,7 +21,6 @@ from warehouse.reports.explaining.reports import explain_document
 from warehouse.reports.exports import exported
 from warehouse.settlement import approval, proposals
 from warehouse.settlement.cancelling import cancel
-from warehouse.store.cancelled import awaiting_new_bill
 
 DAY = date(2026, 2, 2)
 RATE = """[[rate]]
@@ -105,6 +105,9 @@ def test_a_wave_of_corrections_waits_and_so_does_what_its_approval_left_out(home
     assert night(home, DAY)["ean"].to_list() == [ean_of(4)]
     assert held(home)["kind"].to_list() == ["correction"] * 3
     assert_sound(home)
+    assert "Nobody has reviewed" in settle(home, "approve", status=1)
+    assert changing(home).customers.sort().to_list() == ["C1", "C2", "C3"]
+    settle(home, "review")
     approval.approve(home, "approving", "tester", left_out=[ean_of(3)])
     assert bills(home).filter(run_id="approving")["ean"].sort().to_list() == [ean_of(1), ean_of(2)]
     assert night(home, DAY).is_empty()
@@ -168,8 +171,11 @@ def test_a_business_under_the_wrong_name_gets_a_credit_note_and_a_right_invoice(
     note = bills(home).row(-1, named=True)
     assert (note["name"], note["corrects"]) == ("Test customer 4", final["number"])
     assert (note["net_eur"], note["vat_eur"]) == (-final["net_eur"], -final["vat_eur"])
-    assert awaiting_new_bill(home).to_list() == ["C4"]
-    with pytest.raises(SettleError, match="no longer stands"):
+    assert changing(home).customers.to_list() == ["C4"]
+    assert changing(home).bills.to_list() == [note["number"]]
+    with pytest.raises(SettleError, match="cannot be cancelled"):
+        cancel(home, note["number"], "tester", "undo", DAY)
+    with pytest.raises(SettleError, match="cancelled already"):
         cancel(home, final["number"], "tester", "twice", DAY)
     cancel(home, advance, "tester", "wrong name", DAY)
     again = night(home, DAY)
@@ -177,9 +183,9 @@ def test_a_business_under_the_wrong_name_gets_a_credit_note_and_a_right_invoice(
         ("advance", "Right BV", Decimal(80), None),
         ("final", "Right BV", final["total_eur"], None),
     ]
-    assert awaiting_new_bill(home).is_empty()
-    with pytest.raises(SettleError, match="replaces it"):
-        cancel(home, final["number"], "tester", "twice", DAY)
+    assert changing(home).customers.is_empty()
+    table = exported(home, "regularisation_bills").collect()
+    assert table["cancelled_by"].to_list() == [note["number"], None]
     settle(home, "render")
     assert "<CreditNote" in (home.outbox / f"{note['number']}.xml").read_text()
     assert "Right BV" in (home.outbox / f"{again['number'][1]}.xml").read_text()
@@ -217,3 +223,25 @@ def test_a_cancelled_correction_leaves_the_original_and_comes_back_if_it_was_rig
     assert note["total_eur"].to_list() == [-correction["total_eur"]]
     again = night(home, DAY).select("total_eur", "corrects")
     assert again.rows() == [(correction["total_eur"], correction["corrects"])]
+
+
+def test_a_bill_that_a_waiting_correction_lowers_is_not_debited(home):
+    mandate = {"iban": "BE37999000044328", "mandate_id": "M1", "mandate_signed_on": "2025-01-01"}
+    deliver(
+        home, "mandates.csv", [contract(n, JANUARY[0], operator="ores", **mandate) for n in (1, 2)]
+    )
+    settings = (
+        '[supplier]\ncreditor_id = "BE78ZZZ0999999922"\n[payments]\ntrack_from = 2026-01-01\n'
+    )
+    night(set_up(home, settings), DAY)
+    deliver(home, "less.csv", [reading(1, *JANUARY, 200)])
+    night(set_up(home, settings + "[billing]\napproval = true"), DAY)
+    said = settle(home, "sepa", "debits", "--as-of", str(DAY))
+    assert "awaits approval" in said and "New debits: 1," in said
+
+
+def test_a_cancelled_bill_awaits_its_successor_also_behind_a_bad_contract_row(home):
+    cancel(home, night(home, DAY).filter(ean=ean_of(1))["number"].item(), "tester", "test", DAY)
+    deliver(home, "name.csv", [contract(1, JANUARY[0], meter="digitaal")])
+    night(home, DAY)
+    assert changing(home).customers.to_list() == ["C1"]

@@ -12,11 +12,13 @@ from warehouse.delivery.documents.language import Language, one_line
 from warehouse.delivery.documents.parties import usable_iban
 from warehouse.home.supplier import Supplier
 
-Way = Literal["transfer", "debit", "to_account", "no_account", "settled"]
+Way = Literal["transfer", "debit", "to_account", "no_account", "settled", "set_off"]
 
 
 def way_to_pay(document: Document) -> Way:
     bill = document.bill
+    if bill.cancels:
+        return "set_off"
     if bill.total_eur == 0:
         return "settled"
     if bill.total_eur < 0:
@@ -66,9 +68,10 @@ def payment_box(document: Document, say: Language) -> dict[str, Any]:
         "to_account": (back, "by"),
         "no_account": (back, None),
         "settled": ("nothing", None),
+        "set_off": ("cancelled", None),
     }[way]
     facts = []
-    if way != "settled" and (account := usable_iban(bill.iban)):
+    if way not in ("settled", "set_off") and (account := usable_iban(bill.iban)):
         facts.append((say("pay.your_account"), iban.format(account)))
     if way == "debit":
         facts.append((say("pay.mandate"), one_line(bill.mandate_id)))

@@ -27,10 +27,11 @@ _WITHHELD = {
     "stale": "the statements of the account on the bill are not up to date. Load the latest.",
     "backdated": "the statements run past the day of this run.",
     "unknown_payment": "an unknown payment came from the customer's account. Use `settle assign`.",
+    "changing": "a correction that awaits approval, or the bill after a cancellation, lowers it.",
     "pending": "no statement shows the direct debit yet. If the bank refused it, use "
     "`settle sepa cancel`.",
     "uncollected": "the direct debit was never ordered. Use `settle sepa debits`.",
-    "no_card": "the bill's card or contract is gone. Put it back.",
+    "no_card": "the bill's card is gone, or an old bill has no contract. Put it back.",
     "no_rate": "there is no {customer_class} interest rate for {unrated_on}. Add it under "
     "[[late_payment.interest]].",
 }

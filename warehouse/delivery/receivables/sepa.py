@@ -26,7 +26,6 @@ from warehouse.home.atomic import rename, write_bytes
 from warehouse.home.folder import SETTINGS_FILE, Home
 from warehouse.home.supplier import Supplier
 from warehouse.store import restored, set_aside
-from warehouse.store.cancelled import awaiting_new_bill
 from warehouse.store.set_aside import SEPA_SERIES, SHOW_IT
 
 Kind = Literal["debits", "refunds"]
@@ -66,8 +65,7 @@ def order(home: Home, kind: Kind, as_of: date, *, catch_up: bool = False) -> Ord
             books, as_of, rules.max_statement_age_days, rules.paused, catch_up=catch_up
         )
     else:
-        rebilled = awaiting_new_bill(home)
-        due = ordering.refunds(books, as_of, rules.max_statement_age_days, rebilled)
+        due = ordering.refunds(books, as_of, rules.max_statement_age_days)
     due = due.with_columns(pl.coalesce("obstacle", _in_unseen_file(home, books, known)))
     ready = due.filter(pl.col("obstacle").is_null())
     serial = store.last_sepa_file(home)

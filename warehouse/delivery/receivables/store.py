@@ -4,6 +4,7 @@ Matches follow from these. The stored ones are stamped, so they cannot go stale.
 """
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from datetime import date, timedelta
 
 import polars as pl
@@ -27,6 +28,7 @@ from tariffs.receivables.schemas import (
 from tariffs.receivables.statements import coverage, each_once
 from tariffs.schema import Table
 from tariffs.validation import Strict
+from warehouse.delivery.receivables.changing import changing
 from warehouse.delivery.receivables.opening import old_bills
 from warehouse.home.folder import Home
 from warehouse.home.supplier import Supplier
@@ -107,7 +109,7 @@ def load_books(home: Home, end: date | None = None, matched: pl.DataFrame | None
         bills = pl.concat([bills, old])
     # What moved before the take-over is in the old system's open amounts.
     movements = _movements(records).filter(pl.col("booked_on") >= (takeover(home).on or EARLIEST))
-    return _books(
+    books = _books(
         records,
         bills,
         known(movements, "booked_on"),
@@ -118,6 +120,7 @@ def load_books(home: Home, end: date | None = None, matched: pl.DataFrame | None
         ),
         matched,
     )
+    return replace(books, changing=changing(home))
 
 
 def books_before(records: Records, batch: int) -> Books:

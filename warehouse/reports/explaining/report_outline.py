@@ -137,7 +137,11 @@ def _run(report: Report) -> Section:
     return Section(
         "Issued by",
         [
-            Item("Dagster run", notes=(knew,), code=report["run_id"]),
+            Item(
+                "settle cancel" if report["cancels"] else "Dagster run",
+                notes=(knew,),
+                code=report["run_id"],
+            ),
             Item("Cards, rates and settings as they stood", code=report["tariff_file"]),
         ],
     )

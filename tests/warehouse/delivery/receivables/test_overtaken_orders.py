@@ -1,9 +1,12 @@
 """Orders that are with the bank when the debt changes, and customers who get no order."""
 
+from dataclasses import replace
+
 import polars as pl
 import pytest
 
 from tariffs.receivables import orders
+from tariffs.receivables.books import Changing
 from tests.warehouse.delivery.receivables.bank import Move
 from tests.warehouse.delivery.receivables.desk import MANDATE, day
 from tests.warehouse.delivery.receivables.test_sepa import SUPPLIER, amounts, order
@@ -113,6 +116,7 @@ def test_a_paused_customer_is_not_debited_until_the_pause_ends(desk):
 def test_no_refund_while_a_cancelled_bill_awaits_its_new_one(desk):
     for customer in ("C1", "C2"):
         desk.bill("-80.00", customer_id=customer, **MANDATE)
-    due = orders.refunds(store.load_books(desk.home), day("2025-01-02"), 5, pl.Series(["C1"]))
+    books = replace(store.load_books(desk.home), changing=Changing(customers=pl.Series(["C1"])))
+    due = orders.refunds(books, day("2025-01-02"), 5)
     waits, free = due["obstacle"]
-    assert "awaits its new bill" in waits and free is None
+    assert "the bill after a cancellation" in waits and free is None
