@@ -5,6 +5,7 @@ from decimal import Decimal
 import polars as pl
 
 from tariffs.billing.billed import IS_REVERSAL, LINE_ACCOUNT, LIVE_COLUMNS
+from tariffs.billing.earlier_lines import with_price_facts
 from tariffs.billing.schedule import ACCOUNT
 from tariffs.outputs import ON_OPEN_INDEX
 from tariffs.periods import END, START
@@ -12,6 +13,7 @@ from tariffs.units import EUR, count, scaled
 
 _WHAT = ("bill", "self_billed", "component", "start", "end", "register", "quantity", "vat_rate")
 _SAME_LINE = (*_WHAT, "unit_price_eur", "amount_eur", "earlier_bill")
+FORMULA = ("factor", "adder_eur_per_mwh")
 _CUSTOMER = ["ean", "customer_id"]
 
 
@@ -52,7 +54,9 @@ def changed_lines(
         .agg((pl.col("cents") != 0).any().alias("differs"), pl.col("cents").sum().abs())
         .filter("differs", pl.col("cents") >= scaled(threshold, EUR.scale))
     )
-    repriced = gone.filter(ON_OPEN_INDEX).join(come, on=_WHAT, how="semi", nulls_equal=True)
+    repriced = with_price_facts(gone.filter(ON_OPEN_INDEX)).join(
+        come, on=[*_WHAT, *FORMULA], how="semi", nulls_equal=True
+    )
     pairs = repriced.group_by("bill").len("pairs")
     return (
         lines.join(worthwhile, on="bill", how="semi", maintain_order="left")

@@ -1,8 +1,10 @@
 """Prices and rates that wait for a person, approval, and taking a bill back."""
 
+import re
 import shutil
 from datetime import date
 from decimal import Decimal
+from importlib.resources import files
 
 import polars as pl
 import pytest
@@ -245,3 +247,15 @@ def test_a_cancelled_bill_awaits_its_successor_also_behind_a_bad_contract_row(ho
     deliver(home, "name.csv", [contract(1, JANUARY[0], meter="digitaal")])
     night(home, DAY)
     assert changing(home).customers.to_list() == ["C1"]
+
+
+def test_a_changed_card_is_a_wave_also_on_a_provisional_index(home):
+    card = (files("tariffs") / "data/cards/variable-online-2026-02.toml").read_text()
+    card = 'index_period = "whole_quarter"\n' + re.sub(r"(?m)^index_period.*", "", card)
+    home = set_up(home, "[holds]\nwave_bills = 1")
+    (home.root / "cards/own.toml").write_text(card)
+    night(home, DAY)
+    assert homes.lines(home)["provisional"].any()
+    (home.root / "cards/own.toml").write_text(card.replace("13.94", "139.4"))
+    assert night(home, DAY).is_empty()
+    assert proposals.waiting_bills(home)["kind"].to_list() == ["correction"] * 4
