@@ -10,7 +10,8 @@ from warehouse.home.folder import Home, read_text
 from warehouse.intake.readers import ReaderOptions, read_file
 from warehouse.intake.readers.layouts import rates
 
-SUFFIXES = (".toml", ".csv", ".tsv", ".xlsx", ".xls", ".xlsb", ".ods", ".parquet")
+# The usual ones first, which a message names.
+SUFFIXES = (".toml", ".csv", ".xlsx", ".tsv", ".xls", ".xlsb", ".ods", ".parquet")
 
 
 def read_rates(home: Home, path: Path) -> tuple[Placed, ...]:

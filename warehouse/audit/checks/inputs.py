@@ -13,6 +13,8 @@ from warehouse.intake import inbox
 from warehouse.intake.tariff_files import SUFFIXES, own_files, own_rates
 from warehouse.store.records import contracts
 
+_USUAL_SUFFIXES = 3
+
 
 def no_refused_files(subject: Subject) -> Finding:
     """No refused file is waiting in the inbox."""
@@ -57,7 +59,7 @@ def no_unread_files(subject: Subject) -> Finding:
                 continue
             steps = [] if path.parent == folder else [f"move it to {name}/ itself"]
             if path.suffix.lower() not in suffixes:
-                steps.append(f"save it as {' or '.join(suffixes)}")
+                steps.append(f"save it as {' or '.join(suffixes[:_USUAL_SUFFIXES])}")
             place = home.place(path).encode(errors="replace").decode()
             unread.append((place, f"To use it, {' and '.join(steps)}."))
     return Finding.of(

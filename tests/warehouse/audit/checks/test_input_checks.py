@@ -70,7 +70,7 @@ def test_files_among_cards_and_rates_that_are_not_read_are_named(home):
     assert inputs.no_unread_files(Subject(home, FEBRUARY_5)).offenders.rows() == [
         ("cards/d.csv", "To use it, save it as .toml."),
         ("rates/2026/c.csv", "To use it, move it to rates/ itself."),
-        ("rates/b.toml.txt", "To use it, save it as .toml or .csv."),
+        ("rates/b.toml.txt", "To use it, save it as .toml or .csv or .xlsx."),
     ]
 
 

@@ -164,7 +164,7 @@ def test_gas_on_a_mean(read):
         (FIXED.replace("15,90", "1590"), "offtake price"),
         (FIXED.replace("0.9 - 4", "09 - 4"), "injection formula"),
         (FIXED.replace("résidentiel", "professionnel"), "vat_included"),
-        (FIXED.replace("2025", "2040"), "vat_included"),
+        (FIXED.replace("2025", "2019"), "vat_included"),
         (GAS + "Chaque journée est multipliée par son TTF.", "index"),
     ],
     ids=lambda value: value if len(value) < 30 else "",
@@ -194,8 +194,8 @@ def test_an_adder_with_one_decimal_is_doubted(read):
     assert "offtake formula" in {doubt.figure for doubt in doubts}
 
 
-def test_a_month_beyond_the_rates_imports_and_says_so(read):
-    imported = read(DUTCH_LIST.replace("Maart 2026", "Januari 2040"))
+def test_a_month_before_the_rates_imports_and_says_so(read):
+    imported = read(DUTCH_LIST.replace("Maart 2026", "Januari 2019"))
     assert imported.billable
     assert "vat_included" in {doubt.figure for doubt in imported.doubts}
     assert {rate.ours for rate in imported.rates} == {None}
