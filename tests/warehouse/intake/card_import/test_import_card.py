@@ -194,11 +194,11 @@ def test_an_adder_with_one_decimal_is_doubted(read):
     assert "offtake formula" in {doubt.figure for doubt in doubts}
 
 
-def test_a_month_before_the_rates_imports_and_says_so(read):
-    imported = read(DUTCH_LIST.replace("Maart 2026", "Januari 2019"))
+def test_a_month_beyond_the_network_rates_imports_with_the_standing_vat(read):
+    imported = read(DUTCH_LIST.replace("Maart 2026", "Januari 2040"))
     assert imported.billable
-    assert "vat_included" in {doubt.figure for doubt in imported.doubts}
-    assert {rate.ours for rate in imported.rates} == {None}
+    assert "vat_included" not in {doubt.figure for doubt in imported.doubts}
+    assert {rate.ours for rate in imported.rates if rate.component == "distribution"} == {None}
 
 
 def test_a_changed_or_dropped_levy_is_a_difference(read):
