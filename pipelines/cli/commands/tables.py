@@ -34,7 +34,8 @@ def export_command(
     \b
     Billing     indices, bills, lines, volumes, held
     Decisions   releases, approvals, cancelled_bills
-    Inputs      files, contracts, reads, peaks, prices, profiles, published_indices
+    Inputs      files, contracts, reads, peaks, prices, profiles, published_indices,
+                earlier_bills
     Tariffs     rates
     Accounting  journal, vat, levies, unbilled, payments, balances, reminders, orders
     Findings    unclaimed, overtaken
