@@ -172,6 +172,7 @@ def _deductions(rows: pl.DataFrame) -> pl.DataFrame:
         source=pl.format("{} {} of {}, by the earlier system", "kind", "number", "issued_on"),
         working=pl.format("-({})", as_decimal(cents, EUR)),
         self_billed=pl.col("kind") == "self_billing",
+        provisional=False,
     )
     charged = CHARGED.conform(lines, ("register", "area", "option", *OF_AN_INDEX))
     return charged.with_columns(earlier_bill=lines["number"])
