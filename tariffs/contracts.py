@@ -1,18 +1,16 @@
 """The terms that follow from a contract row and its card."""
 
-from decimal import Decimal
-from fractions import Fraction
-
 import polars as pl
 
 from tariffs.catalogue.cards import Card
+from tariffs.catalogue.price_lists import ex_vat
 from tariffs.catalogue.tariff_set import TariffSet
 from tariffs.catalogue.thresholds import threshold
 from tariffs.inputs import CONTRACTS
 from tariffs.market.time_bands import WALLOON_REFORM, day_clock
-from tariffs.periods import EARLIEST, END, OPEN_END, START, plus_days
+from tariffs.periods import EARLIEST, END, OPEN_END, START, plus_days, plus_months
 from tariffs.schema import Table
-from tariffs.units import KILO, KWH, MARKET_DECIMALS, PRICE_DECIMALS, count, scaled, thousandths
+from tariffs.units import KILO, KWH, count, thousandths
 
 SUPPLY = ("ean", "customer_id", "supply_start")
 # What a document needs of a contract row, and no calculation does.
@@ -22,23 +20,19 @@ PARTY = (
 )
 CARD_FIGURES = Table(
     "card_figures",
-    "What the charges need of a tariff card. Prices are ex VAT.",
+    "What holds for a tariff card in every region and revision. Prices are ex VAT.",
     {
         "card_month": (pl.Date, "The month in which it was offered"),
-        "card_dynamic": (pl.String, "When it prices each quarter-hour"),
-        "index_period": (pl.String, "line_days or whole_quarter"),
-        "index_registers": (pl.String, "The registers that have an index of their own"),
-        "offtake_index": (pl.String, "The index in its formula"),
-        "offtake_factor": (pl.Int64, "The factor"),
-        "offtake_adder": (pl.Int64, "The adder per MWh"),
-        "injection_index": (pl.String, "The same for injection; empty if none is paid"),
-        "injection_factor": (pl.Int64, "The factor"),
-        "injection_adder": (pl.Int64, "The adder per MWh"),
-        "subscription_price": (pl.Int64, "Per month"),
-        "sharing_price": (pl.Int64, "Per kWh received by energy sharing"),
+        "offtake_index": (pl.String, "The index in its first, general formula"),
+        "pays_injection": (pl.Boolean, "It has a price for injection"),
+        "minimum_fee_months": (pl.Int64, "The fewest months of its fee that a leaver pays"),
         "discount_price": (pl.Int64, "The welcome discount"),
         "bonus_price": (pl.Int64, "Its bonus per kWh injected"),
         "bonus_cap_wh": (pl.Int64, "The most injection that earns it"),
+        "discount_after_months": (pl.Int64, "When both are earned"),
+        "rebate_price": (pl.Int64, "The discount per kWh taken off"),
+        "rebate_share": (pl.Int64, "The discount as a share of the energy cost"),
+        "rebate_months": (pl.Int64, "For how long those two run"),
     },
 )
 
@@ -72,7 +66,7 @@ def terms_of(contracts: pl.DataFrame, tariffs: TariffSet) -> pl.DataFrame:
             clock=day_clock(region, column("day_hours").fill_null("07-22")),
         )
     )
-    terms = _with_run(_with_run(terms, "supply", "customer_id"), "card", "customer_id", "card")
+    terms = _after_terms(_with_card_run(_with_run(terms, "supply", "customer_id")), tariffs)
     return (
         terms.join(_card_table(tariffs), on="card", how="left", maintain_order="left")
         .with_columns(
@@ -93,8 +87,31 @@ def _with_run(terms: pl.DataFrame, name: str, *same: str) -> pl.DataFrame:
     )
 
 
-def _ex_vat(printed: Decimal, vat_included: Decimal, per: int = 1) -> int:
-    return scaled(Fraction(printed) / (1 + Fraction(vat_included)) / per, PRICE_DECIMALS)
+def _with_card_run(terms: pl.DataFrame) -> pl.DataFrame:
+    return _with_run(terms, "card", "customer_id", "card")
+
+
+def _after_terms(terms: pl.DataFrame, tariffs: TariffSet) -> pl.DataFrame:
+    """When a card's term is over, the contract goes on with the next card, as if a row said so."""
+    cards = [card for card in tariffs.cards.values() if card.next_card]
+    terms = terms.with_columns(next_cards=0)
+    if not cards:
+        return terms
+    months = {card.id: card.term_months for card in cards}
+    over = plus_months("card_start", pl.col("card").replace_strict(months, default=None))
+    for step in range(1, len(cards) + 2):
+        if (later := terms.filter(END > over)).is_empty():
+            break
+        later = later.with_columns(
+            start=pl.max_horizontal(START, over),
+            card=pl.col("card").replace({card.id: card.next_card for card in cards}),
+            # Nobody signed for it, so it brings no welcome discount.
+            discount=False,
+            next_cards=step if step <= len(cards) else len(tariffs.cards) + 1,
+        )
+        within = terms.with_columns(end=pl.min_horizontal(END, over)).filter(START < END)
+        terms = _with_card_run(pl.concat([within, later]).sort("ean", "start"))
+    return terms
 
 
 def _card_row(card: Card) -> dict[str, object]:
@@ -103,29 +120,27 @@ def _card_row(card: Card) -> dict[str, object]:
         "product": card.product,
         "card_month": card.first_day,
         "card_commodity": card.commodity,
-        "index_period": card.index_period,
-        "index_registers": card.index_registers,
-        "card_dynamic": card.dynamic,
-        "subscription_price": _ex_vat(card.subscription_eur_per_month, card.vat_included),
+        "offtake_index": card.offtake.index,
+        "minimum_fee_months": card.minimum_fee_months,
     }
-    for direction, formula in (("offtake", card.offtake), ("injection", card.injection)):
-        if formula:
-            row[f"{direction}_index"] = formula.index
-            row[f"{direction}_factor"] = scaled(formula.factor, MARKET_DECIMALS)
-            row[f"{direction}_adder"] = scaled(formula.adder_eur_per_mwh, MARKET_DECIMALS)
-    if card.energy_sharing_eur_per_mwh is not None:
-        row["sharing_price"] = _ex_vat(card.energy_sharing_eur_per_mwh, card.vat_included, KILO)
     if discount := card.discount:
-        row["discount_price"] = _ex_vat(discount.lump_eur, discount.lump_vat_included)
-        row["bonus_price"] = scaled(discount.injection_bonus_eur_per_kwh, PRICE_DECIMALS)
+        row["discount_price"] = ex_vat(discount.lump_eur, discount.lump_vat_included)
+        row["bonus_price"] = ex_vat(discount.injection_bonus_eur_per_kwh)
         row["bonus_cap_wh"] = discount.injection_bonus_cap_kwh * KILO
+        row["discount_after_months"] = discount.after_months
+        if discount.eur_per_mwh or discount.share:
+            row["rebate_price"] = ex_vat(discount.eur_per_mwh, per=KILO)
+            row["rebate_share"] = ex_vat(discount.share)
+            row["rebate_months"] = discount.for_months
     return row
 
 
 def _card_table(tariffs: TariffSet) -> pl.DataFrame:
     names = dict.fromkeys(("card", "product", "card_commodity"), pl.String)
     rows = [_card_row(card) for card in tariffs.cards.values()]
-    return pl.DataFrame(rows, schema={**names, **CARD_FIGURES.schema})
+    offers = tariffs.prices.offers
+    figures = pl.DataFrame(rows, schema={**names, **CARD_FIGURES.schema})
+    return figures.drop("pays_injection").join(offers, on="card")
 
 
 def _obstacle(tariffs: TariffSet) -> pl.Expr:
@@ -151,6 +166,11 @@ def _obstacle(tariffs: TariffSet) -> pl.Expr:
             f"Add it to cards/, or correct the contract row to one of {cards}.",
         ),
         (
+            column("next_cards") > len(tariffs.cards),
+            pl.format("The cards that follow {} lead back to it.", "card"),
+            "Give the last card no next_card, and revisions for its later prices.",
+        ),
+        (
             column("region").is_null(),
             pl.format("There are no rates for operator {}.", "operator"),
             f"Add its rates and region to rates/, or correct the contract row to one of {areas}.",
@@ -166,7 +186,7 @@ def _obstacle(tariffs: TariffSet) -> pl.Expr:
             correct,
         ),
         (
-            (column("pricing") == "dynamic") & (column("card_dynamic") == "never"),
+            (column("pricing") == "dynamic") & (~column("offers_dynamic")),
             pl.format("Card {} offers no dynamic pricing.", "card"),
             correct,
         ),

@@ -9,7 +9,7 @@ from tariffs.units import EUR, KWH, MARKET_PRICE, QUANTITY, UNIT_PRICE, VAT_RATE
 SECTIONS = {
     "energy": (
         *("energy", "energy_sharing", "subscription", "green_certificates", "chp_certificates"),
-        "discount",
+        *("prosumer_fee", "discount"),
     ),
     "injection": ("injection", "injection_bonus"),
     "network": (

@@ -55,7 +55,11 @@ def days_between(start: pl.Expr, end: pl.Expr) -> pl.Expr:
     return end.cast(pl.Int64) - start.cast(pl.Int64)
 
 
-def plus_days(day: pl.Expr, days: int) -> pl.Expr:
+def plus_months(day: str, months: pl.Expr) -> pl.Expr:
+    return pl.col(day).dt.offset_by(pl.format("{}mo", months))
+
+
+def plus_days(day: pl.Expr, days: int | pl.Expr) -> pl.Expr:
     return (day.cast(pl.Int32) + days).cast(pl.Date)
 
 

@@ -164,7 +164,7 @@ def _latest_index(pieces: pl.DataFrame, facts: Facts) -> IndexLookup:
             (card.id, shown.direction, scaled(shown.index_eur_per_mwh, 2))
             for card in facts.tariffs.cards.values()
             for shown in card.printed
-            if shown.meter_register == "single"
+            if shown.meter_register == "single" and shown.index_eur_per_mwh is not None
         ],
         schema={"card": pl.String, "direction": DIRECTION, "printed_cents": pl.Int64},
         orient="row",

@@ -10,7 +10,7 @@ from tariffs.periods import END, START, days_between, each_day, extent, months_b
 
 STREAM = ["direction", "circuit"]
 _IS_DIGITAL = pl.col("meter") == "digital"
-_INJECTION_COUNTS = pl.col("nets") | pl.col("injection_index").is_not_null()
+_INJECTION_COUNTS = pl.col("nets") | pl.col("pays_injection")
 
 
 def missing_reads(

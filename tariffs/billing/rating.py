@@ -8,7 +8,7 @@ import polars as pl
 from tariffs.billing.volumes import measure
 from tariffs.catalogue.tariff_set import TariffSet
 from tariffs.charges import brussels, capacity, flanders, gas, levies, solar, supplier, wallonia
-from tariffs.charges.discount import discount, first_year
+from tariffs.charges.discount import discount, first_year, rebates
 from tariffs.charges.doubted_rates import on_doubted_rates, on_doubted_vat
 from tariffs.charges.energy import energy_lines
 from tariffs.charges.excise import excise
@@ -130,15 +130,18 @@ def price(
     pieces = MEASURED_PIECES.conform(pieces)
     offtake = _by_register(pieces, volumes)
     gross_offtake = offtake if volumes is gross else _by_register(pieces, gross)
-    energy, unpriced = energy_lines(pieces, volumes, lookup)
+    energy, unpriced = energy_lines(pieces, volumes, tariffs.prices.formulas, lookup)
     sharing, unshared = supplier.energy_sharing(pieces)
     prosumer, unsized = solar.prosumer_tariff(pieces, rates)
     banded, unbanded = excise(pieces, rates)
     accruals = [
         supplier.subscription(pieces),
+        supplier.minimum_fee(pieces),
+        supplier.prosumer_fee(pieces),
         *supplier.certificates(pieces),
         sharing,
         *discount(pieces, injected),
+        *rebates(pieces, energy),
         *flanders.distribution(offtake),
         *flanders.transport_and_fees(pieces),
         capacity.capacity(pieces),

@@ -1,35 +1,126 @@
-"""A tariff card: the formulas, subscription and discount that a supplier fixes."""
+"""A tariff card: the prices, fees and discount that a supplier sets. docs/prices.md has the keys."""
 
 from datetime import date
 from decimal import Decimal
 from importlib.resources import files
-from typing import Annotated, Literal
+from itertools import pairwise
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from tariffs.validation import Strict, parse_toml, validated
 
 Register = Literal["single", "day", "night", "exclusive_night", "eco", "medium", "pic"]
-IndexName = Literal["belpex_rlp", "belpex_spp", "belpex_s21", "ttf_mean"]
+Region = Literal["flanders", "wallonia", "brussels"]
+# One that `market/indices.py` works out, or any that is loaded as published.
+IndexName = Annotated[str, Field(pattern=r"^[a-z][a-z0-9_]*$")]
+IndexPeriod = Literal["line_days", "whole_quarter", "month"]
+Dynamic = Literal["never", "on_request", "with_quarter_hours"]
 # Six decimals keep every unit price exact at the engine's twelve.
 Figure = Annotated[Decimal, Field(decimal_places=6, gt=-100_000, lt=100_000)]
+Months = Annotated[int, Field(ge=1, le=120)]
+_FEES = ("subscription_eur_per_month", "fee_eur_per_year")
 
 
-class Formula(Strict):
-    """EUR/MWh, ex VAT = factor x index + adder."""
+class Price(Strict):
+    """EUR/MWh, ex VAT: fixed, or factor x index + adder."""
 
-    index: IndexName
-    factor: Figure
-    adder_eur_per_mwh: Figure
+    eur_per_mwh: Figure | None = None
+    index: IndexName | None = None
+    factor: Figure | None = None
+    adder_eur_per_mwh: Figure | None = None
+
+    @property
+    def figures(self) -> tuple[Decimal, Decimal]:
+        """Factor and adder. A fixed price is an adder alone."""
+        return self.factor or Decimal(0), self.adder_eur_per_mwh or self.eur_per_mwh or Decimal(0)
+
+
+class Formula(Price):
+    """The price of one direction. Its `index_period` and `dynamic` go before the card's."""
+
+    registers: dict[Register, Price] = {}
+    index_period: IndexPeriod | None = None
+    dynamic: Dynamic | None = None
+
+    def of(self, register: str | None) -> Price:
+        """A register's entry takes what it leaves out of a formula from the general one."""
+        general = Price(**self.model_dump(include=set(Price.model_fields)))
+        own = next((price for name, price in self.registers.items() if name == register), general)
+        if own.eur_per_mwh is not None or general.eur_per_mwh is not None:
+            return own
+        return general.model_copy(update=own.model_dump(exclude_none=True))
+
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        for register in (None, *self.registers):
+            given = set(self.of(register).model_dump(exclude_none=True))
+            if given not in ({"eur_per_mwh"}, {"index", "factor", "adder_eur_per_mwh"}):
+                whose = f"registers.{register} needs" if register else "give"
+                raise ValueError(
+                    f"{whose} either eur_per_mwh, or index, factor and adder_eur_per_mwh"
+                )
+        return self
 
 
 class Discount(Strict):
-    """Granted once, after an unbroken first year, on contracts signed in the card's month."""
+    """For contracts signed in the card's month."""
 
-    lump_eur: Figure
-    lump_vat_included: Figure
+    # Granted once, after so many unbroken months.
+    lump_eur: Figure = Decimal(0)
+    lump_vat_included: Figure = Decimal(0)
     injection_bonus_eur_per_kwh: Figure = Decimal(0)
     injection_bonus_cap_kwh: int = 0
+    after_months: Months = 12
+    # Granted on every bill, for the first so many months.
+    eur_per_mwh: Annotated[Figure, Field(ge=0)] = Decimal(0)
+    share: Annotated[Figure, Field(ge=0, le=1)] = Decimal(0)
+    for_months: Months = 12
+
+    @model_validator(mode="after")
+    def _names_its_vat(self) -> Self:
+        if self.lump_eur and "lump_vat_included" not in self.model_fields_set:
+            raise ValueError("lump_eur needs lump_vat_included")
+        return self
+
+
+class Prices(Strict):
+    """The keys of a card that a region or a revision can replace."""
+
+    subscription_eur_per_month: Figure | None = None
+    fee_eur_per_year: Figure | None = None
+    offtake: Formula | None = None
+    injection: Formula | None = None
+    index_period: IndexPeriod | None = None
+    index_registers: Literal["single", "dual", "impact"] | None = None
+    dynamic: Dynamic | None = None
+    energy_sharing_eur_per_mwh: Figure | None = None
+    prosumer_eur_per_kva_year: Figure | None = None
+    green_certificates_eur_per_mwh: dict[Region, Figure] | None = None
+    chp_certificates_eur_per_mwh: dict[Literal["flanders"], Figure] | None = None
+
+    @property
+    def given(self) -> dict[str, object]:
+        """The keys that it sets. One kind of fee replaces the other."""
+        own = {
+            name: value
+            for name in Prices.model_fields
+            if (value := getattr(self, name)) is not None
+        }
+        return dict.fromkeys(_FEES) | own if own.keys() & _FEES else own
+
+    @model_validator(mode="after")
+    def _has_one_fee(self) -> Self:
+        if all(getattr(self, name) is not None for name in _FEES):
+            raise ValueError("give subscription_eur_per_month or fee_eur_per_year, not both")
+        return self
+
+
+class Revision(Prices):
+    """New prices for everyone on the card, from a day of delivery on."""
+
+    since: date = Field(alias="from")
+    region: dict[Region, Prices] | None = None
 
 
 class PrintedPrice(Strict):
@@ -37,35 +128,39 @@ class PrintedPrice(Strict):
 
     direction: Literal["offtake", "injection"] = "offtake"
     meter_register: Register = Field(alias="register")
-    index_eur_per_mwh: Decimal
+    # A fixed price has none.
+    index_eur_per_mwh: Decimal | None = None
+    region: Region | None = None
     cents_per_kwh: Decimal
 
 
 class LatePayment(Strict):
     """The card's own terms, before consumer law and regional rules cap them."""
 
-    reminder_eur: dict[Literal["flanders", "wallonia", "brussels"], Decimal] = {}
+    reminder_eur: dict[Region, Decimal] = {}
     formal_notice_eur: Decimal = Decimal(0)
     penalty_share: Decimal = Decimal(0)
     penalty_minimum_eur: Decimal = Decimal(0)
 
 
-class Card(Strict):
+class Card(Prices):
     id: str = Field(pattern=r"^[a-z0-9][a-z0-9._-]*$")
     product: str
     month: str = Field(pattern=r"^\d{4}-(0[1-9]|1[0-2])$")
     commodity: Literal["electricity", "gas"]
     customer_class: Literal["household", "business"]
     source: str
-    # The VAT inside the printed subscription and offtake prices. Injection is printed without.
+    # The VAT inside the fees and the printed offtake prices. Injection is printed without.
     vat_included: Figure
-    subscription_eur_per_month: Figure
     offtake: Formula
-    injection: Formula | None = None
-    index_period: Literal["line_days", "whole_quarter"] = "line_days"
+    index_period: IndexPeriod = "line_days"
     index_registers: Literal["single", "dual", "impact"] = "single"
-    dynamic: Literal["never", "on_request", "with_quarter_hours"] = "never"
-    energy_sharing_eur_per_mwh: Figure | None = None
+    dynamic: Dynamic = "never"
+    region: dict[Region, Prices] = {}
+    revision: tuple[Revision, ...] = ()
+    minimum_fee_months: Months | None = None
+    term_months: Months | None = None
+    next_card: str | None = None
     discount: Discount | None = None
     fallback_card: str | None = None
     late_payment: LatePayment = LatePayment()
@@ -75,6 +170,36 @@ class Card(Strict):
     @property
     def first_day(self) -> date:
         return date.fromisoformat(f"{self.month}-01")
+
+    def in_force(self, day: date, region: str | None = None) -> "Card":
+        """The card with the prices of that day and region."""
+        card, regions = self, self.region
+        for revision in self.revision:
+            if revision.since <= day:
+                card = card.model_copy(update=revision.given)
+                regions = regions if revision.region is None else revision.region
+        own = next((prices.given for name, prices in regions.items() if name == region), {})
+        return card.model_copy(update=own | {"region": {}, "revision": ()})
+
+    @model_validator(mode="after")
+    def _is_whole(self) -> Self:
+        if not self.given.keys() & _FEES:
+            raise ValueError('give subscription_eur_per_month or fee_eur_per_year, if need be "0"')
+        if (self.term_months is None) != (self.next_card is None) or self.next_card == self.id:
+            raise ValueError("term_months and next_card go together, and next_card is another card")
+        if any(one.since >= later.since for one, later in pairwise(self.revision)):
+            raise ValueError("list the revisions by their `from`, each on another day")
+        regions = self.region
+        for revision in self.revision:
+            regional = {key for prices in regions.values() for key in prices.given}
+            if revision.region is not None:
+                regions = revision.region
+            elif regional & revision.given.keys():
+                raise ValueError(
+                    f"the revision from {revision.since} changes a key that a region sets "
+                    "itself, so it must give the regions' prices too"
+                )
+        return self
 
 
 def parse_card(text: str, place: str) -> Card:

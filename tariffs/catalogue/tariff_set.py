@@ -9,6 +9,7 @@ import polars as pl
 from tariffs.catalogue.cards import Card, shipped_cards
 from tariffs.catalogue.carried_rates import awaiting_successor, carried_on
 from tariffs.catalogue.own_rates import RateDoubt
+from tariffs.catalogue.price_lists import PriceTables, price_tables
 from tariffs.catalogue.rates import Rate, operator_regions, rate_table, shipped_rates
 from tariffs.catalogue.rules import Rules
 from tariffs.periods import OPEN_END
@@ -46,6 +47,10 @@ class TariffSet(Strict):
         ending = rate_table(awaiting_successor(self.rates))
         carried = carried_on(ending, self.rules.carry_rates_months).with_columns(provisional=True)
         return pl.concat([rate_table(self.rates).with_columns(provisional=False), carried])
+
+    @cached_property
+    def prices(self) -> PriceTables:
+        return price_tables(self.cards.values())
 
     @cached_property
     def change_days(self) -> list[date]:

@@ -56,10 +56,10 @@ def accrual(rows: pl.DataFrame, component: str, **fields: Field) -> pl.DataFrame
     return ACCRUALS.conform(rows.with_columns(**values))
 
 
-def on_card(price: str) -> dict[str, Field]:
+def on_card(price: str, variant: str | None = None) -> dict[str, Field]:
     """The fields of a price that the card sets itself."""
     source = pl.format("card {}", "card")
-    return {"price": pl.col(price), "source": source, "area": None, "variant": None}
+    return {"price": pl.col(price), "source": source, "area": None, "variant": variant}
 
 
 def per_kwh(rows: pl.DataFrame, component: str, **fields: Field) -> pl.DataFrame:

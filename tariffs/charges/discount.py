@@ -1,11 +1,17 @@
-"""A card's welcome discount and injection bonus."""
+"""A card's welcome discount: a lump sum, an injection bonus, and a rebate on the first months."""
 
 import polars as pl
 
 from tariffs.charges.accruals import accrual, on_card, per_kwh
-from tariffs.charges.pieces import reads
-from tariffs.periods import END, START
-from tariffs.units import KILO
+from tariffs.charges.pieces import REBATE_ENDS, reads
+from tariffs.periods import END, START, plus_days, plus_months
+from tariffs.units import CENTS_A_EURO, KILO
+
+_IS_OFFERED = pl.col("discount") & (
+    pl.coalesce("signed_on", "card_start").dt.month_start() == pl.col("card_month")
+)
+EARNS_REBATE = (_IS_OFFERED & (START < REBATE_ENDS)).fill_null(False)
+REBATE_TERMS = ("discount", "signed_on", "card_start", "card_month", "rebate_months")
 
 
 def first_year(rows: pl.DataFrame) -> pl.DataFrame:
@@ -13,19 +19,17 @@ def first_year(rows: pl.DataFrame) -> pl.DataFrame:
 
     It is for contracts signed in the card's month, and comes on the closing bill that holds the
     last day of an unbroken first year. Source: Bolt's card Plenty Variable Online, July 2026.
-    Our reading: leaving early earns nothing.
+    Our reading: leaving early earns nothing. A card may set another length for that year.
     """
-    anniversary = pl.col("card_start").dt.offset_by("1y")
-    is_offered = pl.col("discount") & pl.col("discount_price").is_not_null()
-    is_in_time = pl.coalesce("signed_on", "card_start").dt.month_start() == pl.col("card_month")
+    anniversary = plus_months("card_start", pl.col("discount_after_months"))
     ends_the_year = pl.col("closing") & (START < anniversary) & (END >= anniversary)
-    earning = rows.filter(is_offered, is_in_time, ends_the_year)
+    earning = rows.filter(_IS_OFFERED, ends_the_year)
     return earning.with_columns(start="card_start", end=anniversary)
 
 
 @reads(
     *("closing", "card", "card_start", "card_month", "signed_on", "discount", "discount_price"),
-    *("bonus_price", "bonus_cap_wh", "injection_vat", "self_billed"),
+    *("bonus_price", "bonus_cap_wh", "discount_after_months", "injection_vat", "self_billed"),
 )
 def discount(pieces: pl.DataFrame, injected: pl.DataFrame) -> list[pl.DataFrame]:
     """A lump sum, and a bonus per kWh of the first year's gross injection, up to a cap.
@@ -43,5 +47,36 @@ def discount(pieces: pl.DataFrame, injected: pl.DataFrame) -> list[pl.DataFrame]
             vat=pl.col("injection_vat"),
             self_billed=pl.col("self_billed"),
             **on_card("bonus_price"),
+        ),
+    ]
+
+
+@reads(*REBATE_TERMS, "card", "wh", "shared_wh", "rebate_price", "rebate_share")
+def rebates(pieces: pl.DataFrame, energy: pl.DataFrame) -> list[pl.DataFrame]:
+    """In the first months: kWh x a price, and a share of each `energy` line, both as credits.
+
+    Source: Mega's cards per kWh, and Luminus's as a share. Our reading: they come on every bill
+    for those days, are not taken back from a leaver, and an energy line below nil earns none.
+    """
+    earning = pieces.filter(EARNS_REBATE)
+    taken = earning.with_columns(wh=pl.col("shared_wh") - pl.col("wh"))
+    lines = energy.filter(pl.col("cents") > 0, component="energy")
+    costs = (
+        earning.drop("end")
+        .join(lines.select("bill", "end", "cents", since=START), on="bill")
+        .filter(pl.col("since") >= START, pl.col("since") < plus_days(START, pl.col("days")))
+        .with_columns(start="since")
+    )
+    cents = 0 - pl.col("cents")
+    return [
+        per_kwh(taken, "discount", **on_card("rebate_price", "per_kwh")),
+        accrual(
+            costs,
+            "discount",
+            unit="EUR",
+            numerator=cents,
+            denominator=CENTS_A_EURO,
+            shown_count=cents * (KILO // CENTS_A_EURO),
+            **on_card("rebate_share", "share"),
         ),
     ]

@@ -26,7 +26,7 @@ def on_doubted_vat(pieces: pl.DataFrame, tariffs: TariffSet) -> pl.DataFrame:
     if not tariffs.doubts:
         return no_faults()
     rows = pieces.with_columns(area=BELGIUM, variant="customer_class")
-    selling = rows.filter(pl.col("injection_index").is_not_null(), pl.col("inverter_kva") > 0)
+    selling = rows.filter("pays_injection", pl.col("inverter_kva") > 0)
     return pl.concat(
         on_doubted_rates(some.with_columns(component=pl.lit(name)), tariffs)
         for name, some in (("vat", rows), ("vat_on_injection", selling))

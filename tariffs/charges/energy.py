@@ -1,7 +1,8 @@
-"""Energy and injection: the card's formula on an index, or on each quarter-hour's price."""
+"""Energy and injection: a fixed price, or a formula on an index or on each quarter-hour's price."""
 
 import polars as pl
 
+from tariffs.charges.discount import EARNS_REBATE, REBATE_TERMS
 from tariffs.charges.faults import fault
 from tariffs.charges.index_lookup import IndexLookup
 from tariffs.charges.lines import CHARGED
@@ -27,78 +28,100 @@ from tariffs.units import (
 )
 
 _INJECTS = pl.col("direction") == "injection"
-_FORMULA = ("index", "factor", "adder")
-_CARD = (
-    *("card", "index_period", "index_registers"),
-    *(f"{direction}_{name}" for direction in ("offtake", "injection") for name in _FORMULA),
+_FORMULA = ("index", "factor", "adder", "index_period", "index_registers")
+# A line ends where one of these changes, and with the period of its index.
+_SAME_LINE = (
+    *("bill", "card", "formulas", "pricing", "registers", "nets"),
+    *("vat", "injection_vat", "self_billed"),
 )
-# A line ends where one of these changes, and with its quarter.
-_SAME_LINE = ("bill", "card", "pricing", "registers", "nets", "vat", "injection_vat", "self_billed")
-_OF_A_LINE = ("bill", "rate_day", "vat", "injection_vat", "self_billed", *_CARD)
+_OF_A_LINE = ("bill", "card", "rate_day", "vat", "injection_vat", "self_billed")
+_IS_FIXED = pl.col("index").is_null()
 _WH, _FACTOR, _ADDER = map(pl.col, ("wh", "factor", "adder"))
 
 
-@reads(*_CARD, "card_dynamic", "pricing", "registers", "nets", "injection_vat", "self_billed")
+@reads(
+    "card",
+    "formulas",
+    "pricing",
+    "registers",
+    "nets",
+    "injection_vat",
+    "self_billed",
+    *REBATE_TERMS,
+)
 def energy_lines(
-    pieces: pl.DataFrame, volumes: pl.DataFrame, lookup: IndexLookup
+    pieces: pl.DataFrame, volumes: pl.DataFrame, formulas: pl.DataFrame, lookup: IndexLookup
 ) -> tuple[pl.DataFrame, list[pl.DataFrame]]:
     """kWh x (factor x index + adder), without a floor. Injection is the same, as a credit.
 
-    Also gives the faults. Source: Bolt's cards. Our reading: a card without an injection formula
-    pays none, and paid injection lowers the amount, not the kWh.
+    A fixed price stands in for the formula, and each register may have its own.
+    Also gives the faults. Source: Bolt's cards, and Engie's for registers.
+    Our reading: a card without an injection formula pays none,
+    and paid injection lowers the amount, not the kWh.
     """
-    lines = _grouped(_by_pricing(pieces, volumes))
+    lines = _grouped(_by_pricing(pieces, volumes, formulas))
     dynamic = lines.filter("dynamic")
     unpriced = fault(
         dynamic.drop_nulls("unpriced").group_by("bill").agg(pl.col("unpriced").min()),
         pl.format("The Epex prices are missing or incomplete on {}.", "unpriced"),
         "Put the missing prices in the inbox, or run `settle fetch`.",
     )
-    variable, unindexed = lookup(_with_index(lines.filter(~pl.col("dynamic"), _WH != 0)))
-    priced = (_at_spot(dynamic.filter(_WH != 0)), _at_index(variable))
+    others = lines.filter(~pl.col("dynamic"), _WH != 0)
+    variable, unindexed = lookup(_with_index(others.filter(~_IS_FIXED)))
+    priced = (
+        _at_spot(dynamic.filter(_WH != 0)),
+        _at_index(variable),
+        _at_fixed_price(others.filter(_IS_FIXED)),
+    )
     return pl.concat(map(_finished, priced)), [unpriced, unindexed]
 
 
-def _by_pricing(pieces: pl.DataFrame, volumes: pl.DataFrame) -> pl.DataFrame:
+def _by_pricing(
+    pieces: pl.DataFrame, volumes: pl.DataFrame, formulas: pl.DataFrame
+) -> pl.DataFrame:
     """Days with intervals are `dynamic` if the contract says so, or the card does for everyone.
 
     Our reading: days of a dynamic contract that only a reading covers go on the index, flagged
     as estimated. Shared kWh come from a neighbour, so they are taken off the offtake.
     """
-    runs = pieces.with_columns(run=pl.struct(*_SAME_LINE, START.dt.truncate("1q")).rle_id())
-    is_shared, is_chosen = pl.col("direction") == "shared", pl.col("pricing") == "dynamic"
-    return with_piece(volumes, runs, "run", "pricing", "card_dynamic", *_OF_A_LINE).with_columns(
+    runs = pieces.with_columns(run=pl.struct(*_SAME_LINE, rebate=EARNS_REBATE).rle_id())
+    is_shared, offered = pl.col("direction") == "shared", pl.col("card_dynamic")
+    is_chosen = (pl.col("pricing") == "dynamic") & (offered != "never")
+    rows = with_piece(
+        volumes, runs, "run", "pricing", "formulas", "start", *_OF_A_LINE
+    ).with_columns(
         pl.col("wh", "spot") * pl.when(is_shared).then(-1).otherwise(1),
         direction=pl.when(is_shared).then(pl.lit("offtake", DIRECTION)).otherwise("direction"),
-        dynamic=pl.col("timed") & (is_chosen | (pl.col("card_dynamic") == "with_quarter_hours")),
+    )
+    return rows.join(formulas, on=["formulas", "direction", "register"]).with_columns(
+        period=pl.when(_IS_FIXED)
+        .then(START.dt.truncate("1y"))
+        .when(index_period="month")
+        .then(START.dt.truncate("1mo"))
+        .otherwise(START.dt.truncate("1q")),
+        dynamic=pl.col("timed") & (is_chosen | (offered == "with_quarter_hours")),
         estimated=(pl.col("estimated_wh") > 0) | (is_chosen & ~pl.col("timed")),
     )
 
 
 def _grouped(rows: pl.DataFrame) -> pl.DataFrame:
-    """A line per register and span of days, with the formula and VAT of its direction."""
-
-    def by_direction(injection: str, offtake: str) -> pl.Expr:
-        return pl.when(_INJECTS).then(injection).otherwise(offtake)
-
+    """A line per register and span of days, with the VAT of its direction."""
     return (
         _with_spans(rows)
         .group_by("span", "register")
         .agg(
-            pl.col("direction", "dynamic", *_OF_A_LINE).first(),
+            pl.col("direction", "dynamic", *_OF_A_LINE, *_FORMULA).first(),
             pl.col("wh", "spot").sum(),
             pl.col("since", "unpriced").min(),
             pl.col("until").max(),
             pl.col("estimated").any(),
         )
         .with_columns(
-            **{name: by_direction(f"injection_{name}", f"offtake_{name}") for name in _FORMULA},
             start=pl.col("since").min().over("span"),
             end=pl.col("until").max().over("span"),
-            vat=by_direction("injection_vat", "vat"),
+            vat=pl.when(_INJECTS).then("injection_vat").otherwise("vat"),
             self_billed=_INJECTS & pl.col("self_billed"),
         )
-        .drop_nulls("index")
     )
 
 
@@ -108,8 +131,8 @@ def _with_spans(rows: pl.DataFrame) -> pl.DataFrame:
     Example: a dynamic May that has only readings for 3 to 4 and for 20 May gets one dynamic line,
     and two variable ones.
     """
-    meter = ("run", "direction", "dynamic", "circuit")
-    rows = rows.with_columns(CIRCUIT).sort(*meter, "since")
+    meter = ("run", "period", "fixed", "direction", "dynamic", "circuit")
+    rows = rows.with_columns(CIRCUIT, fixed=_IS_FIXED).sort(*meter, "since")
     rows = rows.with_columns(meter=pl.struct(meter).rle_id())
     reached = pl.col("until").cum_max().shift().over("meter")
     begins = reached.is_null() | (~pl.col("dynamic") & (pl.col("since") > reached))
@@ -149,6 +172,20 @@ def _at_index(lines: pl.DataFrame) -> pl.DataFrame:
         variant=pl.lit("variable"),
         working=pl.format("{} * ({} * {} + {}) / 1000", *figures),
         source=pl.format("card {}; {} ({}) {}", "card", "index", "index_register", "index_source"),
+    )
+
+
+def _at_fixed_price(lines: pl.DataFrame) -> pl.DataFrame:
+    price = formula_price(_FACTOR, _ADDER, pl.lit(0))
+    return lines.with_columns(
+        **dict.fromkeys(
+            ("index_register", "index_basis", "index_cents", "provisional", "factor", "adder")
+        ),
+        price=price,
+        cents=amount_cents(_WH, KILO, price),
+        variant=pl.lit("fixed"),
+        working=pl.format("{} * {} / 1000", thousandths(_WH), _figure(_ADDER)),
+        source=pl.format("card {}; fixed price", "card"),
     )
 
 

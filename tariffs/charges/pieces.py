@@ -6,20 +6,21 @@ from typing import Concatenate, ParamSpec, TypeVar
 
 import polars as pl
 
+from tariffs.catalogue.price_lists import CARD_PRICES
 from tariffs.catalogue.rates import rates_on
 from tariffs.catalogue.tariff_set import TariffSet
 from tariffs.catalogue.thresholds import CHANGE_DAYS, rule
 from tariffs.contracts import CARD_FIGURES, PARTY
 from tariffs.inputs import CONTRACTS, DIRECTION, REGISTER
 from tariffs.market.time_bands import CLOCK
-from tariffs.periods import END, START, days_between, each_month
+from tariffs.periods import END, START, days_between, each_month, plus_months
 from tariffs.schema import Table
 from tariffs.units import ONE_PRICE, ONE_VAT
 
 _OF_THE_CONTRACT = (
     *("ean", "commodity", "customer_class", "operator", "card", "meter", "registers", "pricing"),
     *("domiciled", "inverter_kva", "connection_kva", "gas_m3h", "gas_tier", "yearly_kwh"),
-    *("signed_on", "discount"),
+    *("signed_on", "discount", "social_tariff"),
 )
 PIECES = Table(
     "pieces",
@@ -42,6 +43,7 @@ PIECES = Table(
         "row_start": (pl.Date, "That row's first day"),
         "row_end": (pl.Date, "The day after its last"),
         "supply_start": (pl.Date, "This customer's first day on the connection"),
+        "supply_end": (pl.Date, "The day after their last"),
         "card_start": (pl.Date, "Their first day on this card"),
         "region": (pl.String, "flanders, wallonia or brussels"),
         "clock": (CLOCK, "The hours of the day register"),
@@ -51,6 +53,7 @@ PIECES = Table(
         "injection_vat": (pl.Int64, "The VAT rate on injection"),
         **{name: CONTRACTS.columns[name] for name in _OF_THE_CONTRACT},
         **CARD_FIGURES.columns,
+        **CARD_PRICES.columns,
     },
 )
 MEASURED_PIECES = Table(
@@ -89,6 +92,8 @@ WHEN_AND_WHERE = (
     *("bill", "start", "end", "rate_day", "is_year", "days", "month_days", "year_days"),
     *("commodity", "region", "operator", "vat"),
 )
+# The day on which a card's discount per kWh, or as a share, is over. Empty without one.
+REBATE_ENDS = plus_months("card_start", pl.col("rebate_months"))
 _TYPICAL_YEAR_DAYS = 365
 _More = ParamSpec("_More")
 _Result = TypeVar("_Result")
@@ -128,14 +133,15 @@ def supplied(bills: pl.DataFrame, terms: pl.DataFrame) -> pl.DataFrame:
 
 
 def cut(spans: pl.DataFrame, tariffs: TariffSet) -> pl.DataFrame:
-    """`PIECES` from supplied spans: cut at each month, and wherever a rate or limit changes."""
-    pieces = each_month(spans).with_columns(
+    """`PIECES` from supplied spans: cut at each month, and wherever a price or limit changes."""
+    spans = _listed(spans, tariffs).with_columns(
+        start=pl.max_horizontal(START, "listed_from"), end=pl.min_horizontal(END, "listed_until")
+    )
+    pieces = each_month(_cut_at(spans.filter(START < END), REBATE_ENDS)).with_columns(
         start=pl.max_horizontal(START, "month"), end=pl.min_horizontal(END, "next_month")
     )
     for day in sorted(day for day in {*tariffs.change_days, *CHANGE_DAYS} if day.day != 1):
-        across = (START < day) & (END > day)
-        before = pieces.with_columns(end=pl.when(across).then(day).otherwise(END))
-        pieces = pl.concat([before, pieces.filter(across).with_columns(start=day)])
+        pieces = _cut_at(pieces, pl.lit(day))
     pieces = pieces.with_columns(
         is_year=False,
         days=days_between(START, END),
@@ -145,17 +151,33 @@ def cut(spans: pl.DataFrame, tariffs: TariffSet) -> pl.DataFrame:
     return _completed(pieces, tariffs)
 
 
+def _listed(spans: pl.DataFrame, tariffs: TariffSet) -> pl.DataFrame:
+    """Each span once per revision of its card."""
+    return spans.join(tariffs.prices.lists, on=["card", "region"])
+
+
+def _cut_at(spans: pl.DataFrame, day: pl.Expr) -> pl.DataFrame:
+    across = (START < day) & (END > day)
+    before = spans.with_columns(end=pl.when(across).then(day).otherwise(END))
+    return pl.concat([before, spans.filter(across).with_columns(start=day)])
+
+
 def typical_years(spans: pl.DataFrame, first_day: pl.Expr, tariffs: TariffSet) -> pl.DataFrame:
     """`PIECES` for an estimate: each span as one year, all at the rates of its first day."""
-    pieces = spans.with_columns(
-        start=first_day,
-        end=first_day.dt.offset_by("1y"),
-        # Only earlier months have a known peak.
-        month=first_day.dt.month_start().dt.offset_by("-1mo"),
-        is_year=True,
-        days=_TYPICAL_YEAR_DAYS,
-        month_days=None,
-        year_days=_TYPICAL_YEAR_DAYS,
+    is_in_force = first_day.is_between("listed_from", "listed_until", closed="left")
+    pieces = (
+        _listed(spans, tariffs)
+        .filter(is_in_force)
+        .with_columns(
+            start=first_day,
+            end=first_day.dt.offset_by("1y"),
+            # Only earlier months have a known peak.
+            month=first_day.dt.month_start().dt.offset_by("-1mo"),
+            is_year=True,
+            days=_TYPICAL_YEAR_DAYS,
+            month_days=None,
+            year_days=_TYPICAL_YEAR_DAYS,
+        )
     )
     return _completed(pieces, tariffs)
 

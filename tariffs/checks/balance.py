@@ -111,10 +111,12 @@ def balances(
     )
     contracted = (
         periods.select("cluster", "ean", since=START, until=END)
-        .join(terms.select("ean", "start", "end", "netting", "injection_index"), on="ean")
+        .join(terms.select("ean", "start", "end", "netting", "pays_injection"), on="ean")
         .filter(overlaps(pl.col("since"), pl.col("until")))
         .group_by("cluster")
-        .agg(nets=pl.col("netting").any(), unpaid=pl.col("injection_index").is_null().any())
+        .agg(
+            nets=pl.col("netting").any(), unpaid=(~pl.col("pays_injection").fill_null(False)).any()
+        )
     )
     files = terms.group_by("ean").agg(contract_file=pl.col("file").max())
     return _by_direction(

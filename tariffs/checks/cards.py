@@ -5,7 +5,7 @@ from decimal import Decimal
 
 import polars as pl
 
-from tariffs.catalogue.cards import Card, Formula, PrintedPrice
+from tariffs.catalogue.cards import Card, Formula, Price, PrintedPrice
 from tariffs.units import MARKET_DECIMALS, PRICE_DECIMALS, formula_price, scaled, wide
 
 CENTS_PER_KWH = Decimal("0.1")  # of one EUR/MWh
@@ -37,36 +37,43 @@ class CheckedPrice:
 
 def check_card(card: Card) -> list[CheckedPrice]:
     """One entry per printed price, in the card's order."""
-    return [
-        check_price(printed, card.offtake, card.vat_included)
-        if printed.direction == "offtake"
-        else check_price(printed, card.injection, Decimal(0))
-        for printed in card.printed
-    ]
+    checked = []
+    for printed in card.printed:
+        own = card.in_force(card.first_day, printed.region)
+        if printed.direction == "offtake":
+            checked.append(check_price(printed, own.offtake, card.vat_included))
+        else:
+            checked.append(check_price(printed, own.injection, Decimal(0)))
+    return checked
 
 
 def check_price(printed: PrintedPrice, formula: Formula | None, vat: Decimal) -> CheckedPrice:
     if formula is None:
         return CheckedPrice(printed, None, Decimal(0), "the card has no injection formula")
-    index = printed.index_eur_per_mwh
-    if abs(index) >= 10**6:
+    price, index = formula.of(printed.meter_register), printed.index_eur_per_mwh
+    if index is None and price.index:
+        return CheckedPrice(printed, None, Decimal(0), "it lacks its index_eur_per_mwh")
+    if index is not None and abs(index) >= 10**6:
         return CheckedPrice(printed, None, Decimal(0), f"{index} EUR/MWh is no index")
-    cents, working = recomputed(formula, index, vat)
+    cents, working = recomputed(price, index or Decimal(0), vat)
     # The supplier computed the price from the unrounded index, then rounded both for print.
-    from_index = abs(formula.factor) * _INDEX_ROUNDING * CENTS_PER_KWH * (1 + vat)
+    from_index = abs(price.figures[0]) * _INDEX_ROUNDING * CENTS_PER_KWH * (1 + vat)
     tolerance = rounding(printed.cents_per_kwh) + from_index
     return CheckedPrice(printed, cents, tolerance, working)
 
 
-def recomputed(formula: Formula, index: Decimal, vat: Decimal) -> tuple[Decimal, str]:
+def recomputed(formula: Price, index: Decimal, vat: Decimal) -> tuple[Decimal, str]:
     """c/kWh and its working. The engine's own arithmetic, so a check vouches for what bills use."""
-    factor = wide(scaled(formula.factor, MARKET_DECIMALS))
-    adder = wide(scaled(formula.adder_eur_per_mwh, MARKET_DECIMALS))
+    factor, adder = (wide(scaled(figure, MARKET_DECIMALS)) for figure in formula.figures)
     price = pl.select(formula_price(factor, adder, wide(scaled(index, 2)))).item()
     cents = Decimal(price).scaleb(-PRICE_DECIMALS) * 100 * (1 + vat)
     with_vat = f" x {1 + vat}" if vat else ""
-    plus = f"{'-' if formula.adder_eur_per_mwh < 0 else '+'} {abs(formula.adder_eur_per_mwh)}"
-    return cents, f"({formula.factor} x {index} {plus}){with_vat} / 10 = {cents:.4f}"
+    per_mwh = f"({formula.factor} x {index} + {formula.adder_eur_per_mwh})"
+    per_mwh = per_mwh.replace("+ -", "- ") if formula.index else str(formula.eur_per_mwh)
+    return (
+        cents,
+        f"{per_mwh}{with_vat} / 10 = {cents:.4f}",
+    )
 
 
 def rounding(printed: Decimal) -> Decimal:

@@ -44,10 +44,11 @@ def annual_prices(cards: Iterable[Card], curve: pl.DataFrame, sums: pl.DataFrame
     rows = []
     for card in cards:
         for direction, formula in (("offtake", card.offtake), ("injection", card.injection)):
-            if formula is None or not (mean := _forward_mean(formula.index, curve, sums)):
+            single = formula and formula.of("single")
+            if not (single and single.index and (mean := _forward_mean(single.index, curve, sums))):
                 continue
             vat = card.vat_included if direction == "offtake" else Decimal(0)
-            price, working = recomputed(formula, mean["index_eur_per_mwh"], vat)
+            price, working = recomputed(single, mean["index_eur_per_mwh"], vat)
             rounded = price.quantize(Decimal("0.01"), "ROUND_HALF_UP")
             rows.append(
                 mean

@@ -13,15 +13,16 @@ _NAMES = {"chp_certificates": "CHP certificates", "capacity_fixed": "Fixed capac
 _LEGENDS = {
     "variable": "kWh × (factor × index + adder) / 1000",
     "dynamic": "factor × EUR at Epex prices + adder × kWh / 1000",
+    "fixed": "kWh × the fixed price per MWh / 1000",
+    "share": "the energy cost × the card's share",
     "rounding": "the cent that VAT cannot reach",
     "capacity": "mean peak in kW × days / days in the year × EUR per kW",
-    "subscription": "months × the card's monthly price before VAT",
     "maximum_tariff": "the maximum less what was charged",
     "advance": "amount with VAT / (1 + VAT)",
     "kW-year": "share of the year × inverter power × EUR per kW",
     "kWh": "kWh × EUR per kWh",
     "year": "days / days in the year × EUR a year",
-    "month": "months × EUR a month",
+    "month": "months × EUR a month, before VAT",
 }
 
 
