@@ -86,7 +86,7 @@ def _spec(name: str, description: str, metadata: Metadata, kind: str, **more: An
             f"{HELD.description} **Partitions** lists each quarter's, with reason and remedy.",
             columns(HELD),
             "parquet",
-            deps=["charges_due", "contracts"],
+            deps=["charges_due", "contracts", "earlier_bills", "cards_and_rates"],
         ),
     ],
     backfill_policy=A_RUN_PER_QUARTER,

@@ -1,4 +1,4 @@
-"""A tariff card: the prices, fees and discount that a supplier sets. docs/prices.md has the keys."""
+"""A tariff card: the prices, fees and discount that a supplier sets. See docs/prices.md."""
 
 from datetime import date
 from decimal import Decimal

@@ -134,7 +134,7 @@ def contracts_of(cases):
 
 
 def _reads(case, read):
-    hour = 6 if case["defaults"].get("commodity") == "gas" else 0
+    hour = 6 if contract_rows(case)[0]["commodity"] == "gas" else 0
     edges = [instant(read.get(edge, case.get(edge)), hour) for edge in ("start", "end")]
     if "every" in read:
         edges = pl.datetime_range(*edges, read["every"], eager=True)

@@ -20,12 +20,19 @@ GIVEN = ("name", "why", "start", "end", "customer_id", "closing", "contract", "r
 EXPECTED = ("lines", "without", "total", "held", "steps", "documents")
 
 
+def completed(card, usual):
+    no_fee = {} if "fee_eur_per_year" in card else {"subscription_eur_per_month": "0"}
+    return usual | no_fee | card
+
+
 def load():
     for path in sorted(FOLDER.glob("*.toml")):
         data = tomllib.loads(path.read_text("utf-8"))
         for case in data.get("case", []):
             assert set(case) <= {*SETTING, *GIVEN, *EXPECTED}, case["name"]
             assert set(case) & set(EXPECTED), case["name"]
+            if "card" in data:
+                case["cards"] = [completed(card, data["card"]) for card in case["cards"]]
             yield case | {"defaults": data.get("defaults", {}), "file": path.stem}
 
 
