@@ -86,7 +86,7 @@ class Facts(ABC):
         intervals = self.intervals(terms["ean"].unique(), month)
         if intervals.is_empty():
             return IntervalSums()
-        return daily_usage(intervals, terms, self.grid(month), self.tariffs.rules.max_gap_hours)
+        return daily_usage(intervals, terms, self.grid(month), self.tariffs)
 
     def grid(self, month: date) -> pl.DataFrame:
         days, areas = (month, add_months(month, 1)), self.tariffs.rules.profile_areas

@@ -10,6 +10,10 @@ REGISTERS = ("single", "day", "night", "exclusive_night", "eco", "medium", "pic"
 DIRECTIONS = ("offtake", "injection", "shared")
 REGISTER = pl.Enum(REGISTERS)
 DIRECTION = pl.Enum(DIRECTIONS)
+# A card's own time-of-use bands. No meter has them.
+CARD_BANDS = ("peak", "offpeak", "super_offpeak")
+CARD_BAND = pl.Enum(CARD_BANDS)
+REGISTER_OR_BAND = pl.Enum([*REGISTERS, *CARD_BANDS])
 
 CONTRACT_CHOICES = {
     "language": ("nl", "fr"),

@@ -77,7 +77,7 @@ LINES = Table(
         "component": (pl.String, "What is charged"),
         "start": (pl.Date, "First day"),
         "end": (pl.Date, "Day after the last"),
-        "register": (pl.String, "Empty where the charge is the same for all registers"),
+        "register": (pl.String, "Or the card's band. Empty where it makes no difference"),
         "quantity": (QUANTITY, "Negative for a credit, such as injection, and for a reversal"),
         "unit": (pl.String, "kWh, month, year, kW-year or each"),
         "unit_price_eur": (UNIT_PRICE, "Ex VAT; on a dynamic line, the mean"),

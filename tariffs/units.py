@@ -20,6 +20,8 @@ QUANTITY = pl.Decimal(24, 6)
 UNIT_PRICE = pl.Decimal(24, PRICE_DECIMALS)
 VAT_RATE = pl.Decimal(6, 4)
 MARKET_PRICE = pl.Decimal(18, MARKET_DECIMALS)
+# Wh x a market price, with two more decimals for the mean of an hour's four prices.
+SPOT_COST = pl.Decimal(30, PRICE_DECIMALS + 2)
 WEIGHT = pl.Decimal(30, WEIGHT_DECIMALS)
 INSTANT = pl.Datetime("us", "UTC")
 
@@ -31,6 +33,8 @@ ONE_UNIT, ONE_PRICE, ONE_VAT, ONE_WEIGHT, ONE_FACTOR = (
     10**kind.scale for kind in (QUANTITY, UNIT_PRICE, VAT_RATE, WEIGHT, MARKET_PRICE)
 )
 CENT_PRICE = ONE_PRICE // CENTS_A_EURO
+# Wh x a market price of one digit, as a spot cost.
+ONE_SPOT = 10 ** (SPOT_COST.scale - PRICE_DECIMALS)
 
 
 def wide(value: pl.Expr | str | int) -> pl.Expr:
@@ -95,12 +99,12 @@ def formula_on_spot(
 ) -> dict[str, pl.Expr]:
     """Factor x spot cost + adder x energy in `cents`, with its mean `price` and `index_cents`.
 
-    The spot cost is a sum of Wh x market price.
+    The spot cost is a sum of Wh x market price x `ONE_SPOT`.
     """
-    wh = wide(wh)
-    exact = wide(factor) * spot + wide(adder) * wh * ONE_FACTOR  # in 10^-18 EUR
+    wh = wide(wh) * ONE_SPOT
+    exact = wide(factor) * spot + wide(adder) * wh * ONE_FACTOR  # in 10^-20 EUR
     return {
-        "cents": divide(exact, CENT_PRICE * ONE_FACTOR),
+        "cents": divide(exact, CENT_PRICE * ONE_FACTOR * ONE_SPOT),
         "price": divide(exact * wh.sign(), wh.abs() * (ONE_FACTOR // KILO)),
         "index_cents": market_cents(spot * wh.sign(), wh.abs()),
     }

@@ -4,24 +4,27 @@ import polars as pl
 
 from tariffs.billing.rating import billable
 from tariffs.billing.volumes import measure
+from tariffs.catalogue.price_lists import DAILY
 from tariffs.charges.pieces import cut, supplied, with_piece
 from tariffs.facts import Facts
 from tariffs.periods import each_day, plus_days
 from tariffs.schema import Table
-from tariffs.units import KWH, UNIT_PRICE, as_decimal
+from tariffs.units import KWH, SPOT_COST, as_decimal
 
 DAYS = Table(
     "days",
-    "One row per connection, day, direction and register whose energy is known.",
+    "One row per connection, day, direction, register and band whose energy is known.",
     {
         "ean": (pl.String, "The connection"),
         "day": (pl.Date, "Brussels day, or gas day"),
         "direction": (pl.String, "offtake, injection or shared"),
         "register": (pl.String, "The contract's register"),
+        "band": (pl.String, "The card's time-of-use band, if any"),
         "kwh": (KWH, "Gross energy"),
         "basis": (pl.String, "intervals, reading, or spread from a longer reading"),
         "estimated": (pl.Boolean, "Some of it was not measured"),
-        "spot_eur": (UNIT_PRICE, "Sum of each quarter-hour's kWh x its Epex price"),
+        "spot_eur": (SPOT_COST, "Its cost at the prices of `market`"),
+        "market": (pl.String, "epex_be by the quarter-hour, epex_be_hourly, or ttf by the day"),
     },
 )
 
@@ -37,9 +40,9 @@ def energy_by_day(periods: pl.DataFrame, terms: pl.DataFrame, facts: Facts) -> p
     pieces = cut(spans, facts.tariffs)
     volumes = measure(pieces, terms, facts).volumes
     volumes = with_piece(volumes, pieces, "ean", pl.col("start").alias("day"))
-    is_priced = pl.col("timed") & pl.col("unpriced").is_null()
+    is_priced = (pl.col("timed") | (pl.col("market") == DAILY)) & pl.col("unpriced").is_null()
     return DAYS.conform(
-        volumes.sort("ean", "day", "direction", "register").with_columns(
+        volumes.sort("ean", "day", "direction", "register", "band").with_columns(
             kwh=as_decimal("wh", KWH),
             basis=pl.when("timed")
             .then(pl.lit("intervals"))
@@ -47,6 +50,6 @@ def energy_by_day(periods: pl.DataFrame, terms: pl.DataFrame, facts: Facts) -> p
             .then(pl.lit("spread"))
             .otherwise(pl.lit("reading")),
             estimated=pl.col("estimated_wh") > 0,
-            spot_eur=pl.when(is_priced).then(as_decimal("spot", UNIT_PRICE)),
+            spot_eur=pl.when(is_priced).then(as_decimal("spot", SPOT_COST)),
         )
     )

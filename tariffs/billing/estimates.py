@@ -151,7 +151,7 @@ def _volumes(expected: pl.DataFrame) -> pl.DataFrame:
         **dict.fromkeys(("timed", "quarter_hourly"), False),
         **dict.fromkeys(("spot", "estimated_wh", "spread_wh"), 0),
     )
-    return PIECE_VOLUMES.conform(volumes, empty=["unpriced"])
+    return PIECE_VOLUMES.conform(volumes, empty=["band", "market", "unpriced"])
 
 
 def _latest_index(pieces: pl.DataFrame, facts: Facts) -> IndexLookup:

@@ -6,13 +6,14 @@ from datetime import date
 import polars as pl
 
 from tariffs.billing.missing_reads import STREAM, missing_reads
+from tariffs.catalogue.price_lists import DAILY, HOURLY
 from tariffs.charges.faults import fault, no_faults
-from tariffs.charges.pieces import PIECE_VOLUMES
+from tariffs.charges.pieces import PIECE_VOLUMES, with_piece
 from tariffs.facts import Facts, of_eans, overlaps
 from tariffs.metering.allocation import daily_energy
-from tariffs.metering.usage import USAGE
+from tariffs.metering.usage import SLOTS_AN_HOUR, USAGE
 from tariffs.periods import END, START, add_months, extent, months_between, plus_days
-from tariffs.units import wide
+from tariffs.units import ONE_SPOT, count, wide
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,9 @@ def measure(pieces: pl.DataFrame, terms: pl.DataFrame, facts: Facts) -> Measured
     first, last = extent(pl.concat([reach, readings.select(reach.columns)]))
     sums = facts.daily_sums(*_years(first, last))
     daily, misread = daily_energy(_usage(reach, terms, facts), readings, terms, sums)
-    days = _by_piece(daily, pieces)
+    markets = facts.tariffs.prices.formulas.select("formulas", "market").unique()
+    pieces = pieces.join(markets, on="formulas", how="left", maintain_order="left")
+    days = _on_markets(_by_piece(daily, pieces), pieces["market"], sums)
     misread = misread.join(pieces.select("bill", "ean", since=START, until=END), on="ean").filter(
         overlaps(pl.col("since"), pl.col("until"))
     )
@@ -43,7 +46,7 @@ def measure(pieces: pl.DataFrame, terms: pl.DataFrame, facts: Facts) -> Measured
         missing_reads(days, pieces, terms, facts),
         _missing_profiles(days, pieces, facts),
     ]
-    return Measured(PIECE_VOLUMES.conform(_summed(days)), sums, faults)
+    return Measured(PIECE_VOLUMES.conform(_in_spot_units(_summed(days), pieces)), sums, faults)
 
 
 def _years(start: date, end: date) -> tuple[date, date]:
@@ -72,13 +75,31 @@ def _usage(reach: pl.DataFrame, terms: pl.DataFrame, facts: Facts) -> pl.DataFra
 
 def _by_piece(daily: pl.DataFrame, pieces: pl.DataFrame) -> pl.DataFrame:
     is_main = pl.col("registers") == "exclusive_night"
-    bounds = pieces.select("piece", "ean", "month", "start", "end", is_main=is_main)
+    bounds = pieces.select("piece", "ean", "month", "start", "end", "market", is_main=is_main)
     return (
         daily.with_columns(month=pl.col("day").dt.month_start())
         .join(bounds, on=["ean", "month"])
         .filter(pl.col("day").is_between(START, END, closed="left"))
         .with_columns(circuit=pl.col("circuit") & ~pl.col("is_main"))
     )
+
+
+def _on_markets(days: pl.DataFrame, markets: pl.Series, sums: pl.DataFrame) -> pl.DataFrame:
+    """Make `spot` the cost on the piece's own market; empty if a price is missing."""
+    if HOURLY in markets:
+        days = days.with_columns(spot=pl.when(market=HOURLY).then("hourly_spot").otherwise("spot"))
+    if DAILY in markets:
+        ttf = sums.filter(profile="flat").select("day", ttf=count("weighted_price"))
+        days = days.join(ttf, on="day", how="left").with_columns(
+            spot=pl.when(market=DAILY).then(wide("wh") * pl.col("ttf")).otherwise(wide("spot"))
+        )
+    return days
+
+
+def _in_spot_units(volumes: pl.DataFrame, pieces: pl.DataFrame) -> pl.DataFrame:
+    """An hourly cost is on the sum of four prices so far. Here it becomes their exact mean."""
+    unit = pl.when(market=HOURLY).then(ONE_SPOT // SLOTS_AN_HOUR).otherwise(ONE_SPOT)
+    return with_piece(volumes, pieces, "market").with_columns(pl.col("spot") * unit)
 
 
 def _with_gaps(days: pl.DataFrame) -> pl.DataFrame:
@@ -95,7 +116,7 @@ def _with_gaps(days: pl.DataFrame) -> pl.DataFrame:
 
 def _summed(days: pl.DataFrame) -> pl.DataFrame:
     wh = pl.col("wh")
-    key = ("piece", "direction", "register", "timed", "gap")
+    key = ("piece", "direction", "register", "band", "timed", "gap")
     return (
         _with_gaps(days)
         .select(
@@ -127,12 +148,13 @@ def _missing_profiles(days: pl.DataFrame, pieces: pl.DataFrame, facts: Facts) ->
         return no_faults()
     changes = pl.lit(pl.Series(facts.tariffs.change_days, dtype=pl.Date))
     one_price = (
-        (since >= pl.max_horizontal("bill_start", "row_start"))
+        pl.col("market").ne_missing(DAILY)
+        & (since >= pl.max_horizontal("bill_start", "row_start"))
         & (until <= pl.min_horizontal("bill_end", "row_end"))
         & (since.dt.truncate("1q") == plus_days(until, -1).dt.truncate("1q"))
         & (changes.search_sorted(since, side="right") == changes.search_sorted(until, side="left"))
     )
-    columns = ("piece", "bill", "bill_start", "bill_end", "row_start", "row_end")
+    columns = ("piece", "bill", "market", "bill_start", "bill_end", "row_start", "row_end")
     needed = (
         unweighted.select("piece", "profile", since, until)
         .unique()

@@ -3,23 +3,30 @@
 from datetime import date
 from decimal import Decimal
 from importlib.resources import files
-from itertools import pairwise
-from typing import Annotated, Literal, Self
+from itertools import pairwise, product, starmap
+from typing import Annotated, Literal, Self, get_args
 
 from pydantic import Field, model_validator
 
 from tariffs.validation import Strict, parse_toml, validated
 
 Register = Literal["single", "day", "night", "exclusive_night", "eco", "medium", "pic"]
+BandName = Literal["peak", "offpeak", "super_offpeak"]
+# What can have a price of its own.
+RegisterOrBand = Literal[Register, BandName]
 Region = Literal["flanders", "wallonia", "brussels"]
 # One that `market/indices.py` works out, or any that is loaded as published.
 IndexName = Annotated[str, Field(pattern=r"^[a-z][a-z0-9_]*$")]
-IndexPeriod = Literal["line_days", "whole_quarter", "month"]
+IndexPeriod = Literal["line_days", "whole_quarter", "month", "day"]
 Dynamic = Literal["never", "on_request", "with_quarter_hours"]
 # Six decimals keep every unit price exact at the engine's twelve.
 Figure = Annotated[Decimal, Field(decimal_places=6, gt=-100_000, lt=100_000)]
 Months = Annotated[int, Field(ge=1, le=120)]
+Hour = Annotated[int, Field(ge=0, le=24)]
+Month = Annotated[int, Field(ge=1, le=12)]
 _FEES = ("subscription_eur_per_month", "fee_eur_per_year")
+# The only daily gas prices that can be loaded are TTF's.
+_ON_TTF = ("ttf_mean", "ttf_rlp")
 
 
 class Price(Strict):
@@ -39,9 +46,14 @@ class Price(Strict):
 class Formula(Price):
     """The price of one direction. Its `index_period` and `dynamic` go before the card's."""
 
-    registers: dict[Register, Price] = {}
+    registers: dict[RegisterOrBand, Price] = {}
     index_period: IndexPeriod | None = None
     dynamic: Dynamic | None = None
+
+    @property
+    def bands(self) -> set[str]:
+        """Those that it prices. Without any, its lines keep the contract's registers."""
+        return {name for name in self.registers if name in get_args(BandName)}
 
     def of(self, register: str | None) -> Price:
         """A register's entry takes what it leaves out of a formula from the general one."""
@@ -60,6 +72,21 @@ class Formula(Price):
                 raise ValueError(
                     f"{whose} either eur_per_mwh, or index, factor and adder_eur_per_mwh"
                 )
+        return self
+
+
+class Band(Strict):
+    """Hours of the Brussels clock that a formula can price apart. The first that fits wins."""
+
+    name: BandName
+    hours: tuple[tuple[Hour, Hour], ...] = Field(min_length=1)
+    days: Literal["all", "weekdays", "weekend", "working_days"] = "all"
+    months: tuple[Month, ...] = Field(tuple(range(1, 13)), min_length=1)
+
+    @model_validator(mode="after")
+    def _runs_forward(self) -> Self:
+        if any(first >= end for first, end in self.hours):
+            raise ValueError("hours run from early to late; write a night as [[0, 7], [22, 24]]")
         return self
 
 
@@ -94,6 +121,7 @@ class Prices(Strict):
     index_period: IndexPeriod | None = None
     index_registers: Literal["single", "dual", "impact"] | None = None
     dynamic: Dynamic | None = None
+    dynamic_minutes: Literal[15, 60] | None = None
     energy_sharing_eur_per_mwh: Figure | None = None
     prosumer_eur_per_kva_year: Figure | None = None
     green_certificates_eur_per_mwh: dict[Region, Figure] | None = None
@@ -127,7 +155,7 @@ class PrintedPrice(Strict):
     """An illustration on the card. It checks the card and prices no consumption."""
 
     direction: Literal["offtake", "injection"] = "offtake"
-    meter_register: Register = Field(alias="register")
+    meter_register: RegisterOrBand = Field(alias="register")
     # A fixed price has none.
     index_eur_per_mwh: Decimal | None = None
     region: Region | None = None
@@ -156,6 +184,8 @@ class Card(Prices):
     index_period: IndexPeriod = "line_days"
     index_registers: Literal["single", "dual", "impact"] = "single"
     dynamic: Dynamic = "never"
+    dynamic_minutes: Literal[15, 60] = 15
+    band: tuple[Band, ...] = ()
     region: dict[Region, Prices] = {}
     revision: tuple[Revision, ...] = ()
     minimum_fee_months: Months | None = None
@@ -199,6 +229,23 @@ class Card(Prices):
                     f"the revision from {revision.since} changes a key that a region sets "
                     "itself, so it must give the regions' prices too"
                 )
+        return self
+
+    @model_validator(mode="after")
+    def _can_be_timed(self) -> Self:
+        if self.band and self.commodity == "gas":
+            raise ValueError("a gas card has no bands")
+        named = set[str](get_args(BandName)) & {shown.meter_register for shown in self.printed}
+        days = (date.min, *(revision.since for revision in self.revision))
+        for card in starmap(self.in_force, product(days, get_args(Region))):
+            for formula in filter(None, (card.offtake, card.injection)):
+                named |= formula.bands
+                is_daily = (formula.index_period or card.index_period) == "day"
+                index = formula.of("single").index
+                if is_daily and (self.commodity != "gas" or index not in (None, *_ON_TTF)):
+                    raise ValueError('index_period = "day" is for gas, on ttf_mean or ttf_rlp')
+        if undefined := named - {band.name for band in self.band}:
+            raise ValueError(f"{min(undefined)} has a price, but no [[band]] gives its hours")
         return self
 
 

@@ -9,11 +9,15 @@ from typing import NamedTuple, get_args
 
 import polars as pl
 
-from tariffs.catalogue.cards import Card, Region, Register
-from tariffs.inputs import DIRECTION, REGISTER
+from tariffs.catalogue.cards import Band, Card, Region, RegisterOrBand
+from tariffs.inputs import DIRECTION, REGISTER_OR_BAND
 from tariffs.periods import EARLIEST, OPEN_END
 from tariffs.schema import Table
 from tariffs.units import KILO, MARKET_DECIMALS, PRICE_DECIMALS, scaled
+
+# The prices that a dynamic line follows: by the quarter-hour, the hour or the gas day.
+QUARTER_HOURLY, HOURLY, DAILY = "epex_be", "epex_be_hourly", "ttf"
+MARKET = pl.Enum([QUARTER_HOURLY, HOURLY, DAILY])
 
 CARD_PRICES = Table(
     "card_prices",
@@ -45,13 +49,15 @@ FORMULAS = Table(
     {
         "formulas": (pl.Int64, "Price lists with the same formulas share it"),
         "direction": (DIRECTION, "offtake or injection"),
-        "register": (REGISTER, "The contract's register"),
+        "register": (REGISTER_OR_BAND, "The contract's register, or the card's band"),
         "index": (pl.String, "Empty for a fixed price"),
         "factor": (pl.Int64, "Nil for a fixed price"),
         "adder": (pl.Int64, "The adder per MWh, or the fixed price"),
-        "index_period": (pl.String, "line_days, whole_quarter or month"),
+        "index_period": (pl.String, "line_days, whole_quarter, month or day"),
         "index_registers": (pl.String, "The registers that have an index of their own"),
         "card_dynamic": (pl.String, "When it prices each quarter-hour"),
+        "market": (MARKET, "The prices of its dynamic lines; the same throughout a set"),
+        "banded": (pl.Boolean, "This direction is priced by the card's bands"),
     },
 )
 
@@ -61,6 +67,12 @@ class PriceTables(NamedTuple):
     formulas: pl.DataFrame
     # Per `card`, whether it ever `pays_injection` or `offers_dynamic` pricing.
     offers: pl.DataFrame
+    # Of the cards that have any.
+    bands: dict[str, tuple[Band, ...]]
+
+    def on_market(self, market: str) -> pl.Series:
+        """The keys of the formulas that follow it."""
+        return self.formulas.filter(market=market)["formulas"].unique()
 
 
 def ex_vat(printed: Decimal, vat_included: Decimal = Decimal(0), per: int = 1) -> int:
@@ -75,6 +87,7 @@ def versions(card: Card) -> Iterator[tuple[str, date, date, Card]]:
 
 
 def price_tables(cards: Iterable[Card]) -> PriceTables:
+    cards = list(cards)
     keys: dict[tuple[tuple[object, ...], ...], int] = {}
     lists = [
         (
@@ -96,7 +109,9 @@ def price_tables(cards: Iterable[Card]) -> PriceTables:
             offers_dynamic=(pl.col("card_dynamic") != "never").any(),
         )
     )
-    return PriceTables(listed, formulas, offers)
+    return PriceTables(
+        listed, formulas, offers, {card.id: card.band for card in cards if card.band}
+    )
 
 
 def _fees(card: Card, region: str) -> Iterator[int | None]:
@@ -118,7 +133,7 @@ def _formulas(card: Card) -> Iterator[tuple[object, ...]]:
     for direction, formula in (("offtake", card.offtake), ("injection", card.injection)):
         if formula is None:
             continue
-        for register in get_args(Register):
+        for register in get_args(RegisterOrBand):
             price = formula.of(register)
             yield (
                 *(direction, register, price.index),
@@ -126,4 +141,13 @@ def _formulas(card: Card) -> Iterator[tuple[object, ...]]:
                 formula.index_period or card.index_period,
                 card.index_registers,
                 (formula.dynamic or card.dynamic) if price.index else "never",
+                _market(card),
+                bool(formula.bands),
             )
+
+
+def _market(card: Card) -> str:
+    is_daily = (card.offtake.index_period or card.index_period) == "day"
+    if is_daily and card.offtake.of("single").index:
+        return DAILY
+    return HOURLY if card.dynamic_minutes == 60 else QUARTER_HOURLY

@@ -6,12 +6,12 @@ from typing import Concatenate, ParamSpec, TypeVar
 
 import polars as pl
 
-from tariffs.catalogue.price_lists import CARD_PRICES
+from tariffs.catalogue.price_lists import CARD_PRICES, MARKET
 from tariffs.catalogue.rates import rates_on
 from tariffs.catalogue.tariff_set import TariffSet
 from tariffs.catalogue.thresholds import CHANGE_DAYS, rule
 from tariffs.contracts import CARD_FIGURES, PARTY
-from tariffs.inputs import CONTRACTS, DIRECTION, REGISTER
+from tariffs.inputs import CARD_BAND, CONTRACTS, DIRECTION, REGISTER
 from tariffs.market.time_bands import CLOCK
 from tariffs.periods import END, START, days_between, each_month, plus_months
 from tariffs.schema import Table
@@ -71,11 +71,12 @@ MEASURED_PIECES = Table(
 )
 PIECE_VOLUMES = Table(
     "piece_volumes",
-    "Energy per piece, direction and register. Each gap between intervals has rows of its own.",
+    "Energy per piece, direction, register and band. Each gap in intervals has its own rows.",
     {
         "piece": PIECES.columns["piece"],
         "direction": (DIRECTION, "offtake, injection or shared"),
         "register": (REGISTER, "The contract's register"),
+        "band": (CARD_BAND, "The card's band, for energy from intervals"),
         "timed": (pl.Boolean, "From intervals, not from a reading of whole days"),
         "since": (pl.Date, "The first day"),
         "until": (pl.Date, "The day after the last"),
@@ -83,8 +84,9 @@ PIECE_VOLUMES = Table(
         "estimated_wh": (pl.Int64, "Of which not measured"),
         "spread_wh": (pl.Int64, "Of which spread from a longer reading"),
         "quarter_hourly": (pl.Boolean, "Read per quarter-hour"),
-        "spot": (pl.Int128, "Sum of Wh x Epex price"),
-        "unpriced": (pl.Date, "The first day that lacks an Epex price"),
+        "market": (MARKET, "The prices that the card follows; empty for an estimate"),
+        "spot": (pl.Int128, "Sum of Wh x those prices, in 10^-14 EUR"),
+        "unpriced": (pl.Date, "The first day that lacks one"),
     },
 )
 # Every charge reads these.

@@ -8,6 +8,7 @@ from tariffs.charges.faults import fault, no_faults
 from tariffs.charges.lines import missing_rates
 from tariffs.charges.pieces import reads, with_piece
 from tariffs.charges.wallonia import ON_NET
+from tariffs.inputs import CARD_BAND
 from tariffs.metering.allocation import with_weights
 from tariffs.periods import START, each_day
 from tariffs.units import (
@@ -35,6 +36,7 @@ def netted(
     The injection is not paid, and the other charges are on the net, but for the choice that
     `wallonia.with_cheaper_option` gives. Source: Bolt's cards and CWaPE. Our reading: the net is
     spread over the pieces by RLP. A register without injection reads is the net already.
+    A card's bands do not apply.
 
     Example: 900 kWh taken and 600 injected, over two pieces with RLP weights 2 and 1, are billed
     as 200 and 100 kWh.
@@ -68,6 +70,7 @@ def netted(
     spread = share_of(pl.col("net"), weight, weight.cum_sum().over(meter), weight.sum().over(meter))
     net = rows.with_columns(
         wh=pl.when("is_net").then(wh).otherwise(spread.cast(pl.Int64)),
+        band=pl.lit(None, CARD_BAND),
         timed=False,
         since="start",
         until="end",

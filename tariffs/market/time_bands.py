@@ -6,8 +6,9 @@ from functools import lru_cache
 import holidays
 import polars as pl
 
+from tariffs.catalogue.cards import Band
 from tariffs.catalogue.thresholds import SHIPPED, Hours, rule
-from tariffs.inputs import REGISTER
+from tariffs.inputs import CARD_BAND, REGISTER
 from tariffs.periods import slot_calendar
 
 # Bolt's printed day and night indices follow this clock in every region, also in 2026.
@@ -52,13 +53,14 @@ def time_band(register: pl.Expr) -> pl.Expr:
 @lru_cache(maxsize=16)
 def banded_slots(start: date, end: date) -> pl.DataFrame:
     """The slot calendar once per `clock`, with the `register` that the clock gives."""
-    years = range(start.year, end.year + 1)
-    public_holidays = sorted(holidays.country_holidays("BE", years=years))
+    public_holidays = _public_holidays(start, end)
 
     def register_on(clock: str) -> pl.Expr:
         rows = (row for row in SHIPPED.hours if row.clock == clock)
         return pl.coalesce(
-            pl.when(_fits(row, public_holidays)).then(pl.lit(row.meter_register, REGISTER))
+            pl.when(row.holds_on(pl.col("day")), _fits(row, public_holidays)).then(
+                pl.lit(row.meter_register, REGISTER)
+            )
             for row in rows
         )
 
@@ -70,9 +72,29 @@ def banded_slots(start: date, end: date) -> pl.DataFrame:
     )
 
 
-def _fits(row: Hours, public_holidays: list[date]) -> pl.Expr:
+def card_bands(start: date, end: date, bands: tuple[Band, ...]) -> pl.Series:
+    """For each quarter-hour of the slot calendar, the first band that fits; empty if none does."""
+    public_holidays, month = _public_holidays(start, end), pl.col("day").dt.month()
+    first = pl.coalesce(
+        pl.when(month.is_in(band.months), _fits(band, public_holidays)).then(
+            pl.lit(band.name, CARD_BAND)
+        )
+        for band in bands
+    )
+    return slot_calendar(start, end).select(first).to_series()
+
+
+def _public_holidays(start: date, end: date) -> list[date]:
+    return sorted(holidays.country_holidays("BE", years=range(start.year, end.year + 1)))
+
+
+def _fits(row: Hours | Band, public_holidays: list[date]) -> pl.Expr:
     day, hour = pl.col("day"), pl.col("hour")
     is_weekday = day.dt.weekday() <= 5
-    days = {"weekdays": is_weekday, "working_days": is_weekday & ~day.is_in(public_holidays)}
+    days = {
+        "weekdays": is_weekday,
+        "weekend": ~is_weekday,
+        "working_days": is_weekday & ~day.is_in(public_holidays),
+    }
     hours = pl.any_horizontal(hour.is_between(*each, closed="left") for each in row.hours)
-    return row.holds_on(day) & hours & days.get(row.days, True)
+    return hours & days.get(row.days, True)

@@ -7,7 +7,7 @@ Source: Bolt's cards, which prescribe the RLP for offtake and the SPP for inject
 import polars as pl
 
 from tariffs.contracts import with_terms
-from tariffs.inputs import REGISTER
+from tariffs.inputs import CARD_BAND, REGISTER
 from tariffs.market.indices import BAND, PROFILE, S21_ENDS
 from tariffs.market.time_bands import CLOCK, clock_of, time_band
 from tariffs.metering.nesting import apportion
@@ -21,6 +21,8 @@ _RESEND = "Load a file with the right reads for those days."
 _DAILY: dict[str, pl.DataType | type[pl.DataType]] = {
     "wh": pl.Int64,
     "spot": pl.Int64,
+    "hourly_spot": pl.Int64,
+    "band": CARD_BAND,
     "estimated": pl.Boolean,
     "timed": pl.Boolean,
     "quarter_hourly": pl.Boolean,
@@ -56,6 +58,7 @@ def with_weights(days: pl.DataFrame, sums: pl.DataFrame) -> pl.DataFrame:
         days.with_columns(band=time_band(band), profile=spreading_profile(pl.col("day")))
         .with_columns(clock=clock_of(pl.col("band"), pl.col("clock")))
         .join(weights, on=["day", "profile", "clock", "band"], how="left")
+        .drop("band")
     )
 
 

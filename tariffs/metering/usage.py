@@ -10,9 +10,12 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from tariffs.catalogue.cards import Band
+from tariffs.catalogue.price_lists import HOURLY
+from tariffs.catalogue.tariff_set import TariffSet
 from tariffs.contracts import with_terms
-from tariffs.inputs import DIRECTION, REGISTER
-from tariffs.market.time_bands import CLOCK_REGISTERS, IMPACT_BANDS, banded_slots
+from tariffs.inputs import CARD_BAND, CARD_BANDS, DIRECTION, REGISTER
+from tariffs.market.time_bands import CLOCK_REGISTERS, IMPACT_BANDS, banded_slots, card_bands
 from tariffs.metering.intervals import MISSING, ROW_KEY, slot_matrix
 from tariffs.metering.repair import CIRCUIT, irregular, repaired
 from tariffs.periods import before_gas_day, gas_day_of
@@ -20,14 +23,17 @@ from tariffs.schema import Table
 
 # 16 MW is far beyond low voltage. Up to here, a day's Wh x price fits in 64 bits.
 MOST_WH_A_SLOT = 4_000_000
+SLOTS_AN_HOUR = 4
 _AS_LABELLED, _GAS = "as_labelled", "gas"
 _SPLIT = pl.Enum([*CLOCK_REGISTERS, _AS_LABELLED, _GAS])
-_TERMS = ("row", "commodity", "registers", "clock", "supply_start", "supply_end")
-_BAND = pl.Schema({"band_register": REGISTER, "day": pl.Date(), "priced": pl.Boolean()})
+_TERMS = ("row", "commodity", "registers", "clock", "supply_start", "supply_end", "banding")
+_BAND = pl.Schema(
+    {"band_register": REGISTER, "band": CARD_BAND, "day": pl.Date(), "priced": pl.Boolean()}
+)
 
 USAGE = Table(
     "usage",
-    "One row per connection, day, direction and register that intervals cover.",
+    "One row per connection, day, direction, register and band that intervals cover.",
     {
         "ean": (pl.String, "The connection"),
         "day": (pl.Date, "Brussels day, or gas day"),
@@ -40,6 +46,8 @@ USAGE = Table(
         "estimated": (pl.Boolean, "Estimated by the operator, or a gap filled by profile"),
         "quarter_hourly": (pl.Boolean, "Read per quarter-hour"),
         "file": (pl.Int32, "The file it came from"),
+        "band": (CARD_BAND, "The band of the contract's card, if it has one for these hours"),
+        "hourly_spot": (pl.Int64, "Sum of Wh x its hour's four prices; empty if no card asks"),
     },
 )
 
@@ -76,25 +84,53 @@ class IntervalSums(NamedTuple):
     peaks: pl.DataFrame = MEASURED_PEAKS.empty()
 
 
+def summing_rules(tariffs: TariffSet) -> tuple[object, ...]:
+    """All that the sums take from the tariffs. Stored sums hold while this stays the same."""
+    rules, bands = tariffs.rules, tariffs.prices.bands
+    # These move a contract to another card, and so to other bands, without a new row.
+    moves = [
+        (card.id, card.fallback_card, card.term_months, card.next_card)
+        for card in tariffs.cards.values()
+        if bands and (card.fallback_card or card.next_card)
+    ]
+    return (
+        *(rules.profile_areas, rules.max_gap_hours, sorted(tariffs.regions.items())),
+        *(_asks_hourly(tariffs), sorted(bands.items()), sorted(moves)),
+    )
+
+
+def _asks_hourly(tariffs: TariffSet) -> bool:
+    return not tariffs.prices.on_market(HOURLY).is_empty()
+
+
 def daily_usage(
-    intervals: pl.DataFrame, terms: pl.DataFrame, grid: pl.DataFrame, max_gap_hours: int
+    intervals: pl.DataFrame, terms: pl.DataFrame, grid: pl.DataFrame, tariffs: TariffSet
 ) -> IntervalSums:
     """`grid` is the electricity grid of the intervals' days.
 
     An electricity day that stays incomplete gives no usage at all, but its peak counts.
     """
+    bands = tariffs.prices.bands
+    # Each set of bands is a `banding`, by its place here.
+    bandings = list(dict.fromkeys([(), *bands.values()]))
+    places = {card: bandings.index(own) for card, own in bands.items()}
+    banding = pl.col("card").replace_strict(places, default=0) if places else pl.lit(0)
+    terms = terms.with_columns(banding=banding.cast(pl.Int32))
     rows, matrix = _arranged(intervals.with_columns(whole=True), terms)
     if rows.is_empty():
         return IntervalSums()
     odd = irregular(rows, matrix, grid)
-    parts = list(_sums(rows.filter(~odd), matrix, grid))
+    days = _Days(grid, bandings, is_hourly=_asks_hourly(tariffs))
+    parts = list(_sums(rows.filter(~odd), matrix, days))
     if odd.any():
+        max_gap_hours = tariffs.rules.max_gap_hours
         mended = repaired(rows.filter(odd), matrix[:, odd.to_numpy()], grid, max_gap_hours)
-        parts += _sums(*_arranged(mended, terms), grid)
+        parts += _sums(*_arranged(mended, terms), days)
     if not parts:
         return IntervalSums()
     sums = pl.concat(parts)
-    return IntervalSums(USAGE.conform(sums.filter("whole")), _side_reads(sums), _peaks(sums))
+    usage = USAGE.conform(sums.filter("whole"), empty=["hourly_spot"])
+    return IntervalSums(usage, _side_reads(sums), _peaks(sums))
 
 
 def _arranged(
@@ -102,8 +138,8 @@ def _arranged(
 ) -> tuple[pl.DataFrame, NDArray[np.int32]]:
     """The rows with their terms, and a matrix that holds each row's Wh in column `at`.
 
-    Rows with the same `day` and `split` share their prices and bands. They are put side by
-    side, as one `block` to be summed.
+    Rows with the same `day`, `split` and `banding` share their prices and bands. They are put
+    side by side, as one `block` to be summed.
     """
     split = (
         pl.when(pl.col("commodity") == "gas")
@@ -115,14 +151,16 @@ def _arranged(
         .otherwise(pl.col("clock").cast(_SPLIT))
     )
     block = pl.col("day").cast(pl.Int32) * len(_SPLIT.categories) + pl.col("split").to_physical()
+    # Exclusive night is a meter of its own, with one price.
+    banding = pl.col("banding") * contract_register().ne_missing("exclusive_night")
     keys = intervals.select(*ROW_KEY, "whole").with_row_index("at")
     terms = terms.with_columns(pl.col("commodity", "registers").cast(pl.Categorical))
-    rows = (
-        with_terms(keys, terms, *_TERMS)
-        .with_columns(split=split)
-        .with_columns(block=block)
-        .sort("block", maintain_order=True)
-    )
+    rows = with_terms(keys, terms, *_TERMS).with_columns(split=split).with_columns(block=block)
+    if terms["banding"].max():
+        rows = rows.with_columns(banding=banding).with_columns(
+            block=pl.struct("block", "banding").rank("dense")
+        )
+    rows = rows.sort("block", maintain_order=True)
     return rows.with_columns(at=pl.int_range(pl.len())), slot_matrix(intervals, rows["at"])
 
 
@@ -165,67 +203,94 @@ def contract_register() -> pl.Expr:
     )
 
 
-def _sums(
-    rows: pl.DataFrame, matrix: NDArray[np.int32], grid: pl.DataFrame
-) -> Iterator[pl.DataFrame]:
+def _sums(rows: pl.DataFrame, matrix: NDArray[np.int32], days: "_Days") -> Iterator[pl.DataFrame]:
     """A row for each of the arranged rows and each band in which it has values."""
     if rows.is_empty():
         return
-    days, at = _Days(grid), rows["at"].to_numpy()
+    at = rows["at"].to_numpy()
     firsts = rows["block"].is_first_distinct().arg_true().to_list()
     bands: list[tuple[object, ...]] = []
     parts = []
     for first, end in pairwise([*firsts, rows.height]):
-        day, split = rows["day"][first], rows["split"][first]
+        day, split, banding = (rows[name][first] for name in ("day", "split", "banding"))
         block = matrix[:, at[first] : at[end - 1] + 1]
         if block.shape[1] > end - first:
             block = matrix.take(at[first:end], axis=1)
-        for slots, register, counts_on in days.bands(day, split):
-            prices = days.prices(day, slots)
-            place, band = np.arange(first, end), np.full(end - first, len(bands))
-            parts.append({"place": place, "band": band, **_band_sums(block[slots], prices)})
-            bands.append((register, counts_on, prices is not None))
+        for on_register, register, counts_on in days.registers(day, split):
+            for slots, band in days.bands(day, on_register, banding):
+                prices, is_priced = days.prices(day, slots)
+                place, part = np.arange(first, end), np.full(end - first, len(bands))
+                parts.append({"place": place, "part": part, **_band_sums(block[slots], prices)})
+                bands.append((register, band, counts_on, is_priced))
     sums = pl.DataFrame({name: np.concatenate([part[name] for part in parts]) for name in parts[0]})
     sums = sums.filter(pl.col("slots") > 0)
     kept = (*ROW_KEY, "whole", "row", "supply_start", "supply_end")
     yield (
         rows.with_columns(register=contract_register())
         .select(kept)[sums["place"]]
-        .with_columns(*sums, *pl.DataFrame(bands, _BAND, orient="row")[sums["band"]])
+        .with_columns(*sums, *pl.DataFrame(bands, _BAND, orient="row")[sums["part"]])
         .with_columns(
-            register=pl.coalesce("band_register", "register"), spot=pl.when("priced").then("spot")
+            *(pl.when("priced").then(name).alias(name) for name in days.costs),
+            register=pl.coalesce("band_register", "register"),
         )
     )
 
 
-def _band_sums(block: NDArray[np.int32], prices: NDArray[np.int64] | None) -> dict[str, Any]:
+def _band_sums(block: NDArray[np.int32], prices: dict[str, NDArray[np.int64]]) -> dict[str, Any]:
     slots = (block != MISSING).sum(axis=0, dtype=np.int8)
     np.maximum(block, 0, out=block)
     wh = block.sum(axis=0, dtype=np.int64)
-    spot = np.zeros_like(wh) if prices is None else np.einsum("s,sn->n", prices, block)
-    return {"wh": wh, "spot": spot, "slots": slots, "highest_wh": block.max(axis=0)}
+    costs = {name: np.einsum("s,sn->n", each, block) for name, each in prices.items()}
+    return {"wh": wh, **costs, "slots": slots, "highest_wh": block.max(axis=0)}
 
 
 class _Days:
     """The grid's prices and bands as arrays, by day."""
 
-    def __init__(self, grid: pl.DataFrame) -> None:
+    def __init__(
+        self, grid: pl.DataFrame, bandings: list[tuple[Band, ...]], *, is_hourly: bool
+    ) -> None:
+        self._bandings = bandings
         days = grid["day"]
         firsts = days.is_first_distinct().arg_true()
         spans = starmap(np.arange, pairwise([*firsts, grid.height]))
         self._places = dict(zip(days.gather(firsts), spans, strict=True))
         gas_days = gas_day_of(pl.col("day"), before_gas_day(pl.col("hour")))
         self._gas_days = grid.select(gas_days).to_series().to_numpy()
-        self._prices = grid["price"].cast(pl.Int64).fill_null(0).to_numpy()
+        prices = grid["price"].cast(pl.Int64).fill_null(0).to_numpy()
+        # The prices behind each column of costs.
+        self.costs = {"spot": prices}
+        if is_hourly:
+            # By place and not by the clock, which shows one hour twice in October. Registers and
+            # bands hold whole hours, so an hour that lacks a price leaves its own row unpriced.
+            hours = prices.reshape(-1, SLOTS_AN_HOUR).sum(axis=1)
+            self.costs["hourly_spot"] = hours.repeat(SLOTS_AN_HOUR)
         self._unpriced = grid["price"].is_null().to_numpy()
         self._period = days[0], days[-1] + timedelta(days=1)
 
-    def prices(self, day: date, slots: NDArray[np.intp]) -> NDArray[np.int64] | None:
+    def prices(
+        self, day: date, slots: NDArray[np.intp]
+    ) -> tuple[dict[str, NDArray[np.int64]], bool]:
+        """The prices of these slots, and whether all are known."""
         places = self._places[day][slots]
-        return None if self._unpriced[places].any() else self._prices[places]
+        prices = {name: each[places] for name, each in self.costs.items()}
+        return prices, not self._unpriced[places].any()
 
-    def bands(self, day: date, split: str) -> Iterator[tuple[NDArray[np.intp], str | None, date]]:
-        """The slots of each band, its register if not the row's own, and the day it counts on."""
+    def bands(
+        self, day: date, slots: NDArray[np.intp], banding: int
+    ) -> Iterator[tuple[NDArray[np.intp], str | None]]:
+        """These slots, split by the card's bands."""
+        if not banding:
+            yield slots, None
+            return
+        numbers = _band_numbers(*self._period, self._bandings[banding])[self._places[day][slots]]
+        for number in np.unique(numbers):
+            yield slots[numbers == number], (*CARD_BANDS, None)[number]
+
+    def registers(
+        self, day: date, split: str
+    ) -> Iterator[tuple[NDArray[np.intp], str | None, date]]:
+        """The slots of each register, its name if not the row's own, and the day it counts on."""
         places = self._places[day]
         if split == _AS_LABELLED:
             yield np.arange(len(places)), None, day
@@ -236,6 +301,11 @@ class _Days:
             for register in CLOCK_REGISTERS[split]:
                 if len(slots := np.flatnonzero(_in_band(*self._period, split, register)[places])):
                     yield slots, register, day
+
+
+@lru_cache(maxsize=64)
+def _band_numbers(start: date, end: date, bands: tuple[Band, ...]) -> NDArray[np.uint8]:
+    return card_bands(start, end, bands).to_physical().fill_null(len(CARD_BANDS)).to_numpy()
 
 
 @lru_cache(maxsize=64)

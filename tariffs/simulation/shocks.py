@@ -10,7 +10,7 @@ from tariffs.inputs import CONTRACTS
 from tariffs.metering.usage import IntervalSums
 from tariffs.units import MARKET_PRICE, ONE_FACTOR, as_decimal, count, divide, scaled, wide
 
-# Usage is the same on every card and pricing.
+# Usage is the same on every pricing, and on every card without bands.
 _METERING = [name for name in CONTRACTS.columns if name not in ("card", "pricing", "signed_on")]
 
 
@@ -26,7 +26,8 @@ class Shocked(Facts):
         self._usage.clear()
 
     def interval_sums(self, terms: pl.DataFrame, month: date) -> IntervalSums:
-        key = (month, terms.select(_METERING).hash_rows().to_numpy().tobytes())
+        banded = pl.when(pl.col("card").is_in(list(self.tariffs.prices.bands))).then("card")
+        key = (month, terms.select(*_METERING, banded).hash_rows().to_numpy().tobytes())
         if key not in self._usage:
             self._usage[key] = super().interval_sums(terms, month)
         return self._usage[key]

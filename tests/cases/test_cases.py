@@ -31,6 +31,8 @@ def load():
         for case in data.get("case", []):
             assert set(case) <= {*SETTING, *GIVEN, *EXPECTED}, case["name"]
             assert set(case) & set(EXPECTED), case["name"]
+            if "cards" in data:
+                case["cards"] = data["cards"]
             if "card" in data:
                 case["cards"] = [completed(card, data["card"]) for card in case["cards"]]
             yield case | {"defaults": data.get("defaults", {}), "file": path.stem}

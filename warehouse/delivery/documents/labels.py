@@ -3,11 +3,13 @@
 import re
 from decimal import Decimal
 
+from tariffs.catalogue.price_lists import DAILY, HOURLY
 from tariffs.outputs import SECTIONS
 from warehouse.delivery.documents.document import Document, Line
 from warehouse.delivery.documents.language import NO_BREAK, Language
 
 _BAND = re.compile(r"(?:household|business)_(\d+)_(\d+)")
+_DYNAMIC: dict[str | None, str] = {HOURLY: "dynamic_hourly", DAILY: "dynamic_daily"}
 _LEVIES_OUTSIDE_VAT = ("energy_fund", "connection_fee", "federal_contribution")
 
 
@@ -29,7 +31,7 @@ def name(line: Line, say: Language) -> str:
 def index_of(line: Line) -> str | None:
     if line.index_eur_per_mwh is None:
         return None
-    return "dynamic" if line.variant == "dynamic" else line.index
+    return _DYNAMIC.get(line.index, "dynamic") if line.variant == "dynamic" else line.index
 
 
 def remarks(line: Line, say: Language) -> list[str]:

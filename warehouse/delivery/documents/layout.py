@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from decimal import Decimal
 from typing import Any
 
-from tariffs.inputs import REGISTERS
+from tariffs.inputs import CARD_BANDS, REGISTERS
 from tariffs.outputs import COMPONENTS, SECTIONS
 from warehouse.delivery.documents import formulas, labels
 from warehouse.delivery.documents.document import (
@@ -36,7 +36,8 @@ def table(
 
 def _place(line: Line) -> tuple[int, int]:
     """A register's lines stay together, so that its price can be followed through the year."""
-    register = REGISTERS.index(line.register) if line.register in REGISTERS else 0
+    order = (*REGISTERS, *CARD_BANDS)
+    register = order.index(line.register) if line.register in order else 0
     return COMPONENTS.index(line.component), register
 
 

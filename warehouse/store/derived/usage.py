@@ -18,7 +18,7 @@ from tariffs.catalogue.tariff_set import TariffSet
 from tariffs.contracts import terms_of
 from tariffs.facts import of_eans
 from tariffs.metering.intervals import DAY_ROWS_A_MONTH, INTERVALS
-from tariffs.metering.usage import SUMMED_TABLES, IntervalSums
+from tariffs.metering.usage import SUMMED_TABLES, IntervalSums, summing_rules
 from tariffs.schema import Table
 from warehouse.home.buckets import bucket_of, buckets_of, by_bucket
 from warehouse.store.derived import folder, read_stamped, stamp_of, write
@@ -152,6 +152,4 @@ class UsageStore:
 
     @cached_property
     def _rules(self) -> str:
-        rules = self._tariffs.rules
-        used = (rules.profile_areas, rules.max_gap_hours, sorted(self._tariffs.regions.items()))
-        return hashlib.sha256(repr(used).encode()).hexdigest()[:16]
+        return hashlib.sha256(repr(summing_rules(self._tariffs)).encode()).hexdigest()[:16]
