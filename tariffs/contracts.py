@@ -151,9 +151,14 @@ def _obstacle(tariffs: TariffSet) -> pl.Expr:
     most_netted = threshold("most_netted_kva", START)
     obstacles = [
         (
-            column("social_tariff"),
-            pl.lit("The social tariff is out of scope: the state sets its price."),
-            "Bill this customer outside Settle.",
+            column("social_tariff") & (column("customer_class") == "business"),
+            pl.lit("A business has no right to the social tariff."),
+            "Correct social_tariff or customer_class on the contract row.",
+        ),
+        (
+            column("social_tariff") & ~column("domiciled"),
+            pl.lit("The social tariff is only for the home where the customer is domiciled."),
+            "Correct social_tariff or domiciled on the contract row.",
         ),
         (
             column("voltage") != "low",

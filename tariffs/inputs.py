@@ -71,7 +71,7 @@ CONTRACTS = Table(
         "self_billing": (pl.Boolean, "A business's injection goes on a self-billed invoice"),
         "vat_exempt": (pl.Boolean, "Small-business exemption: no VAT on injection"),
         "voltage": (pl.String, "low (default), medium or high; only low is billed"),
-        "social_tariff": (pl.Boolean, "True holds the bills: the state sets that price"),
+        "social_tariff": (pl.Boolean, "True bills these days at the social tariff"),
         "settled_until": (pl.Date, "The day up to which an earlier system billed real reads"),
     },
 )

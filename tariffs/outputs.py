@@ -8,8 +8,8 @@ from tariffs.units import EUR, KWH, MARKET_PRICE, QUANTITY, UNIT_PRICE, VAT_RATE
 # Components in the order a bill lists them, by who the money is for.
 SECTIONS = {
     "energy": (
-        *("energy", "energy_sharing", "subscription", "green_certificates", "chp_certificates"),
-        *("prosumer_fee", "discount"),
+        *("energy", "social_tariff", "energy_sharing", "subscription", "green_certificates"),
+        *("chp_certificates", "prosumer_fee", "discount"),
     ),
     "injection": ("injection", "injection_bonus"),
     "network": (
@@ -23,6 +23,8 @@ SECTIONS = {
     "advance": ("advance",),
 }
 COMPONENTS = tuple(component for section in SECTIONS.values() for component in section)
+# Each billed kWh of offtake is on a line of one of these, unless it came by energy sharing.
+OFFTAKE_COMPONENTS = ("energy", "social_tariff")
 
 BILLS = Table(
     "bills",
@@ -57,7 +59,7 @@ BILLS = Table(
         "card": (pl.String, "Tariff card on the period's last day"),
         "product": (pl.String, "That card's name"),
         "meter": (pl.String, "digital or classic"),
-        "pricing": (pl.String, "variable or dynamic"),
+        "pricing": (pl.String, "variable, dynamic or social, on the period's last day"),
         "supply_start": (pl.Date, "First day of this customer on this connection"),
         "supplier": (pl.String, "The [supplier] settings, as JSON"),
         "last_file": (pl.Int32, "The last loaded file that the calculation knew"),

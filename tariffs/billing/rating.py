@@ -7,15 +7,26 @@ import polars as pl
 
 from tariffs.billing.volumes import measure
 from tariffs.catalogue.tariff_set import TariffSet
-from tariffs.charges import brussels, capacity, flanders, gas, levies, solar, supplier, wallonia
+from tariffs.charges import (
+    brussels,
+    capacity,
+    flanders,
+    gas,
+    levies,
+    social,
+    solar,
+    supplier,
+    wallonia,
+)
 from tariffs.charges.discount import discount, first_year, rebates
 from tariffs.charges.doubted_rates import on_doubted_rates, on_doubted_vat
 from tariffs.charges.energy import energy_lines
-from tariffs.charges.excise import excise
+from tariffs.charges.excise import excise, social_excise
 from tariffs.charges.faults import fault, holds
 from tariffs.charges.index_lookup import IndexLookup, delivery_index
 from tariffs.charges.lines import ADD_RATES, CHARGED, awaited_rates, merged, priced
 from tariffs.charges.pieces import MEASURED_PIECES, WHEN_AND_WHERE, cut, supplied, with_piece
+from tariffs.charges.social import IS_SOCIAL
 from tariffs.facts import Facts
 from tariffs.inputs import REGISTER
 from tariffs.outputs import COMPONENTS, LINES, PRICE_FACTS, SECTIONS, VOLUMES
@@ -128,46 +139,50 @@ def price(
     pieces = wallonia.with_two_way(_with_totals(pieces, volumes, gross), gross)
     pieces, untiered = gas.with_tier(pieces, sums)
     pieces = MEASURED_PIECES.conform(pieces)
-    offtake = _by_register(pieces, volumes)
-    gross_offtake = offtake if volumes is gross else _by_register(pieces, gross)
-    energy, unpriced = energy_lines(pieces, volumes, tariffs.prices.formulas, lookup)
-    sharing, unshared = supplier.energy_sharing(pieces)
-    prosumer, unsized = solar.prosumer_tariff(pieces, rates)
-    banded, unbanded = excise(pieces, rates)
+    ordinary, protected = pieces.filter(~IS_SOCIAL), pieces.filter(IS_SOCIAL)
+    on_card = social.on_the_card(volumes, protected)
+    offtake = _by_register(ordinary, volumes)
+    gross_offtake = offtake if volumes is gross else _by_register(ordinary, gross)
+    energy, unpriced = energy_lines(pieces, on_card, tariffs.prices.formulas, lookup)
+    sharing, unshared = supplier.energy_sharing(ordinary)
+    prosumer, unsized = solar.prosumer_tariff(ordinary, rates)
+    banded, unbanded = excise(ordinary, rates)
     accruals = [
-        supplier.subscription(pieces),
-        supplier.minimum_fee(pieces),
-        supplier.prosumer_fee(pieces),
-        *supplier.certificates(pieces),
+        supplier.subscription(ordinary),
+        supplier.minimum_fee(ordinary),
+        supplier.prosumer_fee(ordinary),
+        *supplier.certificates(ordinary),
         sharing,
-        *discount(pieces, injected),
-        *rebates(pieces, energy),
+        *discount(ordinary, injected),
+        *rebates(ordinary, energy),
         *flanders.distribution(offtake),
-        *flanders.transport_and_fees(pieces),
-        capacity.capacity(pieces),
-        *capacity.ceiling_and_floor(pieces),
+        *flanders.transport_and_fees(ordinary),
+        capacity.capacity(ordinary),
+        *capacity.ceiling_and_floor(ordinary),
         *wallonia.distribution_and_transport(offtake),
         *wallonia.distribution_and_transport(gross_offtake, gross=True),
-        wallonia.fixed_term(pieces),
+        wallonia.fixed_term(ordinary),
         brussels.distribution(offtake),
-        *brussels.transport_and_fees(pieces),
-        *gas.network(pieces),
+        *brussels.transport_and_fees(ordinary),
+        *gas.network(ordinary),
         *prosumer,
-        *levies.contributions(pieces),
-        levies.energy_fund(pieces),
+        *levies.contributions(ordinary),
+        levies.energy_fund(ordinary),
         *levies.connection_fee(pieces),
         banded,
+        social.social_price(_by_register(protected, volumes)),
+        social_excise(protected),
     ]
     accrued = pl.concat(accruals)
     rated, unrated = priced(accrued, rates)
     others = wallonia.with_cheaper_option(capacity.with_maximum_tariff(merged(rated)))
-    lines = pl.concat([energy, others])
+    lines = pl.concat([energy, social.with_estimated(others, volumes, protected)])
     untaxed = fault(
         lines.filter(pl.col("vat").is_null()).group_by("bill").agg(pl.col("start").min()),
         pl.format("No vat rate for {}.", "start"),
         ADD_RATES,
     )
-    faults = [*unpriced, unnetted, *untiered, *unshared, *unsized]
+    faults = [*unpriced, unnetted, *untiered, *unshared, *unsized, social.shared_energy(protected)]
     faults += [on_doubted_rates(accrued, tariffs), on_doubted_vat(pieces, tariffs)]
     if not (is_draft or tariffs.rules.carry_rates_on_closing_bills):
         faults.append(awaited_rates(rated, pieces.filter("closing")["bill"]))
@@ -211,7 +226,7 @@ def _first_year_injection(
     spans: pl.DataFrame, terms: pl.DataFrame, facts: Facts
 ) -> tuple[pl.DataFrame, list[pl.DataFrame]]:
     """Measured on its own, because an earlier bill may have closed part of that year."""
-    years = first_year(spans).filter(pl.col("bonus_price") > 0)
+    years = first_year(spans).filter(pl.col("bonus_price") > 0, ~IS_SOCIAL)
     if years.is_empty():
         return _NO_BONUS, []
     pieces = cut(supplied(years, terms), facts.tariffs)

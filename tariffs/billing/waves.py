@@ -9,9 +9,10 @@ from tariffs.billing.difference import FORMULA
 from tariffs.billing.earlier_lines import with_price_facts
 from tariffs.billing.proposal import Proposal
 from tariffs.billing.vat_return import IS_CORRECTION
+from tariffs.outputs import OFFTAKE_COMPONENTS
 
 # What a meter gives. Other quantities follow from these.
-_MEASURED = ("energy", "injection", "capacity")
+_MEASURED = (*OFFTAKE_COMPONENTS, "injection", "capacity")
 # A line that a new rate cuts in two rounds its quantity twice.
 _ROUNDING = Decimal("0.0001")
 

@@ -39,6 +39,7 @@ UNITS = {
     "prosumer": {"EUR/kW/year"},
     "prosumer_month_share": {"fraction"},
     "public_service": {"EUR/year"},
+    "social_tariff": {"EUR/kWh"},
     "transport": {"EUR/kWh"},
     "vat": {"fraction"},
     "vat_on_injection": {"fraction"},

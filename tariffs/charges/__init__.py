@@ -16,7 +16,7 @@ Some rules are applied before or after the charges:
   mean, and that a published index replaces ours.
 - `metering/usage.py`: a month's measured peak. `metering/allocation.py`: the profile weights.
 - `billing/rating.py`: it nets first, so that `wh` is the net, and measures the injection of a
-  first year.
+  first year. It also keeps days at the social tariff from the charges that they do not pay.
 - `catalogue/carried_rates.py`: a rate is carried on until its successor is published.
 - `billing/difference.py`: the later settlement of a provisional line.
 - `billing/proposal.py`: `self_billed` lines go on an invoice of their own.

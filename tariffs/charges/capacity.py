@@ -10,6 +10,7 @@ from tariffs.charges.accruals import accrual, per_kw_year, per_kwh
 from tariffs.charges.flanders import ON_CAPACITY
 from tariffs.charges.lines import CHARGED, OF_AN_INDEX
 from tariffs.charges.pieces import reads
+from tariffs.charges.social import IS_SOCIAL
 from tariffs.contracts import with_terms
 from tariffs.facts import Facts, of_eans
 from tariffs.metering.usage import MEASURED_PEAKS
@@ -59,7 +60,8 @@ def with_billed_peak(
     mean is over the months that have a peak, and with none it is the minimum. With the setting
     `peak_minimum_on = "mean"`, only the mean is raised to 2.5 kW.
     """
-    wanted = pieces.filter(ON_CAPACITY).select(*_SUPPLY_MONTH, minimum=_MINIMUM).unique()
+    paying = pieces.filter(ON_CAPACITY, ~IS_SOCIAL)
+    wanted = paying.select(*_SUPPLY_MONTH, minimum=_MINIMUM).unique()
     if wanted.is_empty():
         return pieces.with_columns(
             peak_watts=_MINIMUM, peaks=pl.lit(1, pl.Int64)

@@ -20,6 +20,7 @@ def first_year(rows: pl.DataFrame) -> pl.DataFrame:
     It is for contracts signed in the card's month, and comes on the closing bill that holds the
     last day of an unbroken first year. Source: Bolt's card Plenty Variable Online, July 2026.
     Our reading: leaving early earns nothing. A card may set another length for that year.
+    Days at the social tariff count towards the year, but if its last day is one, it earns nothing.
     """
     anniversary = plus_months("card_start", pl.col("discount_after_months"))
     ends_the_year = pl.col("closing") & (START < anniversary) & (END >= anniversary)

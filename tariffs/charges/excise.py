@@ -42,12 +42,23 @@ def excise(
     return _accruals(banded), _faults(used, banded)
 
 
+@reads("wh")
+def social_excise(pieces: pl.DataFrame) -> pl.DataFrame:
+    """At the social tariff: kWh x one lower rate, without bands.
+
+    Source: EnergieID's energy-cost data. Our reading: these days and their kWh are left out of
+    the bands of a bill's other days.
+    """
+    return per_kwh(pieces, "excise", area=BELGIUM, variant="social")
+
+
 def _bands(rate_table: pl.DataFrame, days: pl.Series) -> pl.DataFrame:
     """Each band's kWh, `over` and `up_to`. Adjoining bands at one price are one, and one line."""
     variant = r"^(?<customer_class>[a-z]+)_(?<over>\d+)_(?<up_to>\d+)$"
     rates = (
         rates_on(rate_table.filter(component="excise", area="belgium"), days)
         .with_columns(pl.col("variant").str.extract_groups(variant).struct.unnest())
+        .drop_nulls("customer_class")
         .cast({"over": pl.Int64, "up_to": pl.Int64})
         .sort(*_RATE, "over")
     )

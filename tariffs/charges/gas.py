@@ -6,6 +6,7 @@ from tariffs.catalogue.thresholds import band
 from tariffs.charges.accruals import ELECTRICITY, per_kwh, per_year
 from tariffs.charges.faults import beyond_scope, fault
 from tariffs.charges.pieces import reads
+from tariffs.charges.social import IS_SOCIAL
 from tariffs.periods import END, START, each_day
 from tariffs.units import ONE_WEIGHT, count, divide, wide
 
@@ -36,12 +37,14 @@ def with_tier(pieces: pl.DataFrame, sums: pl.DataFrame) -> tuple[pl.DataFrame, l
 
     Source: homeassistant_be_gas_prices. Our reading: the yearly volume is the bill's volume,
     divided by its days' share of the gas RLP year unless the bill is exactly a year.
+    Days at the social tariff count towards that volume, and need no tier themselves.
     """
     gas = pieces.filter(~ELECTRICITY)
     if gas.is_empty():
         return pieces, []
+    needs_tier = pl.col("gas_tier").is_null() & ~IS_SOCIAL
     bills = (
-        gas.filter(pl.col("gas_tier").is_null().any().over("bill"))
+        gas.filter(needs_tier.any().over("bill"))
         .group_by("bill")
         .agg(
             pl.col("wh").sum(),

@@ -36,6 +36,7 @@ def connection_fee(pieces: pl.DataFrame) -> list[pl.DataFrame]:
     """Wallonia: a flat amount for the first 100 kWh, and a rate on each further kWh.
 
     Source: Bolt's cards. Our reading: one flat amount per bill, at the rate of its first day.
+    The social tariff pays it too, so a bill's ordinary and social days share those 100 kWh.
     """
     walloon = pieces.filter(region="wallonia")
     so_far = pl.col("wh").cum_sum().over("bill")

@@ -88,6 +88,7 @@ def merged(accruals: pl.DataFrame) -> pl.DataFrame:
     """One line per unbroken run of days at one price and VAT rate, within a calendar year.
 
     Amount = the exact quantity x the price, rounded once to the cent, halves away from zero.
+    The social tariff is claimed back per quarter, so its lines end with the quarter.
     A nil rate or quantity gives no line. All of this is our reading.
     """
     count, numerator = pl.col("shown_count"), pl.col("numerator")
@@ -121,8 +122,9 @@ def merged(accruals: pl.DataFrame) -> pl.DataFrame:
 
 
 def _with_runs(accruals: pl.DataFrame) -> pl.DataFrame:
+    quarter = START.dt.quarter() * (pl.col("component") == "social_tariff")
     numbered = accruals.with_row_index("line").with_columns(
-        pl.col("line").min().over(*_SAME_LINE, START.dt.year())
+        pl.col("line").min().over(*_SAME_LINE, START.dt.year(), quarter.alias("quarter"))
     )
     continues = (pl.col("line") == pl.col("line").shift()) & (START <= END.shift())
     return numbered.sort("line", "start").with_columns(run=(~continues).fill_null(True).cum_sum())

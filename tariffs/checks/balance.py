@@ -9,6 +9,7 @@ from tariffs.billing.schedule import IS_CLOSING, IS_MONTH
 from tariffs.checks.spans import union, with_cluster, with_inside
 from tariffs.facts import overlaps
 from tariffs.inputs import DIRECTION
+from tariffs.outputs import OFFTAKE_COMPONENTS
 from tariffs.periods import EARLIEST, END, OPEN_END, START, each_month
 from tariffs.schema import Table
 from tariffs.units import QUANTITY, count
@@ -43,7 +44,7 @@ def billed_periods(lines: pl.LazyFrame) -> pl.LazyFrame:
     return (
         lines.filter(pl.col("account") != "advance")
         .with_columns(
-            offtake=wh * (pl.col("component") == "energy"),
+            offtake=wh * pl.col("component").is_in(OFFTAKE_COMPONENTS),
             injection=-wh * (pl.col("component") == "injection"),
             live=LINES_ADDED,
         )

@@ -50,6 +50,11 @@ def time_band(register: pl.Expr) -> pl.Expr:
     return pl.when(is_exclusive).then(pl.lit("night", REGISTER)).otherwise(register)
 
 
+def day_or_night(register: pl.Expr) -> pl.Expr:
+    """Where Impact has no prices of its own, Pic and Medium count as day, and Eco as night."""
+    return register.replace({"pic": "day", "medium": "day", "eco": "night"})
+
+
 @lru_cache(maxsize=16)
 def banded_slots(start: date, end: date) -> pl.DataFrame:
     """The slot calendar once per `clock`, with the `register` that the clock gives."""

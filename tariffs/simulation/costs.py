@@ -9,7 +9,7 @@ import polars as pl
 from tariffs.billing.drafts import Draft, draft_of
 from tariffs.billing.totals import totals
 from tariffs.facts import Facts, of_eans, overlaps
-from tariffs.outputs import ON_CARRIED_RATE, SECTIONS
+from tariffs.outputs import OFFTAKE_COMPONENTS, ON_CARRIED_RATE, SECTIONS
 from tariffs.periods import END, OPEN_END
 from tariffs.schema import Table
 from tariffs.simulation.options import Option, applied, is_open_to
@@ -101,7 +101,7 @@ def _summed(draft: Draft) -> pl.DataFrame:
             .alias(part)
             for part in PARTS
         ),
-        offtake_kwh=pl.col("quantity").filter(pl.col("component") == "energy").sum(),
+        offtake_kwh=pl.col("quantity").filter(pl.col("component").is_in(OFFTAKE_COMPONENTS)).sum(),
         carried_rates=ON_CARRIED_RATE.any(),
     )
     priced = parts.join(totals(lines, *_SUPPLY), on=_SUPPLY)

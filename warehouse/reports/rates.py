@@ -34,7 +34,10 @@ def template(home: Home, as_of: date) -> pl.DataFrame:
             for name in ("value", "source", "confirmed_by")
         ),
         valid_from=end,
-        valid_until=end.dt.truncate("1y").dt.offset_by("1y"),
+        # CREG sets the social tariff for a quarter at a time.
+        valid_until=pl.when(component="social_tariff")
+        .then(end.dt.truncate("1q").dt.offset_by("1q"))
+        .otherwise(end.dt.truncate("1y").dt.offset_by("1y")),
     )
 
 

@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from tariffs.errors import SettleError
+from tariffs.outputs import OFFTAKE_COMPONENTS
 from tariffs.units import scaled
 from warehouse.home.supplier import Supplier
 
@@ -191,7 +192,7 @@ class Document:
             self.earlier[bill.corrects].kind == "final"
             and all(line.reverses for line in closing)
             # Other charges can lapse while the bill stands.
-            and any(line.component in ("energy", "subscription") for line in closing)
+            and any(line.component in (*OFFTAKE_COMPONENTS, "subscription") for line in closing)
             and not any(each.number == bill.number for each in self.volumes)
         )
 
