@@ -22,6 +22,7 @@ _UPSTREAM = (
     *("epex_prices", "ttf_prices", "rlp_profiles", "spp_profiles"),
     *("published_indices", "cards_and_rates", "earlier_bills"),
 )
+_SPOT = "daily_usage.spot daily_usage.hourly_spot"
 _INDEX = "quarterly_indices.billed_eur_per_mwh daily_sums.weight daily_sums.weighted_price"
 
 
@@ -77,7 +78,7 @@ def _preview(context: dg.OpExecutionContext, home: Home) -> Metadata:
         quantity="daily_usage.wh meter_reads.wh daily_sums.weight contracts.start contracts.end",
         index_eur_per_mwh=_INDEX,
         unit_price_eur=f"{_INDEX} contracts.card contracts.operator",
-        amount_eur=f"daily_usage.wh daily_usage.spot meter_reads.wh {_INDEX}",
+        amount_eur=f"daily_usage.wh {_SPOT} meter_reads.wh {_INDEX}",
         vat_rate="contracts.customer_class",
     ),
 )

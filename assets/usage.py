@@ -79,6 +79,7 @@ def report_usage(context: dg.OpExecutionContext, home: HomeResource, summed: lis
         register="meter_reads.register contracts.registers",
         wh="meter_reads.wh rlp_profiles.weight spp_profiles.weight",
         spot="meter_reads.wh epex_prices.eur_per_mwh",
+        hourly_spot="meter_reads.wh epex_prices.eur_per_mwh",
         highest_wh="meter_reads.wh",
     ),
 )

@@ -3,14 +3,16 @@
 from collections import defaultdict
 from decimal import Decimal
 
+from tariffs.catalogue.price_lists import DAILY
 from tariffs.outputs import COMPONENTS, SECTIONS
 from warehouse.reports.explaining.outline import Item, Section, filled
 from warehouse.reports.explaining.reports import Report
 from warehouse.reports.explaining.wording import capital, days, euros, percent, spaced
 
 _NAMES = {"chp_certificates": "CHP certificates", "capacity_fixed": "Fixed capacity term"}
-# What the numbers of a working stand for: by variant, else component, else unit.
+# What the numbers of a working stand for: by index, else variant, component or unit.
 _LEGENDS = {
+    DAILY: "factor × EUR at TTF prices + adder × kWh / 1000",
     "variable": "kWh × (factor × index + adder) / 1000",
     "dynamic": "factor × EUR at Epex prices + adder × kWh / 1000",
     "fixed": "kWh × the fixed price per MWh / 1000",
@@ -73,7 +75,7 @@ def _line(line: Report) -> Item:
         label = f"{label}, reversed"
         note = f"Line {line['reverses_position']} of {line['reverses']}"
         return Item(label, period, amount, line["working"], (note,), is_reversal=True)
-    legends = (_LEGENDS.get(line[name]) for name in ("variant", "component", "unit"))
+    legends = (_LEGENDS.get(line[name]) for name in ("index", "variant", "component", "unit"))
     about = [
         next(filter(None, legends), ""),
         f"VAT {percent(line['vat_rate'])}" if Decimal(line["vat_rate"]) else "no VAT",

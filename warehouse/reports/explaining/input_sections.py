@@ -4,12 +4,20 @@ from collections import defaultdict
 from datetime import date, timedelta
 from decimal import Decimal
 
+from tariffs.catalogue.price_lists import DAILY, HOURLY, QUARTER_HOURLY
 from tariffs.catalogue.thresholds import rule
 from tariffs.charges.capacity import PEAK_MONTHS
+from tariffs.inputs import CARD_BANDS
 from tariffs.wording import counted
 from warehouse.reports.explaining.outline import Item, Section
 from warehouse.reports.explaining.reports import Report
 from warehouse.reports.explaining.wording import capital, day_name, days, percent, spaced
+
+_MARKETS = {
+    QUARTER_HOURLY: "each quarter-hour's Epex price",
+    HOURLY: "each hour's mean Epex price",
+    DAILY: "each gas day's TTF price",
+}
 
 
 def input_sections(report: Report) -> list[Section]:
@@ -91,13 +99,26 @@ def _metered(report: Report) -> list[Item]:
         ]
         if estimated := {row["day"] for row in rows if row["estimated"]}:
             notes.append(f"Partly estimated on {counted(len(estimated), 'day')}")
-        spot = [row["spot_eur"] for row in rows if row["basis"] == "intervals"]
-        if spot and None not in spot and any(ln["variant"] == "dynamic" for ln in report["lines"]):
-            cost = sum(map(Decimal, spot), Decimal(0))
-            notes.append(f"{cost.normalize():f} EUR at each quarter-hour's Epex price")
+        notes += _spot_costs(rows, report)
+        for band in CARD_BANDS:
+            if part := [row for row in rows if row["band"] == band]:
+                figures = ", ".join([_kwh(part), *_spot_costs(part, report)])
+                notes.append(f"In the card's {spaced(band)} hours: {figures}")
         label = f"{direction.capitalize()}, {spaced(register)}"
         items.append(Item(label, value=_kwh(rows), notes=tuple(notes)))
     return items
+
+
+def _spot_costs(rows: list[Report], report: Report) -> list[str]:
+    """For each market that a dynamic line follows, what these days cost on it."""
+    followed = {line["index"] for line in report["lines"] if line["variant"] == "dynamic"}
+    notes = []
+    for market, words in _MARKETS.items():
+        own = (row for row in rows if row["market"] == market)
+        spot = [row["spot_eur"] for row in own if row["basis"] == "intervals" or market == DAILY]
+        if market in followed and spot and None not in spot:
+            notes.append(f"{sum(map(Decimal, spot), Decimal(0)).normalize():f} EUR at {words}")
+    return notes
 
 
 def _kwh(rows: list[Report]) -> str:

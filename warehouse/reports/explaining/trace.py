@@ -168,7 +168,9 @@ class Trace:
         uses = [self._read_files(since)]
         uses += [self._index_files(index) for index in indices]
         if is_dynamic:
-            uses.append(self._curve_files(curves.EPEX, "epex_be", self.start, self.end))
+            is_gas = "gas" in self.contract["commodity"]
+            market = (curves.TTF, "ttf") if is_gas else (curves.EPEX, "epex_be")
+            uses.append(self._curve_files(*market, self.start, self.end))
         derived = self.days.filter((pl.col("basis") == "spread") | pl.col("estimated"))
         derived = with_terms(
             derived.with_columns(ean=pl.lit(self.ean)), self._terms, "commodity", "offtake_index"
