@@ -78,7 +78,9 @@ def _views(home: Home) -> dict[str, tuple[pl.Schema, list[str]]]:
         paths = [published.path_of(home, table, batch) for batch in batches]
         views[table.name] = table.schema, _over("from {}", paths, widened=True)
     for table in (USAGE, MEASURED_PEAKS, DAILY_SUMS, *map(bill_table, BILL_TABLES)):
-        views[table.name] = table.schema, _over("from {}", derived.paths(home, table))
+        # After an upgrade, months that no run has summed again lack the newer columns.
+        paths = derived.paths(home, table)
+        views[table.name] = table.schema, _over("from {}", paths, widened=table is USAGE)
     for table in (PRICES, PROFILES):
         latest = "from {{}} qualify row_number() over (partition by {} order by file desc) = 1"
         queries = (loaded(latest.format(", ".join(c.key)), c.table) for c in curves_of(table))

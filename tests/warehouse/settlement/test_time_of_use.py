@@ -4,11 +4,14 @@ import shutil
 from datetime import date
 from decimal import Decimal
 
+import duckdb
 import polars as pl
 import pytest
 
 from tariffs.catalogue.cards import parse_card
+from tariffs.catalogue.tariff_set import TariffSet
 from tariffs.errors import SettleError
+from tariffs.metering.usage import USAGE, summing_rules
 from tariffs.periods import START
 from tariffs.simulation.options import Choices
 from tariffs.units import MARKET_PRICE
@@ -22,9 +25,11 @@ from warehouse.delivery.documents.language import Language
 from warehouse.demo import curves, meters
 from warehouse.demo.meters import ean_of
 from warehouse.home.folder import Home
+from warehouse.reports import database
 from warehouse.reports.explaining.input_sections import input_sections
 from warehouse.reports.explaining.reports import explain_document
 from warehouse.reports.simulation.book import simulate_book
+from warehouse.store import derived
 
 FIRST, DUE, LATER = JANUARY[0], date(2026, 2, 5), date(2026, 2, 6)
 BANDS = """
@@ -128,14 +133,27 @@ def test_a_contract_that_gets_another_card_is_summed_on_its_bands(home):
     assert energy(home, 1) == priced(peak_hours=2)
 
 
-def test_so_is_one_that_an_edited_term_moves_to_another_card(home):
-    put_card(home, "hourly", f'term_months = 1\nnext_card = "evening"\n{HOURLY}')
-    deliver(home, "earlier.csv", [contract(2, date(2025, 12, 1), card="hourly")])
-    night(home, LATER)
-    assert energy(home, 2)["peak"] == priced(peak_hours=2)["peak"]
-    put_card(home, "hourly", f'term_months = 1\nnext_card = "bands"\n{HOURLY}')
-    night(home, LATER)
-    assert energy(home, 2)["peak"] == priced(peak_hours=5)["peak"]
+def test_stored_sums_lapse_when_a_term_leads_to_other_bands():
+    def rules(next_card):
+        texts = (
+            card("bands", BANDS),
+            card("x", f'term_months = 1\nnext_card = "{next_card}"{HOURLY}'),
+        )
+        cards = {each.id: each for each in (parse_card(text, "") for text in texts)}
+        return summing_rules(TariffSet(cards=cards, rates=()))
+
+    assert rules("bands") != rules("plain")
+
+
+def test_sql_reads_usage_that_was_stored_in_part_before_there_were_bands(home):
+    new = derived.paths(home, USAGE)[0]
+    rows = derived.scan(home, USAGE).collect()
+    old = pl.read_parquet(new).drop("band", "hourly_spot")
+    derived.write(new.parent.with_name("2026-02") / new.name, old, "")
+    with duckdb.connect() as client:
+        [query] = database._views(home)[USAGE.name][1]
+        assert client.sql(f"select count(band) from ({query})").fetchall() == [(31,)]
+    assert derived.scan(home, USAGE).collect().height == rows.height + old.height
 
 
 def test_a_simulation_sums_each_card_on_its_own_bands(billed):
@@ -161,7 +179,7 @@ def test_advances_are_estimated_on_such_cards(billed):
 def test_the_explanation_and_the_bill_say_how_it_was_priced(billed, number, evidence, words):
     bill = homes.bills(billed).filter(ean=ean_of(number)).row(0, named=True)
     report = explain_document(billed, bill["number"])
-    items = [item for section in input_sections(report) for item in section.items]
+    items = [item for section in input_sections(report | {"cards": []}) for item in section.items]
     assert evidence in [note for item in items for note in item.notes]
     assert ("prices" in {row["use"] for row in report["files"]}) == (number != 1)
     [document], say = stored.load(billed, bill["batch"], [bill["number"]]), Language("nl")
