@@ -1,8 +1,10 @@
 """The terms that follow from a contract row and its card."""
 
+from typing import get_args
+
 import polars as pl
 
-from tariffs.catalogue.cards import Card
+from tariffs.catalogue.cards import Card, Region
 from tariffs.catalogue.price_lists import ex_vat
 from tariffs.catalogue.tariff_set import TariffSet
 from tariffs.catalogue.thresholds import threshold
@@ -71,11 +73,25 @@ def terms_of(contracts: pl.DataFrame, tariffs: TariffSet) -> pl.DataFrame:
         terms.join(_card_table(tariffs), on="card", how="left", maintain_order="left")
         .with_columns(
             _obstacle(tariffs).struct.unnest(),
+            column("discount") & ~_is_outside_discount(tariffs),
             # A later row on the same card is the same contract, signed once.
             column("signed_on").min().over("ean", "card_start"),
         )
         .with_row_index("row")
     )
+
+
+def _is_outside_discount(tariffs: TariffSet) -> pl.Expr:
+    """Whether the card's discount is for other regions than the contract's."""
+    outside = [
+        f"{card.id} {region}"
+        for card in tariffs.cards.values()
+        if card.discount
+        for region in get_args(Region)
+        if region not in card.discount.regions
+    ]
+    place = pl.concat_str("card", "region", separator=" ")
+    return place.is_in(pl.lit(outside, pl.List(pl.String))).fill_null(False)
 
 
 def _with_run(terms: pl.DataFrame, name: str, *same: str) -> pl.DataFrame:

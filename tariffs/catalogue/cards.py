@@ -93,6 +93,7 @@ class Band(Strict):
 class Discount(Strict):
     """For contracts signed in the card's month."""
 
+    regions: Annotated[tuple[Region, ...], Field(min_length=1)] = get_args(Region)
     # Granted once, after so many unbroken months.
     lump_eur: Figure = Decimal(0)
     lump_vat_included: Figure = Decimal(0)

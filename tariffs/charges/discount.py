@@ -7,6 +7,7 @@ from tariffs.charges.pieces import REBATE_ENDS, reads
 from tariffs.periods import END, START, plus_days, plus_months
 from tariffs.units import CENTS_A_EURO, KILO
 
+# `terms_of` has turned `discount` off for contracts outside the discount's regions.
 _IS_OFFERED = pl.col("discount") & (
     pl.coalesce("signed_on", "card_start").dt.month_start() == pl.col("card_month")
 )
