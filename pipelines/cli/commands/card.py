@@ -13,6 +13,8 @@ from pipelines.cli.group import main
 from tariffs.errors import SettleError
 
 if TYPE_CHECKING:
+    from collections.abc import Iterator
+
     from tariffs.catalogue.cards import Card
     from tariffs.catalogue.tariff_set import TariffSet
     from warehouse.home.folder import Home
@@ -142,11 +144,32 @@ def import_(
         raise SettleError(f"{imported.card.id} cannot be billed as read: {figures}.", remedy)
 
 
+def _imported_terms(card: "Card") -> "Iterator[str]":
+    """What no printed price confirms, for the reader to hold against the card."""
+    if card.minimum_fee_months:
+        yield f"A leaver pays it for at least {card.minimum_fee_months} months."
+    if card.term_months:
+        yield f"Term: {card.term_months} months, then {card.next_card}."
+    if card.index_period == "day":
+        yield "Each gas day is priced at its own TTF."
+    if not (discount := card.discount):
+        return
+    yield f"Discount, in {', '.join(region.title() for region in discount.regions)}:"
+    if discount.lump_eur:
+        basis = "with" if discount.lump_vat_included else "without"
+        yield f"  EUR {discount.lump_eur} {basis} VAT, after {discount.after_months} months"
+    if discount.eur_per_mwh:
+        yield f"  EUR {discount.eur_per_mwh} per MWh used, ex VAT, for {discount.for_months} months"
+    if bonus := discount.injection_bonus_eur_per_kwh:
+        yield f"  EUR {bonus} per kWh injected, up to {discount.injection_bonus_cap_kwh} kWh"
+
+
 def _show_import(imported: "Imported") -> None:
     card = imported.card
     _show_check(card)
     basis = f"with {card.vat_included:.0%} VAT" if card.vat_included else "without VAT"
-    click.echo(f"Subscription: EUR {card.subscription_eur_per_month} a month, {basis}.\n")
+    click.echo(f"Subscription: EUR {card.subscription_eur_per_month} a month, {basis}.")
+    click.echo("".join(f"{line}\n" for line in _imported_terms(card)))
     for title, blocks in (("To resolve", True), ("Notes", False)):
         said = (f"{d.figure}: {d.problem}" for d in imported.doubts if d.blocks == blocks)
         if lines := [

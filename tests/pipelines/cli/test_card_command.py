@@ -4,7 +4,7 @@ import pytest
 from click.testing import CliRunner
 
 from pipelines.cli import main
-from tests.warehouse.intake.card_import.synthetic_cards import DUTCH_LIST
+from tests.warehouse.intake.card_import.synthetic_cards import DUTCH_LIST, FIXED, REBATE, TERM
 from warehouse.home.folder import Home
 from warehouse.intake.tariff_files import load_tariffs
 
@@ -101,3 +101,10 @@ def test_only_force_replaces_a_card_and_in_its_own_file(home):
 def test_these_write_nothing(home, options, status):
     assert import_text(home, DUTCH_LIST, *options).exit_code == status
     assert card_files(home) == []
+
+
+def test_import_shows_the_terms_that_no_price_confirms(home):
+    result = import_text(home, FIXED + TERM + REBATE)
+    assert result.exit_code == 0
+    for said in ("at least 12 months", "in Flanders:", "EUR 50.00 per MWh used", "EUR 0.007 per"):
+        assert said in result.stdout

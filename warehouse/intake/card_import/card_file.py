@@ -1,6 +1,7 @@
 """Writing an imported card into a home."""
 
 from pathlib import Path
+from typing import Any
 
 import tomli_w
 
@@ -50,4 +51,13 @@ def _as_toml(imported: Imported) -> str:
         for doubt in imported.doubts
     ]
     fields = imported.card.model_dump(mode="json", by_alias=True, exclude_none=True)
-    return "".join(remarks) + "\n" * bool(remarks) + tomli_w.dumps(fields)
+    return "".join(remarks) + "\n" * bool(remarks) + tomli_w.dumps(_without_empty(fields))
+
+
+def _without_empty(table: dict[str, Any]) -> dict[str, Any]:
+    """An empty `revision = []` would stand in the way of a `[[revision]]` added by hand."""
+    return {
+        key: _without_empty(value) if isinstance(value, dict) else value
+        for key, value in table.items()
+        if value not in ({}, [])
+    }

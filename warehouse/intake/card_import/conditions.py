@@ -10,7 +10,7 @@ from typing import Any
 from tariffs.errors import SettleError
 from warehouse.intake.card_import.doubts import Doubts
 from warehouse.intake.card_import.formulas import BY_HAND
-from warehouse.intake.card_import.heading import PRODUCT_WORDS
+from warehouse.intake.card_import.heading import KNOWN_PRODUCT
 from warehouse.intake.card_import.text import FIGURE, number
 
 # Never a part of a longer figure, such as 1 250, or 7,5 with a stray space.
@@ -46,17 +46,18 @@ def subscription(text: str, doubts: Doubts) -> Decimal:
 def settlement(text: str, commodity: str, fixed: bool, doubts: Doubts) -> dict[str, str]:
     """The offtake `index`, the `index_period` and whether the card is `dynamic`."""
     by_slot = re.search(r"multipliee|vermenigvuldigd", text)
-    if commodity == "gas":
-        if by_slot and not fixed:
-            problem = "this product prices each gas day at its own TTF; Settle bills a plain mean."
-            doubts.block("index", problem)
-        elif not fixed and not re.search(r"arithmetique|rekenkundig", text):
-            doubts.block("index", "the card's definition of TTF was not found.")
-        # A fixed price needs no true-up when the quarter closes.
-        period = "line_days" if fixed else "whole_quarter"
-        return {"index": "ttf_mean", "index_period": period, "dynamic": "never"}
     profile = re.search(r"\b(?:rlp|s21)\b", text)
-    if not profile:
+    if commodity == "gas":
+        if fixed:
+            return {"index": "ttf_mean", "index_period": "line_days", "dynamic": "never"}
+        if by_slot:
+            if not profile:
+                doubts.block("index", "the profile that spreads gas over the days was not found.")
+            return {"index": "ttf_mean", "index_period": "day", "dynamic": "never"}
+        if not re.search(r"arithmetique|rekenkundig", text):
+            doubts.block("index", "the card's definition of TTF was not found.")
+        return {"index": "ttf_mean", "index_period": "whole_quarter", "dynamic": "never"}
+    if not profile and not fixed:
         doubts.block("index", "the profile that weighs Belpex, RLP or S21, was not found.")
     index = f"belpex_{profile[0] if profile else 'rlp'}"
     if re.search(r"dynami(?:que|sch)", text):
@@ -83,9 +84,9 @@ def fallback_product(text: str, doubts: Doubts) -> str | None:
     """The product of a customer who does not hold the cooperative's share."""
     if "plenty coop" not in text:
         return None
-    words = "|".join(PRODUCT_WORDS)
-    name = rf"(bolt(?: (?:{words})\b)+)"
-    found = re.search(rf"(?:energetique|energietarief) {name}|{name} applicable", text)
+    found = re.search(
+        rf"(?:energetique|energietarief) {KNOWN_PRODUCT}|{KNOWN_PRODUCT} applicable", text
+    )
     if not found:
         doubts.note("fallback_card", "the product for customers without a share was not found.")
         return None

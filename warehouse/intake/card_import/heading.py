@@ -28,6 +28,7 @@ PRODUCT_WORDS = {
     **dict.fromkeys(("fixe", "fix", "vast", "fixed"), "Fixed"),
     "online": "Online",
 }
+KNOWN_PRODUCT = rf"(bolt(?: (?:{'|'.join(PRODUCT_WORDS)})\b)+)"
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from tariffs.catalogue.tariff_set import TariffSet
 from tariffs.checks.cards import check_card
 from tariffs.errors import SettleError
 from tariffs.validation import validated
-from warehouse.intake.card_import import conditions
+from warehouse.intake.card_import import conditions, term
 from warehouse.intake.card_import.comparison import Compared, compare
 from warehouse.intake.card_import.discount import read_discount
 from warehouse.intake.card_import.doubts import Doubt, Doubts
@@ -72,11 +72,17 @@ def read_card(text: str, source: str, tariffs: TariffSet, stated: Stated) -> Imp
         **_pricing(text, rows, heading, vat_rate if heading.with_vat else Decimal(0), doubts),
         "subscription_eur_per_month": conditions.subscription(text, doubts),
         "energy_sharing_eur_per_mwh": conditions.energy_sharing(text, doubts),
-        "discount": read_discount(text, vat_rate, doubts),
+        "minimum_fee_months": term.minimum_fee_months(text, doubts),
+        "discount": read_discount(text, vat_rate, heading.customer_class, doubts),
         "fallback_card": fallback and card_id(heading.sibling(fallback), tariffs.cards),
         "late_payment": conditions.late_payment(text, doubts),
         "printed_quarter": quarter and f"{quarter[2]}-Q{quarter[1]}",
     }
+    if rows.fixed:
+        following = term.following_product(text)
+        next_card = following and card_id(heading.sibling(following), tariffs.cards)
+        is_renewal = following and heading.sibling(following) == heading
+        fields |= term.fixed_term(text, None if is_renewal else next_card, doubts)
     card = validated(Card, fields, "the card")
     for price in check_card(card):
         if not price.agrees:
@@ -94,7 +100,7 @@ def _pricing(
     index = settlement.pop("index")
     printed = printed_prices(rows, doubts)
     offtake = (
-        fixed_formula(rows, index, vat, doubts)
+        fixed_formula(rows, vat, doubts)
         if rows.fixed
         else variable_formula("offtake", rows, printed, index, vat, doubts)
     )

@@ -69,6 +69,7 @@ def read_rows(text: str, doubts: Doubts) -> Rows:
     _labelled_prices(text, rows, doubts)
     _price_grids(text, rows, doubts)
     _injection_table(text, rows, doubts)
+    _fixed_bands(text, doubts)
     common = re.search(
         rf"\b(?:de|van)\b[^€]{{0,60}}\bq[1-4] 20\d\d[^€]{{0,60}}? ({FIGURE}) ?€?/mwh", text
     )
@@ -110,6 +111,14 @@ def _formula_table(text: str, rows: Rows, doubts: Doubts) -> None:
             return
         for label, (_, formula) in zip(labels, detached, strict=True):
             _put(rows.formulas, _slot(label), formula, doubts)
+
+
+def _fixed_bands(text: str, doubts: Doubts) -> None:
+    """Some fixed cards have kept the Impact prices of the variable card, index and all."""
+    band = rf"\b((?:eco|medium|pic|piek) (?:consommation|verbruik|afname)) ({FIGURE})"
+    for label, price in re.findall(rf"{band}(?: {FIGURE})? (?:fixe|vast)\b", text):
+        problem = f"{price} is marked as fixed, and may be the variable card's. It is left out."
+        doubts.block(f"{' '.join(_slot(label))} price", problem)
 
 
 def _labelled_prices(text: str, rows: Rows, doubts: Doubts) -> None:

@@ -79,3 +79,36 @@ Type de compteur TTF Q1 2026 Formule tarifaire (€/MWh, HTVA)
 Simple 40,00 €/MWh TTF *1,05 + 8,00
 Indice: moyenne arithmétique.
 """
+
+DAILY_GAS = GAS + "Chaque journée est multipliée par son TTF; à défaut, pondération RLP."
+
+# Day: (1.3 x 90 + 14.25) x 1.06 / 10 = 13.9125. Night: (1.1 x 70 + 9.75) x 1.06 / 10 = 9.1955.
+PER_REGISTER = (
+    DUTCH_LIST.replace("c€12,77", "c€13,91")
+    .replace("c€10,23", "c€9,20")
+    .replace("90,00 €/MWh Belpex * 1,2 + 12,50", "90,00 €/MWh Belpex * 1,3 + 14,25")
+    .replace("70,00 €/MWh Belpex * 1,2 + 12,50", "70,00 €/MWh Belpex * 1,1 + 9,75")
+)
+
+# Without 6% VAT: 150, 160, 140 and 130 EUR/MWh.
+FIXED_PER_REGISTER = (
+    FIXED.replace("Jour c€15,90", "Jour c€16,96")
+    .replace("Nuit c€15,90", "Nuit c€14,84")
+    .replace("nuit c€15,90", "nuit c€13,78")
+)
+
+TERM = """
+Contrat résilié prématurément: l'abonnement de
+mots d'une autre colonne
+l'année entière reste dû. Conclu pour une durée d'un an; à Bruxelles, trois ans.
+"""
+
+# 5.3 c/kWh / 1.06 = 50 EUR/MWh
+REBATE = """
+Tout nouveau contrat Bolt Fixe en Flandre donne une réduction de 5,3 c€/
+mots d'une autre colonne
+kWh (TVA comprise) et une prime d'injection supplémentaire de 0,7 c€/kWh (hors TVA) sur les
+kWh injectés, pendant toute la durée du
+autres mots
+contrat.
+"""

@@ -4,16 +4,23 @@ from decimal import Decimal
 import pytest
 import typst
 
+from tariffs.catalogue.cards import parse_card
 from tariffs.catalogue.tariff_set import TariffSet
 from tariffs.errors import SettleError
 from tests.warehouse.intake.card_import.synthetic_cards import (
+    DAILY_GAS,
     DISCOUNT,
     DUTCH_LIST,
     FIXED,
+    FIXED_PER_REGISTER,
     FRENCH_GRID,
     GAS,
+    PER_REGISTER,
+    REBATE,
+    TERM,
 )
-from warehouse.intake.card_import import Stated, import_card
+from warehouse.home.folder import Home
+from warehouse.intake.card_import import Stated, import_card, save_card
 from warehouse.intake.card_import.conditions import AMOUNT
 
 TARIFFS = TariffSet.shipped()
@@ -50,6 +57,10 @@ def blocked(imported):
 
 def figures(formula):
     return formula.index, str(formula.factor), str(formula.adder_eur_per_mwh)
+
+
+def given(model):
+    return model.model_dump(mode="json", exclude_defaults=True)
 
 
 def prices(card):
@@ -109,7 +120,12 @@ def test_the_grid_layout_in_french(read):
     assert card.fallback_card == "variable-online-business-2026-08"
     assert prices(card) == "10.85 12.05 9.65 9.65 6.05 3.48 4.38 -0.57 -0.57"
     assert (card.index_registers, card.energy_sharing_eur_per_mwh) == ("impact", 40)
-    assert list(map(str, card.discount.model_dump().values())) == ["200", "0.21", "0.008", "10000"]
+    assert given(card.discount) == {
+        "lump_eur": "200",
+        "lump_vat_included": "0.21",
+        "injection_bonus_eur_per_kwh": "0.008",
+        "injection_bonus_cap_kwh": 10000,
+    }
     assert imported.billable
 
 
@@ -127,13 +143,114 @@ def test_no_part_of_a_figure_is_taken_for_the_whole(printed):
     assert re.findall(AMOUNT, f"de {printed} €") == []
 
 
-def test_a_fixed_price_is_a_formula_with_factor_zero(read):
+def test_a_fixed_price_has_no_index(read):
     imported = read(FIXED)
     # 15.90 c/kWh / 1.06 = 150 EUR/MWh
-    assert figures(imported.card.offtake) == ("belpex_rlp", "0", "150.000000")
+    assert given(imported.card.offtake) == {"eur_per_mwh": "150.00"}
+    assert {printed.index_eur_per_mwh for printed in imported.card.printed} == {None}
+    assert imported.card.minimum_fee_months is None
     assert figures(imported.card.injection) == ("belpex_spp", "0.9", "-4")
     assert imported.billable
-    assert {"offtake formula", "injection formula"} <= {doubt.figure for doubt in imported.doubts}
+    assert {"offtake price", "injection formula"} <= {doubt.figure for doubt in imported.doubts}
+
+
+def test_a_fixed_price_needs_no_profile(read):
+    assert read(FIXED.replace("RLP", "")).billable
+
+
+def test_a_fixed_price_per_register(read):
+    imported = read(FIXED_PER_REGISTER)
+    registers = ("single", "day", "night", "exclusive_night")
+    assert [imported.card.offtake.of(r).eur_per_mwh for r in registers] == [150, 160, 140, 130]
+    assert imported.billable
+
+
+def test_a_term_without_a_following_card_is_a_note(read):
+    imported = read(FIXED + TERM)
+    card = imported.card
+    assert (card.minimum_fee_months, card.term_months, card.next_card) == (12, None, None)
+    assert "12 months" in next(d.problem for d in imported.doubts if d.figure == "term_months")
+    assert imported.billable
+
+
+def test_a_term_with_a_following_product_waits_for_the_month_of_its_card(read):
+    imported = read(FIXED + TERM + "Il passe ensuite au tarif Bolt Variable.")
+    assert (imported.card.term_months, imported.card.next_card) == (12, "variable-2025-04")
+    assert blocked(imported) == {"next_card"}
+
+
+def test_a_formula_per_register(read):
+    imported = read(PER_REGISTER)
+    registers = ("single", "day", "night", "exclusive_night", "eco")
+    assert [" ".join(figures(imported.card.offtake.of(r))[1:]) for r in registers] == [
+        *("1.2 12.50", "1.3 14.25", "1.1 9.75", "1.1 9.75", "1.2 12.50")
+    ]
+    assert imported.billable
+
+
+def test_exclusive_night_without_a_formula_follows_the_night(read):
+    # (0.8 x 5.10 - 10.25) / 10 = -0.617
+    text = FRENCH_GRID.replace("5,10 €/MWh Belpex * 0,9", "5,10 €/MWh Belpex * 0,8")
+    imported = read(text.replace("-0,57", "-0,62"))
+    assert imported.card.injection.of("exclusive_night").factor == Decimal("0.8")
+    assert imported.billable
+
+
+def test_a_discount_per_kwh_used_with_an_uncapped_bonus(read):
+    imported = read(FIXED + TERM + REBATE)
+    discount = imported.card.discount
+    assert (discount.eur_per_mwh, discount.for_months, discount.lump_eur) == (50, 12, 0)
+    assert discount.injection_bonus_eur_per_kwh == Decimal("0.007")
+    # More than 56 kVA can inject in a year.
+    assert discount.injection_bonus_cap_kwh > 56 * 8784
+    assert discount.regions == ("flanders",)
+    assert imported.billable
+
+
+def test_a_discount_per_kwh_used_in_dutch_and_without_vat(read):
+    imported = read(DUTCH_LIST + "Je krijgt 2,5 c€/kWh (excl. btw) korting in het eerste jaar.")
+    assert given(imported.card.discount) == {"eur_per_mwh": "25.00"}
+    assert imported.billable
+
+
+@pytest.mark.parametrize(
+    ("where", "regions"),
+    [
+        ("en Flandre", ("flanders",)),
+        ("à Bruxelles", ("brussels",)),
+        ("en Wallonie ou à Bruxelles", ("wallonia", "brussels")),
+    ],
+)
+def test_a_discount_in_some_regions_only(read, where, regions):
+    imported = read(FRENCH_GRID + DISCOUNT.replace("Variable", f"Variable {where}"))
+    assert imported.card.discount.regions == regions
+    assert imported.billable
+
+
+def test_gas_priced_day_by_day(read):
+    imported = read(DAILY_GAS)
+    assert figures(imported.card.offtake) == ("ttf_mean", "1.05", "8.00")
+    assert imported.card.index_period == "day"
+    assert imported.billable
+
+
+@pytest.mark.parametrize(
+    "text",
+    [FIXED_PER_REGISTER + TERM + REBATE, PER_REGISTER, DAILY_GAS, FRENCH_GRID + DISCOUNT],
+    ids=range(4),
+)
+def test_the_written_file_loads_as_the_same_card(read, tmp_path, text):
+    imported = read(text)
+    path = save_card(Home.create(tmp_path / "home"), imported, TARIFFS, force=False)
+    assert path.suffix == ".toml"
+    assert parse_card(path.read_text("utf-8"), path.name) == imported.card
+
+
+def test_json_keeps_the_keys_of_earlier_releases(read):
+    summary = read(FIXED + TERM + REBATE).summary()
+    assert summary["offtake"].keys() >= {"index", "factor", "adder_eur_per_mwh"}
+    assert summary["printed"][0].keys() >= {"register", "index_eur_per_mwh", "cents_per_kwh"}
+    assert summary["discount"].keys() >= {"lump_eur", "lump_vat_included"}
 
 
 def test_gas_on_a_mean(read):
@@ -157,7 +274,24 @@ def test_gas_on_a_mean(read):
         # Both adders give the printed price, so neither is known to be the misread one.
         (DUTCH_LIST.replace("1,2 + 12,50\nExcl.", "1,2 + 12,51\nExcl."), "offtake day formula"),
         (FRENCH_GRID + "Une réduction de 6 ,0 c€/kWh (TVA comprise).", "discount"),
-        (FRENCH_GRID + DISCOUNT.replace("Variable", "Variable en Flandre"), "discount"),
+        (FRENCH_GRID + DISCOUNT.replace("Variable", "Variable hors Flandre"), "discount"),
+        (FRENCH_GRID + DISCOUNT.replace("ininterrompue", ""), "discount"),
+        (FIXED + REBATE, "discount"),
+        # In Brussels, the contract's whole duration is three years.
+        (FIXED + TERM + REBATE.replace(" en Flandre", ""), "discount"),
+        (FIXED + TERM + REBATE.replace("5,3", "53"), "discount"),
+        (FIXED + TERM + REBATE.replace("5,3", "5 ,3"), "discount"),
+        (FIXED + TERM + REBATE.replace("0,7", "07"), "discount"),
+        (FIXED + TERM + REBATE.replace("(TVA comprise)", ""), "discount"),
+        (FIXED + TERM + REBATE + "Au plus 3 MWh consommés.", "discount"),
+        (FIXED + TERM + REBATE + "Et une réduction de 50 € (TVA incluse).", "discount"),
+        (FRENCH_GRID + TERM + REBATE, "discount"),
+        (FIXED + TERM.replace("l'année entière", "six mois"), "minimum_fee_months"),
+        (FIXED.replace("Jour c€15,90", "Jour c€16,90"), "offtake price"),
+        (FIXED_PER_REGISTER.replace("Nuit c€14,84", ""), "offtake price"),
+        (FIXED_PER_REGISTER.replace("16,96", "1696"), "offtake price"),
+        (FIXED + "Eco consommation 6,05 40,00 Fixe", "offtake eco price"),
+        (PER_REGISTER.replace("1,3 + 14,25", "13 + 14,25"), "offtake day formula"),
         (FRENCH_GRID + DISCOUNT.replace("sur 10 MWh", "sur les kWh"), "discount"),
         (FRENCH_GRID + DISCOUNT.replace("10 MWh", "7, 5 MWh"), "discount"),
         (FRENCH_GRID + DISCOUNT.replace("0,8 c", "0 ,8 c"), "discount"),
@@ -175,13 +309,14 @@ def test_what_could_make_a_bill_wrong_blocks_the_card(read, text, figure):
     assert not imported.billable
 
 
-def test_no_lost_decimal_mark_changes_a_billable_card(read):
-    head = DUTCH_LIST.index("Fluvius")
-    right = read(DUTCH_LIST)
-    marks = [found.start() for found in re.finditer(r"(?<=\d),(?=\d)", DUTCH_LIST[:head])]
+@pytest.mark.parametrize("text", [DUTCH_LIST, PER_REGISTER], ids=["one formula", "three"])
+def test_no_lost_decimal_mark_changes_a_billable_card(read, text):
+    head = text.index("Fluvius")
+    right = read(text)
+    marks = [found.start() for found in re.finditer(r"(?<=\d),(?=\d)", text[:head])]
     repaired = 0
     for at in marks:
-        imported = read(DUTCH_LIST[:at] + DUTCH_LIST[at + 1 :])
+        imported = read(text[:at] + text[at + 1 :])
         assert imported.doubts != right.doubts
         if imported.billable:
             repaired += 1
@@ -233,7 +368,7 @@ def test_the_user_supplies_a_missing_title(read):
         (DUTCH_LIST.replace("incl. BTW", ""), "whether its prices include VAT"),
         (DUTCH_LIST.replace("Belpex *", ""), "no formula"),
         (DUTCH_LIST.replace("/maand", ""), "subscription"),
-        (FIXED.replace("Jour c€15,90", "Jour c€16,90"), "a fixed price per register"),
+        (FIXED.replace("c€15,90", ""), "the fixed price was not found"),
     ],
     ids=range(9),
 )
