@@ -18,12 +18,22 @@ from warehouse.settlement.rating import rate_slice
 from warehouse.store.calculation import calculation_version
 
 _UPSTREAM = (
-    *("quarterly_indices", "daily_sums", "daily_usage", "meter_reads", "contracts"),
+    *(
+        "quarterly_indices",
+        "monthly_indices",
+        "daily_sums",
+        "daily_usage",
+        "meter_reads",
+        "contracts",
+    ),
     *("epex_prices", "ttf_prices", "rlp_profiles", "spp_profiles"),
     *("published_indices", "cards_and_rates", "earlier_bills"),
 )
 _SPOT = "daily_usage.spot daily_usage.hourly_spot"
-_INDEX = "quarterly_indices.billed_eur_per_mwh daily_sums.weight daily_sums.weighted_price"
+_INDEX = (
+    "quarterly_indices.billed_eur_per_mwh monthly_indices.billed_eur_per_mwh "
+    "daily_sums.weight daily_sums.weighted_price"
+)
 
 
 @dg.op(ins={name: dg.In(dg.Nothing) for name in _UPSTREAM}, out=dg.DynamicOut())

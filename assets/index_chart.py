@@ -18,9 +18,13 @@ _INK = "#7a8494"
 
 
 def chart_markdown(indices: pl.DataFrame) -> str:
-    """The single-register value of each index, per quarter."""
+    """The single-register value of the main indices, per quarter."""
     value = pl.col("billed_eur_per_mwh").cast(pl.Float64)
-    points = indices.filter(register="single").select("index", "quarter", value=value).drop_nulls()
+    points = (
+        indices.filter(pl.col("index").is_in(list(_COLOURS)), register="single")
+        .select("index", "quarter", value=value)
+        .drop_nulls()
+    )
     if points.is_empty():
         return "No index yet."
     quarters = sorted(set(points["quarter"]))

@@ -1,4 +1,4 @@
-"""From prices and profiles to quarterly indices."""
+"""From prices and profiles to quarterly and monthly indices."""
 
 from datetime import date
 
@@ -9,9 +9,9 @@ from assets.index_chart import chart_markdown
 from assets.metadata import PARTITION_ROW_COUNT, ROW_COUNT, Metadata, columns, report, shown
 from assets.partitions import A_RUN_PER_QUARTER, QUARTERS
 from assets.run import HomeResource, in_scope
-from tariffs.market.indices import DAILY_SUMS
-from tariffs.outputs import INDICES
-from tariffs.periods import quarter_name
+from tariffs.market.indices import DAILY_SUMS, in_use
+from tariffs.outputs import INDICES, MONTHLY_INDICES
+from tariffs.periods import add_months, quarter_name
 from warehouse.intake.tariff_files import stored_tariffs
 from warehouse.store import derived
 from warehouse.store.calculation import calculation_version
@@ -19,6 +19,12 @@ from warehouse.store.derived.prices import Market, market_of
 
 _WEIGHTS = "rlp_profiles.weight spp_profiles.weight"
 _LATEST_QUARTERS = 4
+_PRICES = "daily_sums.weighted_price daily_sums.weighted_hourly_price"
+_INDEX_LINEAGE = {
+    "eur_per_mwh": f"daily_sums.weight {_PRICES}",
+    "published_eur_per_mwh": "published_indices.eur_per_mwh",
+    "billed_eur_per_mwh": f"{_PRICES} published_indices.eur_per_mwh",
+}
 
 
 def _market(home: HomeResource) -> Market:
@@ -38,6 +44,7 @@ def _market(home: HomeResource) -> Market:
         DAILY_SUMS,
         weight=_WEIGHTS,
         weighted_price=f"{_WEIGHTS} epex_prices.eur_per_mwh ttf_prices.eur_per_mwh",
+        weighted_hourly_price=f"{_WEIGHTS} epex_prices.eur_per_mwh",
     ),
 )
 def daily_sums(context: dg.AssetExecutionContext, home: HomeResource) -> dg.MaterializeResult:
@@ -53,7 +60,7 @@ def daily_sums(context: dg.AssetExecutionContext, home: HomeResource) -> dg.Mate
 
 
 @dg.asset(
-    description=f"{INDICES.description} Belpex weighted by RLP, SPP or S21, and the TTF mean. "
+    description=f"{INDICES.description} Means of Belpex and TTF, and published indices. "
     "A line that is priced on a whole quarter takes its index from here.",
     group_name="pricing",
     kinds={"polars", "parquet"},
@@ -61,12 +68,7 @@ def daily_sums(context: dg.AssetExecutionContext, home: HomeResource) -> dg.Mate
     partitions_def=QUARTERS,
     backfill_policy=A_RUN_PER_QUARTER,
     code_version=calculation_version(),
-    metadata=columns(
-        INDICES,
-        eur_per_mwh="daily_sums.weight daily_sums.weighted_price",
-        published_eur_per_mwh="published_indices.eur_per_mwh",
-        billed_eur_per_mwh="daily_sums.weighted_price published_indices.eur_per_mwh",
-    ),
+    metadata=columns(INDICES, **_INDEX_LINEAGE),
 )
 def quarterly_indices(
     context: dg.AssetExecutionContext, home: HomeResource
@@ -74,7 +76,8 @@ def quarterly_indices(
     market = _market(home)
     quarters = in_scope(context, market.indexed_quarters())
     changed = [each for each in quarters if market.indices(each).refresh()]
-    indices = derived.scan(home.open(), INDICES).collect()
+    cards = stored_tariffs(home.open()).cards.values()
+    indices = in_use(derived.scan(home.open(), INDICES).collect(), cards)
     # The run's own quarter is often one without prices yet.
     is_recent = pl.col("quarter").rank("dense", descending=True) <= _LATEST_QUARTERS
     latest = indices.filter(is_recent, register="single").sort(
@@ -94,6 +97,35 @@ def quarterly_indices(
         return {**billed, PARTITION_ROW_COUNT: rows.height, **overview, **own}
 
     return dg.MaterializeResult(metadata=report(context, "quarterly_indices", changed, describe))
+
+
+@dg.asset(
+    description=f"{MONTHLY_INDICES.description} A line on a card with monthly indices takes its "
+    "index from here.",
+    group_name="pricing",
+    kinds={"polars", "parquet"},
+    deps=[daily_sums, "published_indices", "cards_and_rates"],
+    partitions_def=QUARTERS,
+    backfill_policy=A_RUN_PER_QUARTER,
+    code_version=calculation_version(),
+    metadata=columns(MONTHLY_INDICES, **_INDEX_LINEAGE),
+)
+def monthly_indices(context: dg.AssetExecutionContext, home: HomeResource) -> dg.MaterializeResult:
+    market = _market(home)
+    quarters = in_scope(context, market.indexed_quarters())
+    changed = [each for each in quarters if market.indices(each, MONTHLY_INDICES).refresh()]
+    indices = derived.scan(home.open(), MONTHLY_INDICES).collect()
+    singles, month = indices.filter(register="single"), pl.col("month")
+    latest = _labelled(singles.filter(month == month.max()), "month", "index")
+
+    def describe(quarter: date) -> Metadata:
+        is_own = month.is_in([f"{add_months(quarter, step):%Y-%m}" for step in range(3)])
+        rows = singles.filter(is_own)
+        own = {"per_month": _labelled(rows, "month", "index")} if rows.height else {}
+        counts = {PARTITION_ROW_COUNT: indices.filter(is_own).height, ROW_COUNT: indices.height}
+        return {**counts, "latest_month": latest, **own}
+
+    return dg.MaterializeResult(metadata=report(context, "monthly_indices", changed, describe))
 
 
 def _labelled(indices: pl.DataFrame, *names: str) -> dg.TableMetadataValue:

@@ -61,7 +61,15 @@ def _figures(quarters: dict[date, Derived], quarter: date) -> Metadata:
     deps=[
         *("inbox_files", "epex_prices", "ttf_prices", "rlp_profiles", "spp_profiles", "contracts"),
         *("published_indices", "meter_reads", "daily_sums", "quarterly_indices", "daily_usage"),
-        *("bills", "bill_lines", "held_bills", "earlier_bills", *BILL_TABLES),
+        *(
+            "bills",
+            "bill_lines",
+            "held_bills",
+            "earlier_bills",
+            "monthly_indices",
+            "cards_and_rates",
+            *BILL_TABLES,
+        ),
     ],
 )
 def settle_duckdb(home: HomeResource) -> dg.MaterializeResult:

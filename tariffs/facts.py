@@ -17,13 +17,19 @@ from tariffs.inputs import (
     PUBLISHED_INDICES,
     READS,
 )
-from tariffs.market.grid import electricity_grid, gas_grid, gridded_prices, gridded_profiles
-from tariffs.market.indices import daily_sums, quarterly_indices
+from tariffs.market.grid import (
+    electricity_grid,
+    gas_grid,
+    gridded_prices,
+    gridded_profiles,
+    index_grid,
+)
+from tariffs.market.indices import daily_sums, monthly_indices, published_in, quarterly_indices
 from tariffs.metering.intervals import split_reads
 from tariffs.metering.readings import IS_LONG, READINGS
 from tariffs.metering.usage import IntervalSums, daily_usage
-from tariffs.outputs import INDICES
-from tariffs.periods import END, START, add_months, quarter_name
+from tariffs.outputs import INDICES, MONTHLY_INDICES
+from tariffs.periods import END, START, add_months
 
 
 def of_eans(eans: pl.Series) -> pl.Expr:
@@ -72,15 +78,21 @@ class Facts(ABC):
     def daily_sums(self, start: date, end: date) -> pl.DataFrame:
         market = (self.prices(start, end), self.profiles(start, end))
         grid = (*market, self.tariffs.rules.profile_areas, start, end)
-        return daily_sums(electricity_grid(*grid), gas_grid(*grid), start, end)
+        return daily_sums(index_grid(*grid), gas_grid(*grid), start, end)
 
     def quarterly_indices(self, quarters: list[date]) -> pl.DataFrame:
         """`INDICES` of the quarters that start on these days."""
+        return quarterly_indices(*self._of_quarters(quarters)) if quarters else INDICES.empty()
+
+    def monthly_indices(self, quarters: list[date]) -> pl.DataFrame:
+        """`MONTHLY_INDICES` of the quarters that start on these days."""
         if not quarters:
-            return INDICES.empty()
+            return MONTHLY_INDICES.empty()
+        return monthly_indices(*self._of_quarters(quarters))
+
+    def _of_quarters(self, quarters: list[date]) -> tuple[pl.DataFrame, pl.DataFrame]:
         sums = pl.concat(self.daily_sums(first, add_months(first, 3)) for first in quarters)
-        is_asked = pl.col("quarter").is_in(list(map(quarter_name, quarters)))
-        return quarterly_indices(sums, self.published_indices().filter(is_asked))
+        return sums, published_in(self.published_indices(), quarters)
 
     def interval_sums(self, terms: pl.DataFrame, month: date) -> IntervalSums:
         intervals = self.intervals(terms["ean"].unique(), month)

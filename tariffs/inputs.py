@@ -167,10 +167,10 @@ PROFILES = Table(
 
 PUBLISHED_INDICES = Table(
     "published_indices",
-    "One row per index, quarter and register, as the supplier published it.",
+    "One row per index, month or quarter, and register, as the supplier published it.",
     {
-        "index": (pl.String, "belpex_rlp, belpex_spp, belpex_s21 or ttf_mean"),
-        "quarter": (pl.String, "As 2025-Q4"),
+        "index": (pl.String, "As a card names it, such as belpex_rlp or ztp"),
+        "quarter": (pl.String, "The period: a quarter as 2025-Q4, or a month as 2026-03"),
         "register": (pl.String, "single, day, night, eco, medium or pic"),
         "eur_per_mwh": (MARKET_PRICE, "The published value"),
     },

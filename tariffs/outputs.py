@@ -91,7 +91,7 @@ LINES = Table(
         "area": (pl.String, "Operator or government whose rate it is"),
         "index": (pl.String, "The index that priced the line"),
         "index_eur_per_mwh": (EUR, "Its value; on a dynamic line, the customer's own mean price"),
-        "provisional": (pl.Boolean, "On an open quarter's index, or on a rate that is carried on"),
+        "provisional": (pl.Boolean, "On an open period's index, or on a rate that is carried on"),
         "estimated": (pl.Boolean, "Some of the kWh were not measured"),
         "position": (pl.Int32, "Place on the document, from 1"),
         "reverses": (pl.String, "The document whose line this one deducts"),
@@ -103,7 +103,7 @@ LINES = Table(
         "factor": (MARKET_PRICE, "The card's formula is factor x index + adder"),
         "adder_eur_per_mwh": (MARKET_PRICE, "That adder"),
         "index_register": (pl.String, "The register whose hours the index is taken over"),
-        "index_basis": (pl.String, "published, or our mean over the quarter or the line's days"),
+        "index_basis": (pl.String, "published or published_month; ours: quarter, month or days"),
         "vat_adjustment_eur": (EUR, "On a full reversal, cents that make its VAT what was billed"),
         "earlier_bill": (pl.String, "The document of an earlier system that this line deducts"),
     },
@@ -148,12 +148,22 @@ INDICES = Table(
     "indices",
     "One row per index, quarter and register.",
     {
-        "index": (pl.String, "belpex_rlp, belpex_spp, belpex_s21 or ttf_mean"),
+        "index": (pl.String, "As a card names it, such as belpex_rlp"),
         "quarter": (pl.String, "As 2025-Q4"),
         "register": (pl.String, "single, day, night, or an Impact band"),
         "eur_per_mwh": (EUR, "Our value"),
         "published_eur_per_mwh": (EUR, "The loaded published value, which replaces ours"),
-        "status": (pl.String, "final, or provisional while days of the quarter are missing"),
+        "status": (pl.String, "final, or provisional while some of its days are missing"),
         "billed_eur_per_mwh": (EUR, "The value that bills use: the published one, else ours"),
+    },
+)
+
+MONTHLY_INDICES = Table(
+    "monthly_indices",
+    "One row per index, month and register.",
+    {
+        "index": INDICES.columns["index"],
+        "month": (pl.String, "As 2026-03"),
+        **{name: column for name, column in INDICES.columns.items() if name != "quarter"},
     },
 )

@@ -47,6 +47,23 @@ def parse_quarter(name: str) -> date:
     return date(int(match[1]), int(match[2]) * 3 - 2, 1)
 
 
+def parse_period(name: str) -> tuple[date, date]:
+    """The first day of 2026-03 or 2026-Q1, and the day after its last."""
+    is_quarter = "Q" in name
+    start = parse_quarter(name) if is_quarter else date.fromisoformat(f"{name}-01")
+    return start, add_months(start, 3 if is_quarter else 1)
+
+
+def with_period_days(frame: pl.DataFrame, column: str = "quarter") -> pl.DataFrame:
+    """Add the `start` and `end` of the month or quarter that each row names."""
+    days = [parse_period(name) for name in frame[column]]
+    return frame.hstack(pl.DataFrame(days, {"start": pl.Date, "end": pl.Date}, orient="row"))
+
+
+def month_label(day: pl.Expr) -> pl.Expr:
+    return day.dt.strftime("%Y-%m")
+
+
 def quarter_label(day: pl.Expr) -> pl.Expr:
     return pl.format("{}-Q{}", day.dt.year(), day.dt.quarter())
 

@@ -7,7 +7,7 @@ from uuid import uuid4
 
 import polars as pl
 
-from tariffs.outputs import BILLS, HELD, LINES
+from tariffs.outputs import BILLS, HELD, LINES, MONTHLY_INDICES
 from tariffs.periods import add_months, parse_quarter
 from warehouse.demo import curves, meters
 from warehouse.demo.meters import ean_of
@@ -42,6 +42,17 @@ def contract(number, start, end="", **facts):
         **{"pricing": "variable", "billing": "monthly", "address": "Teststraat 1, 9000 Gent"},
         **facts,
     }
+
+
+def monthly_card(home, index, name="monthly"):
+    """A card at 1 x the month's index + 10 EUR/MWh."""
+    (home.root / "cards" / f"{name}.toml").write_text(
+        f'id = "{name}"\nproduct = "Test card"\nmonth = "2026-01"\ncommodity = "electricity"\n'
+        'customer_class = "household"\nsource = "synthetic"\nvat_included = "0"\n'
+        'fee_eur_per_year = "0"\nindex_period = "month"\n'
+        f'offtake = {{ index = "{index}", factor = "1", adder_eur_per_mwh = "10" }}\n'
+    )
+    return name
 
 
 def reading(number, start, end, kwh, register="single", direction="offtake"):
@@ -101,6 +112,7 @@ def refresh_derived(home):
     for quarter in tables.quarters():
         tables.sums(quarter).refresh()
         tables.indices(quarter).refresh()
+        tables.indices(quarter, MONTHLY_INDICES).refresh()
     store = current_facts(home).usage_store
     for month, buckets in (share for task in store.tasks() for share in task):
         store.refresh(month, buckets)

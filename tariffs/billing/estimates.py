@@ -9,11 +9,11 @@ from tariffs.billing.rating import ESTIMATED, as_lines, price
 from tariffs.billing.totals import totals
 from tariffs.charges.capacity import with_billed_peak
 from tariffs.charges.faults import fault, holds
-from tariffs.charges.index_lookup import IndexLookup
+from tariffs.charges.index_lookup import BY_MONTH, IndexLookup, final_indices, period_label
 from tariffs.charges.pieces import PIECE_VOLUMES, typical_years, with_piece
 from tariffs.facts import Facts
 from tariffs.inputs import DIRECTION, REGISTER
-from tariffs.market.indices import DAILY_SUMS, final_cents
+from tariffs.market.indices import DAILY_SUMS, IS_COMPUTED, SPELLING
 from tariffs.metering.readings import current_readings
 from tariffs.outputs import ON_CARRIED_RATE
 from tariffs.periods import (
@@ -24,7 +24,6 @@ from tariffs.periods import (
     first_of_quarter,
     months_between,
     plus_days,
-    quarter_label,
 )
 from tariffs.units import KILO, count, divide, scaled, thousandths, wide
 
@@ -155,10 +154,13 @@ def _volumes(expected: pl.DataFrame) -> pl.DataFrame:
 
 
 def _latest_index(pieces: pl.DataFrame, facts: Facts) -> IndexLookup:
-    """The last whole quarter before the year, else the card's own illustration."""
+    """The last whole quarter, or month on a monthly card, before the year.
+
+    Without one, the card's own illustration.
+    """
     first, last = pieces.select(pl.col("rate_day").min(), last=pl.col("rate_day").max()).row(0)
-    earlier = add_months(first_of_quarter(first), -_LOOK_BACK_MONTHS), first_of_quarter(last)
-    known = final_cents(facts.quarterly_indices(months_between(*earlier)[::3]))
+    earlier = add_months(first_of_quarter(first), -_LOOK_BACK_MONTHS), add_months(last, 0)
+    quarters = months_between(*earlier)[::3]
     printed = pl.DataFrame(
         [
             (card.id, shown.direction, scaled(shown.index_eur_per_mwh, 2))
@@ -171,15 +173,18 @@ def _latest_index(pieces: pl.DataFrame, facts: Facts) -> IndexLookup:
     ).unique(["card", "direction"], keep="first")
 
     def lookup(lines: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
-        key = ["index", "index_register", "rate_day"]
-        day, quarter = pl.col("rate_day"), pl.col("quarter")
-        oldest = quarter_label(day.dt.offset_by(f"-{_LOOK_BACK_MONTHS}mo"))
+        lines = lines.with_columns(spelling=SPELLING)
+        known = final_indices(facts, quarters, quarters if lines.filter(BY_MONTH).height else [])
+        key = ["spelling", "index_register", "rate_day", "index_period"]
+        day, period = pl.col("rate_day"), pl.col("index_label")
+        oldest = period_label(day.dt.offset_by(f"-{_LOOK_BACK_MONTHS}mo"))
         latest = (
             lines.select(key)
             .unique()
             .join(known, on=key[:2])
-            .filter(quarter < quarter_label(day), quarter >= oldest)
-            .sort("quarter")
+            .filter(period.str.contains("Q") != BY_MONTH)
+            .filter(period < period_label(day), period >= oldest)
+            .sort(period)
             .unique(key, keep="last")
         )
         lines = (
@@ -193,6 +198,11 @@ def _latest_index(pieces: pl.DataFrame, facts: Facts) -> IndexLookup:
         )
         is_known = pl.col("index_cents").is_not_null()
         reason = pl.format("There is no {} index to estimate the advance with.", "index")
-        return lines.filter(is_known), fault(lines.filter(~is_known), reason, "Load prices.")
+        remedy = (
+            pl.when(IS_COMPUTED)
+            .then(pl.lit("Load prices."))
+            .otherwise(pl.format("Load its published value for a period before {}.", day))
+        )
+        return lines.filter(is_known), fault(lines.filter(~is_known), reason, remedy)
 
     return lookup

@@ -15,6 +15,7 @@ from tariffs.billing.selection import Scope, entangled, plan, select
 from tariffs.billing.takeover import lacking_history, old_regularisations, settlement_due
 from tariffs.contracts import terms_of, with_terms
 from tariffs.facts import Facts, of_eans, overlaps
+from tariffs.market.indices import span_of
 from tariffs.metering.readings import current_readings
 from tariffs.outputs import HELD, ON_OPEN_INDEX
 from tariffs.periods import EARLIEST, END, OPEN_END, START, add_months, extent, plus_days
@@ -150,14 +151,16 @@ def _progress(
 ) -> pl.DataFrame:
     ahead = planned.filter(~pl.col("billed"), pl.col("due_on") > as_of)
     # A carried rate needs no date: its successor is a changed input, which brings its own look.
-    provisional = periods.join(due.lines.filter(ON_OPEN_INDEX), on="bill", how="semi")
-    quarter_over = plus_days(END, -1).dt.truncate("1q").dt.offset_by("1q")
+    open_lines = due.lines.filter(ON_OPEN_INDEX).select(
+        "bill", index_closes=span_of(pl.col("index_basis"))["end"]
+    )
+    provisional = periods.join(open_lines, on="bill")
     last_day = plus_days(END, -1)
     unsettled = pl.concat(
         [
             ahead.select("ean", since=last_day, next_due="due_on"),
             waiting.select("ean", since=last_day, next_due=EARLIEST),
-            provisional.select("ean", since=last_day, next_due=quarter_over),
+            provisional.select("ean", since=last_day, next_due="index_closes"),
         ]
     )
     looked_at = pl.col("billed") | (pl.col("due_on") <= as_of)

@@ -16,9 +16,16 @@ from tariffs.periods import (
     plus_days,
     slot_calendar,
 )
-from tariffs.units import INSTANT, WEIGHT, as_decimal, count, share_of
+from tariffs.units import INSTANT, WEIGHT, as_decimal, count, divide, share_of
 
 ELECTRICITY_PROFILES = ("rlp", "spp", "s21")
+# RLP curves that a card can choose in place of the home's: each is the mean of these areas.
+# The RLP of `belgium` is the mean of all operator columns in Synergrid's workbook.
+RLP_CURVES = {
+    "rlp_flanders": ("flanders",),
+    "rlp_operators": ("belgium",),
+    "rlp_regions": ("flanders", "wallonia", "brussels"),
+}
 
 
 def each_slot(frame: pl.DataFrame) -> pl.DataFrame:
@@ -77,6 +84,24 @@ def electricity_grid(
     for profile in ELECTRICITY_PROFILES:
         grid = _with_weight(grid, profiles, profile, areas)
     return grid
+
+
+def index_grid(
+    prices: pl.DataFrame, profiles: pl.DataFrame, areas: ProfileAreas, start: date, end: date
+) -> pl.DataFrame:
+    """The `electricity_grid`, with the weights that only indices use."""
+    grid = electricity_grid(prices, profiles, areas, start, end)
+    rlp = profiles.filter(profile="rlp")
+    for area in sorted(set().union(*RLP_CURVES.values())):
+        series = rlp.filter(area=area).select("start", count("weight").alias(area))
+        grid = grid.join(series, on="start", how="left", maintain_order="left")
+    return grid.with_columns(
+        flat_epex=pl.lit(1, pl.Int128),
+        **{
+            name: divide(pl.sum_horizontal(*own, ignore_nulls=False), len(own))
+            for name, own in RLP_CURVES.items()
+        },
+    )
 
 
 def gas_grid(

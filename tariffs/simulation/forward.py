@@ -1,5 +1,6 @@
 """A card's estimated annual price: its formula on the mean of a year of forward prices."""
 
+import re
 from collections.abc import Iterable
 from decimal import Decimal
 from typing import Any
@@ -9,7 +10,7 @@ import polars as pl
 from tariffs.catalogue.cards import Card
 from tariffs.checks.cards import recomputed
 from tariffs.errors import SettleError
-from tariffs.market.indices import INDEX_PROFILES, PROFILE
+from tariffs.market.indices import COMPUTED, FLAT_PROFILES, PROFILE, SPELLING
 from tariffs.periods import END, START, each_day
 from tariffs.schema import Table
 from tariffs.units import EUR, as_decimal, count, market_cents, wide
@@ -30,10 +31,6 @@ ANNUAL_PRICES = Table(
         "working": (pl.String, "The arithmetic"),
     },
 )
-# What stands in for an index that has no forward value of its own.
-_MARKETS = {"ttf_mean": "ttf"}
-# Synergrid's RLP took the place of S21, and gas is used by its own profile.
-_WEIGHTS = INDEX_PROFILES | {"belpex_s21": "rlp", "ttf_mean": "rlp_gas"}
 
 
 def annual_prices(cards: Iterable[Card], curve: pl.DataFrame, sums: pl.DataFrame) -> pl.DataFrame:
@@ -45,7 +42,10 @@ def annual_prices(cards: Iterable[Card], curve: pl.DataFrame, sums: pl.DataFrame
     for card in cards:
         for direction, formula in (("offtake", card.offtake), ("injection", card.injection)):
             single = formula and formula.of("single")
-            if not (single and single.index and (mean := _forward_mean(single.index, curve, sums))):
+            if not (single and single.index):
+                continue
+            profile = _profile(single.index, card.commodity, direction)
+            if not (mean := _forward_mean(single.index, profile, curve, sums)):
                 continue
             vat = card.vat_included if direction == "offtake" else Decimal(0)
             price, working = recomputed(single, mean["index_eur_per_mwh"], vat)
@@ -66,12 +66,37 @@ def annual_prices(cards: Iterable[Card], curve: pl.DataFrame, sums: pl.DataFrame
     )
 
 
-def _forward_mean(index: str, curve: pl.DataFrame, sums: pl.DataFrame) -> dict[str, Any] | None:
-    named = (index, index.replace("s21", "rlp"), _MARKETS.get(index, "epex_be"))
-    if not (series := next((name for name in named if name in curve["series"]), None)):
+def _profile(index: str, commodity: str, direction: str) -> str:
+    """What weighs the year's days: the index's profile, else the one that the energy follows."""
+    own = COMPUTED[index].profile if index in COMPUTED else None
+    # Synergrid's RLP took the place of S21.
+    if own and own not in (*FLAT_PROFILES, "s21"):
+        return own
+    return "rlp_gas" if commodity == "gas" else "spp" if direction == "injection" else "rlp"
+
+
+def _stand_ins(index: str) -> list[str]:
+    """For an index without forward values: its nearest kin, then its market. Published: none."""
+    if index not in COMPUTED:
+        return []
+    kin = re.sub(r"_(rlp|spp)_.*", r"_\1", index.replace("s21", "rlp"))
+    return [kin, COMPUTED[index].market]
+
+
+def _forward_mean(
+    index: str, profile: str, curve: pl.DataFrame, sums: pl.DataFrame
+) -> dict[str, Any] | None:
+    spelled = pl.DataFrame({"index": [index]}).select(SPELLING).item()
+    curve = curve.with_columns(index="series").with_columns(index=SPELLING)
+    given = (
+        curve.filter((pl.col("index") == name) | (pl.col("series") == name))
+        for name in (spelled, *_stand_ins(index))
+    )
+    if (own := next((rows for rows in given if rows.height), None)) is None:
         return None
+    series = own["series"][0]
     # The shortest product that covers a day prices it: a month before its quarter.
-    own = curve.filter(series=series).sort(END - START, maintain_order=True)
+    own = own.sort(END - START, maintain_order=True)
     days = each_day(own).unique("day", keep="first")
     first = days.select(pl.min("day")).item()
     year = pl.select(day=pl.date_range(first, pl.lit(first).dt.offset_by("1y"), closed="left"))
@@ -80,7 +105,7 @@ def _forward_mean(index: str, curve: pl.DataFrame, sums: pl.DataFrame) -> dict[s
         problem = f"The forward curve has no {series} price for {missing['day'].min()!s}."
         raise SettleError(problem, f"Give it a whole year from its first day, {first}.")
     days = days.with_columns(date=_calendar_day()).join(
-        _weights(index, sums), on="date", how="left"
+        _weights(profile, sums), on="date", how="left"
     )
     has_profile = days["weight"].null_count() == 0 and days["weight"].sum() > 0
     weight = wide("weight") if has_profile else pl.repeat(1, pl.len(), dtype=pl.Int128)
@@ -88,7 +113,7 @@ def _forward_mean(index: str, curve: pl.DataFrame, sums: pl.DataFrame) -> dict[s
     return {
         "start": first,
         "index": index,
-        "weighted_by": _WEIGHTS[index] if has_profile else "days",
+        "weighted_by": profile if has_profile else "days",
         "index_eur_per_mwh": days.select(as_decimal(cents, EUR)).item(),
     }
 
@@ -98,9 +123,9 @@ def _calendar_day() -> pl.Expr:
     return pl.col("day").dt.strftime("%m-%d").replace("02-29", "02-28")
 
 
-def _weights(index: str, sums: pl.DataFrame) -> pl.DataFrame:
+def _weights(profile: str, sums: pl.DataFrame) -> pl.DataFrame:
     return (
-        sums.filter(profile=pl.lit(_WEIGHTS[index], PROFILE), clock="single")
+        sums.filter(profile=pl.lit(profile, PROFILE), clock="single")
         .drop_nulls("weight")
         .sort("day")
         .select(date=_calendar_day(), weight=count("weight"))

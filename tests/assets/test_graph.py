@@ -26,7 +26,7 @@ OWNERS = {
     r"warehouse/records/(published_indices|earlier_bills)/": r"\1",
     r"warehouse/records/(payments|statements)/": "bank_statements",
     r"warehouse/(tariff_sets/|derived/cards_and_rates)": "cards_and_rates",
-    r"warehouse/derived/(daily_sums|\w+_bills)/": r"\1",
+    r"warehouse/derived/(daily_sums|monthly_indices|\w+_bills)/": r"\1",
     r"warehouse/derived/indices": "quarterly_indices",
     r"warehouse/derived/(usage|side_reads|measured_peaks)/": "daily_usage",
     r"warehouse/staging/": "charges_due",
@@ -40,8 +40,8 @@ OWNERS = {
 }
 # Lists of files, bookkeeping, and the user's own files.
 NO_TABLE = (
-    r"settle.toml|inbox/|warehouse/(format|inventory|records/parts|state/progress|ledger/batches"
-    r"|ledger/ledger.duckdb|records/busy|.*lock$)"
+    r"settle.toml|inbox/|cards/|warehouse/(format|inventory|records/parts|state/progress"
+    r"|ledger/batches|ledger/ledger.duckdb|records/busy|.*lock$)"
 )
 # What earlier runs issued. A graph cannot draw these, for they would be cycles.
 LOOKING_BACK = {"charges_due": {"bills", "bill_lines"}, "payments": {"reminders"}}
@@ -120,7 +120,11 @@ def watched(tmp_path_factory):
             "left.csv",
             [left | {"card": "variable-2024-05"}, contract(5, *SPRING, pricing="dynamic")],
         )
-        deliver(home, "reading.csv", [reading(2, *SPRING, "500")])
+        monthly = contract(
+            7, *SPRING, meter="classic", card=homes.monthly_card(home, "belpex_mean")
+        )
+        deliver(home, "monthly.csv", [monthly])
+        deliver(home, "reading.csv", [reading(number, *SPRING, "500") for number in (2, 7)])
         deliver(home, "slots.parquet", meters.quarter_hours(meters.ean_of(5), *SPRING, 3500))
         deliver(home, "prices.parquet", curves.prices(*SPRING))
         deliver(home, "profiles.parquet", curves.profiles(*SPRING))

@@ -11,7 +11,7 @@ from typing import Any
 import polars as pl
 
 from tariffs.inputs import DIRECTIONS, READS
-from tariffs.periods import END, START, instant_of
+from tariffs.periods import END, START, instant_of, with_period_days
 from tariffs.units import MARKET_DECIMALS, count, scaled
 from tariffs.wording import shortened
 from warehouse.intake.readers import ReaderOptions, limits, read_file, totals
@@ -184,9 +184,7 @@ class _Survey:
             self.facts[name] = f"{bills[name].sum():.2f}"
 
     def add_published_indices(self, indices: pl.DataFrame) -> None:
-        year, quarter = (pl.col("quarter").str.slice(*at).cast(int) for at in ((0, 4), (6, 1)))
-        first = pl.date(year, quarter * 3 - 2, 1)
-        self._add(indices, instant_of(first), instant_of(first.dt.offset_by("3mo")))
+        self._add(with_period_days(indices), instant_of(pl.col("start")), instant_of(pl.col("end")))
         self.facts["indices"] = indices["index"].unique().sort().to_list()
 
     def add_statements(self, statements: pl.DataFrame) -> None:

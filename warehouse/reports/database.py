@@ -80,7 +80,8 @@ def _views(home: Home) -> dict[str, tuple[pl.Schema, list[str]]]:
     for table in (USAGE, MEASURED_PEAKS, DAILY_SUMS, *map(bill_table, BILL_TABLES)):
         # After an upgrade, months that no run has summed again lack the newer columns.
         paths = derived.paths(home, table)
-        views[table.name] = table.schema, _over("from {}", paths, widened=table is USAGE)
+        widened = table in (USAGE, DAILY_SUMS)
+        views[table.name] = table.schema, _over("from {}", paths, widened=widened)
     for table in (PRICES, PROFILES):
         latest = "from {{}} qualify row_number() over (partition by {} order by file desc) = 1"
         queries = (loaded(latest.format(", ".join(c.key)), c.table) for c in curves_of(table))

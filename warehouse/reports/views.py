@@ -16,14 +16,16 @@ from tariffs.inputs import (
     PUBLISHED_INDICES,
     READS,
 )
-from tariffs.market.indices import DAILY_SUMS
+from tariffs.market.indices import DAILY_SUMS, in_use
 from tariffs.metering.intervals import INTERVALS, ROW_KEY, SLOT_COLUMNS
 from tariffs.metering.readings import LONG_READINGS, READINGS
 from tariffs.metering.usage import MEASURED_PEAKS, USAGE
-from tariffs.outputs import HELD, INDICES
+from tariffs.outputs import HELD, INDICES, MONTHLY_INDICES
 from tariffs.periods import END, SLOT, START, instant_of
 from tariffs.schema import Table
+from warehouse.home.atomic import scan_whole
 from warehouse.home.folder import Home
+from warehouse.intake.tariff_files import stored_tariffs
 from warehouse.settlement.approval import APPROVALS
 from warehouse.store import decisions, derived, records, state
 from warehouse.store.cancelled import CANCELLED_BILLS
@@ -34,7 +36,28 @@ from warehouse.store.records.catalog import FILES, Records
 
 
 def _indices(home: Home) -> pl.LazyFrame:
-    return pl.defer(lambda: market_of(home).all_indices(), schema=INDICES.schema)
+    def rows() -> pl.DataFrame:
+        return in_use(market_of(home).all_indices(), stored_tariffs(home).cards.values())
+
+    return pl.defer(rows, schema=INDICES.schema)
+
+
+def _monthly_indices(home: Home) -> pl.LazyFrame:
+    table = MONTHLY_INDICES
+    return pl.defer(lambda: market_of(home).all_indices(table=table), schema=table.schema)
+
+
+def _daily_sums(home: Home) -> pl.LazyFrame:
+    """As the last run left them. An earlier release knew fewer profiles and columns."""
+
+    def rows() -> pl.DataFrame:
+        stored = (
+            scan_whole(path).with_columns(pl.col("profile").cast(pl.String)).collect()
+            for path in derived.paths(home, DAILY_SUMS)
+        )
+        return pl.concat([DAILY_SUMS.empty(), *map(DAILY_SUMS.pad, stored)])
+
+    return pl.defer(rows, schema=DAILY_SUMS.schema)
 
 
 def _decided(home: Home, table: Table) -> pl.LazyFrame:
@@ -75,11 +98,13 @@ VIEWS: dict[str, Callable[[Home], pl.LazyFrame]] = {
     RELEASES.name: lambda home: state.read(home, RELEASES).lazy(),
     **{table.name: partial(_decided, table=table) for table in (APPROVALS, CANCELLED_BILLS)},
     INDICES.name: _indices,
+    MONTHLY_INDICES.name: _monthly_indices,
     FILES.name: lambda home: Records.of(home).files(),
     READS.name: _reads,
     **{
         table.name: partial(records.scan, table=table)
         for table in (CONTRACTS, EARLIER_BILLS, PEAKS, PRICES, PROFILES, PUBLISHED_INDICES)
     },
-    **{t.name: partial(derived.scan, table=t) for t in (USAGE, MEASURED_PEAKS, DAILY_SUMS)},
+    **{t.name: partial(derived.scan, table=t) for t in (USAGE, MEASURED_PEAKS)},
+    DAILY_SUMS.name: _daily_sums,
 }

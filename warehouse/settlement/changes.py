@@ -61,7 +61,7 @@ def needing_a_look(
 
 def _market_change(records: Records, after: int) -> date:
     """The first day whose charges may have moved for anyone."""
-    # A value that only fills a gap leaves earlier days alone: their true-up waits for the quarter.
+    # A value that only fills a gap leaves earlier days alone: they wait for their index to close.
     first = pl.when("replaces").then(_SINCE).otherwise(START)
     days = [reach.of_curve(records, after, curve).select(since=first) for curve in CURVES]
     days.append(reach.of_published_indices(records, after).select("since"))

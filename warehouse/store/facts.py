@@ -13,6 +13,7 @@ from tariffs.market.grid import electricity_grid
 from tariffs.metering.intervals import INTERVALS
 from tariffs.metering.readings import LONG_READINGS, READINGS
 from tariffs.metering.usage import MEASURED_PEAKS, SIDE_READS, USAGE
+from tariffs.outputs import MONTHLY_INDICES
 from tariffs.periods import add_months
 from tariffs.schema import Table
 from warehouse.home.buckets import buckets_of
@@ -42,6 +43,9 @@ class RecordedFacts(Facts):
 
     def quarterly_indices(self, quarters: list[date]) -> pl.DataFrame:
         return self.market.all_indices(quarters)
+
+    def monthly_indices(self, quarters: list[date]) -> pl.DataFrame:
+        return self.market.all_indices(quarters, MONTHLY_INDICES)
 
     def grid(self, month: date) -> pl.DataFrame:
         """The latest is kept, because a month is summed in many parts."""

@@ -5,6 +5,7 @@ import polars as pl
 from tariffs.billing.doubts import doubt, no_doubts
 from tariffs.catalogue.limits import Limits
 from tariffs.facts import Facts
+from tariffs.market.indices import span_of
 from tariffs.market.outliers import market_days, outlying
 from tariffs.periods import END, START, extent
 
@@ -13,15 +14,14 @@ ACCEPT_PRICES = "Load the right prices or, if they are right, run `settle accept
 
 def outlying_prices(lines: pl.DataFrame, facts: Facts, limits: Limits) -> pl.DataFrame:
     """A published index takes in none of our prices."""
-    basis, quarter = pl.col("index_basis"), START.dt.truncate("1q")
-    is_quarter = basis.eq_missing("quarter")
-    priced = lines.filter(pl.col("index").is_not_null(), basis.ne_missing("published")).select(
+    basis = pl.col("index_basis")
+    is_published = basis.str.starts_with("published").fill_null(False)
+    priced = lines.filter(pl.col("index").is_not_null(), ~is_published).select(
         "bill",
         series=pl.when(pl.col("index").str.starts_with("ttf"))
         .then(pl.lit("ttf"))
         .otherwise(pl.lit("epex_be")),
-        start=pl.when(is_quarter).then(quarter).otherwise(START),
-        end=pl.when(is_quarter).then(quarter.dt.offset_by("1q")).otherwise(END),
+        **span_of(basis),
     )
     if priced.is_empty():
         return no_doubts()

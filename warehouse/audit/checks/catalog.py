@@ -35,6 +35,7 @@ CATALOG = (
     *(_of(curve.table.name, prices.covers_supply, curve=curve) for curve in CURVES),
     *(_of(curve.table.name, prices.no_outliers, curve=curve) for curve in (EPEX, TTF)),
     _of("quarterly_indices", prices.match_published),
+    _of("monthly_indices", prices.match_published_months),
     _of("meter_reads", energy.no_gaps),
     _of("meter_reads", energy.no_overlaps),
     _of("meter_reads", energy.none_unclaimed),

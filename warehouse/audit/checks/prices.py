@@ -8,8 +8,9 @@ from tariffs.checks.prices import needs, uncovered
 from tariffs.inputs import PUBLISHED_INDICES, REGISTER
 from tariffs.market.indices import weighted_means
 from tariffs.market.outliers import MARKET_DAYS, market_days, outlying
-from tariffs.outputs import INDICES
-from tariffs.periods import END, extent, parse_quarter
+from tariffs.outputs import INDICES, MONTHLY_INDICES
+from tariffs.periods import END, extent, with_period_days
+from tariffs.schema import Table
 from warehouse.audit.checks.finding import Finding, Subject
 from warehouse.store import state
 from warehouse.store.derived import read_stamped, stamp_of, write
@@ -38,17 +39,20 @@ def covers_supply(subject: Subject, curve: Curve) -> Finding:
     areas = subject.tariffs.rules.profile_areas.model_dump()
     series = pl.col("series")
     in_use = pl.col("area").eq_missing(series.replace_strict(areas, default=None))
+    days = _days(subject, curve)
+    by_area = days.drop_nulls("area").with_columns(series=pl.format("{}/{}", series, "area"))
     missing = uncovered(
         needs(contracts.current(subject.records), subject.tariffs).filter(
-            series.is_in(curve.series)
+            series.str.replace("/.*", "").is_in(curve.series)
         ),
-        _days(subject, curve).filter(in_use),
+        pl.concat([days.filter(in_use), by_area]),
         curves.published_indices(subject.records).collect(),
         subject.as_of,
     )
 
     def named(name: str) -> str:
-        return f"{name} profile of area {areas[name]}" if name in areas else f"{name} price"
+        name, _, area = name.partition("/")
+        return f"{name} profile of area {area or areas[name]}" if name in areas else f"{name} price"
 
     return Finding.of(
         missing.filter(END > subject.limits.accepted_before).sort("start", descending=True),
@@ -73,31 +77,38 @@ def no_outliers(subject: Subject, curve: Curve) -> Finding:
 
 def match_published(subject: Subject) -> Finding:
     """Our index is close to the published one, for each quarter whose prices are all known."""
+    return _match_published(subject, INDICES, "quarter")
+
+
+def match_published_months(subject: Subject) -> Finding:
+    """Our index is close to the published one, for each month whose prices are all known."""
+    return _match_published(subject, MONTHLY_INDICES, "month")
+
+
+def _match_published(subject: Subject, table: Table, period: str) -> Finding:
     tables = Market(subject.records, subject.tariffs.rules.profile_areas)
     limits, difference = subject.limits, pl.col("difference_eur_per_mwh")
     has_published = subject.records.version(PUBLISHED_INDICES)
-    compared = (tables.all_indices() if has_published else INDICES.empty()).select(
+    compared = (tables.all_indices(table=table) if has_published else table.empty()).select(
         pl.exclude("status"),
         difference_eur_per_mwh=pl.col("eur_per_mwh") - pl.col("published_eur_per_mwh"),
     )
     apart = compared.filter(difference.abs() > limits.index_difference_eur_per_mwh)
     if apart.height:
-        start = pl.Series([parse_quarter(name) for name in apart["quarter"]])
-        spans = apart.with_columns(pl.col("register").cast(REGISTER), start=start)
-        spans = spans.with_columns(end=pl.col("start").dt.offset_by("1q"))
+        spans = with_period_days(apart, period).with_columns(pl.col("register").cast(REGISTER))
         means = weighted_means(spans, tables.daily_sums(*extent(spans)))
         apart = (
             spans.join(means, on=["index", "register", "start", "end"])
             .filter(pl.col("first_missing").is_null(), END > limits.accepted_before)
-            .sort("quarter", difference.abs(), descending=True)
+            .sort(period, difference.abs(), descending=True)
             .select(compared.columns)
         )
     return Finding.of(
         apart,
         lambda row: (
-            f"Our {row['index']} ({row['register']}) of {row['quarter']} is {row['eur_per_mwh']} "
+            f"Our {row['index']} ({row['register']}) of {row[period]} is {row['eur_per_mwh']} "
             f"EUR/MWh, but bills use the published {row['published_eur_per_mwh']}."
         ),
-        "Check that value, and the quarter's prices and profile.",
+        f"Check that value, and the {period}'s prices and profile.",
         {"compared": compared.drop_nulls("difference_eur_per_mwh").height},
     )

@@ -113,5 +113,11 @@ def _contract(document: Document, say: Language) -> dict[str, Any]:
 
 def _glossary(document: Document, say: Language) -> list[str]:
     printed = [*document.charges, *document.changes]
-    terms = dict.fromkeys(f"glossary.{labels.index_of(ln) or ln.component}" for ln in printed)
-    return [*(say(term) for term in terms if say.knows(term)), say("detail.rounded")]
+    terms = []
+    for line in printed:
+        index = labels.index_of(line)
+        if index and not say.knows(f"index.{index}"):
+            terms.append(say("glossary.published", index=labels.index_name(index, say)))
+        elif say.knows(term := f"glossary.{index or line.component}"):
+            terms.append(say(term))
+    return [*dict.fromkeys(terms), say("detail.rounded")]

@@ -30,5 +30,5 @@ def _formula(line: Line, say: Language) -> str | None:
     if factor is None or margin is None:
         return None
     times, plus = say.number(factor, 0, at_most=8), say.number(abs(margin), at_most=6)
-    index = say(f"index.{labels.index_of(line)}")
+    index = labels.index_name(labels.index_of(line) or "", say)
     return f"{times} × {index} {MINUS if margin < 0 else '+'} {plus}"

@@ -28,6 +28,12 @@ def name(line: Line, say: Language) -> str:
     return ", ".join(parts)
 
 
+def index_name(index: str, say: Language) -> str:
+    """An index that only the supplier publishes goes by the card's name for it."""
+    key = f"index.{index}"
+    return say(key) if say.knows(key) else index.replace("_", " ").upper()
+
+
 def index_of(line: Line) -> str | None:
     if line.index_eur_per_mwh is None:
         return None
@@ -37,7 +43,9 @@ def index_of(line: Line) -> str | None:
 def remarks(line: Line, say: Language) -> list[str]:
     found = []
     if (index := index_of(line)) and line.index_eur_per_mwh is not None:
-        found.append(f"{say(f'index.{index}')} {say.number(line.index_eur_per_mwh)}{NO_BREAK}€/MWh")
+        found.append(
+            f"{index_name(index, say)} {say.number(line.index_eur_per_mwh)}{NO_BREAK}€/MWh"
+        )
     if line.provisional:
         found.append(say("detail.provisional"))
     if line.estimated:

@@ -56,16 +56,23 @@ def _peaks(report: Report) -> Section:
     return Section("Peaks", items, note)
 
 
+def _how(index: Report) -> str:
+    if index["basis"] == "published":
+        return "As published by the supplier"
+    is_gas = index["market"] == "ttf"
+    prices = counted(index["prices"], "gas day") if is_gas else f"{index['prices']:,} quarter-hours"
+    if index["basis"] == "mean of daily means":
+        return f"Sum of each day's mean Epex price / number of days, over {prices}"
+    if index["profile"] is None:
+        return f"Sum of the prices / {prices}"
+    price = "TTF" if is_gas else "hourly Epex" if index["hourly"] else "Epex"
+    return (
+        f"Sum of weight × {price} price / sum of weights, over {prices} "
+        f"of the {index['profile'].upper()} profile ({index['area']})"
+    )
+
+
 def _index(row: Report) -> Item:
-    if row["basis"] == "published":
-        how = "As published by the supplier"
-    elif row["profile"] is None:
-        how = f"Sum of the prices / {counted(row['prices'], 'gas day')}"
-    else:
-        how = (
-            f"Sum of weight × Epex price / sum of weights, over {row['prices']:,} quarter-hours "
-            f"of the {row['profile'].upper()} profile ({row['area']})"
-        )
     so_far = (
         [f"Provisional: known through {day_name(row['last_day'])}"] if row["provisional"] else []
     )
@@ -74,7 +81,7 @@ def _index(row: Report) -> Item:
         days(row["start"], row["end"]),
         f"{row['eur_per_mwh']} EUR/MWh",
         row.get("working", ""),
-        (how, *so_far),
+        (_how(row), *so_far),
     )
 
 

@@ -13,8 +13,15 @@ from tariffs.charges.capacity import PEAK_MONTHS, month_peaks
 from tariffs.contracts import PARTY, terms_of, with_terms
 from tariffs.facts import of_eans, overlaps
 from tariffs.inputs import REGISTER
-from tariffs.market.indices import INDEX_PROFILES, weighted_means
-from tariffs.market.time_bands import CLOCK, INDEX_CLOCK, clock_of
+from tariffs.market.grid import RLP_CURVES
+from tariffs.market.indices import (
+    COMPUTED,
+    FLAT_PROFILES,
+    SPELLING,
+    index_days,
+    span_of,
+    weighted_means,
+)
 from tariffs.metering.allocation import spreading_profile
 from tariffs.metering.intervals import INTERVALS
 from tariffs.metering.readings import current_readings
@@ -24,13 +31,13 @@ from tariffs.periods import (
     START,
     add_months,
     each_day,
-    first_of_quarter,
+    extent,
     local,
     months_between,
     plus_days,
-    quarter_name,
+    with_period_days,
 )
-from tariffs.units import EUR, KWH, MARKET_DECIMALS, WEIGHT_DECIMALS, as_decimal, count
+from tariffs.units import EUR, KWH, MARKET_DECIMALS, WEIGHT_DECIMALS, as_decimal
 from warehouse.home.buckets import buckets_of
 from warehouse.store.facts import RecordedFacts
 from warehouse.store.records import contracts, curves
@@ -130,37 +137,50 @@ class Trace:
         register, basis = line["index_register"], line["index_basis"]
         if basis is None:
             return None
-        if basis != "days":
-            start = first_of_quarter(start)
-            end = add_months(start, 3)
-        row: Row = {"index": name, "register": register, "start": start, "end": end}
-        row |= {"eur_per_mwh": line["index_eur_per_mwh"], "provisional": line["provisional"]}
-        if basis == "published":
-            return row | {"basis": "published"}
-        return row | self._mean(INDEX_PROFILES[name], register, start, end)
-
-    def _mean(self, profile: str, register: str, start: date, end: date) -> Row:
-        clock = clock_of(pl.col("register"), pl.lit(INDEX_CLOCK, CLOCK))
-        weight, weighted, slots, last = (
-            self.facts.daily_sums(start, end)
-            .filter(profile=profile, register=register, clock=clock)
-            .drop_nulls("weighted_price")
-            .select(
-                count("weight").sum(), count("weighted_price").sum(), pl.sum("slots"), pl.max("day")
-            )
-            .row(0)
+        days = pl.select(
+            index=pl.lit(name), register=pl.lit(register, REGISTER), start=start, end=end
         )
-        is_flat = profile == "flat"
+        wanted = days.with_columns(**span_of(pl.lit(basis)))
+        row: Row = wanted.row(0, named=True)
+        row |= {"eur_per_mwh": line["index_eur_per_mwh"], "provisional": line["provisional"]}
+        if basis.startswith("published"):
+            return row | {"basis": "published"}
+        return row | self._mean(name, wanted)
+
+    def _mean(self, name: str, wanted: pl.DataFrame) -> Row:
+        index, sums = COMPUTED[name], self.facts.daily_sums(*extent(wanted))
+        days = index_days(wanted, sums).drop_nulls("weighted_price")
+        is_flat = index.profile in FLAT_PROFILES
         decimals = 0 if is_flat else WEIGHT_DECIMALS
-        top, bottom = _exact(weighted, decimals + MARKET_DECIMALS), _exact(weight, decimals)
+        priced = days.filter(pl.col("slots") > 0)
+        if index.by_day:
+            # Days of the same length share a division.
+            lengths = priced.group_by("slots").agg(pl.sum("weighted_price")).sort("slots")
+            means = (f"{_exact(total, MARKET_DECIMALS)} / {n}" for n, total in lengths.rows())
+            top, bottom = f"({' + '.join(means) or 0})", str(priced.height)
+        else:
+            weight, weighted = days.select(pl.sum("weight", "weighted_price")).row(0)
+            top, bottom = _exact(weighted, decimals + MARKET_DECIMALS), _exact(weight, decimals)
+        profile = "rlp" if index.profile in RLP_CURVES else index.profile
         return {
-            "basis": "mean" if is_flat else "weighted mean",
+            "basis": "mean of daily means"
+            if index.by_day
+            else "mean"
+            if is_flat
+            else "weighted mean",
+            "market": index.market,
+            "hourly": index.hourly,
             "profile": None if is_flat else profile,
-            "area": None if is_flat else getattr(self.facts.tariffs.rules.profile_areas, profile),
-            "prices": weight if is_flat else slots,
-            "last_day": last,
+            "area": None if is_flat else ", ".join(self._areas(index.profile)),
+            "prices": priced.height if index.market == "ttf" else days["slots"].sum(),
+            "last_day": days["day"].max(),
             "working": f"{top} / {bottom}",
         }
+
+    def _areas(self, profile: str) -> tuple[str, ...]:
+        return RLP_CURVES.get(profile) or (
+            getattr(self.facts.tariffs.rules.profile_areas, profile),
+        )
 
     def files(self, indices: list[Row], *, is_dynamic: bool, has_peaks: bool) -> list[Row]:
         """The loaded files that hold the period's inputs, with the days that each serves."""
@@ -205,13 +225,17 @@ class Trace:
     def _index_files(self, index: Row) -> pl.DataFrame:
         start, end = index["start"], index["end"]
         if index["basis"] == "published":
-            rows = self.facts.published_indices().filter(
-                index=index["index"], register=index["register"], quarter=quarter_name(start)
+            own = pl.DataFrame({"index": [index["index"]]}).select(SPELLING).item()
+            rows = with_period_days(self.facts.published_indices()).filter(
+                SPELLING == own, register=index["register"], start=start, end=end
             )
             return _uses(rows, "published index", pl.lit(start), pl.lit(end))
-        if (profile := index["profile"]) is None:
-            return self._curve_files(curves.TTF, "ttf", start, end)
-        prices = self._curve_files(curves.EPEX, "epex_be", start, end)
+        market, profile, *_ = COMPUTED[index["index"]]
+        prices = self._curve_files(
+            curves.TTF if market == "ttf" else curves.EPEX, market, start, end
+        )
+        if profile in FLAT_PROFILES:
+            return prices
         return pl.concat([prices, self._profile_files(profile, start, end)])
 
     def _profile_files(self, profile: str, start: date, end: date) -> pl.DataFrame:
@@ -221,13 +245,13 @@ class Trace:
     def _curve_files(
         self, curve: curves.Curve, series: str, start: date, end: date
     ) -> pl.DataFrame:
-        day = local(START).dt.date()
+        day, name = local(START).dt.date(), "rlp" if series in RLP_CURVES else series
         rows = self.facts.market.curve(curve, start, end).filter(
-            pl.col(curve.key[0]) == series, day.is_between(start, end, closed="left")
+            pl.col(curve.key[0]) == name, day.is_between(start, end, closed="left")
         )
         if "area" in rows.columns:
-            rows = rows.filter(area=getattr(self.facts.tariffs.rules.profile_areas, series))
-        use = f"{series.upper()} profile" if "area" in rows.columns else "prices"
+            rows = rows.filter(pl.col("area").is_in(self._areas(series)))
+        use = f"{name.upper()} profile" if "area" in rows.columns else "prices"
         return _uses(rows, use, day, plus_days(day, 1))
 
     def _described(self, uses: pl.DataFrame) -> list[Row]:

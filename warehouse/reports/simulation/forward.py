@@ -8,7 +8,7 @@ import polars as pl
 
 from tariffs.errors import SettleError
 from tariffs.inputs import PRICES, PUBLISHED_INDICES
-from tariffs.periods import END, START, local, parse_quarter
+from tariffs.periods import END, START, local, with_period_days
 from tariffs.simulation.forward import annual_prices
 from tariffs.simulation.options import Choices
 from warehouse.home.folder import Home
@@ -34,7 +34,7 @@ def estimate_annual_prices(
         [known[card] for card in cards or known], curve, facts.daily_sums(*years)
     )
     if prices.is_empty() or set(cards) - set(prices["card"]):
-        remedy = "Give epex_be prices for electricity, and ttf for gas."
+        remedy = "Give epex_be prices for electricity, ttf for gas, or the index by name."
         raise SettleError("it has no prices for these cards.", remedy, place=path.name)
     return prices
 
@@ -48,10 +48,7 @@ def _curve(path: Path, home: Home | None) -> pl.DataFrame:
         remedy = "Give one price for each month, quarter or year."
         raise SettleError("it has prices for parts of a day.", remedy, place=path.name)
     indices = read.rows(PUBLISHED_INDICES).filter(register="single")
-    starts = pl.Series([parse_quarter(name) for name in indices["quarter"]], dtype=pl.Date)
-    indices = indices.with_columns(start=starts).select(
-        "eur_per_mwh", "start", end=START.dt.offset_by("3mo"), series="index"
-    )
+    indices = with_period_days(indices).select("eur_per_mwh", "start", "end", series="index")
     if (curve := pl.concat([prices, indices])).is_empty():
         problem = f"it holds {read.parsed.kind}, not forward prices."
         raise SettleError(

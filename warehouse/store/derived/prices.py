@@ -7,14 +7,20 @@ import polars as pl
 
 from tariffs.catalogue.rules import ProfileAreas, Rules
 from tariffs.inputs import PRICES, PROFILES, PUBLISHED_INDICES
-from tariffs.market.grid import electricity_grid, gas_grid
-from tariffs.market.indices import DAILY_SUMS, daily_sums, quarterly_indices
-from tariffs.outputs import INDICES
+from tariffs.market.grid import gas_grid, index_grid
+from tariffs.market.indices import (
+    DAILY_SUMS,
+    daily_sums,
+    monthly_indices,
+    published_in,
+    quarterly_indices,
+)
+from tariffs.outputs import INDICES, MONTHLY_INDICES
 from tariffs.periods import (
     add_months,
     first_of_quarter,
     months_between,
-    parse_quarter,
+    parse_period,
     quarter_name,
 )
 from tariffs.schema import Table
@@ -62,7 +68,8 @@ class Market:
 
     def indexed_quarters(self) -> list[date]:
         published = self._records.scan(PUBLISHED_INDICES).select("quarter").unique().collect()
-        return sorted({*self.quarters(), *map(parse_quarter, published["quarter"])})
+        starts = (parse_period(name)[0] for name in published["quarter"])
+        return sorted({*self.quarters(), *map(first_of_quarter, starts)})
 
     def sums(self, quarter: date) -> Derived:
         days = (quarter, add_months(quarter, 3))
@@ -87,19 +94,23 @@ class Market:
         days = pl.concat([DAILY_SUMS.empty(), *(self._sums[each] for each in quarters)])
         return days.filter(pl.col("day").is_between(start, end, closed="left"))
 
-    def indices(self, quarter: date) -> Derived:
+    def indices(self, quarter: date, table: Table = INDICES) -> Derived:
+        """`INDICES` or `MONTHLY_INDICES`, which are both stored by quarter."""
         sums, name = self.sums(quarter), quarter_name(quarter)
+        compute = monthly_indices if table is MONTHLY_INDICES else quarterly_indices
 
         def build() -> pl.DataFrame:
-            published = curves.published_indices(self._records).filter(quarter=name).collect()
-            return quarterly_indices(sums.read(), published)
+            published = curves.published_indices(self._records).collect()
+            return compute(sums.read(), published_in(published, [quarter]))
 
         stamp = f"{sums.stamp} {self._records.version(PUBLISHED_INDICES)}"
-        return Derived(self._folder / INDICES.name / f"{name}.parquet", stamp, build)
+        return Derived(self._folder / table.name / f"{name}.parquet", stamp, build)
 
-    def all_indices(self, quarters: list[date] | None = None) -> pl.DataFrame:
+    def all_indices(
+        self, quarters: list[date] | None = None, table: Table = INDICES
+    ) -> pl.DataFrame:
         wanted = self.indexed_quarters() if quarters is None else quarters
-        return pl.concat([INDICES.empty(), *(self.indices(each).read() for each in wanted)])
+        return pl.concat([table.empty(), *(self.indices(each, table).read() for each in wanted)])
 
 
 def _sums(
@@ -107,7 +118,7 @@ def _sums(
 ) -> pl.DataFrame:
     days = (quarter, add_months(quarter, 3))
     grid = (prices, profiles, areas, *days)
-    return daily_sums(electricity_grid(*grid), gas_grid(*grid), *days)
+    return daily_sums(index_grid(*grid), gas_grid(*grid), *days)
 
 
 @lru_cache(maxsize=64)

@@ -8,6 +8,7 @@ import polars as pl
 
 from tariffs.inputs import PRICES, PROFILES, PUBLISHED_INDICES
 from tariffs.market.grid import gridded_prices, gridded_profiles
+from tariffs.market.indices import SPELLING
 from tariffs.periods import START, local
 from tariffs.schema import Table
 from warehouse.store.records.catalog import Records
@@ -66,6 +67,9 @@ def published_indices(records: Records) -> pl.LazyFrame:
 
 
 def _latest(rows: pl.LazyFrame, key: list[str]) -> pl.LazyFrame:
+    if key == _INDEX_KEY:
+        # A later file may spell an index otherwise.
+        return rows.sort("file").filter(pl.struct(SPELLING, *key[1:]).is_last_distinct()).sort(key)
     return rows.sort("file").unique(key, keep="last").sort(key)
 
 

@@ -26,8 +26,8 @@ from tariffs.periods import (
     add_months,
     gas_day_of,
     local,
-    parse_quarter,
     plus_days,
+    with_period_days,
 )
 from tariffs.schema import Table
 from warehouse.home.buckets import bucket_of
@@ -174,18 +174,17 @@ def of_curve(records: Records, after: int, curve: Curve) -> pl.DataFrame:
     if "eur_per_mwh" not in curve.table.columns:
         # A weight moves every reading that spans it, however long.
         return given.with_columns(since=EARLIEST, until=OPEN_END)
-    # A price moves the index of its quarter.
+    # A price moves the index of its quarter, which takes in that of its month.
     last_quarter = plus_days(END, -1).dt.truncate("1q")
     return given.with_columns(since=START.dt.truncate("1q"), until=last_quarter.dt.offset_by("1q"))
 
 
 def of_published_indices(records: Records, after: int) -> pl.DataFrame:
-    """A row per `file` and quarter."""
+    """A row per `file` and month or quarter."""
     given = (
         records.changes(PUBLISHED_INDICES, after=after).select("file", "quarter").unique().collect()
     )
-    since = pl.Series([parse_quarter(name) for name in given["quarter"]], dtype=pl.Date)
-    return given.select("file", since=since).with_columns(until=_SINCE.dt.offset_by("1q"))
+    return with_period_days(given).select("file", since=START, until=END)
 
 
 def of_rates_and_rules(old: TariffSet, new: TariffSet) -> date:

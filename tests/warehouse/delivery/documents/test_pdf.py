@@ -14,6 +14,7 @@ from tariffs.outputs import COMPONENTS
 from tests.warehouse.delivery.documents import reading, samples
 from tests.warehouse.delivery.documents.samples import DUTCH, FRENCH, SUPPLIER, file, line, month
 from warehouse.delivery.documents import causes, formulas, stored
+from warehouse.delivery.documents.bill import _glossary
 from warehouse.delivery.documents.chart import chart
 from warehouse.delivery.documents.language import Language
 from warehouse.delivery.documents.outbox import render_pending
@@ -140,6 +141,15 @@ def test_a_line_of_the_first_format_gives_its_formula_in_its_working(home, worki
     samples.issue(home, [samples.document("B1", "monthly", period, lines, 0, 0)])
     found = formulas.in_words(stored.load(home, 1, ["B1"])[0].lines, Language("nl"))
     assert found == [f"Injectie in €/MWh = {each}." for each in said]
+
+
+def test_an_index_without_words_of_its_own_is_printed_by_name(home):
+    period, index = (month(1), month(2)), {"index": "ztp_101", "index_eur_per_mwh": Decimal(30)}
+    lines = [line("energy", period, "10", "0.035", working="10 * (1 * 30 + 5) / 1000", **index)]
+    samples.issue(home, [samples.document("B1", "monthly", period, lines, 0, 0)])
+    document, say = stored.load(home, 1, ["B1"])[0], Language("nl")
+    assert "1 × ZTP 101 + 5,00" in formulas.in_words(document.lines, say)[0]
+    assert _glossary(document, say)[0].startswith("ZTP 101: de index van uw tariefkaart")
 
 
 def test_a_correction_names_what_changed_since_the_last_document(home):

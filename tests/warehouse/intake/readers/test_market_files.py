@@ -4,6 +4,7 @@ from decimal import Decimal
 
 import pytest
 
+from tariffs.errors import SettleError
 from tests.warehouse.intake.readers.samples import TEXT_FILES, entsoe, entsoe_series
 
 HOURS = ("2025-01-14T23:00", "2025-01-15T03:00")
@@ -142,7 +143,8 @@ def test_synergrids_cet_has_no_summer_time_and_sibelgas_is_flemish(load):
     content = "Group,,,\nCET,SIBELGAS,ORES Namur,SIBELGA-IE\n" + "".join(
         f"2025-07-15 12:{minute},0.1,0.2,0.3\n" for minute in ("00", "15")
     )
-    assert load(content).rows("start", "profile", "area", "weight", table="profiles")[:3] == [
+    assert load(content).rows("start", "profile", "area", "weight", table="profiles")[:4] == [
+        ("07-15 11:00", "rlp", "belgium", Decimal("0.2")),
         ("07-15 11:00", "rlp", "brussels", Decimal("0.3")),
         ("07-15 11:00", "rlp", "flanders", Decimal("0.1")),
         ("07-15 11:00", "rlp", "wallonia", Decimal("0.2")),
@@ -159,6 +161,34 @@ def test_synergrids_gas_profile_is_hourly(load):
     content = "CET,GOS_TOT_U\n2026-01-15 06:00,0.0003\n2026-01-15 07:00,0.0004\n"
     first = load(content).rows("start", "end", "profile", table="profiles")[0]
     assert first == ("01-15 05:00", "01-15 06:00", "rlp_gas")
+
+
+def test_published_indices_take_a_month_and_any_name(load):
+    content = (
+        "Index,Period,register,eur_per_mwh\nZTP,2026-03,,31\nÉndex 1-0-1,4/2026,,90\n"
+        "BelpexRLP,2026-05-01,day,80\nbelpex_rpl,2026-Q1,,70\n"
+    )
+    loaded = load(content)
+    assert [row[:2] for row in loaded["published_indices"].rows()] == [
+        ("ztp", "2026-03"),
+        ("endex_1_0_1", "2026-04"),
+        ("belpex_rlp", "2026-05"),
+        ("belpex_rpl", "2026-Q1"),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("rows", "problem"),
+    [
+        ("ztp,2026-13,,1", "not a quarter or month"),
+        ("ztp,2026-03-15,,1", "not a quarter or month"),
+        (",2026-03,,1", "index"),
+        ("ZTP 101,2026-03,,1\nztp101,2026-03,,2", "another value"),
+    ],
+)
+def test_a_faulty_published_index_refuses_the_file(load, rows, problem):
+    with pytest.raises(SettleError, match=problem):
+        load(f"index,period,register,eur_per_mwh\n{rows}\n")
 
 
 def test_published_indices(load):

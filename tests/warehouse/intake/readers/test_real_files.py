@@ -154,8 +154,12 @@ def test_synergrid_workbooks_equal_the_tidy_profiles(data, load, year):
     ours = load(data / f"market/profiles/RLP0N {year} Electricity all DSOs.xlsb")["profiles"]
     tidy = pl.read_parquet(data / "market/tidy/profiles.parquet")
     both = ours.join(tidy, on=["profile", "area", "start", "end"])
-    assert both.height == ours.height == 3 * 365 * 96
+    assert both.height == ours.filter(pl.col("area") != "belgium").height == 3 * 365 * 96
     assert (both["weight"].cast(pl.Float64) - both["weight_right"]).abs().max() < 1e-15
+    columns = {2025: (11, 12, 2), 2026: (8, 15, 2)}[year]
+    times = dict(zip(("flanders", "wallonia", "brussels", "belgium"), (*columns, -25), strict=True))
+    weighed = pl.col("weight").cast(pl.Float64) * pl.col("area").replace_strict(times)
+    assert ours.group_by("start").agg(weighed.sum())["weight"].abs().max() < 1e-13
 
 
 @pytest.mark.parametrize(

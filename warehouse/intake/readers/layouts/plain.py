@@ -1,14 +1,18 @@
 """Settle's own files of reads, peaks, prices, profiles and published indices."""
 
 import re
+import unicodedata
+from difflib import get_close_matches
 
 import polars as pl
 
 from tariffs.inputs import DIRECTION, DIRECTIONS, PEAKS, PUBLISHED_INDICES, REGISTER, REGISTERS
+from tariffs.market.indices import COMPUTED, SPELLING
 from tariffs.units import MARKET_PRICE, WEIGHT
 from warehouse.intake.readers import series
 from warehouse.intake.readers.intake import Intake, amounts, gas_energy, gas_factors, times
 from warehouse.intake.readers.parsing import Chunks
+from warehouse.intake.readers.tabular.distinct import key
 from warehouse.intake.readers.tabular.grid import ROW, gathered
 from warehouse.intake.readers.tabular.rows import EURO, Rows
 from warehouse.intake.readers.tabular.sheet import Layout, Sheet, exactly
@@ -123,24 +127,51 @@ def _quarter(text: str) -> str | None:
     return f"{match[1] or match[4]}-Q{match[2] or match[3]}" if match else None
 
 
+def _month(text: str, *, as_date: bool) -> str | None:
+    """A spreadsheet turns 2026-03 into that month's first day."""
+    if as_date:
+        text = re.sub(r"^(20\d\d-\d\d)-01([ T]00:00(:00(\.0+)?)?)?$", r"\1", text)
+    match = re.fullmatch(r"(20\d\d)[-/ ](\d\d?)|(\d\d?)[-/ ](20\d\d)", text, re.ASCII)
+    if not match or not 1 <= (month := int(match[2] or match[3])) <= 12:
+        return None
+    return f"{match[1] or match[4]}-{month:02}"
+
+
+def _index_name(text: str) -> str | None:
+    """As a card writes it: "Endex 1-0-1" is endex_1_0_1."""
+    plain = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+    name = "_".join(re.findall(r"[^\W_]+", plain.casefold()))
+    computed = next((each for each in COMPUTED if key(each) == key(name)), None)
+    return computed or (name if re.fullmatch(r"[a-z][a-z0-9_]{0,59}", name) else None)
+
+
 def _indices(sheet: Sheet) -> Chunks:
     sheet.warn_of_unknown_columns()
     rows = sheet.whole()
-    quarters = rows.distinct("quarter").map(_quarter, pl.String)
-    rows.flag_values("quarter", quarters.is_null(), "not a quarter.", "Write it like 2025-Q4.")
-    names = ("belpex_rlp", "belpex_spp", "belpex_s21", "ttf_mean")
+    as_date = key(sheet.titles["quarter"]) != "quarter"
+    periods = rows.distinct("quarter").map(
+        lambda text: _quarter(text) or _month(text, as_date=as_date), pl.String
+    )
+    remedy = "Write it like 2025-Q4 or 2026-03."
+    rows.flag_values("quarter", periods.is_null(), "not a quarter or month.", remedy)
+    names = rows.distinct("index").map(_index_name, pl.String)
+    remedy = "Write it as the card does, like belpex_rlp or ztp."
+    rows.flag_values("index", names.is_null(), "not the name of an index.", remedy)
+    for name in sorted(set(names.drop_nulls()) - set(COMPUTED)):
+        if meant := get_close_matches(name, list(COMPUTED), n=1, cutoff=0.85):
+            sheet.parsing.warn(f"{name} is loaded as an index of its own. Did you mean {meant[0]}?")
     registers = {name: name for name in REGISTERS if name != "exclusive_night"}
     frame = pl.DataFrame(
         {
-            "index": one_of(rows, "index", names, pl.String()),
-            "quarter": rows.distinct("quarter").spread(quarters),
+            "index": rows.distinct("index").spread(names),
+            "quarter": rows.distinct("quarter").spread(periods),
             "register": rows.choice("register", registers | {"": "single"}, pl.String()),
             "eur_per_mwh": rows.number("eur_per_mwh", MARKET_PRICE, PRICE_UNIT),
         }
     )
     value = frame["eur_per_mwh"]
     rows.flag(value.abs() > series.HIGHEST_PRICE, "eur_per_mwh", "too large.", "Check its unit.")
-    stated = pl.col("eur_per_mwh").drop_nulls().first().over("index", "quarter", "register")
+    stated = pl.col("eur_per_mwh").drop_nulls().first().over(SPELLING, "quarter", "register")
     differs = frame.select(pl.col("eur_per_mwh") != stated).to_series()
     rows.flag(differs, "eur_per_mwh", "but an earlier row has another value.", "Keep one.")
     rows.refuse_faults()
@@ -166,6 +197,6 @@ LAYOUTS = [
         "published indices",
         "indices",
         _indices,
-        exactly("index", "quarter", "register", "eur_per_mwh"),
+        exactly("index", "register", "eur_per_mwh") | {"quarter": "quarter|period"},
     ),
 ]

@@ -48,7 +48,7 @@ def _profiles(sheet: Sheet) -> Chunks:
 
 
 def _curves(sheet: Sheet, weights: pl.DataFrame) -> tuple[str, dict[str, list[str]]]:
-    """The profile, and the columns of each of its areas. A repeated operator counts once."""
+    """The profile, and the columns of each of its areas. In a region, an operator counts once."""
     columns = {key(sheet.titles[name]): name for name in sheet.series}
     for title, profile in NATIONAL.items():
         if title in columns:
@@ -63,6 +63,9 @@ def _curves(sheet: Sheet, weights: pl.DataFrame) -> tuple[str, dict[str, list[st
     for area, names in areas.items():
         if any(not weights[name].equals(weights[names[0]]) for name in names):
             sheet.parsing.warn(f"The operators of {area} differ; its profile is their mean.")
+    if all(areas.values()):
+        # Suppliers who average the workbook take every column, also a repeated one.
+        areas["belgium"] = sheet.series
     return "rlp", {area: names for area, names in areas.items() if names}
 
 
