@@ -11,6 +11,7 @@ from pydantic import Field
 
 from tariffs.catalogue.cards import Card
 from tariffs.catalogue.rates import REGIONS
+from tariffs.periods import END, OPEN_END, START
 from tariffs.receivables.books import CHARGES, Books, cents, euros, share_out
 from tariffs.receivables.interest import InterestRate, shipped_interest, with_interest
 from tariffs.receivables.schemas import REMINDERS
@@ -121,6 +122,23 @@ def price(due: pl.DataFrame, cards: Mapping[str, Card], rules: LatePaymentRules)
     )
 
 
+def with_protection(due: pl.DataFrame, contracts: pl.DataFrame, as_of: date) -> pl.DataFrame:
+    """Add `protected`: a Flemish customer with the social tariff, who pays for no letter.
+
+    Source: aanbieders.be, for reminders. Our reading: a formal notice is free too, and a right on
+    any connection counts, on any day from the bill's `billed_from` until now.
+    """
+    rights = (
+        contracts.filter("social_tariff", START <= as_of)
+        .group_by("customer_id")
+        .agg(right_ends=END.fill_null(OPEN_END).max())
+    )
+    protected = (pl.col("region") == "flanders") & (pl.col("right_ends") > pl.col("billed_from"))
+    return due.join(rights, on="customer_id", how="left").with_columns(
+        protected=protected.fill_null(False)
+    )
+
+
 def _terms(cards: Mapping[str, Card]) -> pl.DataFrame:
     rows = [
         (
@@ -206,6 +224,7 @@ def _consumer_caps(frame: pl.DataFrame, books: Books) -> pl.DataFrame:
     frame = frame.join(missed, on=["customer_id", "due_on"], how="left", maintain_order="left")
     usual = pl.when(is_reminder).then(HOUSEHOLD_REMINDER_CAP).otherwise(HOUSEHOLD_NOTICE_CAP)
     free = pl.when(is_reminder & (pl.col("missed") <= FREE_DUE_DATES)).then(0)
+    waived = pl.when("protected").then(0)
     # The cap is on all flat-rate costs of one debt, the formal notice's included.
     room = _penalty_cap(pl.col("open")) - pl.col("formal_notice").clip(0, HOUSEHOLD_NOTICE_CAP)
     void = pl.when(pl.col("penalty") > _penalty_cap(pl.col("open"))).then(0)
@@ -213,6 +232,7 @@ def _consumer_caps(frame: pl.DataFrame, books: Books) -> pl.DataFrame:
     for name, cap, rule in (
         ("fee", usual, "A household pays at most 7.50 for a reminder and 15 for a formal notice"),
         ("fee", free, "Reminders for a household's first three missed due dates a year are free"),
+        ("fee", waived, "A protected customer in Flanders pays for no letter"),
         ("penalty", barred, "Wallonia and Brussels allow no penalty on a household"),
         ("penalty", void, "A penalty above the cap of consumer law is void"),
         ("penalty", room, "Formal notice and penalty together stay within the consumer cap"),

@@ -19,6 +19,7 @@ from warehouse.home.supplier import Supplier
 from warehouse.intake.tariff_files import stored_tariffs
 from warehouse.store import derived, restored, set_aside
 from warehouse.store.ledger import published
+from warehouse.store.records import contracts
 from warehouse.store.records.catalog import Records
 from warehouse.store.set_aside import DOCUMENT_SERIES
 
@@ -107,7 +108,11 @@ def _chase(
     lost = set_aside.read(home, *DOCUMENT_SERIES, LETTER_SERIES)
     earlier = pl.concat([books.reminders["issued_on"], lost["issued_on"].drop_nulls()])
     dated = max(as_of, published.last_issued(home), *earlier.unique())
-    priced = late_payment.price(_addressed(home, due), stored_tariffs(home).cards, rules)
+    rows = contracts.current(Records.of(home)).select(
+        "customer_id", "start", "end", "social_tariff"
+    )
+    due = late_payment.with_protection(_addressed(home, due), rows.collect(), as_of)
+    priced = late_payment.price(due, stored_tariffs(home).cards, rules)
     letters = late_payment.letters(_sendable(priced, warnings), books, rules, dated, last)
     store.append(home, REMINDERS, letters)
     if letters.height and dated > as_of:
@@ -135,7 +140,12 @@ def _addressed(home: Home, due: pl.DataFrame) -> pl.DataFrame:
     if due["is_old"].any():
         bills = pl.concat([bills, old_bills(Records.of(home)).drop("stated").lazy()])
     bills = bills.filter(pl.col("customer_id").is_in(due["customer_id"].implode()))
-    terms = bills.select("number", "card", *(one for one in ADDRESSEE if one not in where))
+    terms = bills.select(
+        "number",
+        "card",
+        *(one for one in ADDRESSEE if one not in where),
+        billed_from=pl.coalesce("period_start", "issued_on"),
+    )
     latest = bills.group_by("customer_id", "ean").agg(
         pl.col(*where).sort_by("issued_on", "number").last()
     )

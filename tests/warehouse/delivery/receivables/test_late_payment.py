@@ -16,7 +16,7 @@ from datetime import timedelta
 import pytest
 
 from tests.warehouse.delivery.receivables.bank import PAYER, Move, coda
-from tests.warehouse.delivery.receivables.desk import MANDATE, day
+from tests.warehouse.delivery.receivables.desk import EAN, MANDATE, contracts, day
 from warehouse.delivery import receivables
 from warehouse.delivery.receivables import by_hand
 
@@ -214,3 +214,21 @@ def test_a_letter_keeps_its_parties_and_the_next_goes_to_the_new_address(desk):
         "=1+1 New street",
     ]
     assert ["Renamed" in one for one in desk.table("reminders", "supplier")] == [False, True]
+
+
+@pytest.mark.parametrize(
+    ("region", "right_from", "fee"),
+    [
+        ("flanders", "2025-01-01", "0.00"),
+        ("flanders", "2025-04-01", "15.00"),
+        ("wallonia", "2025-01-01", "15.00"),
+    ],
+)
+def test_a_flemish_protected_customer_pays_for_no_letter(desk, region, right_from, fee):
+    head, row = contracts(EAN).decode().splitlines()
+    desk.load(f"{head},social_tariff\n{row.replace('2025-01-01', right_from)},true\n".encode())
+    for number in range(1, 5):
+        desk.bill("100.00", f"2025-01-0{number}", ean=EAN, region=region)
+    chase(desk, ("2025-01-24", "2025-02-13"))
+    fourth_reminder = "0.00" if fee == "0.00" else "7.50"
+    assert desk.table("reminders", "fee_eur")[3:5] == [fourth_reminder, fee]
