@@ -12,6 +12,7 @@ from tariffs.billing.schedule import IS_ADVANCE, IS_CLOSING, IS_MONTH
 from tariffs.billing.totals import totals
 from tariffs.billing.vat_return import with_vat_returned
 from tariffs.catalogue.rules import Rules
+from tariffs.charges.social import IS_SOCIAL
 from tariffs.contracts import PARTY
 from tariffs.facts import Facts, of_eans
 from tariffs.outputs import BILLS, LINES, VOLUMES
@@ -148,6 +149,9 @@ def _with_parties(
     documents: pl.DataFrame, terms: pl.DataFrame, ledger: Ledger, as_of: date, facts: Facts
 ) -> pl.DataFrame:
     """Address the customer as known now, and describe the connection as it was in the period."""
+    terms = terms.with_columns(
+        pricing=pl.when(IS_SOCIAL).then(pl.lit("social")).otherwise("pricing")
+    )
     candidates = documents.select("number", *_CUSTOMER, "period_end").join(
         terms.select(*_CUSTOMER, "start", *PARTY, *_CONNECTION), on=_CUSTOMER
     )

@@ -4,6 +4,7 @@ import polars as pl
 
 from tariffs.charges.capacity import PEAK_MONTHS, month_peaks
 from tariffs.charges.flanders import ON_CAPACITY
+from tariffs.charges.social import IS_SOCIAL
 from tariffs.facts import Facts, of_eans
 from tariffs.periods import add_months, months_between, plus_days
 
@@ -25,9 +26,16 @@ def latest_on_capacity(bills: pl.LazyFrame) -> pl.DataFrame:
 
 
 def without_peak(billed: pl.DataFrame, terms: pl.DataFrame, facts: Facts) -> pl.DataFrame:
-    """The `billed` whose last `month` has no peak among those that make up its mean."""
+    """The `billed` whose last `month` has no peak among those that make up its mean.
+
+    The social tariff needs none.
+    """
     # A supply that has since been withdrawn or moved is credited, or billed anew.
     billed = billed.join(terms, on=_SUPPLY, how="semi")
+    social = billed.join(terms.filter(IS_SOCIAL).select("ean", "start", "end"), on="ean").filter(
+        _LAST_DAY.is_between("start", "end", closed="left")
+    )
+    billed = billed.join(social, on="number", how="anti")
     if billed.height:
         first, last = billed.select(pl.col("month").min(), last=pl.col("month").max()).row(0)
         months = months_between(add_months(first, 1 - PEAK_MONTHS), add_months(last, 1))

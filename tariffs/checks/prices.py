@@ -40,6 +40,8 @@ def needs(contracts: pl.LazyFrame, tariffs: TariffSet) -> pl.DataFrame:
     """
     rows = (
         _on_their_cards(contracts, tariffs)
+        # At the social tariff, only injection follows the market.
+        .filter(pl.col("social_tariff").ne_missing(True) | (pl.col("inverter_kva") > 0))
         .select(
             START,
             END.fill_null(OPEN_END),

@@ -5,6 +5,7 @@ from typing import BinaryIO
 
 import polars as pl
 
+from tariffs.accounting.social_claim import SOCIAL
 from tariffs.errors import SettleError
 from tariffs.outputs import BILLS, HELD, LINES, VOLUMES
 from tariffs.units import plain
@@ -26,7 +27,10 @@ def names() -> list[str]:
 def exported(
     home: Home, name: str, start: date | None = None, end: date | None = None
 ) -> pl.LazyFrame:
-    """Documents are chosen by their day of issue, held bills by the end of their period."""
+    """Documents are chosen by their day of issue, held bills by the end of their period.
+
+    A quarter at the social tariff is chosen by its first billed day.
+    """
     if name in accounting.EXPORTS:
         return accounting.EXPORTS[name].build(home, start, end).lazy()
     if name == RATES.name:
@@ -43,6 +47,8 @@ def exported(
         return rows.join(issued.select("number"), on="number", how="semi", maintain_order="left")
     if name == HELD.name:
         return rows.filter(accounting.within("period_end", start, end))
+    if name == SOCIAL.name:
+        return rows.filter(accounting.within("start", start, end))
     raise SettleError(f"The table {name} cannot be cut by date here.", "Use `settle sql`.")
 
 

@@ -5,6 +5,7 @@ from functools import partial
 
 import polars as pl
 
+from tariffs.accounting.social_claim import SOCIAL, social_claim
 from tariffs.billing.bill_tables import BILL_TABLES, bill_table
 from tariffs.billing.doubts.releases import RELEASES
 from tariffs.inputs import (
@@ -20,7 +21,7 @@ from tariffs.market.indices import DAILY_SUMS, in_use
 from tariffs.metering.intervals import INTERVALS, ROW_KEY, SLOT_COLUMNS
 from tariffs.metering.readings import LONG_READINGS, READINGS
 from tariffs.metering.usage import MEASURED_PEAKS, USAGE
-from tariffs.outputs import HELD, INDICES, MONTHLY_INDICES
+from tariffs.outputs import BILLS, HELD, INDICES, LINES, MONTHLY_INDICES
 from tariffs.periods import END, SLOT, START, instant_of
 from tariffs.schema import Table
 from warehouse.home.atomic import scan_whole
@@ -74,6 +75,11 @@ def _bill_table(home: Home, name: str) -> pl.LazyFrame:
     return pl.defer(rows, schema=table.schema)
 
 
+def _social(home: Home) -> pl.LazyFrame:
+    ledger = [published.scan(home, table) for table in (BILLS, LINES)]
+    return pl.defer(lambda: social_claim(*ledger), schema=SOCIAL.schema)
+
+
 def _reads(home: Home) -> pl.LazyFrame:
     """Every value that was loaded, in the columns of `READS`, with its `file`."""
     loaded = Records.of(home)
@@ -94,6 +100,7 @@ def _reads(home: Home) -> pl.LazyFrame:
 VIEWS: dict[str, Callable[[Home], pl.LazyFrame]] = {
     **{table.name: partial(published.scan, table=table) for table in published.LEDGER_TABLES},
     **{name: partial(_bill_table, name=name) for name in BILL_TABLES},
+    SOCIAL.name: _social,
     HELD.name: lambda home: state.read(home, HELD).lazy(),
     RELEASES.name: lambda home: state.read(home, RELEASES).lazy(),
     **{table.name: partial(_decided, table=table) for table in (APPROVALS, CANCELLED_BILLS)},

@@ -37,7 +37,7 @@ def export_command(
     Inputs      files, contracts, reads, peaks, prices, profiles, published_indices,
                 earlier_bills
     Tariffs     rates
-    Accounting  journal, vat, levies, unbilled, payments, balances, reminders, orders
+    Accounting  journal, vat, levies, unbilled, payments, balances, reminders, orders, social
     Findings    unclaimed, overtaken
     """
     from warehouse.home.clock import today

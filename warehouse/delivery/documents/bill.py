@@ -64,6 +64,8 @@ def _identity(document: Document, say: Language) -> list[tuple[str, str]]:
 def _notices(document: Document, say: Language) -> list[str]:
     bill = document.bill
     billed_now = [line for line in document.lines if not line.reverses]
+    carried = {line.component for line in billed_now if line.is_on_carried_rate}
+    social = {"social_tariff", "advance"} if bill.pricing == "social" else {"social_tariff"}
     applies = {
         "advance": bill.kind == "advance",
         "final": bill.kind == "final",
@@ -74,9 +76,8 @@ def _notices(document: Document, say: Language) -> list[str]:
         "goes_on" if billed_now else "withdrawn": document.withdraws_final,
         "late": bill.late,
         "provisional": any(line.provisional and not line.is_on_carried_rate for line in billed_now),
-        "carried_advance" if bill.kind == "advance" else "carried": any(
-            line.is_on_carried_rate for line in billed_now
-        ),
+        "carried_advance" if bill.kind == "advance" else "carried": carried - social,
+        "carried_social": carried & social,
         "estimated": any(line.estimated for line in billed_now),
     }
     why = "".join(f" {each}" for each in causes.in_words(document, say)) if bill.corrects else ""

@@ -32,6 +32,13 @@ def in_words(document: Document, say: Language) -> list[str]:
         say(f"cause.{direction}", before=say.kwh(before), now=say.kwh(now))
         for direction, (before, now) in changed_kwh(document).items()
     ]
+    social, ordinary = (
+        sum(line.quantity for line in document.changes if line.component == name)
+        for name in ("social_tariff", "energy")
+    )
+    # Other reads move both the same way. Only the right moves kWh from one to the other.
+    if social * ordinary < 0:
+        found.append(say("cause.social_granted" if social > 0 else "cause.social_withdrawn"))
     # A dynamic line's mean price also moves with its kWh, so it shows nothing once they changed.
     priced = [
         ((line.component, line.register, line.start, line.end), line)

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from tariffs.outputs import SECTIONS
+from tariffs.outputs import OFFTAKE_COMPONENTS, SECTIONS
 from warehouse.delivery.documents.document import Document, net, vat
 from warehouse.delivery.documents.language import Language, one_line
 from warehouse.home.supplier import Supplier
@@ -54,7 +54,11 @@ def advice(document: Document, say: Language) -> list[dict[str, Any]]:
     costs = [line for line in document.charges if line.component not in SECTIONS["injection"]]
     # A meter that turns back shows the net, so the kWh that were taken are not known.
     turns_back = any(line.component == "prosumer" for line in costs)
-    if costs and not turns_back and (kwh := document.kwh(bill.number, "offtake")) >= 1:
+    kwh = document.kwh(bill.number, "offtake")
+    if any(line.component == "social_tariff" for line in costs):
+        # It has no prosumer tariff to tell by.
+        turns_back |= sum(ln.quantity for ln in costs if ln.component in OFFTAKE_COMPONENTS) < kwh
+    if costs and not turns_back and kwh >= 1:
         cents = (net(costs) + vat(costs)) * 100 / kwh
         but = say("help.but_injection") if len(costs) < len(document.charges) else ""
         manage.insert(0, say("help.mean_price", cents=say.number(cents, 1), but=but))

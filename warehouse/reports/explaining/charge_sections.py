@@ -17,6 +17,7 @@ _LEGENDS = {
     "dynamic": "factor × EUR at Epex prices + adder × kWh / 1000",
     "fixed": "kWh × the fixed price per MWh / 1000",
     "share": "the energy cost × the card's share",
+    "social_tariff": "kWh × CREG's price for energy and network",
     "rounding": "the cent that VAT cannot reach",
     "capacity": "mean peak in kW × days / days in the year × EUR per kW",
     "maximum_tariff": "the maximum less what was charged",
