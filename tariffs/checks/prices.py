@@ -102,7 +102,10 @@ def needs(contracts: pl.LazyFrame, tariffs: TariffSet) -> pl.DataFrame:
 
 def _on_their_cards(contracts: pl.LazyFrame, tariffs: TariffSet) -> pl.LazyFrame:
     """With the card that follows a term."""
-    columns = ("start", "end", "card", "commodity", "pricing", "meter", "inverter_kva")
+    columns = (
+        *("start", "end", "card", "commodity", "pricing", "meter", "inverter_kva"),
+        "social_tariff",
+    )
     if not (ending := [card.id for card in tariffs.cards.values() if card.next_card]):
         return contracts
     moves = pl.col("card").is_in(ending).any().over("ean")

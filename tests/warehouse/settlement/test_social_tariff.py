@@ -109,6 +109,14 @@ def test_social_days_need_no_peak_and_no_market_prices(home):
     assert needs(rows, facts.tariffs).filter(series="epex_be")["end"].to_list() == [OCT]
 
 
+def test_nor_do_they_on_a_card_with_a_term(home):
+    tariffs, name = current_facts(home).tariffs, "variable-online-2026-02"
+    term = {"term_months": 12, "next_card": "variable-2024-05"}
+    cards = tariffs.cards | {name: tariffs.cards[name].model_copy(update=term)}
+    needed = needs(contracts.current(Records.of(home)), tariffs.changed(cards=cards))
+    assert needed.filter(series="epex_be")["end"].to_list() == [OCT]
+
+
 def test_only_a_book_with_the_right_is_told_that_cregs_prices_run_out(home):
     rows, tariffs = contracts.current(Records.of(home)), current_facts(home).tariffs
 
