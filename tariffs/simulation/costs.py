@@ -85,7 +85,9 @@ class Simulator:
             if takers.is_empty():
                 yield COSTS.empty()
                 continue
-            rows = applied(option, contracts.filter(of_eans(takers["ean"])), self._cards, end)
+            rows = applied(
+                option, contracts.filter(of_eans(takers["ean"])), self._cards, start, end
+            )
             draft = draft_of(rows, self._facts[option.shock_percent], start, end, self._as_of)
             costs = _summed(draft).join(takers, on=["ean", "customer_id"], how="semi")
             yield COSTS.conform(costs.with_columns(option=pl.lit(option.name)))

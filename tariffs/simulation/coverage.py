@@ -37,7 +37,7 @@ def priceable_run(
     days = days.with_columns(end=plus_days(START, 1), closing=False)
     probes = (
         draft_periods(
-            days, terms_of(applied(each, contract, cards, within[1]), facts.tariffs), facts, as_of
+            days, terms_of(applied(each, contract, cards, *within), facts.tariffs), facts, as_of
         )
         for each in _one_per_pricing(options, cards)
     )

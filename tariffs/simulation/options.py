@@ -100,23 +100,26 @@ def is_open_to(option: Option, cards: Mapping[str, Card]) -> pl.Expr:
 
 
 def applied(
-    option: Option, contracts: pl.DataFrame, cards: Mapping[str, Card], end: date
+    option: Option, contracts: pl.DataFrame, cards: Mapping[str, Card], start: date, end: date
 ) -> pl.DataFrame:
-    """The contract rows on the option's terms, for a period that has this `end`."""
+    """The contract rows on the option's terms, for the period from `start` to `end`."""
     changes = {"card": option.card, "pricing": option.pricing}
     if option.card and not option.pricing and cards[option.card].dynamic == "never":
         changes["pricing"] = "variable"
     rows = contracts.with_columns(**{k: pl.lit(name) for k, name in changes.items() if name})
+    if option.card and cards[option.card].term_months:
+        # Its term would be long over, had an old contract begun on it.
+        rows = _from_day(start, contracts, rows)
     if not option.registers:
         return rows
     if option.registers != "impact" or end <= WALLOON_REFORM:
         return rows.with_columns(registers=pl.lit(option.registers))
     # Impact cannot start earlier, so the days before it keep their registers.
+    return _from_day(WALLOON_REFORM, rows, rows.with_columns(registers=pl.lit("impact")))
+
+
+def _from_day(day: date, rows: pl.DataFrame, changed: pl.DataFrame) -> pl.DataFrame:
     until = END.fill_null(OPEN_END)
-    before = rows.filter(START < WALLOON_REFORM).with_columns(
-        end=until.clip(upper_bound=WALLOON_REFORM)
-    )
-    after = rows.filter(until > WALLOON_REFORM).with_columns(
-        START.clip(WALLOON_REFORM), registers=pl.lit("impact")
-    )
+    before = rows.filter(START < day).with_columns(end=until.clip(upper_bound=day))
+    after = changed.filter(until > day).with_columns(START.clip(day))
     return pl.concat([before, after])

@@ -15,9 +15,11 @@ from tariffs.contracts import terms_of
 from tariffs.errors import SettleError
 from tariffs.facts import of_eans, overlaps
 from tariffs.periods import END, OPEN_END, START
+from tariffs.wording import counted
 from warehouse.home.buckets import buckets_of
 from warehouse.home.clock import today
 from warehouse.home.folder import Home
+from warehouse.intake import inbox
 from warehouse.intake.readers import ReaderOptions, read_file
 from warehouse.intake.readers.layouts import stated
 from warehouse.intake.tariff_files import current_facts
@@ -58,6 +60,8 @@ def compare(
 ) -> Comparison:
     """`drafts` looks past what was billed. A `complete` file should have all that we charge."""
     rows, warnings = _read(home, path, end_included=end_included)
+    if unloaded := len(inbox.waiting(home)):
+        warnings.append(f"Not loaded yet, so not counted: {counted(unloaded, 'file')} in inbox/.")
     facts = current_facts(home)
     first, after = rows.select(START.min(), END.max()).row(0)
     book = contracts.current(facts.records).with_columns(END.fill_null(OPEN_END))

@@ -194,7 +194,9 @@ def _flat(values: dict[str, object], prefix: str = "") -> Iterable[tuple[str, ob
     for name, value in values.items():
         if isinstance(value, dict):
             yield from _flat(value, f"{prefix}{name}.")
-        elif value is not None and not isinstance(value, list):
+        elif isinstance(value, list) and name in ("revision", "band"):
+            yield from _flat({str(n): each for n, each in enumerate(value, 1)}, f"{prefix}{name}.")
+        elif value is not None and (name in ("hours", "months") or not isinstance(value, list)):
             yield prefix + name, value
 
 

@@ -1,9 +1,11 @@
 """What a report's lines rest on: indices, energy, peaks, contract, card and files."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 from datetime import date, timedelta
 from decimal import Decimal
 
+from tariffs.catalogue.cards import Formula
 from tariffs.catalogue.price_lists import DAILY, HOURLY, QUARTER_HOURLY
 from tariffs.catalogue.thresholds import rule
 from tariffs.charges.capacity import PEAK_MONTHS
@@ -149,17 +151,32 @@ def _contract(row: Report) -> Item:
 
 
 def _card(card: Report) -> Item:
-    formulas = [
-        "{0}: {factor} × {index} + {adder_eur_per_mwh} EUR/MWh".format(side, **card[side])
-        for side in ("offtake", "injection")
-        if side in card
-    ]
-    formulas = [formula.replace("+ -", "- ") for formula in formulas]
     vat = card["vat_included"]
     basis = f"with {percent(vat)} VAT" if Decimal(vat) else "before VAT"
-    subscription = f"Subscription: {card['subscription_eur_per_month']} EUR a month, {basis}"
-    notes = (*map(capital, formulas), subscription, f"From {card['source']}")
-    return Item(f"Card {card['id']}", notes=notes)
+    notes = list(_prices(card, basis))
+    for revision in card.get("revision", ()):
+        notes += (
+            f"From {day_name(revision['since'])}. {note}" for note in _prices(revision, basis)
+        )
+    if "next_card" in card:
+        notes.append(f"After {card['term_months']} months: card {card['next_card']}")
+    return Item(f"Card {card['id']}", notes=(*notes, f"From {card['source']}"))
+
+
+def _prices(prices: Report, basis: str) -> Iterator[str]:
+    for side in (side for side in ("offtake", "injection") if side in prices):
+        formula = Formula.model_validate(prices[side])
+        for register in (None, *formula.registers):
+            price = formula.of(register)
+            indexed = f"{price.factor} × {price.index} + {price.adder_eur_per_mwh}"
+            words = indexed.replace("+ -", "- ") if price.index else f"fixed at {price.eur_per_mwh}"
+            whose = f"{side}, {spaced(register)}" if register else side
+            yield f"{capital(whose)}: {words} EUR/MWh"
+    for key, period in (("subscription_eur_per_month", "month"), ("fee_eur_per_year", "year")):
+        if key in prices:
+            yield f"Subscription: {prices[key]} EUR a {period}, {basis}"
+    for region, own in prices.get("region", {}).items():
+        yield from (f"In {capital(region)}. {note}" for note in _prices(own, basis))
 
 
 def _files(rows: list[Report]) -> list[Item]:
