@@ -131,14 +131,18 @@ def _in_words(bills: pl.LazyFrame) -> str:
 
 
 def _catching_up(home: Home, run_ids: list[str]) -> list[str]:
-    piled = _bills_of(home, run_ids).filter(in_a_pile())
-    count, first = piled.select(pl.len(), pl.min("period_start")).collect().row(0)
-    note = (
-        f"This run was catching up: it issued {counted(count, 'document')} for periods back to "
-        f"{first}. If an earlier system billed those, do not send them: see Going live in the "
-        "manual. `settle sepa debits` collects them only with --catch-up."
-    )
-    return [note] * bool(count)
+    notes = []
+    proposed = proposals.waiting_bills(home).lazy()
+    for did, bills in (("issued", _bills_of(home, run_ids)), ("proposes", proposed)):
+        count, first = (
+            bills.filter(in_a_pile()).select(pl.len(), pl.min("period_start")).collect().row(0)
+        )
+        notes += [
+            f"This run was catching up: it {did} {counted(count, 'document')} for periods back to "
+            f"{first}. If an earlier system billed those, do not send them: see Going live in the "
+            "manual. `settle sepa debits` collects them only with --catch-up."
+        ] * bool(count)
+    return notes
 
 
 def _corrections(home: Home, run_ids: list[str]) -> list[str]:

@@ -12,7 +12,13 @@ from tariffs.billing.proposal import Proposal, propose
 from tariffs.billing.rating import Due
 from tariffs.billing.schedule import IS_ADVANCE, IS_CLOSING
 from tariffs.billing.selection import Scope, entangled, plan, select
-from tariffs.billing.takeover import lacking_history, old_regularisations, settlement_due
+from tariffs.billing.takeover import (
+    lacking_history,
+    old_months,
+    old_regularisations,
+    settlement_due,
+    with_overreach,
+)
 from tariffs.contracts import terms_of, with_terms
 from tariffs.facts import Facts, of_eans, overlaps
 from tariffs.market.indices import span_of
@@ -51,7 +57,9 @@ def review(
     terms, rules = terms_of(contracts, facts.tariffs), facts.tariffs.rules
     planned, billed = plan(terms, since, facts, ledger, scope.as_of)
     limit = add_months(scope.as_of, -rules.correction_months)
-    periods = select(planned, billed, scope, limit)
+    earlier = facts.earlier_bills(since["ean"])
+    periods = select(planned, billed, scope, limit, old_months(terms, earlier))
+    periods = with_overreach(periods, terms, earlier, facts.tariffs.takeover_on)
     to_rate = periods.filter(~IS_ADVANCE, ~pl.col("cancelled"))
     known = periods.filter(pl.col("lacks").is_null())
     due = settlement_due(to_rate.join(known, "bill", "semi"), terms, facts, scope.as_of)

@@ -57,15 +57,18 @@ def plan(
     return marked.with_columns(_BILLED.fill_null(False)), billed
 
 
-def select(planned: pl.DataFrame, billed: Billed, scope: Scope, limit: date) -> pl.DataFrame:
+def select(
+    planned: pl.DataFrame, billed: Billed, scope: Scope, limit: date, old_months: pl.DataFrame
+) -> pl.DataFrame:
     """The periods to settle, each with a `bill` id. None that ends by `limit` is corrected.
 
     A `cancelled` one is an orphan to reverse. A `reopened` one was deducted by a closing bill
     that is undone; if that is cancelled, it is the `carrier` whose correction charges it again.
+    `old_months` are the bills of an earlier system.
     """
     periods = _in_scope(_without_paid_for(_due(planned, scope, limit), billed), scope)
     orphans, closings = _orphans(planned, billed), planned.filter(IS_CLOSING)
-    cancelled = _cancelled(orphans, closings, scope, limit)
+    cancelled = _cancelled(orphans, closings, old_months, scope, limit)
     replaced = _starting_in(orphans, periods.filter(IS_CLOSING))
     reopened = _reopened(planned, pl.concat([cancelled, replaced]).filter(IS_CLOSING), scope)
     rows = [
@@ -146,19 +149,21 @@ def _settles(scope: Scope) -> pl.Expr:
 
 
 def _cancelled(
-    orphans: pl.DataFrame, closings: pl.DataFrame, scope: Scope, limit: date
+    orphans: pl.DataFrame,
+    closings: pl.DataFrame,
+    old_months: pl.DataFrame,
+    scope: Scope,
+    limit: date,
 ) -> pl.DataFrame:
     """The orphans that no bill is going to deduct.
 
-    Their days are no longer supplied, or they closed a supply that turns out to go on.
+    Their days are no longer supplied, or they closed a supply that turns out to go on. A month
+    that an earlier system billed too does not wait for its closing bill.
     """
     settling = closings.filter(_settles(scope))
-    deducted = pl.concat(
-        [
-            _starting_in(orphans.filter(~IS_CLOSING), closings),
-            _starting_in(orphans.filter(IS_CLOSING), settling),
-        ]
-    )
+    twice = _starting_in(orphans, old_months.with_columns(start="period_start", end="period_end"))
+    waiting = orphans.filter(~IS_CLOSING).join(twice, on=ACCOUNT, how="anti")
+    deducted = pl.concat([_starting_in(waiting, closings), _starting_in(orphans, settling)])
     left = orphans.join(deducted, on=ACCOUNT, how="anti").filter(scope.covers(END))
     # However old: days that are billed anew must not stay billed twice.
     supplied = left.join(closings.select("ean", since=START, until=END), on="ean")

@@ -56,6 +56,25 @@ def to_deduct(terms: pl.DataFrame, earlier: pl.DataFrame) -> pl.DataFrame:
     return rows.filter(~_IS_CLOSED, pl.col("day") >= _SETTLED.fill_null(EARLIEST))
 
 
+def old_months(terms: pl.DataFrame, earlier: pl.DataFrame) -> pl.DataFrame:
+    """The old system's advances and monthly bills that are yet to be deducted."""
+    return to_deduct(terms, earlier).filter(pl.col("kind").is_in(["advance", "monthly"]))
+
+
+def _strays(terms: pl.DataFrame, earlier: pl.DataFrame) -> pl.DataFrame:
+    """Per supply, an earlier bill for its unsettled days whose customer is unknown there."""
+    supplies = terms.group_by(SUPPLY).agg(_SETTLED.max(), pl.max("supply_end"))
+    first = pl.max_horizontal("supply_start", _SETTLED)
+    return (
+        earlier.join(terms, on=_CUSTOMER, how="anti")
+        .join(supplies, on="ean", suffix="_known")
+        .filter(pl.col("period_start").is_between(first, "supply_end", closed="left"))
+        .group_by("ean", "supply_start", known="customer_id_known")
+        .agg(stray=pl.format("{} is for customer {}", "number", "customer_id").min())
+        .rename({"known": "customer_id"})
+    )
+
+
 def own_periods(
     planned: pl.DataFrame, terms: pl.DataFrame, earlier: pl.DataFrame, on: date | None
 ) -> pl.DataFrame:
@@ -69,11 +88,12 @@ def own_periods(
     since = _SETTLED.fill_null(EARLIEST)
     rows = (
         planned.join(settled(terms, earlier), on=SUPPLY)
+        .join(_strays(terms, earlier), on=SUPPLY, how="left")
         .filter(pl.when(IS_ADVANCE).then(START >= since).otherwise(END > since))
         .with_columns(pl.col("start", "closing_start").clip(lower_bound=since))
         .with_row_index("period")
     )
-    old = to_deduct(terms, earlier).filter(pl.col("kind").is_in(["advance", "monthly"]))
+    old = old_months(terms, earlier)
     # An old advance for several months stands for each of them.
     covered = rows.filter(~IS_CLOSING).join(
         old.select(*SUPPLY, "period_start", "period_end"), SUPPLY
@@ -95,6 +115,8 @@ def own_periods(
                 _CLOSED,
             )
         )
+        .when(pl.col("stray").is_not_null())
+        .then(pl.format("Earlier bill {}, who has no contract on this connection.", "stray"))
         .when(is_unknown)
         .then(
             pl.format(
@@ -109,7 +131,7 @@ def own_periods(
         .over("ean", "closing_start"),
     )
     is_ours = (
-        pl.when(_SETTLED.is_null() & is_over)
+        pl.when(_SETTLED.is_null() & is_over & ~pl.col("has_bills"))
         .then(False)
         .when(IS_CLOSING)
         # One held closing bill says it for all the years before.
@@ -123,8 +145,34 @@ def _was_due(on: date | None) -> pl.Expr:
     return pl.col("due_on") < (on or EARLIEST)
 
 
+def with_overreach(
+    periods: pl.DataFrame, terms: pl.DataFrame, earlier: pl.DataFrame, on: date | None
+) -> pl.DataFrame:
+    """A `settled_until` after the take-over must not undo what Settle billed: see `lacks`."""
+    undone = periods.filter("cancelled")
+    if undone.is_empty():
+        return periods
+    passed = (
+        undone.select(*_CUSTOMER, "start")
+        .join(settled(terms, earlier), on=_CUSTOMER)
+        .filter(
+            START.is_between("supply_start", _SETTLED, closed="left"), _SETTLED > (on or EARLIEST)
+        )
+        .group_by(_CUSTOMER)
+        .agg(passed=_SETTLED.max())
+    )
+    words = (
+        "The supply is settled until {}, but Settle has billed days before it. If the old system "
+        "did too, move `on` under [takeover] to that day."
+    )
+    rows = periods.join(passed, on=_CUSTOMER, how="left", maintain_order="left")
+    return rows.with_columns(lacks=pl.coalesce("lacks", pl.format(words, "passed"))).drop("passed")
+
+
 def lacking_history(periods: pl.DataFrame) -> pl.DataFrame:
-    remedy = "Give the contract its settled_until, and load the earlier bills from that day on."
+    remedy = (
+        "Give the contract its true settled_until, and load the earlier bills from that day on."
+    )
     return fault(periods.drop_nulls("lacks"), pl.col("lacks"), remedy)
 
 

@@ -9,6 +9,7 @@ from tariffs.billing.advances import advances_due
 from tariffs.billing.billed import IS_REVERSAL, LINE_ACCOUNT, Ledger, closed_volumes, live_lines
 from tariffs.billing.rating import Due, charges_due
 from tariffs.billing.schedule import IS_ADVANCE
+from tariffs.billing.takeover import old_months
 from tariffs.contracts import with_terms
 from tariffs.facts import Facts, of_eans
 from tariffs.outputs import HELD, LINES
@@ -56,7 +57,8 @@ def ours_for(
         spans.filter(pl.col("is_advance") == is_advance) for is_advance in (False, True)
     )
     billed, charges = _billed(charges, live_lines(issued.filter(~IS_ADVANCE)))
-    asked, advances = _billed(_advance_months(advances, terms), _last_asked(issued))
+    taken_over, advances = _taken_over(advances, terms, facts)
+    asked, advances = _billed(advances, _last_asked(issued))
     drafts: list[tuple[pl.DataFrame, Due]] = []
     if charges.height:
         due = charges_due(_with_closing(charges, terms), terms, facts, as_of, is_draft=True)
@@ -66,7 +68,7 @@ def ours_for(
             advances, terms, facts, lambda eans: closed_volumes(ledger, eans, EARLIEST)
         )
         drafts.append((advances, due))
-    lines, held = [billed, asked], [UNCALCULATED.empty()]
+    lines, held = [billed, taken_over, asked], [UNCALCULATED.empty()]
     for bills, due in drafts:
         whose = bills.select("bill", "period", basis=pl.lit("draft"))
         lines.append(OUR_LINES.conform(due.lines.join(whose, on="bill")))
@@ -98,6 +100,30 @@ def _advance_months(spans: pl.DataFrame, terms: pl.DataFrame) -> pl.DataFrame:
         .select("period", "ean", "customer_id", "supply_end", start="month", end="next_month")
         .with_columns(closing_start=START)
     )
+
+
+def _taken_over(
+    spans: pl.DataFrame, terms: pl.DataFrame, facts: Facts
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The old advances that a period of several months deducts, and the months left to us."""
+    months, key = _advance_months(spans, terms), ["period", "ean", "customer_id"]
+    old = (
+        spans.filter(days_between(START, END) > _LONGEST_MONTH)
+        .select(*key, "start", "end")
+        .join(old_months(terms, facts.earlier_bills(spans["ean"])), on=key[1:])
+        .filter(pl.col("day").is_between(START, END, closed="left"), kind="advance")
+    )
+    covered = months.join(old.select(*key, "period_start", "period_end"), on=key).filter(
+        START.is_between("period_start", "period_end", closed="left")
+    )
+    lines = old.with_columns(
+        component=pl.lit("advance"),
+        unit=pl.lit("each"),
+        quantity=1,
+        amount_eur="net_eur",
+        basis=pl.lit("billed"),
+    )
+    return OUR_LINES.conform(lines), months.join(covered, on=[*key, "start"], how="anti")
 
 
 def _last_asked(issued: pl.LazyFrame) -> pl.LazyFrame:

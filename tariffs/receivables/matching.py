@@ -72,7 +72,14 @@ def _by_order(payments: pl.DataFrame, orders: pl.DataFrame) -> pl.DataFrame:
 def _by_reference(
     payments: pl.DataFrame, bills: pl.DataFrame, numbering: Numbering
 ) -> pl.DataFrame:
-    by_reference = bills.unique("reference", keep="none").select("reference", referred="number")
+    # An old system may have given all of a customer's bills one reference.
+    by_reference = (
+        bills.filter(pl.col("reference").is_in(payments["reference"].implode()))
+        .filter(pl.col("customer_id").n_unique().over("reference") == 1)
+        .sort(pl.col("total_eur") <= 0, "issued_on", "number")
+        .unique("reference", keep="first")
+        .select("reference", referred="number")
+    )
     named = numbering.named_in(pl.col("message"))
     found = (
         payments.join(by_reference, on="reference", how="left")

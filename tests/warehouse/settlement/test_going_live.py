@@ -152,6 +152,8 @@ def test_one_row_for_an_advance_with_a_rounding_cent_gives_back_exactly_what_it_
     [
         ({"vat_eur": "21"}, "more than its rate gives"),
         ({"number": "2026/1"}, "for another bill"),
+        ({"vat_eur": "-6"}, "another sign"),
+        ({"open_eur": "1060"}, "more than the bill"),
         ({"reference": "123"}, "not a structured reference"),
         ({"net_eur": ""}, "an earlier bill needs it"),
     ],
@@ -160,3 +162,64 @@ def test_a_bad_row_refuses_the_file_by_its_place(home, facts, words):
     path = deliver(home, "old.csv", [old(1), old(2, **facts)])
     with pytest.raises(SettleError, match=f"row 3: .*{words}"):
         list(read_file(path).chunks)
+
+
+def test_a_settled_until_that_passes_our_own_bills_holds_and_credits_nothing(home):
+    deliver(home, "old.csv", [old(1), old(2)])
+    night(home, END)
+    deliver(home, "crm.csv", [contract(1, "2023-06-01", END, settled_until=END, **TERMS)])
+    assert night(home, END).is_empty()
+    assert "Settle has billed days before it" in held(home)["reason"][0]
+
+
+def test_an_old_bill_under_another_customer_id_holds_the_connection(home):
+    deliver(home, "old.csv", [old(1), old(2), old(3, customer_id="c1")])
+    assert night(home, END).is_empty()
+    assert "2026/3 is for customer c1" in held(home)["reason"][0]
+
+
+def test_our_advance_for_a_month_that_the_old_system_billed_too_is_credited(home):
+    deliver(home, "old.csv", [old(1), old(2)])
+    night(home, date(2026, 3, 1))
+    deliver(home, "march.csv", [old(3)])
+    assert night(home, date(2026, 3, 2))["total_eur"].to_list() == [-106]
+    [final] = night(home, END)["number"]
+    assert homes.lines(home).filter(number=final, component="advance")["amount_eur"].sum() == -300
+    assert_sound(home)
+
+
+def test_a_leaver_whose_old_advances_were_never_deducted_is_held(home):
+    deliver(home, "gone.csv", [contract(2, YEAR, "2026-02-20", **TERMS)])
+    deliver(home, "old.csv", [old(1, ean=ean_of(2), customer_id="C2")])
+    night(home, date(2026, 3, 1))
+    assert held(home).select("customer_id", "kind").rows() == [("C2", "final")]
+
+
+def test_a_standing_reference_pays_the_open_bill_also_without_a_day_of_take_over(home):
+    home = set_up(home, SETTINGS)
+    bills = [old(1, reference=REFERENCE), old(2, open_eur="50", reference=REFERENCE)]
+    deliver(home, "old.csv", bills)
+    moves = (
+        bank.Move("2026-01-20", "106.00", REFERENCE),
+        bank.Move("2026-02-05", "50.00", REFERENCE),
+    )
+    deliver(home, "bank.xml", bank.camt(bank.Statement("2026-01-01", "2026-02-10", moves)).decode())
+    night(home, date(2026, 2, 10))
+    payments = exported(home, "payments").collect()
+    assert payments.select("number", "status").rows() == [("2026/2", "paid")]
+
+
+def test_a_closing_period_is_compared_with_the_old_advances_as_they_were(home, tmp_path):
+    deliver(home, "old.csv", [old(1, net_eur="50", vat_eur="3"), old(2)])
+    night(home, END)
+    theirs = tmp_path / "theirs.csv"
+    theirs.write_text(
+        f"ean,start,end,component,amount_eur\n{ean_of(1)},{YEAR},{END},advance,-250\n"
+    )
+    settle(home, "compare", str(theirs))
+
+
+def test_a_file_whose_periods_end_on_their_last_day_is_refused(home):
+    year = old(1, kind="regularisation", period_start="2025-01-01", period_end="2025-12-31")
+    with pytest.raises(SettleError, match=r"period_end.*a day short"):
+        list(read_file(deliver(home, "old.csv", [year])).chunks)

@@ -41,10 +41,11 @@ def covers_supply(subject: Subject, curve: Curve) -> Finding:
     in_use = pl.col("area").eq_missing(series.replace_strict(areas, default=None))
     days = _days(subject, curve)
     by_area = days.drop_nulls("area").with_columns(series=pl.format("{}/{}", series, "area"))
+    # An earlier system billed the days before `settled_until`.
+    first = pl.max_horizontal("start", pl.col("settled_until").max().over("ean", "customer_id"))
+    ours = contracts.current(subject.records).with_columns(start=first)
     missing = uncovered(
-        needs(contracts.current(subject.records), subject.tariffs).filter(
-            series.str.replace("/.*", "").is_in(curve.series)
-        ),
+        needs(ours, subject.tariffs).filter(series.str.replace("/.*", "").is_in(curve.series)),
         pl.concat([days.filter(in_use), by_area]),
         curves.published_indices(subject.records).collect(),
         subject.as_of,

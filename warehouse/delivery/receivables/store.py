@@ -15,6 +15,7 @@ from tariffs.periods import EARLIEST
 from tariffs.receivables.books import BILL_COLUMNS, Books, track
 from tariffs.receivables.lost import carried_over
 from tariffs.receivables.matching import match
+from tariffs.receivables.opening import opening_day
 from tariffs.receivables.schemas import (
     ASSIGNMENTS,
     CANCELLATIONS,
@@ -102,13 +103,15 @@ def load_books(home: Home, end: date | None = None, matched: pl.DataFrame | None
     if end is not None:
         days = days.with_columns(pl.col("last_day").clip(upper_bound=end - timedelta(days=1)))
     bills, old = track(known(_bills(home), "issued_on"), days, since), old_bills(records)
+    opening = takeover(home).on or EARLIEST
     if old.height:
+        opening = opening_day(old, takeover(home).on)
         account = pl.lit(home.section("supplier", Supplier).iban)
         old = track(old.select(*BILL_COLUMNS, "stated", account=account), days, since)
         old = known(old, "issued_on").with_columns(tracked="stated", is_old=True).drop("stated")
         bills = pl.concat([bills, old])
     # What moved before the take-over is in the old system's open amounts.
-    movements = _movements(records).filter(pl.col("booked_on") >= (takeover(home).on or EARLIEST))
+    movements = _movements(records).filter(pl.col("booked_on") >= opening)
     books = _books(
         records,
         bills,

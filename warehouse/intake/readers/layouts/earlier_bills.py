@@ -3,6 +3,7 @@
 import polars as pl
 
 from tariffs.inputs import CLOSING_KINDS, EARLIER_BILLS
+from tariffs.periods import plus_days
 from tariffs.units import EUR, VAT_RATE
 from warehouse.intake.readers.parsing import Chunks
 from warehouse.intake.readers.statements.statement import reference_in
@@ -26,7 +27,17 @@ def _earlier_bills(sheet: Sheet) -> Chunks:
     net, vat, rate = pl.col("net_eur"), pl.col("vat_eur"), pl.col("vat_rate")
     whose = pl.struct("ean", "customer_id", "kind", *_DAYS)
     repeated = ~frame.select(pl.struct(pl.all()).is_first_distinct()).to_series()
+    end, is_whole = pl.col("period_end"), pl.col("kind") != "final"
+    a_day_short = is_whole & (plus_days(end, 1).dt.day() == pl.col("period_start").dt.day())
     faults = {
+        (
+            "period_end",
+            "a day short of whole months, like most.",
+            "It is the day after the last.",
+        ): (a_day_short & (2 * a_day_short.sum() > is_whole.sum())),
+        ("vat_eur", "of another sign than net_eur.", "Make both negative for a credit."): (
+            net * vat < 0
+        ),
         ("period_end", "not after the start.", "It is the day after the period's last."): (
             pl.col("period_end") <= pl.col("period_start")
         ),
@@ -40,11 +51,29 @@ def _earlier_bills(sheet: Sheet) -> Chunks:
             ~pl.struct("number", rate).is_first_distinct() & ~repeated
         ),
     }
+    if "open_eur" in rows:
+        remedy = "Leave out reminder costs, and give it on one of the bill's rows."
+        open_eur, whole = (
+            amount.filter(~pl.col("repeated")).sum().over("number")
+            for amount in (pl.col("open_eur"), net + vat)
+        )
+        faults["open_eur", "which is more than the bill.", remedy] = open_eur.abs() > whole.abs()
     for (column, problem, remedy), where in faults.items():
-        rows.flag(frame.select(where).to_series(), column, problem, remedy)
+        rows.flag(
+            frame.with_columns(repeated=repeated).select(where).to_series(), column, problem, remedy
+        )
     rows.refuse_faults()
-    if frame.filter(pl.col("period_end") == pl.col("period_start").dt.month_end()).height:
-        sheet.parsing.warn("Some periods end on a month's last day. An end is the day after it.")
+    period = pl.col("number").n_unique().over("ean", "customer_id", "kind", "period_start")
+    for where, warning in (
+        (
+            end == pl.col("period_start").dt.month_end(),
+            "ends on its month's last day, not after it",
+        ),
+        (pl.col("open_eur") * net < 0, "has an open_eur of the other sign, as if overpaid"),
+        ((pl.col("kind") == "advance") & (period > 1), "is not its month's only advance"),
+    ):
+        if (odd := frame.filter(where)).height:
+            sheet.parsing.warn(f"Bill {odd['number'][0]} {warning} ({odd.height} rows in all).")
     yield EARLIER_BILLS, frame.filter(~repeated)
 
 
