@@ -179,7 +179,7 @@ def test_advances_are_estimated_on_such_cards(billed):
 def test_the_explanation_and_the_bill_say_how_it_was_priced(billed, number, evidence, words):
     bill = homes.bills(billed).filter(ean=ean_of(number)).row(0, named=True)
     report = explain_document(billed, bill["number"])
-    items = [item for section in input_sections(report | {"cards": []}) for item in section.items]
+    items = [item for section in input_sections(report) for item in section.items]
     assert evidence in [note for item in items for note in item.notes]
     assert ("prices" in {row["use"] for row in report["files"]}) == (number != 1)
     [document], say = stored.load(billed, bill["batch"], [bill["number"]]), Language("nl")

@@ -158,6 +158,10 @@ def _card(card: Report) -> Item:
         notes += (
             f"From {day_name(revision['since'])}. {note}" for note in _prices(revision, basis)
         )
+    for band in card.get("band", ()):
+        hours = ", ".join(f"{first}-{last} h" for first, last in band["hours"])
+        when = (f"{key} {band[key]}" for key in ("days", "months") if band.get(key))
+        notes.append(", ".join([f"{capital(spaced(band['name']))}: {hours}", *when]))
     if "next_card" in card:
         notes.append(f"After {card['term_months']} months: card {card['next_card']}")
     return Item(f"Card {card['id']}", notes=(*notes, f"From {card['source']}"))
