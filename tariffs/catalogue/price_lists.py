@@ -65,7 +65,8 @@ FORMULAS = Table(
 class PriceTables(NamedTuple):
     lists: pl.DataFrame
     formulas: pl.DataFrame
-    # Per `card`, whether it ever `pays_injection` or `offers_dynamic` pricing.
+    # Per `card`, whether it ever `pays_injection` or `offers_dynamic` pricing,
+    # and whether its offtake `is_fixed` throughout.
     offers: pl.DataFrame
     # Of the cards that have any.
     bands: dict[str, tuple[Band, ...]]
@@ -107,6 +108,7 @@ def price_tables(cards: Iterable[Card]) -> PriceTables:
         .agg(
             pays_injection=(pl.col("direction") == "injection").any(),
             offers_dynamic=(pl.col("card_dynamic") != "never").any(),
+            is_fixed=pl.col("index").filter(direction="offtake").is_null().all(),
         )
     )
     return PriceTables(
