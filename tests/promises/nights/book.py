@@ -82,6 +82,7 @@ def customer(rng, serial, signed_on):
         **{"customer_id": f"C{serial}", "name": f"Synthetic customer {serial}"},
         **{"language": rng.choice(["nl", "fr"]), "email": f"c{serial}@example.com"},
         "iban": f"BE{98 - int(account + '111400') % 97:02d}{account}",
+        "social_tariff": False,
         "mandate_id": f"M{serial}" if has_mandate else None,
         "mandate_signed_on": signed_on if has_mandate else None,
     }

@@ -106,6 +106,27 @@ def switch_of_card(world):
     return True
 
 
+@event(days=40)
+def right_granted_afterwards(world):
+    """The social tariff, from the start of this quarter or of one of the two before."""
+    quarter = month_after(world.day, -((world.day.month - 1) % 3) - 3 * world.rng.randrange(3))
+    connection = world.pick(
+        lambda c: (
+            c.row["customer_class"] == "household"
+            and not (c.in_doubt or c.row["end"] or c.row["social_tariff"])
+            and c.row["start"] < month_after(world.day, -1)
+        )
+    )
+    if not connection:
+        return False
+    row = connection.row
+    before = [row | {"end": quarter}] if row["start"] < quarter else []
+    granted = row | {"start": max(row["start"], quarter), "social_tariff": True}
+    connection.rows[-1:] = (*before, granted)
+    world.office.deliver("contracts.csv", [granted])
+    return True
+
+
 def _arrived(world, connection):
     return [each for each in connection.readings if each.arrives_on < world.day]
 
