@@ -124,6 +124,10 @@ class Office:
                 self.settle("review")
                 said = self.settle("approve", "--by", "analyst")
                 decided.append("approved wave")
+                if command[0] == "run":
+                    # A letter that waited for one of these corrections goes out with a run.
+                    said = self.settle(*command)
+                    require_none([command] * (len(decided) > 20), "An approval ends its wave")
             elif doubted.len() and command[0] == "run":
                 self.settle("release", *doubted, "--by", "analyst")
                 said = self.settle(*command)
