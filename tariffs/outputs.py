@@ -59,7 +59,7 @@ BILLS = Table(
         "card": (pl.String, "Tariff card on the period's last day"),
         "product": (pl.String, "That card's name"),
         "meter": (pl.String, "digital or classic"),
-        "pricing": (pl.String, "variable, dynamic or social, on the period's last day"),
+        "pricing": (pl.String, "variable, dynamic, fixed or social"),
         "supply_start": (pl.Date, "First day of this customer on this connection"),
         "supplier": (pl.String, "The [supplier] settings, as JSON"),
         "last_file": (pl.Int32, "The last loaded file that the calculation knew"),

@@ -6,12 +6,15 @@ import shutil
 import subprocess
 import sys
 import textwrap
+import tomllib
 from datetime import date
 from pathlib import Path
 
 import pytest
 
 from pipelines.cli import main
+from tariffs.catalogue.cards import Card
+from tariffs.checks.cards import check_card
 from tests import homes
 from tests.command_line import environment
 from tests.warehouse.intake.readers import samples
@@ -77,3 +80,13 @@ def test_the_reference_names_every_command_and_table_of_settings():
     commands, settings = ((ROOT / f"docs/{n}.md").read_text() for n in ("commands", "settings"))
     assert [name for name in main.list_commands(None) if f"`{name}" not in commands] == []
     assert [name for name in SECTIONS if f"`[{name}]`" not in settings] == []
+
+
+def test_each_example_of_a_price_is_part_of_a_valid_card():
+    page = (ROOT / "docs/prices.md").read_text()
+    whole, *parts = map(tomllib.loads, re.findall(r"```toml\n(.*?)```", page, re.DOTALL))
+    assert all(price.agrees for price in check_card(Card.model_validate(whole)))
+    assert len(parts) > 5
+    for part in parts:
+        no_monthly_fee = {"subscription_eur_per_month": None} if "fee_eur_per_year" in part else {}
+        Card.model_validate(whole | no_monthly_fee | {"id": "other"} | part)

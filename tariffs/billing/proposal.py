@@ -150,7 +150,11 @@ def _with_parties(
 ) -> pl.DataFrame:
     """Address the customer as known now, and describe the connection as it was in the period."""
     terms = terms.with_columns(
-        pricing=pl.when(IS_SOCIAL).then(pl.lit("social")).otherwise("pricing")
+        pricing=pl.when(IS_SOCIAL)
+        .then(pl.lit("social"))
+        .when("is_fixed")
+        .then(pl.lit("fixed"))
+        .otherwise("pricing")
     )
     candidates = documents.select("number", *_CUSTOMER, "period_end").join(
         terms.select(*_CUSTOMER, "start", *PARTY, *_CONNECTION), on=_CUSTOMER

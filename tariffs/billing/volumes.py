@@ -8,7 +8,7 @@ import polars as pl
 from tariffs.billing.missing_reads import STREAM, missing_reads
 from tariffs.catalogue.price_lists import DAILY, HOURLY
 from tariffs.charges.faults import fault, no_faults
-from tariffs.charges.pieces import PIECE_VOLUMES, with_piece
+from tariffs.charges.pieces import PIECE_VOLUMES, REBATE_ENDS, with_piece
 from tariffs.facts import Facts, of_eans, overlaps
 from tariffs.metering.allocation import daily_energy
 from tariffs.metering.usage import SLOTS_AN_HOUR, USAGE
@@ -147,18 +147,21 @@ def _missing_profiles(days: pl.DataFrame, pieces: pl.DataFrame, facts: Facts) ->
     if unweighted.is_empty():
         return no_faults()
     changes = pl.lit(pl.Series(facts.tariffs.change_days, dtype=pl.Date))
+    monthly = facts.tariffs.prices.formulas.filter(index_period="month").drop_nulls("index")
+    is_monthly = pl.col("formulas").is_in(monthly["formulas"].implode())
+    period = pl.when(is_monthly).then(pl.lit("1mo")).otherwise(pl.lit("1q"))
     one_price = (
         pl.col("market").ne_missing(DAILY)
-        & (since >= pl.max_horizontal("bill_start", "row_start"))
-        & (until <= pl.min_horizontal("bill_end", "row_end"))
-        & (since.dt.truncate("1q") == plus_days(until, -1).dt.truncate("1q"))
+        & (since >= pl.max_horizontal("bill_start", "row_start", "listed_from"))
+        & (until <= pl.min_horizontal("bill_end", "row_end", "listed_until"))
+        & ~REBATE_ENDS.is_between(since, until, closed="none").fill_null(False)
+        & (since.dt.truncate(period) == plus_days(until, -1).dt.truncate(period))
         & (changes.search_sorted(since, side="right") == changes.search_sorted(until, side="left"))
     )
-    columns = ("piece", "bill", "market", "bill_start", "bill_end", "row_start", "row_end")
     needed = (
         unweighted.select("piece", "profile", since, until)
         .unique()
-        .join(pieces.select(columns), on="piece")
+        .join(pieces, on="piece")
         .filter(~one_price)
     )
     return fault(

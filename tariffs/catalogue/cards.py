@@ -160,6 +160,8 @@ class PrintedPrice(Strict):
     # A fixed price has none.
     index_eur_per_mwh: Decimal | None = None
     region: Region | None = None
+    # Some of Luminus's cards drop the further decimals instead of rounding.
+    cut_off: bool = False
     cents_per_kwh: Decimal
 
 

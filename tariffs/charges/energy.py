@@ -10,7 +10,7 @@ from tariffs.charges.lines import CHARGED
 from tariffs.charges.pieces import reads, with_piece
 from tariffs.inputs import CARD_BANDS, DIRECTION, REGISTER, REGISTER_OR_BAND
 from tariffs.market.indices import S21_ENDS
-from tariffs.market.time_bands import time_band
+from tariffs.market.time_bands import day_or_night, time_band
 from tariffs.metering.repair import CIRCUIT
 from tariffs.periods import START
 from tariffs.units import (
@@ -187,14 +187,13 @@ def _with_index(lines: pl.DataFrame) -> pl.DataFrame:
     register = pl.col("register")
     metered = pl.when(~register.is_in(CARD_BANDS)).then(register).cast(REGISTER).fill_null("single")
     band, offered = time_band(metered), pl.col("index_registers")
-    day_or_night = band.replace({"pic": "day", "medium": "day", "eco": "night"})
     is_replaced = (pl.col("index") == "belpex_s21") & (pl.col("rate_day") >= S21_ENDS)
     return lines.with_columns(
         index=pl.when(is_replaced).then(pl.lit("belpex_rlp")).otherwise("index"),
         index_register=pl.when(offered == "single")
         .then(pl.lit("single", REGISTER))
         .when(offered == "dual")
-        .then(day_or_night)
+        .then(day_or_night(band))
         .otherwise(band),
     )
 

@@ -6,7 +6,7 @@ from typing import Concatenate, ParamSpec, TypeVar
 
 import polars as pl
 
-from tariffs.catalogue.price_lists import CARD_PRICES, MARKET
+from tariffs.catalogue.price_lists import CARD_PRICES, MARKET, PRICE_LISTS
 from tariffs.catalogue.rates import rates_on
 from tariffs.catalogue.tariff_set import TariffSet
 from tariffs.catalogue.thresholds import CHANGE_DAYS, rule
@@ -54,6 +54,7 @@ PIECES = Table(
         **{name: CONTRACTS.columns[name] for name in _OF_THE_CONTRACT},
         **CARD_FIGURES.columns,
         **CARD_PRICES.columns,
+        **{name: PRICE_LISTS.columns[name] for name in ("listed_from", "listed_until")},
     },
 )
 MEASURED_PIECES = Table(

@@ -1,7 +1,7 @@
 """A card checked against itself: its printed prices must follow from formula, index and VAT."""
 
 from dataclasses import dataclass
-from decimal import ROUND_HALF_UP, Decimal
+from decimal import Decimal
 
 import polars as pl
 
@@ -19,8 +19,6 @@ class CheckedPrice:
     recomputed_cents_per_kwh: Decimal | None
     tolerance_cents_per_kwh: Decimal
     working: str
-    # Luminus rounds the price before it adds VAT.
-    from_rounded_cents_per_kwh: Decimal | None = None
 
     @property
     def name(self) -> str:
@@ -30,9 +28,8 @@ class CheckedPrice:
     def agrees(self) -> bool:
         if self.recomputed_cents_per_kwh is None:
             return False
-        printed = self.printed.cents_per_kwh
-        gap = abs(self.recomputed_cents_per_kwh - printed)
-        return gap <= self.tolerance_cents_per_kwh or self.from_rounded_cents_per_kwh == printed
+        gap = abs(self.recomputed_cents_per_kwh - self.printed.cents_per_kwh)
+        return gap <= self.tolerance_cents_per_kwh
 
     def __str__(self) -> str:
         return f"{self.name}: printed {self.printed.cents_per_kwh} c/kWh, but {self.working}"
@@ -61,11 +58,8 @@ def check_price(printed: PrintedPrice, formula: Formula | None, vat: Decimal) ->
     cents, working = recomputed(price, index or Decimal(0), vat)
     # The supplier computed the price from the unrounded index, then rounded both for print.
     from_index = abs(price.figures[0]) * _INDEX_ROUNDING * CENTS_PER_KWH * (1 + vat)
-    tolerance = rounding(printed.cents_per_kwh) + from_index
-    digit = (2 * rounding(printed.cents_per_kwh)).normalize()
-    before_vat = (cents / (1 + vat)).quantize(digit, ROUND_HALF_UP)
-    twice_rounded = (before_vat * (1 + vat)).quantize(digit, ROUND_HALF_UP)
-    return CheckedPrice(printed, cents, tolerance, working, twice_rounded)
+    tolerance = rounding(printed.cents_per_kwh) * (2 if printed.cut_off else 1) + from_index
+    return CheckedPrice(printed, cents, tolerance, working)
 
 
 def recomputed(formula: Price, index: Decimal, vat: Decimal) -> tuple[Decimal, str]:

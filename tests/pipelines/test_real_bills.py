@@ -45,14 +45,14 @@ offtake.eur_per_mwh = "49.61"
     "flex": """commodity = "electricity"
 fee_eur_per_year = "49.59"
 index_period = "month"
-offtake = { index = "belpex_rlp", factor = "1", adder_eur_per_mwh = "59.66" }
+offtake = { index = "belpex_rlp_hourly", factor = "1", adder_eur_per_mwh = "59.66" }
 """,
     "direct": f"""commodity = "electricity"
 {ENGIE_CERTIFICATES}
 fee_eur_per_year = "25.47"
 index_period = "month"
 [offtake]
-index = "belpex_rlp"
+index = "belpex_daily_mean"
 factor = "0.996"
 adder_eur_per_mwh = "28.902"
 registers.day = {{ factor = "1.232", adder_eur_per_mwh = "29.992" }}
@@ -60,7 +60,7 @@ registers.day = {{ factor = "1.232", adder_eur_per_mwh = "29.992" }}
 from = 2026-03-14
 fee_eur_per_year = "28.30"
 [revision.offtake]
-index = "belpex_rlp"
+index = "belpex_daily_mean"
 factor = "0.996"
 adder_eur_per_mwh = "23.226"
 registers.day = {{ factor = "1.262", adder_eur_per_mwh = "24.316" }}

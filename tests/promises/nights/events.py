@@ -213,6 +213,12 @@ def changed_rate(world):
     world.terms.write(world.office)
 
 
+@event(days=200)
+def revised_card(world):
+    world.terms.revise_card(world.rng, world.some_day(world.opened, world.day + days(30)))
+    world.terms.write(world.office)
+
+
 @event(days=250)
 def changed_card(world):
     world.terms.change_card(world.rng)

@@ -32,6 +32,11 @@ subscription_eur_per_month = "5.30"
 index_period = "{period}"
 offtake = {{ index = "{index}", factor = "1.1", adder_eur_per_mwh = "{adder}" }}
 """
+_REVISIONS = (
+    'offtake = {{ eur_per_mwh = "120", registers.night.eur_per_mwh = "95" }}',
+    'fee_eur_per_year = "60"\nindex_period = "month"\n'
+    'offtake = {{ index = "{index}", factor = "1.15", adder_eur_per_mwh = "9" }}',
+)
 _RATE = """[[rate]]
 component = "{}"
 commodity = "{}"
@@ -68,6 +73,7 @@ class Terms:
         self.settings = {name: values[0] for name, values in _CHOICES.items()}
         self.adders = dict.fromkeys(_CARDS, 10)
         self.rates = {}
+        self.revisions = {card: {} for card in _CARDS}
 
     def copy(self):
         return deepcopy(self)
@@ -78,6 +84,10 @@ class Terms:
 
     def change_card(self, rng):
         self.adders[rng.choice(list(_CARDS))] += rng.choice([-2, -1, 1, 2])
+
+    def revise_card(self, rng, day):
+        card = rng.choice(list(_CARDS))
+        self.revisions[card][day] = rng.choice(_REVISIONS).format(**_CARDS[card])
 
     def change_rate(self, rng, start):
         end = start + timedelta(days=rng.randint(10, 90))
@@ -90,6 +100,8 @@ class Terms:
         office.write("settle.toml", self.head + settings)
         for card, facts in _CARDS.items():
             text = _CARD.format(id=card, adder=self.adders[card], **facts)
+            for day, keys in sorted(self.revisions[card].items()):
+                text += f"[[revision]]\nfrom = {day}\n{keys}\n"
             office.write(f"cards/{card}.toml", text)
         rates = "".join(_RATE.format(*key, **rate) for key, rate in self.rates.items())
         office.write("rates/own.toml", rates or "rate = []\n")

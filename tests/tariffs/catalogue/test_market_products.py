@@ -2,6 +2,7 @@
 
 import csv
 from collections import Counter, defaultdict
+from decimal import Decimal
 from pathlib import Path
 
 from tariffs.catalogue.cards import Card
@@ -25,6 +26,12 @@ def test_each_structure_has_a_worked_case_and_the_manual_counts_the_rest(shared)
     assert f"{expressed} of the {structures.total()} products" in manual
 
 
+def as_on_a_card(row):
+    """Brugel's comparator gives four decimals, which its one estimated index does not explain."""
+    price = Decimal(row["printed_price_c_per_kwh"])
+    return round(price, 2) if "Brugel estimate" in row["index_name"] else price
+
+
 def card_of(rows):
     formulas, printed = defaultdict(dict), []
     for row in rows:
@@ -38,7 +45,7 @@ def card_of(rows):
         printed.append(
             {"direction": direction, "register": register}
             | {"index_eur_per_mwh": row["printed_index_eur_per_mwh"]}
-            | {"cents_per_kwh": row["printed_price_c_per_kwh"]}
+            | {"cents_per_kwh": as_on_a_card(row), "cut_off": row["supplier"] == "Luminus"}
         )
     [vat] = {row["price_vat_included"] for row in rows if row["register"] != "injection"} or {"0"}
     return Card.model_validate(

@@ -45,6 +45,7 @@ def test_a_revision_corrects_only_the_days_from_its_start_and_says_why(home):
     [correction] = homes.night(home, date(2026, 3, 11)).to_dicts()
 
     assert (correction["period_start"], correction["net_eur"]) == (FEBRUARY, 200 * Decimal("0.05"))
+    assert correction["pricing"] == "fixed"
     said = " ".join(settle("explain", correction["number"], home=home).stdout.split())
     assert "revision.1.offtake.eur_per_mwh from empty to 150" in said
     assert "Offtake: fixed at 150 EUR/MWh" in said

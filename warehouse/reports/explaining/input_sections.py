@@ -160,7 +160,8 @@ def _card(card: Report) -> Item:
         )
     for band in card.get("band", ()):
         hours = ", ".join(f"{first}-{last} h" for first, last in band["hours"])
-        when = (f"{key} {band[key]}" for key in ("days", "months") if band.get(key))
+        when = [spaced(band["days"])] * (band["days"] != "all")
+        when += [f"months {band['months']}"] * (len(set(band["months"])) < 12)
         notes.append(", ".join([f"{capital(spaced(band['name']))}: {hours}", *when]))
     if "next_card" in card:
         notes.append(f"After {card['term_months']} months: card {card['next_card']}")
