@@ -6,6 +6,8 @@ from decimal import Decimal
 import polars as pl
 
 from tariffs.catalogue.cards import Card, Formula, Price, PrintedPrice
+from tariffs.catalogue.price_lists import versions
+from tariffs.market.indices import COMPUTED
 from tariffs.units import MARKET_DECIMALS, PRICE_DECIMALS, formula_price, scaled, wide
 
 CENTS_PER_KWH = Decimal("0.1")  # of one EUR/MWh
@@ -79,3 +81,21 @@ def recomputed(formula: Price, index: Decimal, vat: Decimal) -> tuple[Decimal, s
 def rounding(printed: Decimal) -> Decimal:
     """Half the last digit. Cards print two decimals or more, so 14 stands for 14.00."""
     return Decimal(5).scaleb(min(int(printed.as_tuple().exponent), -2) - 1)
+
+
+def remarks(card: Card) -> list[str]:
+    """What a card may not mean: it is valid, but a slip would read just so."""
+    found = []
+    for *_, version in versions(card):
+        for formula in filter(None, (version.offtake, version.injection)):
+            names = {formula.of(register).index for register in (None, *formula.registers)}
+            found += [
+                f"Settle does not compute {name}: load its published values by month or quarter."
+                for name in sorted(filter(None, names - set(COMPUTED)))
+            ]
+        own = version.offtake.registers
+        if "night" in own and "exclusive_night" not in own:
+            found.append(
+                "Exclusive night has no entry, so it takes the general price, not the night's."
+            )
+    return list(dict.fromkeys(found))

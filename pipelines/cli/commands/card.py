@@ -66,9 +66,11 @@ def _named_cards(name: str | None) -> "list[Card]":
 
 
 def _show_check(card: "Card") -> None:
-    from tariffs.checks.cards import check_card
+    from tariffs.checks.cards import check_card, remarks
 
     click.echo(f"{card.id}: {card.product}, {card.customer_class}, {card.month}")
+    for remark in remarks(card):
+        click.echo(f"  {remark}")
     rows = [
         (
             price.name,

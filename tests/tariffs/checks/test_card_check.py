@@ -2,8 +2,8 @@ from decimal import Decimal
 
 import pytest
 
-from tariffs.catalogue.cards import shipped_cards
-from tariffs.checks.cards import check_card
+from tariffs.catalogue.cards import Formula, shipped_cards
+from tariffs.checks.cards import check_card, remarks
 
 CARDS = shipped_cards()
 PLENTY = CARDS["plenty-variable-online-2026-07"]
@@ -89,3 +89,12 @@ def test_a_price_that_cannot_be_recomputed_disagrees():
     prices = check_card(PLENTY.model_copy(update={"injection": None}))
     assert {price.printed.direction for price in prices if not price.agrees} == {"injection"}
     assert not passes(with_first_price(PLENTY, index_eur_per_mwh="1e40"))
+
+
+def test_a_misspelt_index_and_a_forgotten_exclusive_night_are_remarked_on():
+    slip = {"index": "belpex_rpl", "registers": {"night": {"factor": "1"}}}
+    offtake = Formula.model_validate(PLENTY.offtake.model_dump() | slip)
+    unknown, forgotten = remarks(PLENTY.model_copy(update={"offtake": offtake}))
+    assert "does not compute belpex_rpl" in unknown
+    assert "Exclusive night has no entry" in forgotten
+    assert remarks(PLENTY) == []

@@ -16,6 +16,7 @@ _LEGENDS = {
     "variable": "kWh × (factor × index + adder) / 1000",
     "dynamic": "factor × EUR at Epex prices + adder × kWh / 1000",
     "fixed": "kWh × the fixed price per MWh / 1000",
+    "minimum": "what is left of the card's minimum months after the supply ended × its fee",
     "share": "the energy cost × the card's share",
     "social_tariff": "kWh × CREG's price for energy and network",
     "rounding": "the cent that VAT cannot reach",
