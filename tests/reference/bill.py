@@ -1,11 +1,13 @@
 """One bill, day by day: its volumes, and how days become lines."""
 
 from collections import defaultdict
+from dataclasses import replace
 from datetime import date
 from fractions import Fraction
 from itertools import groupby
 from typing import NamedTuple
 
+from tests.reference.cards import in_force, rows_on_cards
 from tests.reference.clock import DAY
 from tests.reference.volumes import Volumes, spread
 from tests.reference.world import Held, nearest, region
@@ -24,13 +26,16 @@ class Bill:
     """`gross`, `injected`, `shared` and `billed` give the Wh per register of each day."""
 
     def __init__(self, connection, market, tariffs, as_of):
+        connection = replace(connection, rows=rows_on_cards(connection.rows, tariffs))
         self.connection, self.market, self.tariffs, self.as_of = connection, market, tariffs, as_of
         self.days = connection.days
         self.row = {day: connection.row(day) for day in self.days}
-        self.card = {day: tariffs.card(row) for day, row in self.row.items()}
+        self.card = {day: self._card(day) for day in self.days}
+        # The days that are not at the social tariff.
+        self.ordinary = {day: row for day, row in self.row.items() if not _is_social(row)}
         self.commodity = connection.rows[0]["commodity"]
         self.volumes = Volumes(connection, market, tariffs)
-        self._require_reads()
+        self.require_reads(self.days)
         self.gross, self.injected, self.shared = (
             {day: self.volumes.wh(day, direction) for day in self.days}
             for direction in ("offtake", "injection", "shared")
@@ -40,11 +45,16 @@ class Bill:
         self._kwh = {day: Fraction(sum(wh.values()), 1000) for day, wh in self.billed.items()}
         self._vat = {}
 
-    def _require_reads(self):
+    def _card(self, day):
+        row = self.connection.row(day)
+        return in_force(self.tariffs.cards[row["card"]], day, region(row))
+
+    def require_reads(self, some_days):
         injecting = None
-        for day, row in self.row.items():
+        for day in some_days:
+            row = self.connection.row(day)
             has_injection = self.volumes.is_read(day, "injection")
-            counts = "injection" in self.card[day] or self._is_netted(day)
+            counts = "injection" in self.tariffs.cards[row["card"]] or self._is_netted(day)
             has_panels = row["meter"] == "digital" and row.get("inverter_kva")
             needed = injecting is row or (has_panels and counts)
             if not self.volumes.is_read(day, "offtake") or (needed and not has_injection):
@@ -53,7 +63,7 @@ class Bill:
                 injecting = row
 
     def _is_netted(self, day):
-        row = self.row[day]
+        row = self.connection.row(day)
         classic = row["meter"] == "classic"
         has_right = row.get("netting", classic and bool(row.get("inverter_kva")))
         allowed = {"flanders": classic, "wallonia": day.year <= 2030, "brussels": False}
@@ -94,6 +104,13 @@ class Bill:
         if row.get("vat_exempt"):
             return Fraction(0)
         return self.rate("vat_on_injection", "belgium", row["customer_class"], day)[0]
+
+
+def _is_social(row):
+    is_at_home = row["customer_class"] == "household" and row.get("domiciled", True)
+    if row.get("social_tariff") and not is_at_home:
+        raise Held("no right")
+    return row.get("social_tariff", False)
 
 
 def runs(keyed_days):

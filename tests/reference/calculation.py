@@ -4,21 +4,24 @@ It follows the rules, not the engine, and shares no code with it. `engine.py` is
 here that imports the product.
 """
 
-from tests.reference.bill import Bill
+from tests.reference.discount import lump_lines, rebate_lines
+from tests.reference.energy import energy_lines, social_lines
 from tests.reference.levies import levy_lines
 from tests.reference.network import network_lines
-from tests.reference.supplier import discount_lines, energy_lines, fee_lines
+from tests.reference.supplier import fee_lines
 
 
-def reference_lines(connection, market, tariffs, as_of):
+def reference_lines(bill):
     """Raises `Held` if something is missing."""
-    bill = Bill(connection, market, tariffs, as_of)
+    energy = list(energy_lines(bill, "offtake"))
     return sorted(
         [
-            *energy_lines(bill, "offtake"),
+            *energy,
             *energy_lines(bill, "injection"),
+            *social_lines(bill),
             *fee_lines(bill),
-            *discount_lines(bill),
+            *lump_lines(bill),
+            *rebate_lines(bill, energy),
             *network_lines(bill),
             *levy_lines(bill),
         ]

@@ -30,22 +30,31 @@ def days_in_year(day):
     return 366 if isleap(day.year) else 365
 
 
+@cache
 def days_in_month(day):
     return monthrange(day.year, day.month)[1]
 
 
+@cache
 def month_of(day, later=0):
     year, month = divmod(day.year * 12 + day.month - 1 + later, 12)
     return date(year, month + 1, 1)
 
 
+@cache
 def quarter_of(day):
     start = month_of(day, -((day.month - 1) % 3))
     return start, month_of(start, 3)
 
 
+@cache
+def months_after(day, months):
+    month = month_of(day, months)
+    return month.replace(day=min(day.day, days_in_month(month)))
+
+
 def year_after(day):
-    return day.replace(year=day.year + 1, day=28 if (day.month, day.day) == (2, 29) else day.day)
+    return months_after(day, 12)
 
 
 @cache
@@ -58,6 +67,7 @@ def local(slot):
     return datetime.fromtimestamp(slot * 900, BRUSSELS)
 
 
+@cache
 def day_of(slot, first_hour=0):
     moment = local(slot)
     return moment.date() if moment.hour >= first_hour else moment.date() - DAY
@@ -67,6 +77,12 @@ def slots(day, first_hour=0):
     return range(slot_at(day, first_hour), slot_at(day + DAY, first_hour))
 
 
+@cache
+def slots_in(day, in_hours):
+    return [slot for slot in slots(day) if local(slot).hour in in_hours]
+
+
+@cache
 def is_holiday(day):
     fixed = [(1, 1), (5, 1), (7, 21), (8, 15), (11, 1), (11, 11), (12, 25)]
     return (day.month, day.day) in fixed or (day - EASTER[day.year]).days in (1, 39, 50)

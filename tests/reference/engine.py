@@ -24,7 +24,13 @@ from tests.reference.clock import DAY, slot_at
 from tests.reference.world import Read
 
 CHARGES = set(COMPONENTS) - {"advance"}
-AREAS = {"rlp": "wallonia", "spp": "belgium", "s21": "belgium", "rlp_gas": "belgium"}
+CURVES = {
+    "rlp": ("rlp", "wallonia"),
+    "rlp_flanders": ("rlp", "flanders"),
+    "rlp_brussels": ("rlp", "brussels"),
+    "rlp_operators": ("rlp", "belgium"),
+    **{name: (name, "belgium") for name in ("spp", "s21", "rlp_gas")},
+}
 OPERATORS = {
     ast.Add: operator.add,
     ast.Sub: operator.sub,
@@ -74,7 +80,7 @@ def market_frames(market):
     ]
     profiles = [
         _series(values, name == "rlp_gas").with_columns(
-            profile=pl.lit(name), area=pl.lit(AREAS[name]), weight="value"
+            profile=pl.lit(CURVES[name][0]), area=pl.lit(CURVES[name][1]), weight="value"
         )
         for name, values in market.weights.items()
     ]
@@ -138,7 +144,7 @@ def facts_of(connections, market, tariffs):
     peaks = pl.DataFrame(stated, schema=PEAKS.schema, orient="row")
     reads = reads_frame({connection.ean: connection.reads for connection in connections})
     return MonthlyFrames(
-        tariffs, reads, *market_frames(market), peaks, contracts_frame(connections)
+        tariffs, reads, *market_frames(market), peaks, contracts=contracts_frame(connections)
     )
 
 
@@ -170,4 +176,6 @@ def as_line(row):
     if row["component"] in ("energy", "injection"):
         variant = f"{row['register']} {variant}"
     vat_rate, cents = Fraction(row["vat_rate"]), int(row["amount_eur"] * 100)
-    return Line(row["component"], row["start"], row["end"], variant, vat_rate, cents)
+    # The minimum fee is for days that never come. No rule says where its line starts.
+    start = row["end"] - DAY if variant == "minimum" else row["start"]
+    return Line(row["component"], start, row["end"], variant, vat_rate, cents)

@@ -1,4 +1,4 @@
-"""Levies and certificates."""
+"""Levies."""
 
 from fractions import Fraction
 from itertools import groupby
@@ -10,15 +10,11 @@ from tests.reference.world import Held, region
 
 def levy_lines(bill):
     charges = Charges(bill)
-    for day, row in bill.row.items():
+    for day, row in bill.ordinary.items():
         kwh, customer_class = bill.kwh(day), row["customer_class"]
         charges.add("energy_contribution", "belgium", customer_class, day, kwh)
         charges.add("federal_contribution", "belgium", "all", day, kwh)
-        if bill.commodity == "gas":
-            continue
-        charges.add("green_certificates", region(row), "all", day, kwh)
-        if region(row) == "flanders":
-            charges.add("chp_certificates", "flanders", "all", day, kwh)
+        if bill.commodity == "electricity" and region(row) == "flanders":
             domiciled = row.get("domiciled", customer_class == "household")
             variant = "domiciled" if domiciled else "not_domiciled"
             charges.add("energy_fund", "flanders", variant, day, Fraction(1, days_in_month(day)))
@@ -27,16 +23,17 @@ def levy_lines(bill):
 
 
 def _excise(bill, charges):
-    total, years = sum(bill.kwh(day) for day in bill.days), Fraction(len(bill.days), 365)
+    total, years = sum(bill.kwh(day) for day in bill.ordinary), Fraction(len(bill.ordinary), 365)
     if not total:
         return
     if total > 10**6 * years and bill.commodity != "gas":
         raise Held("scope")
-    variants = [v.split("_") for v in bill.tariffs.variants("excise", bill.commodity, "belgium")]
+    names = bill.tariffs.variants("excise", bill.commodity, "belgium")
+    variants = [name.split("_") for name in names if name != "social"]
     bands = sorted((int(over), int(up_to), whose) for whose, over, up_to in variants)
     tops = {band: total if band[1] == 10**6 else min(total, band[1] * years) for band in bands}
     shares = {band: (tops[band] - band[0] * years) / total for band in bands}
-    for day, row in bill.row.items():
+    for day, row in bill.ordinary.items():
         whose = row["customer_class"]
         priced = [
             (bill.rate("excise", "belgium", f"{whose}_{band[0]}_{band[1]}", day), band)

@@ -24,7 +24,7 @@ def network_lines(bill):
         _gas(bill, charges)
         return list(charges.lines())
     peaks, two_way = _month_peaks(bill), _two_way_days(bill)
-    for day, row in bill.row.items():
+    for day, row in bill.ordinary.items():
         if region(row) == "flanders":
             _flanders(bill, charges, day, peaks)
         elif region(row) == "brussels":
@@ -54,7 +54,7 @@ def _by_register(bill, charges, day, volumes):
 def _month_peaks(bill):
     """kW per month, and the months in which the bill has quarter-hour reads."""
     connection, kw, quarter_hourly = bill.connection, defaultdict(int), set()
-    moved_out = connection.rows[-1].get("end", date.max)
+    moved_out = connection.rows[-1]["end"]
     for read in connection.reads:
         if read.end - read.start == 1:
             day = day_of(read.start)
@@ -102,7 +102,7 @@ def _flanders(bill, charges, day, peaks):
 def _maximum_tariff(bill, lines):
     capped = [
         day
-        for day, row in bill.row.items()
+        for day, row in bill.ordinary.items()
         if (region(row), row["meter"]) == ("flanders", "digital") and day.year >= 2023
     ]
     for year, vat_rate in {(day.year, bill.vat(day)) for day in capped}:
@@ -134,7 +134,7 @@ def _two_way_days(bill):
     for row in bill.connection.rows:
         own = [day for day in bill.days if day in bill.netted and bill.row[day] is row]
         if region(row) == "wallonia" and (row["meter"] == "digital" or _counts_both(bill, own)):
-            two_way += own
+            two_way += [day for day in own if day in bill.ordinary]
     return two_way
 
 
@@ -187,12 +187,12 @@ def _yearly_gas_kwh(bill):
 
 def _gas(bill, charges):
     by_volume = None
-    if not all("gas_tier" in row for row in bill.row.values()):
+    if not all("gas_tier" in row for row in bill.ordinary.values()):
         kwh = _yearly_gas_kwh(bill)
         if kwh > 10**6:
             raise Held("scope")
         by_volume = "t1" if kwh <= 5000 else "t2" if kwh <= 150_000 else "t3"
-    for day, row in bill.row.items():
+    for day, row in bill.ordinary.items():
         operator, tier = row["operator"], row.get("gas_tier", by_volume)
         charges.add("distribution", operator, tier, day, bill.kwh(day))
         charges.add("transport", operator, "all", day, bill.kwh(day))

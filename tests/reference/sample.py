@@ -7,7 +7,10 @@ from fractions import Fraction
 from itertools import pairwise
 from random import Random
 
+from tests.reference.cards import in_force, price_of
 from tests.reference.clock import DAY, day_of, days, local, month_of, slot_at, slots, year_after
+from tests.reference.indices import ON_EPEX, ON_TTF
+from tests.reference.sample_cards import PUBLISHED_ONLY
 from tests.reference.volumes import REGISTERS
 from tests.reference.world import MILLION, Connection, Market, Read, region, register_hours
 
@@ -37,15 +40,26 @@ def market(random):
                 is_own = slot % 4 == 0 or day >= date(2025, 10, 1)
                 cents = level - 1500 * sun + random.getrandbits(12)
                 epex[slot] = cents * 10_000 if is_own else epex[slot - 1]
-    published = {
-        (index, f"{year}-Q{quarter}", register): Fraction(random.randint(-500, 15_000), 100)
-        for index in ("belpex_rlp", "belpex_spp", "belpex_s21", "ttf_mean")
-        for year in range(2021, 2028)
-        for quarter in range(1, 5)
-        for register in ("single", "day", "night", "pic")
-        if random.random() < 0.25 and (year, quarter) < (2027, 3)
+    rlp = weights["rlp"].items()
+    for name, hour in (("rlp_flanders", 3), ("rlp_brussels", 12), ("rlp_operators", 19)):
+        weights[name] = {slot: weight + 4000 * (slot // 4 % 24 == hour) for slot, weight in rlp}
+    return Market(epex, ttf, weights, _published(random))
+
+
+def _published(random):
+    """Some values of the computed indices, and nearly all of those known only as published."""
+    months = [month_of(FIRST, n) for n in range(80)]
+    periods = [f"{month:%Y-%m}" for month in months]
+    periods += [f"{month.year}-Q{month.month // 3}" for month in months[2::3]]
+    shares = dict.fromkeys(ON_EPEX + ON_TTF, 0.2)
+    shares |= {name.replace("_", ""): 0.99 for name in PUBLISHED_ONLY.values()}
+    return {
+        (index, period, register): Fraction(random.randint(-500, 15_000), 100)
+        for index, share in shares.items()
+        for period in periods
+        for register in ("single", "day", "night", "eco", "medium", "pic")
+        if random.random() < share
     }
-    return Market(epex, ttf, weights, published)
 
 
 def rates_for_holes(random, shipped):
@@ -75,7 +89,7 @@ def rates_for_holes(random, shipped):
 
 def _like(random, rate, start, end):
     factor = 1 if rate["unit"] == "fraction" else Decimal(random.randint(90, 110)) / 100
-    value = f"{Decimal(rate['value']) * factor:f}"
+    value = f"{round(Decimal(rate['value']) * factor, 12):f}"
     return rate | {"valid_from": start, "valid_until": end, "value": value, "source": "synthetic"}
 
 
@@ -89,7 +103,7 @@ def fallback_card(cards):
 class Sampler:
     """Makes one connection from a seed."""
 
-    def __init__(self, seed, operators):
+    def __init__(self, seed, operators, cards):
         self.random, self.seed = Random(seed), seed
         self.commodity = "gas" if self.chance(0.17) else "electricity"
         where = self.pick("flanders", "flanders", "flanders", "wallonia", "wallonia", "brussels")
@@ -101,6 +115,9 @@ class Sampler:
         self.fine = self.chance(0.33)
         self.yearly_kwh = self.pick(40, 400, 2000, 3500, 4900, 9000, 30_000, 70_000, 300_000)
         self.sharing = where == "flanders" and self.commodity != "gas" and self.chance(0.2)
+        # Half of the contracts are on synthetic cards, and the others on shipped ones.
+        self.cards = [card for card in cards.values() if card["commodity"] == self.commodity]
+        self.card = self.pick(*self.cards) if self.chance(0.5) else None
 
     def chance(self, share):
         return self.random.random() < share
@@ -117,6 +134,8 @@ class Sampler:
         if self.chance(0.15):
             eve = self.pick((2021, 12), (2022, 2), (2022, 12), (2024, 12), (2025, 3), (2025, 10))
             start = date(*eve, self.random.randint(15, 28))
+        if self.card and "revision" in self.card and self.chance(0.7):
+            start = self.pick(*self.card["revision"])["from"] - self.pick(0, 1, 8, 25) * DAY
         start = month_of(start) if self.chance(0.25) else start
         lengths = (
             (1, 2, 9, 16, 33) if self.fine else (1, 3, 12, 30, 45, 75, 130, self.pick(60, 400))
@@ -147,7 +166,7 @@ class Sampler:
             row["registers"] = "impact"
         if row["card"] != "online-2020-11" and row["meter"] == "digital" and self.chance(0.5):
             row["pricing"] = "dynamic"
-        if row["registers"] != "exclusive_night" and self.chance(0.45):
+        if row["registers"] != "exclusive_night" and self.chance(0.6 if self.card else 0.45):
             row["inverter_kva"] = self.pick("0.8", "3.6", "5", "10")
             row |= (
                 {"netting": False} if self.sharing else self.maybe(0.7, netting=(True, True, False))
@@ -172,10 +191,36 @@ class Sampler:
                 options.append({"registers": self.pick("single", "dual")})
         return row | self.pick(*options)
 
+    def on_synthetic_cards(self, rows):
+        """Where the rows change card, they go to another synthetic one."""
+        cards = defaultdict(lambda: self.pick(*self.cards), {rows[0]["card"]: self.card})
+        signed = {"signed_on": date(2021, self.pick(1, 1, 1, 1, 1, 2), 9)}
+        for row in rows:
+            row |= signed | {"card": cards[row["card"]]["id"]}
+            if not all(map(self.offers_dynamic, self.chain(row["card"]))):
+                row["pricing"] = "variable"
+
+    def chain(self, name):
+        card = next(card for card in self.cards if card["id"] == name)
+        return [card, *(self.chain(card["next_card"]) if "next_card" in card else ())]
+
+    def offers_dynamic(self, card):
+        card = in_force(card, FIRST, self.region)
+        prices = [price_of(card, way, "single") for way in ("offtake", "injection") if way in card]
+        return any("eur_per_mwh" not in price and price["dynamic"] != "never" for price in prices)
+
+    def grant_social_tariff(self, rows):
+        """To some or all of the rows. A few have no right to it, and are held."""
+        for row in rows:
+            if self.chance(0.75 if len(rows) > 1 else 0.5):
+                row["social_tariff"] = True
+                if self.chance(0.97):
+                    row |= {"customer_class": "household", "domiciled": True}
+
     def connection(self):
         start, end = self.period()
         first = start - self.pick(0, 0, 0, 5, 40) * DAY
-        discounted = self.commodity != "gas" and not self.fine and self.chance(0.08)
+        discounted = self.commodity != "gas" and not (self.fine or self.card) and self.chance(0.1)
         if discounted:
             first = date(2026, 7, self.random.randint(1, 31)) + self.pick(0, 0, 0, 31) * DAY
             start = first + self.pick(0, 0, 200) * DAY
@@ -189,6 +234,10 @@ class Sampler:
         for day in sorted(self.random.sample(inside, min(len(inside), self.pick(0, 0, 1, 2)))):
             rows[-1:] = [rows[-1] | {"end": day}, self.changed(rows[-1]) | {"start": day}]
         rows[-1] |= self.maybe(0.4, end=(end,))
+        if self.card:
+            self.on_synthetic_cards(rows)
+        if self.chance(0.02 if self.sharing else 0.15):
+            self.grant_social_tariff(rows)
         if first < start and not discounted and self.chance(0.5):
             earlier = rows[0] | {"customer_id": "earlier", "end": start}
             rows[:1] = [earlier, rows[0] | {"start": start}]
@@ -275,7 +324,7 @@ class Sampler:
         return [whole._replace(register=label, wh=wh) for label in labels]
 
 
-def connections(seeds, rates):
+def connections(seeds, rates, cards):
     operators = {
         commodity: sorted(
             {
@@ -287,4 +336,4 @@ def connections(seeds, rates):
         )
         for commodity in ("electricity", "gas")
     }
-    return [Sampler(seed, operators).connection() for seed in seeds]
+    return [Sampler(seed, operators, cards).connection() for seed in seeds]

@@ -1,14 +1,19 @@
 """The engine against the reference calculation, line by line, on seeded random contracts."""
 
 import ast
+from collections import Counter
 from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
 from random import Random
 
 import pytest
 
 from tests.reference import engine, sample
+from tests.reference.bill import Bill
 from tests.reference.calculation import reference_lines
+from tests.reference.sample_cards import REGIONS, synthetic_cards
+from tests.reference.structures import STRUCTURES, structures
 from tests.reference.world import Held, Tariffs, nearest, region, shipped_cards, shipped_rates
 
 SEEDS = range(1110)
@@ -20,6 +25,8 @@ class Comparison:
     # By EAN: the reference's lines, or None where it holds the bill.
     expected: dict
     outcome: engine.Outcome
+    # The number of billed contracts with each price structure.
+    structures: Counter
 
     @property
     def billed(self):
@@ -30,21 +37,22 @@ def compare(seeds):
     random, cards, rates = Random(1), shipped_cards(), shipped_rates()
     market = sample.market(random)
     holes, fallback = list(sample.rates_for_holes(random, rates)), sample.fallback_card(cards)
-    tariffs = Tariffs(cards | {fallback["id"]: fallback}, holes + rates)
-    connections = sample.connections(seeds, rates)
-
-    def expected(connection):
+    synthetic = synthetic_cards()
+    added = synthetic | {fallback["id"]: fallback}
+    tariffs = Tariffs(cards | added, holes + rates)
+    connections = sample.connections(seeds, rates, synthetic)
+    expected, drawn = {}, Counter()
+    for connection in connections:
         try:
-            return reference_lines(connection, market, tariffs, sample.AS_OF)
+            bill = Bill(connection, market, tariffs, sample.AS_OF)
+            expected[connection.ean] = reference_lines(bill)
         except Held:
-            return None
-
-    facts = engine.facts_of(connections, market, engine.tariff_set([fallback], holes))
-    return Comparison(
-        connections,
-        {connection.ean: expected(connection) for connection in connections},
-        engine.drafted(connections, facts, sample.AS_OF),
-    )
+            expected[connection.ean] = None
+        else:
+            drawn.update(structures(bill, expected[connection.ean]))
+    facts = engine.facts_of(connections, market, engine.tariff_set(added.values(), holes))
+    outcome = engine.drafted(connections, facts, sample.AS_OF)
+    return Comparison(connections, expected, outcome, drawn)
 
 
 @pytest.fixture(scope="module")
@@ -78,8 +86,11 @@ class TestRandomContracts:
         assert charged == engine.CHARGES
         rows = [row for connection in comparison.billed for row in connection.rows]
         kinds = {(row["card"], region(row), row["meter"]) for row in rows}
-        assert len(kinds) == 5 * 3 * 2
+        assert kinds >= set(product(shipped_cards(), REGIONS, ("digital", "classic")))
         assert {row["registers"] for row in rows} == set(sample.REGISTERS)
+
+    def test_every_price_structure_is_billed(self, comparison):
+        assert set(comparison.structures) == STRUCTURES
 
 
 def test_the_reference_imports_nothing_of_the_product():

@@ -1,7 +1,6 @@
 """From reads to Wh per day and register."""
 
 from collections import defaultdict
-from fractions import Fraction
 from typing import NamedTuple
 
 from tests.reference.clock import day_of, days, local, slots
@@ -30,7 +29,7 @@ def spread(total, weights):
     whole, running, given, parts = sum(weights), 0, 0, []
     for weight in weights:
         running += weight
-        parts.append(nearest(Fraction(total * running, whole)) - given)
+        parts.append(nearest(total * running, whole) - given)
         given += parts[-1]
     return parts
 
@@ -63,12 +62,6 @@ class Volumes:
             return bool(labels)
         return any(labels >= set(REGISTERS[kind]) for kind in ("single", "dual", "impact"))
 
-    def meter_parts(self, day, direction, register):
-        """Of the meter that has this register: exclusive night is a meter of its own."""
-        apart = register == "exclusive_night"
-        parts = self.parts[day, direction]
-        return [part for part in parts if (part.register == "exclusive_night") == apart]
-
     def is_timed(self, day, direction):
         return any(part.slot is not None for part in self.parts[day, direction])
 
@@ -78,7 +71,7 @@ class Volumes:
         if direction == "injection":
             return "spp"
         card = self.tariffs.card(self.connection.row(day))
-        return "s21" if card["offtake"]["index"] == "belpex_s21" and day.year < 2022 else "rlp"
+        return "s21" if card["offtake"].get("index") == "belpex_s21" and day.year < 2022 else "rlp"
 
     def weight(self, direction, day, register):
         in_hours = register_hours(register, day, self.connection.row(day))
@@ -100,22 +93,21 @@ class Volumes:
             row = self.connection.row(day)
             self.labels_read[day, direction] |= {"single", "day", "night", *REGISTERS["impact"]}
             self.labels_read[day, direction] |= set(REGISTERS[row["registers"]])
+            day_hours, parts = register_hours("day", day, row), self.parts[day, direction]
             for slot, (label, wh) in values.items():
-                self.parts[day, direction].append(self._slot_part(label, wh, slot, day, row))
+                parts.append(self._slot_part(label, wh, slot, day, row, day_hours))
 
     def _filled(self, missing, values, direction):
         curve = self.market.weights["spp" if direction == "injection" else "rlp"]
         energy, weight = sum(wh for _, wh in values.values()), sum(curve[slot] for slot in values)
         self.filled_slots += len(missing)
-        return {
-            slot: ("single", nearest(Fraction(energy * curve[slot], weight))) for slot in missing
-        }
+        return {slot: ("single", nearest(energy * curve[slot], weight)) for slot in missing}
 
     @staticmethod
-    def _slot_part(label, wh, slot, day, row):
+    def _slot_part(label, wh, slot, day, row, day_hours):
         hour, registers = local(slot).hour, REGISTERS[row["registers"]]
         if label == "single":
-            label = "day" if hour in register_hours("day", day, row) else "night"
+            label = "day" if hour in day_hours else "night"
         if len(registers) == 1:
             return Part(label, registers[0], wh, slot)
         if label in registers:

@@ -8,7 +8,7 @@ from fractions import Fraction
 from pathlib import Path
 from typing import NamedTuple
 
-from tests.reference.clock import days, hours, local, quarter_of, slots
+from tests.reference.clock import days, hours, slots_in
 
 DATA = Path(__file__).parents[2] / "tariffs" / "data"
 MILLION = 10**6
@@ -18,10 +18,11 @@ class Held(Exception):
     """Something that the bill needs is missing."""
 
 
-def nearest(value):
-    """Halves away from zero."""
-    whole = int(abs(Fraction(value)) + Fraction(1, 2))
-    return whole if value >= 0 else -whole
+def nearest(value, over=1):
+    """Of value / over, with halves away from zero."""
+    top, bottom = value.as_integer_ratio()
+    whole = (2 * abs(top) + bottom * over) // (2 * bottom * over)
+    return whole if top >= 0 else -whole
 
 
 class Read(NamedTuple):
@@ -78,53 +79,36 @@ class Market:
     ttf: dict[date, int]
     weights: dict[str, dict]
     published: dict[tuple[str, str, str], Fraction] = field(default_factory=dict)
-    _sums: dict = field(default_factory=dict)
+    # What has been worked out already.
+    day_sums: dict = field(default_factory=dict)
+    _weights: dict = field(default_factory=dict)
+    _hour_sums: dict = field(default_factory=dict)
 
     def price(self, slot):
         if slot not in self.epex:
             raise Held("price")
         return self.epex[slot]
 
-    def weight(self, profile, day, in_hours):
-        if profile != "rlp_gas":
-            return self._day_sums(profile, day, in_hours)[0]
-        if day not in self.weights[profile]:
+    def hour_sum(self, slot):
+        """The four prices of the slot's hour."""
+        first = slot - slot % 4
+        if first not in self._hour_sums:
+            self._hour_sums[first] = sum(map(self.price, range(first, first + 4)))
+        return self._hour_sums[first]
+
+    def slot_weight(self, profile, slot):
+        if slot not in self.weights[profile]:
             raise Held("profile")
-        return self.weights[profile][day]
+        return self.weights[profile][slot]
 
-    def _day_sums(self, profile, day, in_hours):
+    def weight(self, profile, day, in_hours):
+        if profile == "rlp_gas":
+            return self.slot_weight(profile, day)
         key = (profile, day, in_hours)
-        if key not in self._sums:
-            curve = self.weights[profile]
-            if any(slot not in curve for slot in slots(day)):
-                raise Held("profile")
-            own = [slot for slot in slots(day) if local(slot).hour in in_hours]
-            priced = all(slot in self.epex for slot in slots(day))
-            cost = sum(curve[slot] * self.epex[slot] for slot in own) if priced else None
-            self._sums[key] = (sum(curve[slot] for slot in own), cost)
-        return self._sums[key]
-
-    def mean(self, index, register, some_days):
-        """EUR/MWh to two decimals, or None if the register has no weight on those days."""
-        if index == "ttf_mean":
-            sums = [(1, self.ttf.get(day)) for day in some_days]
-        else:
-            profile = index.removeprefix("belpex_")
-            sums = [self._day_sums(profile, day, hours(register, day)) for day in some_days]
-        if any(cost is None for _, cost in sums):
-            raise Held("price")
-        weight, cost = sum(w for w, _ in sums), sum(c for _, c in sums)
-        return Fraction(nearest(Fraction(cost * 100, weight * MILLION)), 100) if weight else None
-
-    def quarter_so_far(self, index, day, as_of):
-        start, end = quarter_of(day)
-        if index == "ttf_mean":
-            known = [d for d in days(start, end) if d in self.ttf]
-        else:
-            known = [d for d in days(start, end) if slots(d)[-1] in self.epex]
-        if not known:
-            raise Held("price")
-        return days(start, end if as_of >= end else min(known[-1] + (date.resolution), as_of))
+        if key not in self._weights:
+            own = slots_in(day, in_hours)
+            self._weights[key] = sum(self.slot_weight(profile, slot) for slot in own)
+        return self._weights[key]
 
 
 class Tariffs:
