@@ -45,7 +45,6 @@ def terms_of(contracts: pl.DataFrame, tariffs: TariffSet) -> pl.DataFrame:
     A supply is one customer's unbroken time on one connection.
     """
     column = pl.col
-    fallbacks = {card.id: card.fallback_card or card.id for card in tariffs.cards.values()}
     region = column("operator").replace_strict(
         tariffs.regions, default=None, return_dtype=pl.String
     )
@@ -61,9 +60,7 @@ def terms_of(contracts: pl.DataFrame, tariffs: TariffSet) -> pl.DataFrame:
             column("netting").fill_null(turns_back).fill_null(False),
             column("self_billing", "vat_exempt", "social_tariff").fill_null(False),
             column("discount").fill_null(True),
-            card=pl.when(column("share_held").fill_null(True))
-            .then("card")
-            .otherwise(column("card").replace(fallbacks)),
+            card=_or_fallback(column("card"), tariffs),
             region=region,
             clock=day_clock(region, column("day_hours").fill_null("07-22")),
         )
@@ -79,6 +76,13 @@ def terms_of(contracts: pl.DataFrame, tariffs: TariffSet) -> pl.DataFrame:
         )
         .with_row_index("row")
     )
+
+
+def _or_fallback(name: pl.Expr, tariffs: TariffSet) -> pl.Expr:
+    """The card of that name, or its fallback on a row without the share."""
+    fallbacks = {card.id: card.fallback_card or card.id for card in tariffs.cards.values()}
+    is_held = pl.col("share_held").fill_null(True)
+    return pl.when(is_held).then(name).otherwise(name.replace(fallbacks))
 
 
 def _is_outside_discount(tariffs: TariffSet) -> pl.Expr:
@@ -114,13 +118,14 @@ def _after_terms(terms: pl.DataFrame, tariffs: TariffSet) -> pl.DataFrame:
     if not cards:
         return terms
     months = {card.id: card.term_months for card in cards}
+    following = {card.id: card.next_card for card in cards}
     over = plus_months("card_start", pl.col("card").replace_strict(months, default=None))
     for step in range(1, len(cards) + 2):
         if (later := terms.filter(END > over)).is_empty():
             break
         later = later.with_columns(
             start=pl.max_horizontal(START, over),
-            card=pl.col("card").replace({card.id: card.next_card for card in cards}),
+            card=_or_fallback(pl.col("card").replace(following), tariffs),
             # Nobody signed for it, so it brings no welcome discount.
             discount=False,
             next_cards=step if step <= len(cards) else len(tariffs.cards) + 1,

@@ -68,6 +68,9 @@ def rebates(pieces: pl.DataFrame, energy: pl.DataFrame) -> list[pl.DataFrame]:
         .join(lines.select("bill", "end", "cents", since=START), on="bill")
         .filter(pl.col("since") >= START, pl.col("since") < plus_days(START, pl.col("days")))
         .with_columns(start="since")
+        # Lines that overlap count as one run of days, so that their share is rounded once.
+        .sort("start", "end", descending=[False, True])
+        .with_columns(END.cum_max().over("bill"))
     )
     cents = 0 - pl.col("cents")
     return [
