@@ -22,6 +22,12 @@ def account_keys(periods: pl.DataFrame, *more: str) -> pl.DataFrame:
     return periods.select(*more, *ACCOUNT).rename(dict(zip(ACCOUNT, LINE_ACCOUNT, strict=True)))
 
 
+def follows_energy(document: str) -> pl.Expr:
+    """The lines of a discount that stays the same share, and so moves only with the energy."""
+    is_share = (pl.col("component") == "discount") & pl.col("variant").eq_missing("share")
+    return is_share & (pl.col("unit_price_eur").filter(is_share).n_unique().over(document) == 1)
+
+
 def reversals(lines: pl.DataFrame) -> pl.DataFrame:
     return lines.with_columns(
         -pl.col("quantity", "amount_eur"),
@@ -58,11 +64,13 @@ def changed_lines(
         come, on=[*_WHAT, *FORMULA], how="semi", nulls_equal=True
     )
     pairs = repriced.group_by("bill").len("pairs")
+    moved = (~pl.col("follows")).sum().over("bill")
     return (
-        lines.join(worthwhile, on="bill", how="semi", maintain_order="left")
+        lines.with_columns(follows=follows_energy("bill"))
+        .join(worthwhile, on="bill", how="semi", maintain_order="left")
         .join(pairs, on="bill", how="left", maintain_order="left")
-        .with_columns(true_up=(pl.len().over("bill") == 2 * pl.col("pairs")).fill_null(False))
-        .drop("pairs")
+        .with_columns(true_up=(moved == 2 * pl.col("pairs")).fill_null(False))
+        .drop("pairs", "follows")
     )
 
 
