@@ -1,12 +1,13 @@
 """A tariff card: the prices, fees and discount that a supplier sets. See docs/prices.md."""
 
+import re
 from datetime import date
 from decimal import Decimal
 from importlib.resources import files
 from itertools import pairwise, product, starmap
 from typing import Annotated, Literal, Self, get_args
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from tariffs.validation import Strict, parse_toml, validated
 
@@ -16,7 +17,13 @@ BandName = Literal["peak", "offpeak", "super_offpeak"]
 RegisterOrBand = Literal[Register, BandName]
 Region = Literal["flanders", "wallonia", "brussels"]
 # One that `market/indices.py` works out, or any that is loaded as published.
-IndexName = Annotated[str, Field(pattern=r"^[a-z][a-z0-9_]*$")]
+IndexName = Annotated[
+    str,
+    Field(pattern=r"^[a-z][a-z0-9_]*$"),
+    BeforeValidator(
+        lambda name: re.sub(r"[\W_]+", "_", name.lower()) if isinstance(name, str) else name
+    ),
+]
 IndexPeriod = Literal["line_days", "whole_quarter", "month", "day"]
 Dynamic = Literal["never", "on_request", "with_quarter_hours"]
 # Six decimals keep every unit price exact at the engine's twelve.

@@ -92,7 +92,7 @@ def test_a_price_that_cannot_be_recomputed_disagrees():
 
 
 def test_a_misspelt_index_and_a_forgotten_exclusive_night_are_remarked_on():
-    slip = {"index": "belpex_rpl", "registers": {"night": {"factor": "1"}}}
+    slip = {"index": "Belpex RPL", "registers": {"night": {"factor": "1"}}}
     offtake = Formula.model_validate(PLENTY.offtake.model_dump() | slip)
     unknown, forgotten = remarks(PLENTY.model_copy(update={"offtake": offtake}))
     assert "does not compute belpex_rpl" in unknown
