@@ -1,6 +1,7 @@
 """The engine against the reference calculation, line by line, on seeded random contracts."""
 
 import ast
+import gc
 from collections import Counter
 from dataclasses import dataclass
 from itertools import product
@@ -57,7 +58,12 @@ def compare(seeds):
 
 @pytest.fixture(scope="module")
 def comparison():
-    return compare(SEEDS)
+    # The collector would walk a million reads again and again, and find nothing to free.
+    gc.disable()
+    try:
+        return compare(SEEDS)
+    finally:
+        gc.enable()
 
 
 @pytest.mark.slow
