@@ -73,6 +73,8 @@ def terms_of(contracts: pl.DataFrame, tariffs: TariffSet) -> pl.DataFrame:
             column("discount") & ~_is_outside_discount(tariffs),
             # A later row on the same card is the same contract, signed once.
             column("signed_on").min().over("ean", "card_start"),
+            # Nobody signed for the card that follows a term.
+            minimum_fee_months=pl.when(next_cards=0).then("minimum_fee_months"),
         )
         .with_row_index("row")
     )

@@ -41,7 +41,8 @@ def _fee(card, day):
 def _minimum_fee(bill):
     connection, last = bill.connection, bill.days[-1]
     card, leaves = bill.card[last], connection.rows[-1]["end"] == connection.end
-    if leaves and connection.closing and last in bill.ordinary and "minimum_fee_months" in card:
+    is_agreed = "minimum_fee_months" in card and not bill.row[last]["follows"]
+    if leaves and connection.closing and last in bill.ordinary and is_agreed:
         until = months_after(bill.row[last]["on_card_since"], card["minimum_fee_months"])
         fees = [_fee(card, day) for day in days(connection.end, until)]
         if eur := sum(ex_vat(card, key) * part for key, part in fees):
