@@ -2,6 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 # The tests of `cluster` and `bench` skip unless those extras are named too.
 EXTRAS ?= dev
+WORKERS ?= auto
 
 .PHONY: demo ui test lint lock
 
@@ -12,7 +13,7 @@ ui: demo
 	$(BIN)/settle ui --home settle-demo
 
 test: .venv/installed-$(EXTRAS)
-	$(BIN)/pytest -n auto --dist worksteal $(ARGS)
+	$(BIN)/pytest -n $(WORKERS) --dist worksteal $(ARGS)
 
 lint: .venv/installed-$(EXTRAS)
 	$(BIN)/ruff check .

@@ -258,7 +258,7 @@ def test_a_run_shows_what_it_issued_itself(ui, tab, correction):
     tab.get_by_text(f"issued: {issued}").first.wait_for()
 
 
-@pytest.mark.parametrize("origin", ["daemon", "terminal"])
+@pytest.mark.parametrize("origin", [pytest.param("daemon", marks=pytest.mark.long), "terminal"])
 def test_a_run_can_be_executed_again(ui, tab, origin):
     parent = ui.first_run
     if origin == "terminal":

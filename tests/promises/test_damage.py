@@ -1,6 +1,7 @@
 """Any one file of a home is lost or cut short: Settle refuses and names it, or ends the same.
 
 SETTLE_TEST_EVERY_FILE=1 does both to every file; otherwise one file of each kind gets one of them.
+Half of the files need `-m long`; `-m slow` takes both halves.
 """
 
 import errno
@@ -98,7 +99,7 @@ def trials(home):
     return [(name, zlib.crc32(kind.encode()) % 2 == 1) for kind, name in kinds.items()]
 
 
-@pytest.mark.parametrize("share", range(SHARES))
+@pytest.mark.parametrize("share", [0, pytest.param(1, marks=pytest.mark.long)])
 def test_a_lost_or_cut_file_is_named_or_changes_nothing(whole, tmp_path, share, monkeypatch):
     expected = next_night(shutil.copytree(whole.root, tmp_path / "sound"))
     assert all(expected[0]) and expected[1]

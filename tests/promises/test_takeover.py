@@ -78,7 +78,9 @@ def documents(ledger, after=0):
     return bills.select(*face, "net_eur", "vat_eur", "total_eur", "component").sort(face).rows()
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize(
+    "seed", [0, 1, 2, *(pytest.param(n, marks=pytest.mark.long) for n in (3, 4, 5))]
+)
 def test_every_later_document_equals_that_of_the_home_that_billed_throughout(seed):
     contracts, always, taken = book()[0], MemoryLedger(), MemoryLedger()
     on = FIRST + timedelta(days=random.Random(seed).randrange(60, 700))

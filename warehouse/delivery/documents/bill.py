@@ -119,6 +119,8 @@ def _glossary(document: Document, say: Language) -> list[str]:
         index = labels.index_of(line)
         if index and not say.knows(f"index.{index}"):
             terms.append(say("glossary.published", index=labels.index_name(index, say)))
+        elif index == "ttf_mean" and line.index_basis in ("month", "published_month"):
+            terms.append(say("glossary.ttf_mean_month"))
         elif say.knows(term := f"glossary.{index or line.component}"):
             terms.append(say(term))
     return [*dict.fromkeys(terms), say("detail.rounded")]

@@ -32,6 +32,7 @@ class Line:
     variant: str | None
     index: str | None
     index_eur_per_mwh: Decimal | None
+    index_basis: str | None
     provisional: bool | None
     estimated: bool | None
     reverses: str | None
