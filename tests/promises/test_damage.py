@@ -15,7 +15,7 @@ from click.testing import CliRunner
 
 import settle
 from pipelines.cli import launch, main
-from tests import homes
+from tests import command_line, homes
 from tests.homes import JANUARY, contract, day, deliver, reading
 from tests.warehouse.delivery.receivables import bank
 from warehouse.delivery import notices
@@ -134,3 +134,12 @@ def test_a_disk_too_full_for_the_run_history_gives_one_line_and_a_notice(tmp_pat
     result = command(home.root, "run")
     assert (result.exit_code, result.stderr) == (1, f"Error: {told[0]}\n")
     assert "the disk is full. Free space" in told[0]
+
+
+def test_what_is_left_of_a_lost_ledger_is_shown_but_not_written_to_a_file(whole, tmp_path):
+    root = shutil.copytree(whole.root, tmp_path / "home")
+    (root / "warehouse/ledger/batches.parquet").unlink()
+    shown = command_line.settle("export", "bills", home=root)
+    assert "Incomplete" in shown.stderr
+    assert len(command_line.rows(shown.stdout)) == homes.bills(whole).height > 0
+    command_line.settle("export", "bills", "-o", tmp_path / "bills.csv", home=root, status=1)

@@ -3,6 +3,7 @@
 import sys
 from datetime import date
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
@@ -11,6 +12,9 @@ from pipelines.cli.commands._output import output_options, write_table
 from pipelines.cli.group import main
 from tariffs.errors import SettleError
 from tariffs.wording import shortened
+
+if TYPE_CHECKING:
+    import polars as pl
 
 _MOST_SHOWN = 20
 
@@ -45,12 +49,26 @@ def export_command(
 
     if table not in exports.names():
         raise click.BadParameter(f"take one of {', '.join(exports.names())}.", param_hint="TABLE")
-    if not template:
+    if not (template or start or end or output) and (left := _left_of(table)) is not None:
+        write_table(left, form, None)
+    elif not template:
         write_table(exports.exported(open_home(), table, start, end), form, output)
     elif table != "rates" or start or end:
         raise click.UsageError("--template goes with rates only, and without --from or --to.")
     else:
         write_table(rates.template(open_home(), today()).lazy(), form, output)
+
+
+def _left_of(name: str) -> "pl.LazyFrame | None":
+    """Someone who has lost the ledger may still look. A file for other programs is refused."""
+    from warehouse.store.ledger import published
+
+    home, tables = open_home(), {table.name: table for table in published.LEDGER_TABLES}
+    left = published.left_of(home, tables[name]) if name in tables else None
+    if left is not None:
+        loss = home.damaged(published.batches_path(home), "")
+        say(f"Incomplete: only what is left is shown. {loss}")
+    return left
 
 
 @main.command("sql")

@@ -86,6 +86,15 @@ def scan(home: Home, table: Table, batches: Iterable[int] | None = None) -> pl.L
     return scan_parquet(paths, table.schema) if paths else table.empty().lazy()
 
 
+def left_of(home: Home, table: Table) -> pl.LazyFrame | None:
+    """What is left of a table once the list of batches is lost; None while it is there."""
+    if batches_path(home).exists() or not inventory.read(home)["batches"]:
+        return None
+    return scan(
+        home, table, sorted(int(p.stem) for p in folder(home).glob(f"{table.name}/*.parquet"))
+    )
+
+
 def document(home: Home, number: str) -> dict[str, Any]:
     """By its number, by its serial as 12, B12 or SB12, or by its payment reference."""
     bills, wanted = scan(home, BILLS), number.strip().upper()
