@@ -67,7 +67,16 @@ BILLS = Table(
         "run_id": (pl.String, "The Dagster run that issued it"),
         "batch": (pl.Int32, "The ledger transaction that issued it"),
         "cancels": (pl.Boolean, "True on the note with which `settle cancel` took a bill back"),
+        "next_advance_eur": (EUR, "On a regularisation, the advance from now on, VAT included"),
+        "next_advance_from": (pl.Date, "First day of the first advance at that amount"),
+        "earlier_advance_eur": (EUR, "The advance until then, VAT included"),
+        "next_advance_basis": (pl.String, "agreed or estimated"),
+        "next_advance_kwh": (KWH, "The yearly use that an estimated one rests on"),
     },
+)
+ANNOUNCED = (
+    *("next_advance_eur", "next_advance_from", "earlier_advance_eur", "next_advance_basis"),
+    "next_advance_kwh",
 )
 
 LINES = Table(

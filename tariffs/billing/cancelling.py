@@ -13,7 +13,7 @@ from tariffs.billing.totals import ADJUSTMENT, totals
 from tariffs.billing.vat_return import IS_CORRECTION, with_vat_returned
 from tariffs.catalogue.rules import Rules
 from tariffs.errors import SettleError
-from tariffs.outputs import BILLS, LINES, VOLUMES
+from tariffs.outputs import ANNOUNCED, BILLS, LINES, VOLUMES
 from tariffs.periods import EARLIEST
 
 _NUMBER, _BATCH = pl.col("number"), pl.col("batch")
@@ -40,7 +40,7 @@ def credit_notes(bill: dict[str, Any], ledger: Ledger, rules: Rules, day: date) 
         .sort("number")
         .with_columns(apart=_APART, corrects="number")
         .unique("apart", keep="first")
-        .drop("number", "net_eur", "vat_eur", "total_eur")
+        .drop("number", "net_eur", "vat_eur", "total_eur", *ANNOUNCED)
         .join(undone.select("apart", "number").unique(), on="apart")
         .with_columns(
             kind=pl.when("apart").then("kind").otherwise(pl.lit("correction")),
@@ -52,7 +52,7 @@ def credit_notes(bill: dict[str, Any], ledger: Ledger, rules: Rules, day: date) 
     )
     undone = with_vat_returned(undone, heads, heads["number"], ledger)
     notes = heads.join(totals(undone, "number"), on="number").sort("number")
-    return Proposal(BILLS.conform(notes), LINES.conform(undone), VOLUMES.empty())
+    return Proposal(BILLS.conform(notes, ANNOUNCED), LINES.conform(undone), VOLUMES.empty())
 
 
 def _refuse_reversal(bill: dict[str, Any], bills: pl.DataFrame, lines: pl.DataFrame) -> None:

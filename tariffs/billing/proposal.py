@@ -15,7 +15,7 @@ from tariffs.catalogue.rules import Rules
 from tariffs.charges.social import IS_SOCIAL
 from tariffs.contracts import PARTY
 from tariffs.facts import Facts, of_eans
-from tariffs.outputs import BILLS, LINES, VOLUMES
+from tariffs.outputs import ANNOUNCED, BILLS, LINES, VOLUMES
 from tariffs.periods import EARLIEST, END, START, plus_days
 
 # Until issue, a document's number is this mark, its place in line and its series.
@@ -83,9 +83,9 @@ def propose(
         documents.select("bill", "number", "ean"), on="bill", maintain_order="left"
     )
     return Proposal(
-        BILLS.conform(_with_parties(documents, terms, ledger, as_of, facts), _AT_ISSUE).sort(
-            "number"
-        ),
+        BILLS.conform(
+            _with_parties(documents, terms, ledger, as_of, facts), _AT_ISSUE + ANNOUNCED
+        ).sort("number"),
         LINES.conform(lines),
         VOLUMES.conform(volumes),
     )
