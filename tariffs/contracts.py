@@ -18,8 +18,12 @@ SUPPLY = ("ean", "customer_id", "supply_start")
 # What a document needs of a contract row, and no calculation does.
 PARTY = (
     *("name", "language", "address", "email", "vat_number", "iban"),
-    *("mandate_id", "mandate_signed_on"),
+    *("mandate_id", "mandate_signed_on", "customer_account", "supply_address", "term_ends"),
 )
+# In billing, an account is a period.
+AS_PARTY = {"account": "customer_account"}
+# The columns of a contract row that change no amount.
+UNPRICED = (*filter(CONTRACTS.columns.__contains__, PARTY), "account", "debit_closing_bills")
 CARD_FIGURES = Table(
     "card_figures",
     "What holds for a tariff card in every region and revision. Prices are ex VAT.",
@@ -51,6 +55,7 @@ def terms_of(contracts: pl.DataFrame, tariffs: TariffSet) -> pl.DataFrame:
     turns_back = (column("meter") == "classic") & (column("inverter_kva") > 0)
     terms = (
         CONTRACTS.conform(contracts)
+        .rename(AS_PARTY)
         .sort("ean", "start")
         .with_columns(
             END.fill_null(OPEN_END),
@@ -59,7 +64,7 @@ def terms_of(contracts: pl.DataFrame, tariffs: TariffSet) -> pl.DataFrame:
             column("gas_m3h").fill_null(pl.lit(tariffs.rules.default_gas_m3h, KWH)),
             column("netting").fill_null(turns_back).fill_null(False),
             column("self_billing", "vat_exempt", "social_tariff").fill_null(False),
-            column("discount").fill_null(True),
+            column("discount", "debit_closing_bills").fill_null(True),
             card=_or_fallback(column("card"), tariffs),
             region=region,
             clock=day_clock(region, column("day_hours").fill_null("07-22")),

@@ -73,6 +73,10 @@ CONTRACTS = Table(
         "voltage": (pl.String, "low (default), medium or high; only low is billed"),
         "social_tariff": (pl.Boolean, "True bills these days at the social tariff"),
         "settled_until": (pl.Date, "The day up to which an earlier system billed real reads"),
+        "account": (pl.String, "A customer's connections with the same one are billed together"),
+        "supply_address": (pl.String, "Where the connection is, if not at the address"),
+        "term_ends": (pl.Date, "Day after the contract's term; empty if it has none of its own"),
+        "debit_closing_bills": (pl.Boolean, "False keeps closing bills out of the direct debit"),
     },
 )
 

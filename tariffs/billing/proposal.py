@@ -13,7 +13,7 @@ from tariffs.billing.totals import totals
 from tariffs.billing.vat_return import with_vat_returned
 from tariffs.catalogue.rules import Rules
 from tariffs.charges.social import IS_SOCIAL
-from tariffs.contracts import PARTY
+from tariffs.contracts import AS_PARTY, PARTY
 from tariffs.facts import Facts, of_eans
 from tariffs.outputs import ANNOUNCED, BILLS, LINES, VOLUMES
 from tariffs.periods import EARLIEST, END, START, plus_days
@@ -25,7 +25,10 @@ _CONNECTION = (
     *("customer_class", "commodity", "operator", "region", "card", "product", "meter"),
     *("pricing", "supply_start"),
 )
-_AT_ISSUE = ("reference", "supplier", "last_file", "tariff_set", "run_id", "batch", "cancels")
+_AT_ISSUE = (
+    *("reference", "supplier", "last_file", "tariff_set", "run_id", "batch", "cancels"),
+    *("cover", "cover_reference"),
+)
 _NUMBER = pl.format(
     f"{UNNUMBERED}{{}}{{}}",
     pl.col("bill").cast(pl.String).str.zfill(9),
@@ -178,7 +181,7 @@ def _with_parties(
         known = strangers.select("number", "corrects").join(
             originals, left_on="corrects", right_on="number"
         )
-        last_word = facts.withdrawn_contracts(strangers["ean"]).select(*_CUSTOMER, *PARTY)
-        known = known.update(last_word, on=_CUSTOMER, include_nulls=True)
+        last_word = facts.withdrawn_contracts(strangers["ean"]).rename(AS_PARTY)
+        known = known.update(last_word.select(*_CUSTOMER, *PARTY), on=_CUSTOMER, include_nulls=True)
         parties = pl.concat([parties, known.select(parties.columns)])
     return documents.drop("supply_start").join(parties, on="number")

@@ -8,7 +8,7 @@ import polars as pl
 
 from tariffs.catalogue.rates import KEY, Rate
 from tariffs.catalogue.tariff_set import TariffSet
-from tariffs.contracts import PARTY
+from tariffs.contracts import UNPRICED
 from tariffs.facts import overlaps
 from tariffs.inputs import CONTRACTS, EARLIER_BILLS, PUBLISHED_INDICES
 from tariffs.periods import END, OPEN_END, START
@@ -87,7 +87,7 @@ def _contract(periods: pl.DataFrame, old: Knowledge, new: Knowledge) -> pl.DataF
 
 def _changed_facts(periods: pl.DataFrame, old: Knowledge, new: Knowledge) -> pl.DataFrame:
     """Per `bill`, the facts that differ on any of its days."""
-    facts = [name for name in CONTRACTS.columns if name not in (*PARTY, "ean", "start", "end")]
+    facts = [name for name in CONTRACTS.columns if name not in (*UNPRICED, "ean", "start", "end")]
 
     def values(known: Knowledge) -> pl.DataFrame:
         return (

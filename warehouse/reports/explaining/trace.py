@@ -10,7 +10,7 @@ import polars as pl
 
 from tariffs.billing.by_day import energy_by_day
 from tariffs.charges.capacity import PEAK_MONTHS, month_peaks
-from tariffs.contracts import PARTY, terms_of, with_terms
+from tariffs.contracts import UNPRICED, terms_of, with_terms
 from tariffs.facts import of_eans, overlaps
 from tariffs.inputs import REGISTER
 from tariffs.market.grid import RLP_CURVES
@@ -71,7 +71,7 @@ class Trace:
     def contract(self) -> pl.DataFrame:
         within = (START < self.end) & (END.fill_null(OPEN_END) > self.start)
         own = self._history.filter(within, customer_id=self.customer_id)
-        return own.drop(*PARTY, "ean", "customer_id").sort("start")
+        return own.drop(*UNPRICED, "ean", "customer_id").sort("start")
 
     @cached_property
     def _own_terms(self) -> pl.DataFrame:

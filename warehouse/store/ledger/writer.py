@@ -6,10 +6,13 @@ from datetime import date, timedelta
 from functools import cached_property
 
 import polars as pl
+from filelock import FileLock, Timeout
 
+from tariffs.billing.covers import with_covers
 from tariffs.billing.number_format import USUAL, Numbering
 from tariffs.billing.numbering import not_before, numbered
 from tariffs.billing.proposal import Proposal
+from tariffs.errors import SettleError
 from warehouse.home.atomic import sha256_of, write_parquet
 from warehouse.home.buckets import bucket_of
 from warehouse.home.folder import Home
@@ -25,6 +28,7 @@ class LedgerWriter:
     def __init__(self, home: Home, connection: database.Connection) -> None:
         self._home, self._connection = home, connection
         self._batches = database.batches(connection)
+        self._covers: pl.DataFrame | None = None
         listed = published.last_batch(home)
         if listed > self._batches.height:
             problem = f"it has {self._batches.height} batches, but {listed} were issued."
@@ -51,7 +55,8 @@ class LedgerWriter:
         taken = self._earlier["reference"].drop_nulls()
         issued = numbered(proposal, last_bill, last_self_billed, lost, numbering, taken)
         numbers.require_new(issued.bills, self._earlier)
-        bills = issued.bills.with_columns(
+        bills, covers = with_covers(issued.bills, self._covers, lost["number"])
+        bills = bills.with_columns(
             pl.lit(value, issued.bills.schema[name]).alias(name)
             for name, value in {**stamps, "batch": batch}.items()
         )
@@ -85,6 +90,7 @@ class LedgerWriter:
         )
         tables["batches"] = BATCHES.conform(row)
         self._commit(tables)
+        self._covers = covers
         self._batches = pl.concat([self._batches, tables["batches"]])
         self._publish()
         return bills
@@ -108,6 +114,20 @@ class LedgerWriter:
         inventory.record(self._home, batches=self._batches.height)
 
 
+def _issuing(home: Home) -> FileLock:
+    return FileLock(home.warehouse / "issuing.lock")
+
+
+def await_covers(home: Home) -> None:
+    """A cover may gain documents until the writer that opened it ends."""
+    try:
+        with _issuing(home).acquire(timeout=home.engine.wait_seconds):
+            return
+    except Timeout:
+        remedy = "Try again when it has ended, or raise [engine] wait_seconds."
+        raise SettleError("Another command is issuing in this home.", remedy) from None
+
+
 @contextmanager
 def opened(home: Home) -> Iterator[LedgerWriter]:
     """The caller holds the writer lock."""
@@ -116,5 +136,5 @@ def opened(home: Home) -> Iterator[LedgerWriter]:
             raise home.damaged(database.path_of(home), remedy=database.TWICE)
         with database.created(home):
             pass
-    with database.connected(home) as connection:
+    with _issuing(home), database.connected(home) as connection:
         yield LedgerWriter(home, connection)
