@@ -16,7 +16,7 @@ CARD_BAND = pl.Enum(CARD_BANDS)
 REGISTER_OR_BAND = pl.Enum([*REGISTERS, *CARD_BANDS])
 
 CONTRACT_CHOICES = {
-    "language": ("nl", "fr"),
+    "language": ("nl", "fr", "de"),
     "customer_class": ("household", "business"),
     "commodity": ("electricity", "gas"),
     "meter": ("digital", "classic"),
@@ -38,7 +38,7 @@ CONTRACTS = Table(
     {
         "customer_id": (pl.String, "The supplier's own key of the customer"),
         "name": (pl.String, "Name on the bill"),
-        "language": (pl.String, "nl or fr"),
+        "language": (pl.String, "nl, fr or de"),
         "customer_class": (pl.String, "household or business"),
         "ean": (pl.String, "The connection's 18 digits"),
         "commodity": (pl.String, "electricity or gas"),

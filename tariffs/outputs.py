@@ -47,7 +47,7 @@ BILLS = Table(
         "name": (pl.String, "Customer's name"),
         "address": (pl.String, "Customer's address"),
         "email": (pl.String, "Customer's e-mail address"),
-        "language": (pl.String, "nl or fr"),
+        "language": (pl.String, "nl, fr or de"),
         "customer_class": (pl.String, "household or business"),
         "vat_number": (pl.String, "Customer's VAT number"),
         "iban": (pl.String, "Customer's account"),

@@ -8,6 +8,9 @@ from stdnum.be import vat as belgian_vat
 
 from tariffs.validation import Strict
 
+# One text, or one per language.
+Text = str | dict[Literal["nl", "fr", "de"], str]
+
 
 class Supplier(Strict):
     name: str = Field(default="Example Energy", pattern=r"\S")
@@ -23,9 +26,8 @@ class Supplier(Strict):
     website: str = ""
     # The company register and court, as "RPR Brussel".
     legal_register: str = ""
-    # One text, or one per language.
-    fuel_mix: str | dict[Literal["nl", "fr"], str] = ""
-    contract_terms: str | dict[Literal["nl", "fr"], str] = ""
+    fuel_mix: Text = ""
+    contract_terms: Text = ""
     # By network area ("ores_namur") or operator ("resa"), over the numbers that are shipped.
     outage_phones: dict[str, str] = {}
     colour: str = Field(default="#0b6b62", pattern=r"^#[0-9a-fA-F]{6}$")

@@ -1,4 +1,4 @@
-"""Dutch and French: the words of a bill, and Belgian numbers and dates."""
+"""Dutch, French and German: the words of a bill, and Belgian numbers and dates."""
 
 import re
 import tomllib
@@ -10,9 +10,11 @@ from functools import cache
 from importlib.resources import files
 from typing import Any
 
+from tariffs.inputs import CONTRACT_CHOICES
+
 NO_BREAK = "\u00a0"
 MINUS = "−"
-_LANGUAGES = ("nl", "fr")
+LANGUAGES = CONTRACT_CHOICES["language"]
 # Controls and non-characters are illegal in XML; direction overrides reorder what is printed.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ufffe\uffff]")
 
@@ -43,7 +45,7 @@ class Language:
     def __call__(self, key: str, **values: object) -> str:
         """The text under `table.name` in words.toml."""
         table, name = key.split(".", 1)
-        return _words()[table][name][_LANGUAGES.index(self.code)].format(**values)
+        return _words()[table][name][LANGUAGES.index(self.code)].format(**values)
 
     def knows(self, key: str) -> bool:
         table, name = key.split(".", 1)
@@ -51,14 +53,17 @@ class Language:
 
     def choose(self, text: str | dict[Any, str]) -> str:
         """A setting that is either one text or one per language."""
-        return one_line(text if isinstance(text, str) else text.get(self.code))
+        if isinstance(text, str):
+            return one_line(text)
+        # The German-speaking towns lie in Wallonia, and a mention in French beats none.
+        return one_line(text.get(self.code, text.get("fr") if self.code == "de" else ""))
 
     def number(self, value: Decimal, decimals: int = 2, *, at_most: int = 0) -> str:
         """With `decimals` decimals, and up to `at_most` where the value has more."""
         shown = rounded(value, max(decimals, at_most))
         whole, _, fraction = f"{abs(shown):,f}".partition(".")
         fraction = fraction.rstrip("0").ljust(decimals, "0")
-        whole = whole.replace(",", "." if self.code == "nl" else NO_BREAK)
+        whole = whole.replace(",", NO_BREAK if self.code == "fr" else ".")
         return f"{MINUS if shown < 0 else ''}{whole}{',' if fraction else ''}{fraction}"
 
     def euros(self, value: Decimal) -> str:
@@ -76,7 +81,8 @@ class Language:
         return self("calendar.short" if short else "calendar.months").split()[day.month - 1]
 
     def day(self, day: date) -> str:
-        ordinal = "1er" if day.day == 1 and self.code == "fr" else day.day
+        french = "1er" if day.day == 1 else day.day
+        ordinal = {"nl": day.day, "fr": french, "de": f"{day.day}."}[self.code]
         return f"{ordinal}{NO_BREAK}{self.month(day)} {day.year}"
 
     def period(self, start: date, end: date) -> str:

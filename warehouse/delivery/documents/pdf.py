@@ -25,7 +25,8 @@ def _fonts() -> typst.Fonts:
 @cache
 def _source(template: str) -> bytes:
     folder = files(__package__) / "templates"
-    return b"\n".join((folder / f"{name}.typ").read_bytes() for name in ("common", template))
+    names = ("common", "bill_pages", template)
+    return b"\n".join((folder / f"{name}.typ").read_bytes() for name in names)
 
 
 class Typesetter:

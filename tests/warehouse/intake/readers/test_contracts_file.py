@@ -18,7 +18,7 @@ def test_values_as_a_belgian_spreadsheet_writes_them(load):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"language": "de"}, 'language is "de"'),
+        ({"language": "en"}, 'language is "en"'),
         ({"name": ""}, "a contract needs it"),
         ({"start": "2025-02-30"}, "not a date"),
         ({"end": "soon"}, "not a date"),

@@ -2,6 +2,7 @@
 // reads as markup.
 #let data = json(bytes(sys.inputs.content))
 
+#let logo = data.logo
 #let accent = rgb(data.supplier.colour)
 #let tint = accent.lighten(92%)
 #let ink = rgb("#1c2529")
@@ -88,9 +89,12 @@
   if part.notes.len() > 0 { block(above: 2mm, small(part.notes.join(" "))) }
 })
 
-#let stationery(body) = {
-  set document(title: data.title + " " + data.number, author: data.supplier.name, date: none)
-  set document(keywords: data.imprint)
+#set document(title: data.title + " " + data.number, author: data.supplier.name, date: none)
+#set document(keywords: data.imprint)
+
+// Starts a document on a page of its own. Of several in one PDF, each counts its own pages.
+#let stationery(body, data: data) = {
+  let end = label("end-" + data.number)
   set text(font: "Source Sans Pro", size: 9.5pt, fill: ink, lang: data.language, region: "BE")
   // Without ligatures, a search for "facture" or a name finds it in every viewer.
   set text(ligatures: false, hyphenate: false)
@@ -98,24 +102,25 @@
   set page(paper: "a4", margin: (x: 18mm, top: 15mm, bottom: 19mm), footer: small(grid(
     columns: (1fr, auto), column-gutter: 6mm,
     wrapped(data.supplier.footer),
-    context [#data.number · #data.page #counter(page).display("1/1", both: true)],
+    context [#data.number · #data.page #counter(page).display()/#counter(page).at(end).first()],
   )))
   show heading.where(level: 1): set text(size: 20pt, weight: "bold")
   show heading.where(level: 1): set block(above: 5mm, below: 3mm)
   show heading.where(level: 2): set text(size: 11pt, weight: "semibold", fill: accent)
   show heading.where(level: 2): set block(above: 6mm, below: 2.6mm)
 
+  counter(page).update(1)
   let roles = if data.roles == none { (none, none) } else { data.roles }
   // The addressee sits in the right-hand window of an envelope.
   grid(
     columns: (1fr, 76mm), column-gutter: 8mm,
     {
-      if data.logo != none {
-        block(below: 3mm, image(data.logo, width: 55mm, height: 13mm, fit: "contain", alt: data.supplier.name))
+      if logo != none {
+        block(below: 3mm, image(logo, width: 55mm, height: 13mm, fit: "contain", alt: data.supplier.name))
       } else {
         block(below: 3mm, text(size: 17pt, weight: "bold", fill: accent, wrapped(data.supplier.name)))
       }
-      if data.logo == none and data.roles == none {
+      if logo == none and data.roles == none {
         text(fill: muted, data.supplier.lines.map(wrapped).join(linebreak()))
       } else { text(fill: muted, party(data.supplier, roles.at(0))) }
     },
@@ -127,4 +132,5 @@
   heading(level: 1, data.title)
   text(size: 11pt, fill: muted, data.subtitle)
   body
+  [#metadata(none)#end]
 }
