@@ -4,11 +4,15 @@ import dagster as dg
 
 from assets.metadata import RELEASE, ROW_COUNT, Metadata, attention, columns
 from assets.progress import progress
-from assets.run import HomeResource, as_of, is_preview, waiting
+from assets.run import HomeResource, as_of, is_preview, notify, waiting
 from tariffs.errors import SettleError
 from tariffs.receivables.schemas import MATCHED, REMINDERS
 from warehouse.delivery.documents.outbox import render_pending
+from warehouse.delivery.mail import sending
+from warehouse.delivery.mail.log import MAILINGS
+from warehouse.delivery.mail.settings import settings_of
 from warehouse.delivery.receivables import chasing
+from warehouse.store import restored
 from warehouse.store.calculation import calculation_version
 from warehouse.store.writing import writing
 
@@ -65,3 +69,23 @@ def documents(home: HomeResource) -> dg.MaterializeResult:
     figures = {"pdfs": rendered.pdfs, "pages": rendered.pages, "ubl_files": rendered.ubl_files}
     notes = [rendered.held] if rendered.held else rendered.failures
     return dg.MaterializeResult(metadata=figures | attention(map(str, notes)))
+
+
+@dg.asset(
+    group_name="delivery",
+    kinds={"email", "parquet"},
+    deps=[documents, "bills", reminders, "contracts"],
+    code_version=RELEASE,
+    metadata=columns(MAILINGS, number="bills.number reminders.number", email="contracts.email"),
+)
+def mailings(context: dg.AssetExecutionContext, home: HomeResource) -> dg.MaterializeResult:
+    """Mails each document and letter to its customer, once. Off without the settings [mail]."""
+    opened = home.open()
+    if is_preview(context) or not settings_of(opened) or restored.hold(opened):
+        return dg.MaterializeResult(metadata={"mailed": 0})
+    mailed = sending.send(opened, on_progress=progress("Mailing"))
+    trouble = [*mailed.faults, *mailed.notes("unknown", "catch_up")]
+    errors = notify(context, opened, "mail needs attention", trouble)
+    figures: Metadata = {status: len(numbers) for status, numbers in mailed.left.items()}
+    notes = attention([*mailed.faults, *mailed.notes(), *errors])
+    return dg.MaterializeResult(metadata={"mailed": mailed.sent, **figures, **notes})

@@ -21,7 +21,7 @@ from warehouse.settlement import proposals
 from warehouse.store import state
 from warehouse.store.ledger import published
 
-_COUNTS = ("loaded_files", REJECTED, "pdfs", "ubl_files", "letters")
+_COUNTS = ("loaded_files", REJECTED, "pdfs", "ubl_files", "letters", "mailed")
 _MOST_LINES = 8
 _PLACEHOLDERS = (
     "These bills name a made-up supplier and account. Fill in [supplier] in settle.toml."
@@ -84,6 +84,8 @@ def summarise(
         topics.append(Topic("Wrote", f"{files} to {home.outbox}"))
     if counts["letters"]:
         topics.append(Topic("Chased", counted(counts["letters"], "late bill")))
+    if counts["mailed"]:
+        topics.append(Topic("Mailed", counted(counts["mailed"], "message")))
     first = held_lines(held.head(_MOST_LINES))
     topics.append(
         Topic(

@@ -13,6 +13,7 @@ import pytest
 from pipelines.definitions import definitions_for
 from tests import homes
 from tests.homes import JANUARY, contract, day, deliver, reading
+from tests.warehouse.delivery.mail.post_office import post_office
 from tests.warehouse.delivery.receivables import bank
 from warehouse.demo import curves, meters
 from warehouse.store import writing
@@ -35,6 +36,7 @@ OWNERS = {
     r"warehouse/state/held": "held_bills",
     r"warehouse/derived/(payments|balances)/": "payments",
     r"warehouse/receivables/reminders/": "reminders",
+    r"warehouse/receivables/mailings/": "mailings",
     r"outbox/|warehouse/rendered/": "documents",
     r"warehouse/settle.duckdb": "settle_duckdb",
 }
@@ -97,9 +99,15 @@ class Recorder:
 
 
 @pytest.fixture(scope="module")
-def watched(tmp_path_factory):
+def office():
+    with post_office() as office:
+        yield office
+
+
+@pytest.fixture(scope="module")
+def watched(tmp_path_factory, office):
     """Two nights with every kind of input, a late payer, and a final bill on a whole quarter."""
-    home = homes.january_home(tmp_path_factory.mktemp("graph"))
+    home = homes.january_home(tmp_path_factory.mktemp("graph"), office.settings())
     definitions, statement = definitions_for(home.root), bank.Statement("2026-01-01", "2026-02-01")
     job = definitions.resolve_job_def("nightly")
     with pytest.MonkeyPatch.context() as patch:
@@ -123,7 +131,7 @@ def watched(tmp_path_factory):
         monthly = contract(
             7, *SPRING, meter="classic", card=homes.monthly_card(home, "belpex_mean")
         )
-        deliver(home, "monthly.csv", [monthly])
+        deliver(home, "monthly.csv", [monthly | {"email": "seven@example.com"}])
         deliver(home, "reading.csv", [reading(number, *SPRING, "500") for number in (2, 7)])
         deliver(home, "slots.parquet", meters.quarter_hours(meters.ean_of(5), *SPRING, 3500))
         deliver(home, "prices.parquet", curves.prices(*SPRING))

@@ -1,24 +1,21 @@
 """Telling the operator that something needs attention, by webhook or e-mail."""
 
 import html
-import os
 import smtplib
-import ssl
 from collections.abc import Callable
 from email.message import EmailMessage
 from email.utils import formatdate, make_msgid
 from functools import partial
-from typing import Any, Literal, Self
+from typing import Any
 from urllib.parse import urlsplit
 
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from tariffs.errors import SettleError
 from tariffs.validation import Strict
+from warehouse.delivery.smtp import CHECK_SERVER, Server, connect, secret
 from warehouse.home.folder import Home
 from warehouse.home.web import Client, Patience
-
-_PORTS = {"starttls": 587, "tls": 465, "none": 25}
 
 
 class Webhook(Strict):
@@ -30,20 +27,10 @@ class Heartbeat(Strict):
     url_env: str = "SETTLE_HEARTBEAT_URL"
 
 
-class Email(Strict):
+class Email(Server):
     host: str = "localhost"
-    port: int | None = Field(None, ge=1, le=65535)
-    security: Literal["starttls", "tls", "none"] = "starttls"
     sender: str = "settle@localhost"
     to: tuple[str, ...] = ()
-    username: str | None = None
-    password_env: str = "SETTLE_SMTP_PASSWORD"
-
-    @model_validator(mode="after")
-    def _keeps_the_password_safe(self) -> Self:
-        if self.username and self.security == "none":
-            raise ValueError('a login needs security = "starttls" or "tls"')
-        return self
 
 
 class Notices(Patience):
@@ -82,12 +69,6 @@ def _tried(home: Home, **channels: Callable[[Notices], None]) -> list[str]:
     return errors
 
 
-def _secret(variable: str, setting: str) -> str:
-    if not (value := os.environ.get(variable, "")):
-        raise SettleError(f"the environment variable in `{setting}` is not set.", "Set it.")
-    return value
-
-
 def _post(settings: Notices, subject: str, body: str) -> None:
     if settings.webhook:
         # Chat services show `text`, and would take <...> in it for a link or a mention.
@@ -102,7 +83,7 @@ def _beat(settings: Notices) -> None:
 
 
 def _call(settings: Notices, url_env: str, method: str, **more: Any) -> None:
-    url = _secret(url_env, "url_env").strip()
+    url = secret(url_env, "url_env").strip()
     address = urlsplit(url)
     if address.scheme not in ("http", "https") or not address.hostname:
         raise SettleError(f"{url_env} holds no http(s) address.", "Correct it.")
@@ -123,29 +104,13 @@ def _mail(settings: Notices, subject: str, body: str) -> None:
     message["From"], message["To"], message["Subject"] = email.sender, ", ".join(email.to), subject
     message["Date"], message["Message-ID"] = formatdate(), make_msgid(domain="settle.invalid")
     message.set_content(body, cte="quoted-printable")
-    password = _secret(email.password_env, "password_env") if email.username else ""
     try:
-        with _connect(email, settings.timeout_seconds) as server:
-            if email.security == "starttls":
-                server.starttls(context=ssl.create_default_context())
-            if email.username:
-                server.login(email.username, password)
+        with connect(email, settings.timeout_seconds) as server:
             refused = server.send_message(message)
-    except smtplib.SMTPAuthenticationError:
-        remedy = f"Check `username` and {email.password_env}."
-        raise SettleError(f"{email.host} refused the login.", remedy) from None
     except smtplib.SMTPRecipientsRefused as error:
         refused = error.recipients
     except OSError as error:
         problem = f"{email.host} did not take the message: {error}."
-        raise SettleError(problem, "Check `host`, `port` and `security`.") from None
+        raise SettleError(problem, CHECK_SERVER) from None
     if refused:
         raise SettleError(f"{email.host} refused {', '.join(refused)}.", "Check `to`.")
-
-
-def _connect(email: Email, timeout: float) -> smtplib.SMTP:
-    port = email.port or _PORTS[email.security]
-    if email.security == "tls":
-        context = ssl.create_default_context()
-        return smtplib.SMTP_SSL(email.host, port, timeout=timeout, context=context)
-    return smtplib.SMTP(email.host, port, timeout=timeout)

@@ -14,6 +14,7 @@ from tariffs.outputs import BILLS
 from tariffs.receivables.schemas import CANCELLATIONS, ORDERS, REMINDERS
 from warehouse.delivery.documents import hashes, imprint, outbox
 from warehouse.delivery.documents.settings import Documents
+from warehouse.delivery.mail.log import doubt_what_waits
 from warehouse.delivery.receivables import sepa_files, store
 from warehouse.home.clock import today
 from warehouse.home.folder import Home
@@ -39,6 +40,10 @@ _Numbered = tuple[Series, ...]
 _MOST_LOST = 2_000_000
 # From a debit's due date to the statement that shows it, over a long weekend.
 _BOOKING = timedelta(days=5)
+_MAIL = (
+    "What waited to be mailed, or was issued since the backup, may have gone out. It is not mailed "
+    "until you decide: see `settle export unsent`."
+)
 
 
 def resume(
@@ -82,6 +87,8 @@ def resume(
     decisions.append(home, REMINDERS, letters)
     decisions.append(home, ORDERS, orders)
     _cancel_replaced(home)
+    if shown or named:
+        doubt_what_waits(home, max(store.reminders(home)["number"], default=None))
     decision = {
         "decided_at": datetime.now(UTC),
         "decided_by": by,
@@ -90,7 +97,7 @@ def resume(
     }
     decisions.append(home, RESUMPTIONS, pl.DataFrame([decision]))
     restored.mark_path(home).unlink(missing_ok=True)
-    return _notes(lost, orders, letters)
+    return _notes(lost, orders, letters) + [_MAIL] * (bool(told) and "mail" in home.settings)
 
 
 def _checked(given: str, every: _Numbered) -> str:

@@ -24,6 +24,7 @@ SECTIONS = (
     *("supplier", "billing", "nightly", "engine", "readers", "sources", "notices", "checks"),
     *("documents", "payments", "late_payment", "accounts", "cluster", "holds", "numbering"),
     "takeover",
+    "mail",
 )
 # Python, Dagster, Polars and one batch of a file, whatever the size of the book.
 _RESIDENT_MB = 600

@@ -16,6 +16,9 @@ from tariffs.outputs import BILLS, LINES
 from tariffs.receivables.opening import opening_day
 from tariffs.receivables.schemas import BALANCES, MATCHED, ORDERS, REMINDERS
 from tariffs.schema import Table
+from warehouse.delivery.mail import log
+from warehouse.delivery.mail.log import MAILINGS
+from warehouse.delivery.mail.standing import POST, UNSENT, unsent
 from warehouse.delivery.receivables import store
 from warehouse.home.clock import BRUSSELS
 from warehouse.home.folder import Home
@@ -34,12 +37,18 @@ class Export:
     build: Callable[[Home, date | None, date | None], pl.DataFrame]
 
 
-def within(column: str, start: date | None, end: date | None) -> pl.Expr:
-    return pl.col(column).is_between(start or date.min, end or date.max, closed="left")
+def within(column: str | pl.Expr, start: date | None, end: date | None) -> pl.Expr:
+    day = pl.col(column) if isinstance(column, str) else column
+    return day.is_between(start or date.min, end or date.max, closed="left")
 
 
 def _dated(table: Table, column: str, read: Callable[[Home], pl.DataFrame]) -> Export:
     return Export(table, lambda home, start, end: read(home).filter(within(column, start, end)))
+
+
+def _timed(table: Table, column: str, read: Callable[[Home], pl.DataFrame]) -> Export:
+    day = pl.col(column).dt.convert_time_zone(BRUSSELS.key).dt.date()
+    return Export(table, lambda home, start, end: read(home).filter(within(day, start, end)))
 
 
 def _issued(home: Home, start: date | None, end: date | None) -> tuple[pl.LazyFrame, pl.LazyFrame]:
@@ -101,12 +110,6 @@ def _set_aside(home: Home, start: date | None, end: date | None) -> pl.DataFrame
     return lost.filter(within("issued_on", start, end).fill_null(True))
 
 
-def _resumptions(home: Home, start: date | None, end: date | None) -> pl.DataFrame:
-    day = pl.col("decided_at").dt.convert_time_zone(BRUSSELS.key).dt.date()
-    decided = decisions.read(home, RESUMPTIONS).with_columns(day=day)
-    return decided.filter(within("day", start, end)).drop("day")
-
-
 EXPORTS = {
     export.table.name: export
     for export in (
@@ -118,7 +121,10 @@ EXPORTS = {
         Export(BALANCES, _balances),
         _dated(REMINDERS, "issued_on", store.reminders),
         _dated(ORDERS, "created_on", lambda home: store.load_books(home).orders.sort("order_id")),
+        _timed(MAILINGS, "recorded_at", lambda home: log.scan(home).collect()),
+        _dated(UNSENT, "issued_on", lambda home: UNSENT.conform(unsent(home))),
+        _timed(POST, "since", lambda home: POST.conform(unsent(home).filter(status="post"))),
         Export(SET_ASIDE, _set_aside),
-        Export(RESUMPTIONS, _resumptions),
+        _timed(RESUMPTIONS, "decided_at", lambda home: decisions.read(home, RESUMPTIONS)),
     )
 }

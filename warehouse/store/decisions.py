@@ -29,6 +29,12 @@ def read(home: Home, table: Table, before_batch: int | None = None) -> pl.DataFr
     return pl.concat(found, rechunk=True)
 
 
+def scan(home: Home, table: Table) -> pl.LazyFrame:
+    """For a large table, of which only some rows or columns are needed."""
+    every = paths(home, table.name)
+    return scan_parquet(every, table.schema) if every else table.empty().lazy()
+
+
 def append(home: Home, table: Table, rows: pl.DataFrame) -> None:
     """Under the writer lock. A new file each time: all of the rows are stored, or none."""
     if rows.height:

@@ -153,7 +153,9 @@ def restore_command(archive: Path) -> None:
 
 
 @main.command("resume")
-@click.option("--nothing-sent", is_flag=True, help="Nothing went out since the backup.")
+@click.option(
+    "--nothing-sent", is_flag=True, help="Nothing went out since the backup, no mail either."
+)
 @click.option(
     "--outbox",
     type=click.Path(exists=True, file_okay=False, path_type=Path),
@@ -196,4 +198,4 @@ def resume_command(
     unused = (*none, SEPA_SERIES) if no_sepa else none
     with writing_home() as home:
         notes = resume(home, by, outbox, last_numbers, none=unused, last_date=last_date)
-    say(*notes, "Resumed: documents, SEPA files and letters go out again.")
+    say(*notes, "Resumed: documents, SEPA files, letters and mail go out again.")

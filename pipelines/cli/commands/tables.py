@@ -42,6 +42,7 @@ def export_command(
                 earlier_bills
     Tariffs     rates
     Accounting  journal, vat, levies, unbilled, payments, balances, reminders, orders, social
+    Sending     mailings, unsent, post
     Findings    unclaimed, overtaken
     """
     from warehouse.home.clock import today

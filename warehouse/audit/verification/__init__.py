@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 
 from tariffs.errors import SettleError
-from warehouse.audit.verification import database, files, issued, receivables
+from warehouse.audit.verification import database, files, issued, mailings, receivables
 from warehouse.audit.verification.recalculation import recalculation_faults
 from warehouse.audit.verification.snapshot import Snapshot
 from warehouse.delivery.documents.outbox import outbox_faults
@@ -35,7 +35,12 @@ class Verification:
         self._progress("Adding up documents", 0, 0)
         yield from issued.faults(snapshot, self.counts)
         self._progress("Hashing the outbox", 0, 0)
-        for name, check in (("outbox", outbox_faults), ("receivables", receivables.faults)):
+        checks = {
+            "outbox": outbox_faults,
+            "receivables": receivables.faults,
+            "mail": mailings.faults,
+        }
+        for name, check in checks.items():
             try:
                 yield from check(home)
             except (SettleError, *UNREADABLE) as error:

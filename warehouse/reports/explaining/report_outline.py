@@ -5,6 +5,7 @@ from decimal import Decimal
 from tariffs.wording import counted
 from warehouse.reports.explaining.charge_sections import charge_sections
 from warehouse.reports.explaining.input_sections import input_sections
+from warehouse.reports.explaining.mailings import mail_section
 from warehouse.reports.explaining.outline import Item, Outline, Section, filled
 from warehouse.reports.explaining.reports import Report
 from warehouse.reports.explaining.wording import (
@@ -58,7 +59,7 @@ def _of_document(report: Report) -> Outline:
         euros(abs(total)),
         filled([_causes(report), _decisions(report)]),
         [summary, *charges],
-        filled([*input_sections(report), _run(report)]),
+        filled([*input_sections(report), _run(report), mail_section(report["mailings"])]),
     )
 
 

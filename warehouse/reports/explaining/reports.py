@@ -15,6 +15,7 @@ from tariffs.outputs import BILLS, HELD, LINES
 from tariffs.units import plain
 from warehouse.delivery.documents import stored
 from warehouse.delivery.documents.causes import changed_kwh
+from warehouse.delivery.mail.standing import events_of
 from warehouse.home.buckets import buckets_of
 from warehouse.home.folder import Home
 from warehouse.intake.loading import unread
@@ -67,6 +68,7 @@ def explain_document(home: Home, number: str) -> Report:
             "tariff_file": home.place(snapshot_path(home, bill["tariff_set"])),
             "causes": causes,
             "decisions": decisions_about(home, bill),
+            "mailings": events_of(home, bill["cover"] or bill["number"]),
             "changed_kwh": _changed_kwh(home, bill) if bill["corrects"] else [],
             "vat": _vat(lines),
         }

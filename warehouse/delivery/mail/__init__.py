@@ -1,0 +1,1 @@
+"""Mailing documents and letters to customers, each once."""
