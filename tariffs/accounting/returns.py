@@ -27,7 +27,7 @@ VAT = Table(
 
 LEVIES = Table(
     "levies",
-    "One row per month of issue, creditor, charge and year of delivery. Reversals are deducted.",
+    "One row per month of issue, creditor, charge, delivery year and excise band.",
     {
         "month": (pl.String, "As 2026-01"),
         "section": (pl.String, "network or levies"),
@@ -37,7 +37,10 @@ LEVIES = Table(
         "delivery_year": (pl.Int32, "Year in which the lines start"),
         "quantity": (QUANTITY, "Sum of the lines"),
         "unit": (pl.String, "Of that quantity"),
-        "amount_eur": (EUR, "Billed on the creditor's behalf, ex VAT"),
+        "amount_eur": (EUR, "Billed on the creditor's behalf, ex VAT; reversals are deducted"),
+        "excise_class": (pl.String, "For excise: household, business or social"),
+        "band_over_kwh": (pl.Int64, "For excise: the yearly volume at which the band starts"),
+        "band_up_to_kwh": (pl.Int64, "The yearly volume at which it ends"),
     },
 )
 
@@ -72,12 +75,17 @@ def vat(bills: pl.LazyFrame, lines: pl.LazyFrame) -> pl.DataFrame:
 def levies(bills: pl.LazyFrame, lines: pl.LazyFrame) -> pl.DataFrame:
     sections = {name: section for section in ("network", "levies") for name in SECTIONS[section]}
     key = ["month", "section", "creditor", "commodity", "component", "delivery_year", "unit"]
+    key += ["excise_class", "band_over_kwh", "band_up_to_kwh"]
+    variant = pl.when(component="excise").then("variant")
     return LEVIES.conform(
         lines.filter(pl.col("component").is_in(list(sections)))
         .join(bills.select("number", "commodity", month=_MONTH), on="number")
         .with_columns(
             section=pl.col("component").replace_strict(sections, default=None),
             creditor="area",
+            excise_class=variant.str.extract("^([a-z]+)"),
+            band_over_kwh=variant.str.extract(r"_(\d+)_\d+$").cast(pl.Int64),
+            band_up_to_kwh=variant.str.extract(r"_(\d+)$").cast(pl.Int64),
             delivery_year=pl.col("start").dt.year(),
         )
         .group_by(key)

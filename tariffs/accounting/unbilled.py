@@ -5,10 +5,13 @@ from datetime import date
 import polars as pl
 
 from tariffs.billing.billed import LINE_ACCOUNT, live_lines
+from tariffs.billing.drafts import Draft
+from tariffs.contracts import SUPPLY
 from tariffs.outputs import SECTIONS
+from tariffs.periods import END, START
 from tariffs.receivables.books import cents, euros
 from tariffs.schema import Table
-from tariffs.units import EUR
+from tariffs.units import EUR, KWH, as_decimal
 
 _CHARGED = [section for section in SECTIONS if section != "advance"]
 _KEY = ["ean", "customer_id", "period_start", "period_end"]
@@ -26,6 +29,9 @@ UNBILLED = Table(
         "advances_eur": (EUR, "Advances invoiced for it and not yet deducted"),
         "reason": (pl.String, "Why it cannot be drafted"),
         "remedy": (pl.String, "What would allow it"),
+        "estimated": (pl.Boolean, "Some of its days are unread, and their energy is estimated"),
+        "estimated_kwh": (KWH, "The offtake that is estimated"),
+        "estimate_basis": (pl.String, "The yearly volume: from history, as stated or the default"),
     },
 )
 
@@ -68,26 +74,58 @@ def periods(supplied: pl.DataFrame, lines: pl.LazyFrame, end: date) -> pl.DataFr
     )
 
 
-def valued(lines: pl.DataFrame, held: pl.DataFrame, start: date, end: date) -> pl.DataFrame:
-    """One draft's rows. A customer of whom any part is held gets a reason and no amount."""
-    who = ["ean", "customer_id"]
+def per_supply(spans: pl.DataFrame, terms: pl.DataFrame) -> pl.DataFrame:
+    """`periods` as drafts: each customer's own days of them."""
+    return (
+        spans.join(terms.select(*SUPPLY, "supply_end").unique(), on="ean")
+        .select(
+            "ean",
+            "customer_id",
+            start=pl.max_horizontal("period_start", "supply_start"),
+            end=pl.min_horizontal("period_end", "supply_end"),
+            closing=True,
+        )
+        .filter(START < END)
+    )
+
+
+def valued(draft: Draft) -> pl.DataFrame:
+    """A period that is held gets a reason and no amount."""
     amount, component = cents("amount_eur"), pl.col("component")
     sums = (
-        lines.filter(component != "advance")
-        .group_by(who)
+        draft.lines.filter(component != "advance")
+        .rename({"account_start": "period_start", "account_end": "period_end"})
+        .group_by(_KEY)
         .agg(
             *((amount * component.is_in(SECTIONS[name])).sum().alias(name) for name in _CHARGED),
             unbilled=amount.sum(),
         )
-        .join(held, on=who, how="anti")
-        .select(*who, *(euros(name).alias(f"{name}_eur") for name in (*_CHARGED, "unbilled")))
+        .select(
+            *_KEY,
+            *(euros(name).alias(f"{name}_eur") for name in (*_CHARGED, "unbilled")),
+            estimated=False,
+        )
     )
-    reasons = held.group_by(who).agg(
-        pl.col("reason", "remedy").unique(maintain_order=True).str.join(" ")
+    return pl.concat(map(UNBILLED.pad, (sums, draft.held.select(*_KEY, "reason", "remedy"))))
+
+
+def marked(rows: pl.DataFrame, estimates: pl.DataFrame) -> pl.DataFrame:
+    """`rows` were drafted with these `ESTIMATES`."""
+    wh, has_amount = pl.col("wh"), pl.col("unbilled_eur").is_not_null()
+    lacking = pl.col("profile").filter(wh.is_null()).first()
+    made = estimates.group_by(_KEY[:3]).agg(
+        wh.filter(pl.col("direction") == "offtake").sum(),
+        pl.col("basis").unique().sort().str.join(", "),
+        lacking,
     )
-    return pl.concat(
-        UNBILLED.pad(rows.with_columns(period_start=start, period_end=end))
-        for rows in (sums, reasons)
+    no_profile = pl.format(" Or load the {} profile, for an estimate.", "profile").fill_null("")
+    return UNBILLED.conform(
+        rows.join(made, on=_KEY[:3], how="left").with_columns(
+            estimated=pl.when(has_amount).then(wh.is_not_null()),
+            estimated_kwh=pl.when(has_amount).then(as_decimal("wh", KWH)),
+            estimate_basis=pl.when(has_amount).then("basis"),
+            remedy=pl.col("remedy") + no_profile,
+        )
     )
 
 

@@ -34,7 +34,7 @@ PastVolumes = Callable[[pl.Series], pl.DataFrame]
 # A shorter history would scale one season up to a year.
 _ENOUGH_DAYS = 300
 _LOOK_BACK_MONTHS = 12
-_PERCENT = pl.DataFrame(
+REGISTER_PERCENT = pl.DataFrame(
     [
         ("single", "single", 100),
         ("exclusive_night", "exclusive_night", 100),
@@ -65,7 +65,7 @@ def estimated_years(
     day = pl.max_horizontal("closing_start", "row_start")
     firsts = advances.filter(pl.col("bill") == pl.col("year")).drop("vat", "injection_vat")
     pieces, peaks = with_billed_peak(typical_years(firsts, day, facts.tariffs), terms, facts)
-    expected = _expected(pieces, facts, past_volumes)
+    expected = expected_use(pieces, facts, past_volumes)
     volumes = _volumes(with_piece(expected, pieces, "start", "end"))
     lookup = _latest_index(pieces, facts)
     lines, faults = price(pieces, volumes, DAILY_SUMS.empty(), facts.tariffs, lookup)
@@ -100,8 +100,11 @@ def estimated_years(
     )
 
 
-def _expected(pieces: pl.DataFrame, facts: Facts, past_volumes: PastVolumes) -> pl.DataFrame:
-    """Wh a year per `direction`: from long readings, regularisations, the contract or default."""
+def expected_use(pieces: pl.DataFrame, facts: Facts, past_volumes: PastVolumes) -> pl.DataFrame:
+    """Wh a year per `direction`: from long readings, regularisations, the contract or default.
+
+    `circuit_wh` is the part of it on a second meter, for exclusive night.
+    """
     rules, eans = facts.tariffs.rules, pieces["ean"].unique()
     rows = pieces.select("piece", "bill", "ean", "registers", "rate_day", "yearly_kwh", "commodity")
     parts = []
@@ -114,6 +117,7 @@ def _expected(pieces: pl.DataFrame, facts: Facts, past_volumes: PastVolumes) -> 
     guessed = rows.with_columns(
         direction=pl.lit("offtake", DIRECTION),
         wh=pl.coalesce(stated, wide(default) * KILO),
+        circuit_wh=wide(pl.lit(0)),
         basis=pl.when(stated.is_null()).then(pl.lit("the default")).otherwise(pl.lit("as stated")),
     )
     return pl.concat([*parts, guessed.select(parts[0].columns)])
@@ -137,13 +141,13 @@ def _last_year(rows: pl.DataFrame, past: pl.DataFrame) -> pl.DataFrame:
         # An exclusive-night meter may be read on other days than the main one.
         .with_columns(wh=divide(wide("wh") * 365, "days"))
         .group_by(key)
-        .agg(pl.col("wh").sum())
+        .agg(pl.col("wh").sum(), circuit_wh=pl.col("wh").filter("circuit").sum())
         .with_columns(basis=pl.lit("from history"))
     )
 
 
 def _volumes(expected: pl.DataFrame) -> pl.DataFrame:
-    volumes = expected.join(_PERCENT, on="registers").with_columns(
+    volumes = expected.join(REGISTER_PERCENT, on="registers").with_columns(
         wh=divide(pl.col("wh") * pl.col("percent"), 100),
         since=START,
         until=END,

@@ -29,7 +29,7 @@ from tariffs.schema import Table
 from tariffs.units import count
 
 # An estimate looks at last year's regularisation, or the one before while that is late.
-_HISTORY_MONTHS = 36
+HISTORY_MONTHS = 36
 
 PROGRESS = Table(
     "progress",
@@ -95,7 +95,7 @@ def _advances(
     periods: pl.DataFrame, due: Due, terms: pl.DataFrame, facts: Facts, ledger: Ledger, as_of: date
 ) -> Due:
     def past_volumes(eans: pl.Series) -> pl.DataFrame:
-        since = add_months(as_of, -_HISTORY_MONTHS)
+        since = add_months(as_of, -HISTORY_MONTHS)
         measured = [
             periods.filter(of_eans(eans), kind="regularisation").join(due.volumes, on="bill")
         ]

@@ -26,15 +26,7 @@ class Measured:
 
 
 def measure(pieces: pl.DataFrame, terms: pl.DataFrame, facts: Facts) -> Measured:
-    reach = _reach(pieces)
-    readings = _within(facts.readings(reach["ean"], *extent(reach)), reach)
-    if readings.height:
-        # A reading is spread as a whole, around all the finer reads within it.
-        reach = _reach(pl.concat([reach, readings.select(reach.columns)]))
-        readings = _within(facts.readings(reach["ean"], *extent(reach)), reach)
-    first, last = extent(pl.concat([reach, readings.select(reach.columns)]))
-    sums = facts.daily_sums(*_years(first, last))
-    daily, misread = daily_energy(_usage(reach, terms, facts), readings, terms, sums)
+    daily, misread, sums = read_days(pieces, terms, facts)
     markets = facts.tariffs.prices.formulas.select("formulas", "market").unique()
     pieces = pieces.join(markets, on="formulas", how="left", maintain_order="left")
     days = _on_markets(_by_piece(daily, pieces), pieces["market"], sums)
@@ -47,6 +39,21 @@ def measure(pieces: pl.DataFrame, terms: pl.DataFrame, facts: Facts) -> Measured
         _missing_profiles(days, pieces, facts),
     ]
     return Measured(PIECE_VOLUMES.conform(_in_spot_units(_summed(days), pieces)), sums, faults)
+
+
+def read_days(
+    periods: pl.DataFrame, terms: pl.DataFrame, facts: Facts
+) -> tuple[pl.DataFrame, pl.DataFrame, pl.DataFrame]:
+    """What `daily_energy` gives for at least these periods, and the daily sums that it used."""
+    reach = _reach(periods)
+    readings = _within(facts.readings(reach["ean"], *extent(reach)), reach)
+    if readings.height:
+        # A reading is spread as a whole, around all the finer reads within it.
+        reach = _reach(pl.concat([reach, readings.select(reach.columns)]))
+        readings = _within(facts.readings(reach["ean"], *extent(reach)), reach)
+    first, last = extent(pl.concat([reach, readings.select(reach.columns)]))
+    sums = facts.daily_sums(*_years(first, last))
+    return *daily_energy(_usage(reach, terms, facts), readings, terms, sums), sums
 
 
 def _years(start: date, end: date) -> tuple[date, date]:

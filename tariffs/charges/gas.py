@@ -55,9 +55,9 @@ def with_tier(pieces: pl.DataFrame, sums: pl.DataFrame) -> tuple[pl.DataFrame, l
     part_years = gas.join(bills.filter(~pl.col("is_a_year")), on="bill", how="semi")
     share = pl.when("is_a_year").then(ONE_WEIGHT).otherwise("share")
     yearly_wh = pl.when(share > 0).then(divide(wide("wh") * ONE_WEIGHT, share.clip(1)))
-    bills = bills.join(_shares_of_year(part_years, sums), on="bill", how="left").with_columns(
-        tier=band("gas_tier_kwh", yearly_wh)
-    )
+    bills = bills.join(
+        shares_of_year(part_years, sums, "rlp_gas"), on="bill", how="left"
+    ).with_columns(tier=band("gas_tier_kwh", yearly_wh))
     faults = [
         fault(
             bills.filter(pl.col("tier").is_null()),
@@ -71,7 +71,7 @@ def with_tier(pieces: pl.DataFrame, sums: pl.DataFrame) -> tuple[pl.DataFrame, l
     return pieces.with_columns(gas_tier=pl.coalesce("gas_tier", "tier")), faults
 
 
-def _shares_of_year(pieces: pl.DataFrame, sums: pl.DataFrame) -> pl.DataFrame:
+def shares_of_year(pieces: pl.DataFrame, sums: pl.DataFrame, profile: str) -> pl.DataFrame:
     """Each `bill`'s `share`: the sum of its days' weights, each over the weight of its year.
 
     A year that is loaded only in part is taken to weigh 1, as Synergrid's profiles do.
@@ -86,7 +86,7 @@ def _shares_of_year(pieces: pl.DataFrame, sums: pl.DataFrame) -> pl.DataFrame:
         .then(ONE_WEIGHT)
     )
     curve = (
-        sums.filter(profile="rlp_gas")
+        sums.filter(profile=profile, clock="single")
         .select("day", weight=count("weight"), year=pl.col("day").dt.year())
         .with_columns(year_weight=year_weight.over("year"))
     )

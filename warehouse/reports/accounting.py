@@ -23,7 +23,7 @@ from warehouse.delivery.receivables import store
 from warehouse.home.clock import BRUSSELS
 from warehouse.home.folder import Home
 from warehouse.intake.tariff_files import load_tariffs
-from warehouse.settlement import drafts
+from warehouse.reports.unbilled import valued
 from warehouse.store import decisions, records, set_aside
 from warehouse.store.ledger import published
 from warehouse.store.set_aside import RESUMPTIONS, SEPA_SERIES, SET_ASIDE
@@ -91,12 +91,8 @@ def _unbilled(home: Home, start: date | None, end: date | None) -> pl.DataFrame:
         .filter(pl.col("start") < pl.col("end"))
     )
     lines = lines.join(bills, on="number", how="semi")
-    rows = [unbilled.UNBILLED.empty()]
-    spans = unbilled.periods(supplied, lines, end)
-    for first, until, eans in spans.group_by("period_start", "period_end").agg("ean").rows():
-        drafted = drafts.draft(home, first, until, eans=eans)
-        rows.append(unbilled.valued(drafted.lines, drafted.held, first, until))
-    return unbilled.with_advances(pl.concat(rows), lines, to_deduct(terms, old))
+    rows = valued(home, unbilled.periods(supplied, lines, end), end)
+    return unbilled.with_advances(rows, lines, to_deduct(terms, old))
 
 
 def _balances(home: Home, start: date | None, end: date | None) -> pl.DataFrame:

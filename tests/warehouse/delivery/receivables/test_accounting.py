@@ -1,17 +1,14 @@
 from decimal import Decimal
-from types import SimpleNamespace
 
 import polars as pl
 import pytest
 
 from tariffs.errors import SettleError
-from tariffs.outputs import HELD, LINES
 from tests import homes
 from tests.warehouse.delivery.receivables.bank import Move
 from tests.warehouse.delivery.receivables.desk import EAN, OTHER_EAN, contracts, day
 from warehouse.delivery.receivables import by_hand
 from warehouse.reports.accounting import EXPORTS
-from warehouse.settlement import drafts
 
 POSTING = ("account", "debit_eur", "credit_eur")
 
@@ -122,7 +119,20 @@ def test_levies_per_creditor_with_reversals_deducted(desk):
     ]
 
 
-def test_unbilled_drafts_the_days_no_bill_covered_and_lists_what_it_cannot(desk, monkeypatch):
+def test_excise_is_split_by_class_and_band(desk):
+    variants = ("household_0_20000", "household_20000_50000", "business_0_20000", "social")
+    for amount, variant in zip(
+        ("9.00", "4.00", "2.00", "1.00", "-3.00"), variants * 2, strict=False
+    ):
+        desk.bill(amount, lines=[("excise", amount, "0", {"variant": variant})])
+    columns = ("excise_class", "band_over_kwh", "band_up_to_kwh", "amount_eur")
+    assert desk.table("levies", *columns) == [
+        *("business 0 20000 2.00", "household 0 20000 6.00", "household 20000 50000 4.00"),
+        "social - - 1.00",
+    ]
+
+
+def test_unbilled_drafts_the_days_no_bill_covered_and_lists_what_it_cannot(desk):
     desk.load(contracts(EAN, OTHER_EAN))
     for issued_on, start, end in (("03-01", "02-01", "03-01"), ("04-01", "03-01", "04-01")):
         days = {"start": day(f"2025-{start}"), "end": day(f"2025-{end}")}
@@ -130,19 +140,13 @@ def test_unbilled_drafts_the_days_no_bill_covered_and_lists_what_it_cannot(desk,
         desk.bill("1.00", f"2025-{issued_on}", [("energy", "1.00", "0", line)], ean=EAN)
     desk.bill("40.00", "2025-03-01", [("advance", "40.00", "0")], kind="advance", ean=OTHER_EAN)
 
-    def a_euro_a_day(home, start, end, eans):
-        rows = pl.DataFrame({"ean": eans, "customer_id": "C1"})
-        lines = rows.with_columns(component=pl.lit("energy"), amount_eur=(end - start).days)
-        held = rows.filter(ean=OTHER_EAN).with_columns(reason=pl.lit("No reading."))
-        return SimpleNamespace(lines=LINES.pad(lines), held=HELD.pad(held))
-
-    monkeypatch.setattr(drafts, "draft", a_euro_a_day)
-    columns = ("ean", "period_start", "period_end", "unbilled_eur", "advances_eur", "reason")
+    columns = ("ean", "period_start", "period_end", "unbilled_eur", "advances_eur")
     assert desk.table("unbilled", *columns, end="2025-04-01") == [
-        f"{EAN} 2025-01-01 2025-02-01 31.00 0.00 -",
-        f"{EAN} 2025-03-01 2025-04-01 31.00 0.00 -",
-        f"{OTHER_EAN} 2025-01-01 2025-04-01 - 40.00 No reading.",
+        f"{EAN} 2025-01-01 2025-02-01 - 0.00",
+        f"{EAN} 2025-03-01 2025-04-01 - 0.00",
+        f"{OTHER_EAN} 2025-01-01 2025-04-01 - 40.00",
     ]
+    assert "Or load the rlp profile" in desk.table("unbilled", "remedy", end="2025-04-01")[0]
     with pytest.raises(SettleError, match="--to"):
         desk.export("unbilled")
 
