@@ -27,7 +27,7 @@ _UPSTREAM = (
         "contracts",
     ),
     *("epex_prices", "ttf_prices", "rlp_profiles", "spp_profiles"),
-    *("published_indices", "cards_and_rates", "earlier_bills"),
+    *("published_indices", "cards_and_rates", "earlier_bills", "adjustments"),
 )
 _SPOT = "daily_usage.spot daily_usage.hourly_spot"
 _INDEX = (

@@ -25,7 +25,7 @@ from assets.partitions import A_RUN_PER_QUARTER, FIRST_QUARTER, QUARTERS, days_o
 from assets.progress import progress
 from assets.run import BY_HAND_TAG, Context, HomeResource, in_scope, notify, waiting
 from tariffs.facts import overlaps
-from tariffs.inputs import CONTRACTS, EARLIER_BILLS, PUBLISHED_INDICES, READS
+from tariffs.inputs import ADJUSTMENTS, CONTRACTS, EARLIER_BILLS, PUBLISHED_INDICES, READS
 from tariffs.metering.intervals import INTERVALS
 from tariffs.metering.readings import LONG_READINGS, READINGS
 from tariffs.periods import END, OPEN_END, START, months_between
@@ -37,7 +37,7 @@ from warehouse.home.nightly import Nightly
 from warehouse.intake import inbox
 from warehouse.intake.loading import load_inbox
 from warehouse.store.derived.prices import market_of
-from warehouse.store.records import contracts, curves, earlier
+from warehouse.store.records import adjustments, contracts, curves, earlier
 from warehouse.store.records.catalog import FILES, Records
 from warehouse.store.writing import writing
 
@@ -147,6 +147,13 @@ def _earlier_bills(_: Context, records: Records) -> Metadata:
     return figures.collect().row(0, named=True)
 
 
+def _adjustments(_: Context, records: Records) -> Metadata:
+    figures = adjustments.current(records).select(
+        pl.len().alias(ROW_COUNT), pl.sum("amount_eur").cast(pl.Float64)
+    )
+    return figures.collect().row(0, named=True)
+
+
 def _bank_statements(_: Context, records: Records) -> Metadata:
     movements, statements = (
         sum(part.rows for part in records.parts(table)) for table in (PAYMENTS, STATEMENTS)
@@ -183,6 +190,7 @@ _FACTS: list[tuple[dg.AssetSpec, Callable[[Context, Records], Mapping[str, Any]]
     (_spec(READS, "connections", "meter_reads"), _meter_reads),
     (_spec(CONTRACTS, "connections"), _contracts),
     (_spec(EARLIER_BILLS, "connections", by_quarter=False), _earlier_bills),
+    (_spec(ADJUSTMENTS, "connections", by_quarter=False), _adjustments),
     (_spec(PAYMENTS, "delivery", "bank_statements", by_quarter=False), _bank_statements),
 ]
 

@@ -66,6 +66,7 @@ def _figures(quarters: dict[date, Derived], quarter: date) -> Metadata:
             "bill_lines",
             "held_bills",
             "earlier_bills",
+            "adjustments",
             "monthly_indices",
             "cards_and_rates",
             *BILL_TABLES,

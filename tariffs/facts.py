@@ -9,6 +9,7 @@ import polars as pl
 
 from tariffs.catalogue.tariff_set import TariffSet
 from tariffs.inputs import (
+    ADJUSTMENTS,
     CONTRACTS,
     EARLIER_BILLS,
     PEAKS,
@@ -71,6 +72,10 @@ class Facts(ABC):
         """Those of the system that Settle took over from."""
         return EARLIER_BILLS.empty()
 
+    def adjustments(self, eans: pl.Series) -> pl.DataFrame:
+        """Those in force on these connections, with a nil one for each that has left them."""
+        return ADJUSTMENTS.empty()
+
     def withdrawn_contracts(self, eans: pl.Series) -> pl.DataFrame:
         """The withdrawing row of each customer who has no row left on these connections."""
         return CONTRACTS.empty()
@@ -126,6 +131,7 @@ class Frames(Facts):
     published: pl.DataFrame = field(default_factory=PUBLISHED_INDICES.empty)
     peaks: pl.DataFrame = field(default_factory=PEAKS.empty)
     earlier: pl.DataFrame = field(default_factory=EARLIER_BILLS.empty)
+    adjusted: pl.DataFrame = field(default_factory=ADJUSTMENTS.empty)
 
     @cached_property
     def _market(self) -> tuple[pl.DataFrame, pl.DataFrame]:
@@ -160,3 +166,6 @@ class Frames(Facts):
 
     def earlier_bills(self, eans: pl.Series) -> pl.DataFrame:
         return self.earlier.filter(of_eans(eans))
+
+    def adjustments(self, eans: pl.Series) -> pl.DataFrame:
+        return self.adjusted.filter(of_eans(eans))

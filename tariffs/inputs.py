@@ -122,6 +122,19 @@ EARLIER_BILLS = Table(
     },
 )
 
+ADJUSTMENTS = Table(
+    "adjustments",
+    "One row per goodwill credit or one-off fee.",
+    {
+        "adjustment_id": (pl.String, "The supplier's own key; a later file with it replaces this"),
+        "ean": (pl.String, "The connection"),
+        "date": (pl.Date, "It goes to the customer who had the connection on this day"),
+        "description": (pl.String, "Printed on the bill"),
+        "amount_eur": (EUR, "Ex VAT, credits negative; 0 takes it back"),
+        "vat_rate": (VAT_RATE, "As 0.06; 0 outside VAT"),
+    },
+)
+
 READS = Table(
     "reads",
     "One row per connection, register, direction and interval. No row means no value.",

@@ -21,7 +21,10 @@ SECTIONS = {
         "connection_fee",
     ),
     "advance": ("advance",),
+    "adjustment": ("adjustment",),
 }
+# The sections that a period's use is charged in.
+CHARGED_SECTIONS = ("energy", "injection", "network", "levies")
 COMPONENTS = tuple(component for section in SECTIONS.values() for component in section)
 # Each billed kWh of offtake is on a line of one of these, unless it came by energy sharing.
 OFFTAKE_COMPONENTS = ("energy", "social_tariff")
@@ -31,7 +34,10 @@ BILLS = Table(
     "One row per issued document, with the parties as they were at issue.",
     {
         "number": (pl.String, "By default B00000001 onwards, and SB00000001 if self-billed"),
-        "kind": (pl.String, "advance, monthly, regularisation, final, correction or self_billing"),
+        "kind": (
+            pl.String,
+            "advance, monthly, regularisation, final, correction, self_billing or adjustment",
+        ),
         "customer_id": (pl.String, "The supplier's own key of the customer"),
         "ean": (pl.String, "The connection"),
         "period_start": (pl.Date, "First day"),
@@ -111,7 +117,7 @@ LINES = Table(
         "reverses": (pl.String, "The document whose line this one deducts"),
         "reverses_position": (pl.Int32, "The place of that line"),
         "customer_id": (pl.String, "The customer"),
-        "account": (pl.String, "Kind of period the line settles: advance, month or closing"),
+        "account": (pl.String, "What the line settles: advance, month, closing or adjustment"),
         "account_start": (pl.Date, "First day of that period"),
         "account_end": (pl.Date, "Day after its last"),
         "factor": (MARKET_PRICE, "The card's formula is factor x index + adder"),
@@ -120,11 +126,14 @@ LINES = Table(
         "index_basis": (pl.String, "published or published_month; ours: quarter, month or days"),
         "vat_adjustment_eur": (EUR, "On a full reversal, cents that make its VAT what was billed"),
         "earlier_bill": (pl.String, "The document of an earlier system that this line deducts"),
+        "adjustment_id": (pl.String, "The adjustment that this line bills or takes back"),
+        "description": (pl.String, "That adjustment's text"),
     },
 )
 # The two reasons for a provisional line. Only energy and injection have an index.
 ON_OPEN_INDEX = pl.col("provisional") & pl.col("index").is_not_null()
 ON_CARRIED_RATE = pl.col("provisional") & pl.col("index").is_null()
+OF_AN_ADJUSTMENT = ("adjustment_id", "description")
 PRICE_FACTS = ("factor", "adder_eur_per_mwh", "index_register", "index_basis")
 
 VOLUMES = Table(

@@ -45,6 +45,7 @@ class Accounts(Strict):
     injection: Account = "604000"
     energy: Account = "700000"
     network: Account = "700100"
+    adjustment: Account = "700200"
     late_fees: Account = "743000"
     late_interest: Account = "751000"
     components: dict[str, Account] = {}

@@ -6,14 +6,15 @@ import polars as pl
 
 from tariffs.billing.billed import LINE_ACCOUNT, live_lines
 from tariffs.billing.drafts import Draft
+from tariffs.billing.schedule import IS_METERED
 from tariffs.contracts import SUPPLY
-from tariffs.outputs import SECTIONS
+from tariffs.outputs import CHARGED_SECTIONS, SECTIONS
 from tariffs.periods import END, START
 from tariffs.receivables.books import cents, euros
 from tariffs.schema import Table
 from tariffs.units import EUR, KWH, as_decimal
 
-_CHARGED = [section for section in SECTIONS if section != "advance"]
+_CHARGED = CHARGED_SECTIONS
 _KEY = ["ean", "customer_id", "period_start", "period_end"]
 
 UNBILLED = Table(
@@ -39,7 +40,7 @@ UNBILLED = Table(
 def periods(supplied: pl.DataFrame, lines: pl.LazyFrame, end: date) -> pl.DataFrame:
     """The days before `end` that are `supplied` (ean, start, end) and that no live line covers."""
     billed = (
-        live_lines(lines.filter(pl.col("account") != "advance"))
+        live_lines(lines.filter(IS_METERED))
         .group_by(LINE_ACCOUNT)
         .agg(pl.col("start").min(), pl.col("end").max())
         .select(

@@ -3,6 +3,7 @@
 import polars as pl
 
 from tariffs.billing.billed import IS_REVERSAL
+from tariffs.billing.schedule import IS_ADJUSTMENT
 from tariffs.outputs import BILLS, SECTIONS
 from tariffs.schema import Table
 from tariffs.units import EUR, KWH
@@ -49,7 +50,7 @@ def tidied(
     own = bills.filter(pl.col("kind").is_in(BILL_TABLES[name]))
     amount = pl.col("amount_eur")
     is_own = ~IS_REVERSAL & (pl.col("account_start") == pl.col("period_start"))
-    is_own &= pl.col("earlier_bill").is_null()
+    is_own = (is_own & pl.col("earlier_bill").is_null()) | IS_ADJUSTMENT
     sections = {
         f"{section}_eur": _if(is_own & pl.col("component").is_in(components), amount)
         for section, components in SECTIONS.items()

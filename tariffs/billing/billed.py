@@ -7,7 +7,7 @@ import polars as pl
 
 from tariffs.billing.number_format import is_self_billed
 from tariffs.billing.rating import CHARGE_COLUMNS
-from tariffs.billing.schedule import ACCOUNT
+from tariffs.billing.schedule import ACCOUNT, IS_ADJUSTMENT
 from tariffs.facts import of_eans
 from tariffs.outputs import BILLS, LINES, VOLUMES
 from tariffs.periods import EARLIEST
@@ -55,11 +55,11 @@ class Billed:
 
 
 def billed_since(ledger: Ledger, since: pl.DataFrame) -> Billed:
-    """For each `ean`, the accounts that end after its `since`."""
+    """For each `ean`, the periods that end after its `since`. Adjustments are kept apart."""
     earliest = since.select(pl.col("since").min()).item()
     lines = (
         ledger.lines(earliest)
-        .filter(pl.col("account_end") > earliest, of_eans(since["ean"]))
+        .filter(pl.col("account_end") > earliest, of_eans(since["ean"]), ~IS_ADJUSTMENT)
         .collect()
         .join(since, on="ean")
         .filter(pl.col("account_end") > pl.col("since"))

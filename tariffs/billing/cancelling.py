@@ -9,6 +9,7 @@ from tariffs.billing.billed import IS_REVERSAL, LINE_ACCOUNT, Ledger, live_lines
 from tariffs.billing.difference import reversals
 from tariffs.billing.number_format import is_self_billed
 from tariffs.billing.proposal import UNNUMBERED, Proposal
+from tariffs.billing.schedule import IS_ADVANCE, IS_METERED
 from tariffs.billing.totals import ADJUSTMENT, totals
 from tariffs.billing.vat_return import IS_CORRECTION, with_vat_returned
 from tariffs.catalogue.rules import Rules
@@ -18,6 +19,8 @@ from tariffs.periods import EARLIEST
 
 _NUMBER, _BATCH = pl.col("number"), pl.col("batch")
 _APART = is_self_billed(_NUMBER)
+_IS_ADJUSTING = pl.col("kind") == "adjustment"
+_ACCOUNT = [*LINE_ACCOUNT, "adjustment_id"]
 _PERIOD = ("customer_id", "period_start", "period_end")
 
 
@@ -70,14 +73,16 @@ def _refuse_reversal(bill: dict[str, Any], bills: pl.DataFrame, lines: pl.DataFr
 
 
 def _family(bill: dict[str, Any], bills: pl.DataFrame) -> pl.DataFrame:
-    """The documents that are taken back together. A correction goes alone."""
+    """The documents that are taken back together. A correction or adjustment goes alone."""
     own = bills.filter(number=bill["number"])
-    if own.filter(IS_CORRECTION).height:
+    if own.filter(IS_CORRECTION | _IS_ADJUSTING).height:
         return own
     same_period = bills.filter(**{name: bill[name] for name in _PERIOD})
     # An advance can cover the same days as a monthly or final bill.
     is_alike = (pl.col("kind") == "advance") == (bill["kind"] == "advance")
-    originals = same_period.filter(is_alike, ~IS_CORRECTION, _BATCH >= bill["batch"])
+    originals = same_period.filter(
+        is_alike, ~IS_CORRECTION, ~_IS_ADJUSTING, _BATCH >= bill["batch"]
+    )
     twins = originals.filter((_BATCH == bill["batch"]) | (pl.col("kind") == "self_billing"))
     if (successors := originals.join(twins, on="number", how="anti")).height:
         problem = f"{bill['number']} was taken back, and {successors['number'][-1]} replaces it."
@@ -95,19 +100,19 @@ def _undoing(bill: dict[str, Any], bills: pl.DataFrame, lines: pl.DataFrame) -> 
         pl.col("customer_id") == bill["customer_id"],
         pl.col("account_start") == bill["period_start"],
         pl.when(bill["kind"] == "advance")
-        .then(pl.col("account") == "advance")
-        .otherwise(
-            (pl.col("account") != "advance") & (pl.col("account_end") == bill["period_end"])
-        ),
+        .then(IS_ADVANCE)
+        .otherwise(IS_METERED & (pl.col("account_end") == bill["period_end"])),
     )
+    if bill["kind"] == "adjustment":
+        is_own = in_family
     # Another period is put back only while no later document has built on it.
-    is_latest = (_BATCH.filter(in_family).max() == _BATCH.max()).over(LINE_ACCOUNT)
+    is_latest = (_BATCH.filter(in_family).max() == _BATCH.max()).over(_ACCOUNT)
     lines = lines.with_columns(own=is_own, latest=is_latest.fill_null(False), apart=_APART)
     live = live_lines(lines.lazy()).collect()
     others = lines.filter(in_family, ~pl.col("own"))
     if live.filter("own").is_empty() if is_original else not others["latest"].all():
-        touched = lines.filter("own" if is_original else in_family).select(LINE_ACCOUNT).unique()
-        last = lines.join(touched, on=LINE_ACCOUNT).sort("batch", "number")["number"][-1]
+        touched = lines.filter("own" if is_original else in_family).select(_ACCOUNT).unique()
+        last = lines.join(touched, _ACCOUNT, nulls_equal=True).sort("batch", "number")["number"][-1]
         raise SettleError(
             f"{bill['number']} no longer stands: {last} has deducted, changed or reversed it.",
             f"Unless that took it back already, cancel {last} first.",

@@ -9,8 +9,10 @@ from tariffs.billing.rating import charges_due
 from tariffs.billing.totals import ADJUSTMENT
 from tariffs.contracts import terms_of
 from tariffs.facts import Facts, overlaps
-from tariffs.outputs import HELD, LINES
+from tariffs.outputs import HELD, LINES, OF_AN_ADJUSTMENT
 from tariffs.periods import END, START
+
+_OF_A_DOCUMENT = ("number", "reverses", "reverses_position", "account", ADJUSTMENT)
 
 
 @dataclass(frozen=True)
@@ -45,8 +47,6 @@ def draft_periods(periods: pl.DataFrame, terms: pl.DataFrame, facts: Facts, as_o
         {"account_start": "period_start", "account_end": "period_end"}
     )
     return Draft(
-        LINES.conform(
-            lines, empty=("number", "reverses", "reverses_position", "account", ADJUSTMENT)
-        ),
+        LINES.conform(lines, empty=(*_OF_A_DOCUMENT, *OF_AN_ADJUSTMENT)),
         HELD.conform(held, empty=("kind", "total_eur", "doubts")),
     )

@@ -5,6 +5,7 @@ from datetime import date
 
 import polars as pl
 
+from tariffs.billing.adjustments import Unbilled
 from tariffs.billing.billed import IS_REVERSAL, LINE_ACCOUNT, LIVE_COLUMNS, Billed, Ledger
 from tariffs.billing.difference import account_keys, changed_lines, deductions, routed_true_ups
 from tariffs.billing.rating import Due
@@ -15,7 +16,7 @@ from tariffs.catalogue.rules import Rules
 from tariffs.charges.social import IS_SOCIAL
 from tariffs.contracts import AS_PARTY, PARTY
 from tariffs.facts import Facts, of_eans
-from tariffs.outputs import ANNOUNCED, BILLS, LINES, VOLUMES
+from tariffs.outputs import ANNOUNCED, BILLS, LINES, OF_AN_ADJUSTMENT, VOLUMES
 from tariffs.periods import EARLIEST, END, START, plus_days
 
 # Until issue, a document's number is this mark, its place in line and its series.
@@ -60,13 +61,23 @@ def propose(
     rules: Rules,
     as_of: date,
     facts: Facts,
+    adjustments: Unbilled | None,
 ) -> Proposal:
     lines = _lines(periods, due.lines, billed, rules)
+    corrected = _corrected(lines, periods, billed)
+    if adjustments and adjustments.lines.height:
+        new = periods.filter(~pl.col("billed"))
+        carriers = new.join(lines.filter(~pl.col("self_billed")), on="bill", how="semi")
+        added, own = adjustments.placed(carriers, max(periods["bill"], default=0))
+        lines = _placed(pl.concat([lines, added], how="diagonal"))
+        periods = pl.concat([periods, own.drop("corrects")], how="diagonal")
+        cited = own.with_columns(self_billed=False).select(number=_NUMBER, corrects="corrects")
+        corrected = pl.concat([corrected, cited])
     documents = (
         lines.select("number", "bill", "self_billed")
         .unique()
         .join(periods, on="bill")
-        .join(_corrected(lines, periods, billed), on="number", how="left")
+        .join(corrected, on="number", how="left")
         .with_columns(
             kind=pl.when("self_billed")
             .then(pl.lit("self_billing"))
@@ -89,7 +100,7 @@ def propose(
         BILLS.conform(
             _with_parties(documents, terms, ledger, as_of, facts), _AT_ISSUE + ANNOUNCED
         ).sort("number"),
-        LINES.conform(lines),
+        LINES.conform(lines, OF_AN_ADJUSTMENT),
         VOLUMES.conform(volumes),
     )
 

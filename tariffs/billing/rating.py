@@ -29,7 +29,7 @@ from tariffs.charges.pieces import MEASURED_PIECES, WHEN_AND_WHERE, cut, supplie
 from tariffs.charges.social import IS_SOCIAL
 from tariffs.facts import Facts
 from tariffs.inputs import REGISTER
-from tariffs.outputs import COMPONENTS, LINES, PRICE_FACTS, SECTIONS, VOLUMES
+from tariffs.outputs import COMPONENTS, LINES, OF_AN_ADJUSTMENT, PRICE_FACTS, SECTIONS, VOLUMES
 from tariffs.schema import Table
 from tariffs.units import EUR, KWH, QUANTITY, UNIT_PRICE, VAT_RATE, as_decimal
 
@@ -42,6 +42,7 @@ _NOT_CHARGED = (
     "reverses",
     "reverses_position",
     "vat_adjustment_eur",
+    *OF_AN_ADJUSTMENT,
 )
 CHARGE_COLUMNS = [
     name for name in LINES.columns if name not in _NOT_CHARGED and not name.startswith("account")

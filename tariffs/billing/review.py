@@ -5,6 +5,7 @@ from datetime import date
 
 import polars as pl
 
+from tariffs.billing.adjustments import unbilled_adjustments
 from tariffs.billing.advances import advances_due
 from tariffs.billing.billed import Ledger, closed_volumes
 from tariffs.billing.doubts.vetting import doubted
@@ -71,6 +72,7 @@ def review(
     held = pl.concat([held, entangled(periods, settling, planned, billed)], how="diagonal")
     held = held.unique("bill", keep="first", maintain_order=True)
     going = periods.join(held, on="bill", how="anti")
+    adjustments = unbilled_adjustments(since["ean"], planned, terms, facts, ledger, scope)
     proposal = propose(
         going,
         due,
@@ -81,13 +83,19 @@ def review(
         # An earlier day still chooses what is due, but no document is dated before the last.
         max(scope.as_of, ledger.last_issued()),
         facts,
+        adjustments,
     )
     waiting = _unless_closed(periods.join(held, on="bill"), going)
     overdue = waiting.join(
         _awaiting_reading(waiting, terms, facts, scope.as_of), on="bill", how="anti"
     )
+    progress = _progress(since, planned, periods, waiting, due, scope.as_of)
+    if adjustments is None:
+        return Review(proposal, _held(overdue), progress)
     return Review(
-        proposal, _held(overdue), _progress(since, planned, periods, waiting, due, scope.as_of)
+        proposal,
+        pl.concat([_held(overdue), adjustments.held]),
+        _looking_again(progress, adjustments.held.select("ean", end="period_end")),
     )
 
 
@@ -186,6 +194,9 @@ def _progress(
 
 def reopened(progress: pl.DataFrame, unissued: Proposal) -> pl.DataFrame:
     """`PROGRESS` in which the periods of these documents are looked at again."""
-    since = plus_days(pl.col("account_end").min(), -1)
-    again = unissued.lines.group_by("ean").agg(since=since).with_columns(next_due=EARLIEST)
+    return _looking_again(progress, unissued.lines.select("ean", end="account_end"))
+
+
+def _looking_again(progress: pl.DataFrame, periods: pl.DataFrame) -> pl.DataFrame:
+    again = periods.select("ean", since=plus_days(END, -1)).with_columns(next_due=EARLIEST)
     return pl.concat([progress, again], how="diagonal").group_by("ean").min()

@@ -10,9 +10,10 @@ from tariffs.periods import END, OPEN_END, START, each_month, plus_days
 
 # A period is an account: what is due for it is set against what was billed for it.
 ACCOUNT = ["ean", "customer_id", "account", "start", "end"]
-IS_ADVANCE, IS_MONTH, IS_CLOSING = (
-    pl.col("account") == name for name in ("advance", "month", "closing")
+IS_ADVANCE, IS_MONTH, IS_CLOSING, IS_ADJUSTMENT = (
+    pl.col("account") == name for name in ("advance", "month", "closing", "adjustment")
 )
+IS_METERED = IS_MONTH | IS_CLOSING
 _COLUMNS = [
     *ACCOUNT,
     "kind",

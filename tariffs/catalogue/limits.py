@@ -35,6 +35,8 @@ class HoldLimits(Strict):
     nil_use: bool = True
     household_refund_eur: int = Field(default=2500, ge=0, le=10**9)
     business_refund_eur: int = Field(default=15_000, ge=0, le=10**9)
+    household_adjustment_eur: int = Field(default=1000, ge=0, le=10**9)
+    business_adjustment_eur: int = Field(default=5000, ge=0, le=10**9)
     household_peak_kw: int = Field(default=70, gt=0, le=10**6)
     business_peak_kw: int = Field(default=250, gt=0, le=10**6)
     peak_difference_kw: int = Field(default=10, ge=0, le=10**6)

@@ -5,7 +5,7 @@ from datetime import date
 import polars as pl
 
 from tariffs.billing.billed import LINE_ACCOUNT, LINES_ADDED
-from tariffs.billing.schedule import IS_CLOSING, IS_MONTH
+from tariffs.billing.schedule import IS_CLOSING, IS_METERED, IS_MONTH
 from tariffs.checks.spans import union, with_cluster, with_inside
 from tariffs.facts import overlaps
 from tariffs.inputs import DIRECTION
@@ -42,7 +42,7 @@ def billed_periods(lines: pl.LazyFrame) -> pl.LazyFrame:
     """From lines with their document's `last_file`: the periods that are not wholly reversed."""
     wh = count("quantity").cast(pl.Int64) // _PER_WH
     return (
-        lines.filter(pl.col("account") != "advance")
+        lines.filter(IS_METERED)
         .with_columns(
             offtake=wh * pl.col("component").is_in(OFFTAKE_COMPONENTS),
             injection=-wh * (pl.col("component") == "injection"),

@@ -8,7 +8,7 @@ import polars as pl
 from tariffs.billing.advances import advances_due
 from tariffs.billing.billed import IS_REVERSAL, LINE_ACCOUNT, Ledger, closed_volumes, live_lines
 from tariffs.billing.rating import Due, charges_due
-from tariffs.billing.schedule import IS_ADVANCE
+from tariffs.billing.schedule import IS_ADVANCE, IS_METERED
 from tariffs.billing.takeover import old_months
 from tariffs.contracts import with_terms
 from tariffs.facts import Facts, of_eans
@@ -56,7 +56,7 @@ def ours_for(
     charges, advances = (
         spans.filter(pl.col("is_advance") == is_advance) for is_advance in (False, True)
     )
-    billed, charges = _billed(charges, live_lines(issued.filter(~IS_ADVANCE)))
+    billed, charges = _billed(charges, live_lines(issued.filter(IS_METERED)))
     taken_over, advances = _taken_over(advances, terms, facts)
     asked, advances = _billed(advances, _last_asked(issued))
     drafts: list[tuple[pl.DataFrame, Due]] = []

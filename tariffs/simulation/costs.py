@@ -9,14 +9,14 @@ import polars as pl
 from tariffs.billing.drafts import Draft, draft_of
 from tariffs.billing.totals import totals
 from tariffs.facts import Facts, of_eans, overlaps
-from tariffs.outputs import OFFTAKE_COMPONENTS, ON_CARRIED_RATE, SECTIONS
+from tariffs.outputs import CHARGED_SECTIONS, OFFTAKE_COMPONENTS, ON_CARRIED_RATE, SECTIONS
 from tariffs.periods import END, OPEN_END
 from tariffs.schema import Table
 from tariffs.simulation.options import Option, applied, is_open_to
 from tariffs.simulation.shocks import Shocked
 from tariffs.units import EUR, KWH
 
-PARTS = tuple(f"{name}_eur" for name in SECTIONS if name != "advance")
+PARTS = tuple(f"{name}_eur" for name in CHARGED_SECTIONS)
 _SUPPLY = ["ean", "customer_id", "period_start", "period_end"]
 _AMOUNTS = {
     "offtake_kwh": (KWH, "As billed, so net where the meter turns back"),

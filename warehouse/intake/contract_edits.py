@@ -1,14 +1,9 @@
 """Ending or changing a contract by command. Each edit is a short contracts file, loaded at once."""
 
-import csv
-import hashlib
-import io
 from collections.abc import Mapping
 from dataclasses import dataclass
-from datetime import UTC, date, datetime
+from datetime import date
 from itertools import takewhile
-from pathlib import Path
-from tempfile import TemporaryDirectory
 from uuid import uuid4
 
 import polars as pl
@@ -17,16 +12,14 @@ from tariffs.contract_history import IS_AMBIGUOUS_END
 from tariffs.errors import SettleError
 from tariffs.inputs import CONTRACT_PROBLEMS, CONTRACTS
 from tariffs.periods import END, OPEN_END
-from warehouse.home.atomic import keep_bytes
 from warehouse.home.folder import Home
 from warehouse.intake.loading import load_inbox
-from warehouse.intake.parts import PartWriter, adding_parts
-from warehouse.intake.readers import ReaderOptions, read_file
 from warehouse.intake.readers.layouts.contracts import RESEND
-from warehouse.intake.readers.parsing import shown
+from warehouse.intake.readers.parsing import Parsed, shown
 from warehouse.intake.rereading import Row, Tables
+from warehouse.intake.typed_files import TypedFile
 from warehouse.store.records import contracts
-from warehouse.store.records.catalog import FILES, Records, raw_path
+from warehouse.store.records.catalog import Records
 
 _KEY = ("ean", "customer_id", "start")
 _FACTS = [name for name in CONTRACTS.columns if name not in (*_KEY, "end")]
@@ -112,35 +105,14 @@ class Edit:
         return rows.to_dicts(), book.problems.filter(ean=self.ean)
 
     def _load(self, verb: str, lines: list[tuple[object, ...]]) -> int:
-        text = io.StringIO()
-        # Tabs suggest no decimal mark, so that a typed 1.250 is refused instead of guessed at.
-        csv.writer(text, delimiter="\t", quoting=csv.QUOTE_ALL).writerows(lines)
-        content = text.getvalue().encode(errors="replace")
-        name = f"contract-{verb}-{self.ean}-{self.day}.tsv"
-        layout, tables = self._checked(name, content)
-        records = Records.of(self.home)
-        number, sha256 = records.last_file + 1, hashlib.sha256(content).hexdigest()
-        row: Row = {
-            **{"file": number, "name": name, "sha256": sha256, "bytes": len(content)},
-            **{"status": "loaded", "kind": "contracts", "layout": layout, "rows": len(lines) - 1},
-            **{"rejected": [], "warnings": [], "loaded_at": datetime.now(UTC)},
-            **{"delivery": uuid4().hex, "made_by": self.by, "reason": self.reason},
-        }
-        with adding_parts(records):
-            writer = PartWriter(self.home)
-            for table, rows in contracts.additions(records, tables):
-                writer.add(table, rows, number)
-            keep_bytes(raw_path(self.home, sha256), content)
-            records.committed(pl.DataFrame([row], FILES.schema), writer.flush(number))
-        return number
+        typed = TypedFile(self.home, f"contract-{verb}-{self.ean}-{self.day}.tsv", lines)
+        parsed, tables = typed.read()
+        self._check(parsed, tables)
+        added = contracts.additions(Records.of(self.home), tables)
+        return typed.record(parsed, added, self.by, self.reason)
 
-    def _checked(self, name: str, content: bytes) -> tuple[str, Tables]:
+    def _check(self, parsed: Parsed, tables: Tables) -> None:
         """What a file would get away with, as a held row or a warning, is refused here."""
-        with TemporaryDirectory() as folder:
-            path = Path(folder) / name
-            path.write_bytes(content)
-            parsed = read_file(path, options=self.home.section("readers", ReaderOptions))
-            tables = list(parsed.chunks)
         faults = [
             f"{reason.partition(': ')[2]} {remedy.removesuffix(RESEND).strip()}"
             for table, rows in tables
@@ -153,7 +125,6 @@ class Edit:
         ]
         if faults:
             raise SettleError(faults[0], "Nothing was changed.", place=self.ean)
-        return parsed.layout, tables
 
 
 def _own_rows(rows: list[Row], customer: str) -> list[Row]:

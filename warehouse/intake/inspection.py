@@ -183,6 +183,12 @@ class _Survey:
         for name in ("net_eur", "vat_eur", "open_eur"):
             self.facts[name] = f"{bills[name].sum():.2f}"
 
+    def add_adjustments(self, rows: pl.DataFrame) -> None:
+        day = pl.col("date")
+        self._add(rows, instant_of(day), instant_of(day.dt.offset_by("1d")))
+        self.facts["connections"] = rows["ean"].n_unique()
+        self.facts["amount_eur"] = f"{rows['amount_eur'].sum():.2f}"
+
     def add_published_indices(self, indices: pl.DataFrame) -> None:
         self._add(with_period_days(indices), instant_of(pl.col("start")), instant_of(pl.col("end")))
         self.facts["indices"] = indices["index"].unique().sort().to_list()

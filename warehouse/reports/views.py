@@ -9,6 +9,7 @@ from tariffs.accounting.social_claim import SOCIAL, social_claim
 from tariffs.billing.bill_tables import BILL_TABLES, bill_table
 from tariffs.billing.doubts.releases import RELEASES
 from tariffs.inputs import (
+    ADJUSTMENTS,
     CONTRACTS,
     EARLIER_BILLS,
     PEAKS,
@@ -27,6 +28,7 @@ from tariffs.schema import Table
 from warehouse.home.atomic import scan_whole
 from warehouse.home.folder import Home
 from warehouse.intake.tariff_files import stored_tariffs
+from warehouse.reports import adjustments
 from warehouse.settlement.approval import APPROVALS
 from warehouse.store import decisions, derived, records, state
 from warehouse.store.cancelled import CANCELLED_BILLS
@@ -108,6 +110,7 @@ VIEWS: dict[str, Callable[[Home], pl.LazyFrame]] = {
     MONTHLY_INDICES.name: _monthly_indices,
     FILES.name: lambda home: Records.of(home).files(),
     READS.name: _reads,
+    ADJUSTMENTS.name: adjustments.with_bills,
     **{
         table.name: partial(records.scan, table=table)
         for table in (CONTRACTS, EARLIER_BILLS, PEAKS, PRICES, PROFILES, PUBLISHED_INDICES)

@@ -47,6 +47,7 @@ def needing_a_look(
             progress.filter(pl.col("next_due") <= as_of).select("ean", "since"),
             checked.filter(_SINCE < pl.col("checked_until")).select("ean", "since"),
             own.filter("reshapes").select("ean", "since"),
+            reach.of_adjustments(records, after),
             _billed_between_nights(records, known, tariffs).with_columns(since=EARLIEST),
         ]
     )

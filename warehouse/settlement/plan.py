@@ -23,7 +23,7 @@ from warehouse.settlement.slices import SLICING_COLUMNS, sliced
 from warehouse.store import state
 from warehouse.store.calculation import calculation_version
 from warehouse.store.ledger import published
-from warehouse.store.records import contracts
+from warehouse.store.records import adjustments, contracts
 from warehouse.store.records.catalog import Records
 from warehouse.store.records.contracts import CONTRACT_CHANGES
 
@@ -143,14 +143,16 @@ def staged_order(home: Home, order: Order) -> Order | None:
 
 
 def _ever_supplied(records: Records) -> pl.DataFrame:
-    """Withdrawn contracts too: they may have been billed."""
-    return records.scan(CONTRACT_CHANGES).select(pl.col("ean").unique()).collect()
+    """Withdrawn contracts too: they may have been billed. And adjustments that await one."""
+    named = (records.scan(CONTRACT_CHANGES), adjustments.ever(records))
+    return pl.concat(rows.select("ean") for rows in named).unique().collect()
 
 
 def _in_span(records: Records, book: pl.DataFrame, span: tuple[date, date]) -> pl.DataFrame:
     supplied = book.with_columns(END.fill_null(OPEN_END)).filter(overlaps(*span))
     revised = records.scan(CONTRACT_CHANGES).filter(~pl.col("is_new")).select("ean").collect()
-    eans = pl.concat([supplied.select("ean"), revised]).unique()
+    adjusted = adjustments.ever(records).filter(pl.col("date").is_between(*span, closed="left"))
+    eans = pl.concat([supplied.select("ean"), revised, adjusted.select("ean").collect()]).unique()
     return eans.with_columns(since=span[0])
 
 

@@ -19,7 +19,7 @@ from tariffs.schema import Table
 from warehouse.home.buckets import buckets_of
 from warehouse.store.derived.prices import Market
 from warehouse.store.derived.usage import UsageStore
-from warehouse.store.records import contracts, curves, earlier
+from warehouse.store.records import adjustments, contracts, curves, earlier
 from warehouse.store.records.catalog import Records
 from warehouse.store.records.curves import EPEX, RLP, SPP
 
@@ -82,6 +82,9 @@ class RecordedFacts(Facts):
 
     def earlier_bills(self, eans: pl.Series) -> pl.DataFrame:
         return earlier.current(self.records).filter(of_eans(eans)).collect()
+
+    def adjustments(self, eans: pl.Series) -> pl.DataFrame:
+        return adjustments.with_former(self.records).filter(of_eans(eans)).collect()
 
     def withdrawn_contracts(self, eans: pl.Series) -> pl.DataFrame:
         return contracts.withdrawn(self.records, eans).collect()

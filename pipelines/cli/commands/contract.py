@@ -1,4 +1,4 @@
-"""Looking at a contract, changing it, and taking a loaded file back."""
+"""Looking at a contract, changing it, adjusting a bill, and taking a loaded file back."""
 
 from datetime import date
 from pathlib import Path
@@ -94,6 +94,46 @@ def change_command(
         number = Edit(home, ean, day, by, reason).change(facts)
         _show(home, ean)
     say(f"Changed from {day}. That is on record as file {number}. {_NEXT}")
+
+
+@main.command("adjust")
+@click.argument("ean")
+@click.option("--amount", required=True, help="In EUR, ex VAT. A credit is negative.")
+@click.option("--vat", required=True, help="The VAT rate: 0, 0.06, 0.12 or 0.21.")
+@click.option("--description", required=True, help="Printed on the bill.")
+@click.option("--on", "day", type=Day(), help="A day of that customer's supply. Default: today.")
+@click.option("--id", "name", help="An earlier id is replaced; an amount of 0 takes it back.")
+@_reason_option
+@by_option
+def adjust_command(
+    ean: str,
+    amount: str,
+    vat: str,
+    description: str,
+    day: date | None,
+    name: str | None,
+    reason: str | None,
+    by: str,
+) -> None:
+    """Give a goodwill credit or charge a one-off fee, on the customer's next bill."""
+    from warehouse.home.clock import today
+    from warehouse.intake.adjusting import adjust
+    from warehouse.intake.contract_edits import load_waiting
+
+    with writing_home() as home:
+        say(*map(printable, load_waiting(home)))
+        facts = (ean, day or today(), description, amount, vat)
+        done = adjust(home, *facts, by=by, adjustment_id=name, reason=reason)
+    what = "a credit" if done.amount_eur < 0 else "a fee"
+    what += f" of EUR {abs(done.amount_eur)} before VAT for {done.name} ({done.customer_id})"
+    was = "" if done.replaces_eur is None else f" It was EUR {done.replaces_eur}."
+    say(
+        printable(
+            f"Adjustment {done.adjustment_id} is {what if done.amount_eur else 'taken back'}.{was}"
+        ),
+        f"That is on record as file {done.file}. It joins the next bill, or the next run gives it "
+        "a document of its own if none will come.",
+    )
 
 
 @main.command("withdraw")

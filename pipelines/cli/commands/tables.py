@@ -39,7 +39,7 @@ def export_command(
     Billing     indices, monthly_indices, bills, lines, volumes, held
     Decisions   releases, approvals, cancelled_bills
     Inputs      files, contracts, reads, peaks, prices, profiles, published_indices,
-                earlier_bills
+                earlier_bills, adjustments
     Tariffs     rates
     Accounting  journal, vat, levies, unbilled, payments, balances, reminders, orders, social
     Sending     mailings, unsent, post

@@ -11,7 +11,7 @@ import polars as pl
 from filelock import FileLock
 from pydantic import BaseModel
 
-from tariffs.billing.schedule import schedule
+from tariffs.billing.schedule import IS_METERED, schedule
 from tariffs.billing.takeover import own_periods
 from tariffs.checks.balance import BALANCES, balances, billed_periods, supplied_months
 from tariffs.checks.day_totals import DAY_TOTALS, day_totals, gas_days
@@ -141,7 +141,7 @@ class _Tally:
         """Each `ean` with news, and the day from which to count it: no period spans `since`."""
         loaded = reach.of_connections(self.subject.records, then.last_file, buckets=self.buckets)
         is_new = (pl.col("batch") > then.last_batch) & pl.col("last_settled").is_not_null()
-        lines = self._ledger(LINES, is_new).filter(pl.col("account") != "advance")
+        lines = self._ledger(LINES, is_new).filter(IS_METERED)
         news = [
             loaded.lazy().with_columns(start=_SINCE),
             # A move or a long reading changes when earlier, unbilled months fall due.

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 
 from tariffs.errors import SettleError
-from warehouse.audit.verification import database, files, issued, mailings, receivables
+from warehouse.audit.verification import adjustments, database, files, issued, mailings, receivables
 from warehouse.audit.verification.recalculation import recalculation_faults
 from warehouse.audit.verification.snapshot import Snapshot
 from warehouse.delivery.documents.outbox import outbox_faults
@@ -48,5 +48,6 @@ class Verification:
                     yield f"{name}: it could not be verified. {error}"
         # On damaged files, every difference would only be that damage again.
         if not quick and not damage:
+            yield from adjustments.faults(snapshot)
             yield from recalculation_faults(snapshot, self.counts, self._progress)
             self.recalculated = True

@@ -18,7 +18,8 @@ _IMPRINTED = ("number", "issued_on", "due_on", *SAME_DOCUMENT)
 def content(document: Document) -> dict[str, Any]:
     bill, say = document.bill, Language(document.bill.language)
     is_advance, self_billed = bill.kind == "advance", document.is_self_billed
-    shows_chart = not bill.corrects or causes.changed_kwh(document)
+    is_adjustment = bill.kind == "adjustment"
+    shows_chart = not (bill.corrects or is_adjustment) or causes.changed_kwh(document)
     tables = Tables(document, say)
     every_table = (tables.charges(), tables.changes(), tables.deductions(), tables.totals())
     return {
@@ -41,10 +42,10 @@ def content(document: Document) -> dict[str, Any]:
         "chart": chart(document, say) if shows_chart else None,
         "ask": contacts.whom_to_ask(document, say),
         "advice": []
-        if is_advance or self_billed or bill.corrects
+        if is_advance or is_adjustment or self_billed or bill.corrects
         else contacts.advice(document, say),
         "tables": [table for table in every_table if table["rows"]],
-        "glossary": [] if is_advance else _glossary(document, say),
+        "glossary": [] if is_advance or is_adjustment else _glossary(document, say),
     }
 
 

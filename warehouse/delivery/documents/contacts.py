@@ -51,7 +51,8 @@ def advice(document: Document, say: Language) -> list[dict[str, Any]]:
     if bill.customer_class == "household":
         compare.append(say("help.switch"))
     manage = [say("help.manage_text", site=ADVICE_SITES[bill.region])]
-    costs = [line for line in document.charges if line.component not in SECTIONS["injection"]]
+    charges = [line for line in document.charges if not line.adjustment_id]
+    costs = [line for line in charges if line.component not in SECTIONS["injection"]]
     # A meter that turns back shows the net, so the kWh that were taken are not known.
     turns_back = any(line.component == "prosumer" for line in costs)
     kwh = document.kwh(bill.number, "offtake")
@@ -60,7 +61,7 @@ def advice(document: Document, say: Language) -> list[dict[str, Any]]:
         turns_back |= sum(ln.quantity for ln in costs if ln.component in OFFTAKE_COMPONENTS) < kwh
     if costs and not turns_back and kwh >= 1:
         cents = (net(costs) + vat(costs)) * 100 / kwh
-        but = say("help.but_injection") if len(costs) < len(document.charges) else ""
+        but = say("help.but_injection") if len(costs) < len(charges) else ""
         manage.insert(0, say("help.mean_price", cents=say.number(cents, 1), but=but))
     return [
         {"title": say("help.compare"), "text": " ".join(compare)},

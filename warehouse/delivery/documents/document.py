@@ -38,6 +38,8 @@ class Line:
     reverses: str | None
     account: str | None
     vat_adjustment_eur: Decimal | None
+    adjustment_id: str | None
+    description: str | None
 
     @property
     def is_on_carried_rate(self) -> bool:
@@ -201,7 +203,7 @@ class Document:
     def deductions(self) -> list[Deduction]:
         by_number = defaultdict(list)
         for line in self.lines:
-            if line.reverses and self._is_in_period(line):
+            if line.reverses and self._is_in_period(line) and not line.adjustment_id:
                 by_number[line.reverses].append(line)
         found = [Deduction(self.earlier[number], lines) for number, lines in by_number.items()]
         if self.bill.corrects:
@@ -239,6 +241,10 @@ class Document:
         return line.start < self.bill.period_end and line.end > self.bill.period_start
 
     def _is_charge(self, line: Line) -> bool:
+        if line.adjustment_id:
+            # Whatever its date, unless it takes the place of an earlier version.
+            same = (each for each in self.lines if each.adjustment_id == line.adjustment_id)
+            return not (self.bill.corrects or any(each.reverses for each in same))
         return not (self.bill.corrects or line.reverses) and self._is_in_period(line)
 
     def check(self) -> None:

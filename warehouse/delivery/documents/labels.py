@@ -6,7 +6,7 @@ from decimal import Decimal
 from tariffs.catalogue.price_lists import DAILY, HOURLY
 from tariffs.outputs import SECTIONS
 from warehouse.delivery.documents.document import Document, Line
-from warehouse.delivery.documents.language import NO_BREAK, Language
+from warehouse.delivery.documents.language import NO_BREAK, Language, one_line
 
 _BAND = re.compile(r"(?:household|business)_(\d+)_(\d+)")
 _DYNAMIC: dict[str | None, str] = {HOURLY: "dynamic_hourly", DAILY: "dynamic_daily"}
@@ -14,6 +14,8 @@ _LEVIES_OUTSIDE_VAT = ("energy_fund", "connection_fee", "federal_contribution")
 
 
 def name(line: Line, say: Language) -> str:
+    if description := one_line(line.description):
+        return description
     if line.component == "advance" and not line.vat_rate:
         return say("component.advance_rounding")
     parts = [say(f"component.{line.component}")]

@@ -27,6 +27,7 @@ TABLE_ROWS = 10_000_000
 TABLE_BYTES = 1024 * MB
 # Twice the height of a spreadsheet, which may save all its empty rows.
 EMPTY_ROWS = 2_100_000
+ADJUSTMENT_ROWS = 1_000_000
 PRICE_SLOTS = 1_000_000
 HEADER_ROWS = 50
 MESSAGES = 50

@@ -7,6 +7,7 @@ from dataclasses import replace
 from warehouse.intake.decoding import decode
 from warehouse.intake.readers import limits, statements
 from warehouse.intake.readers.layouts import (
+    adjustments,
     contracts,
     described,
     earlier_bills,
@@ -28,6 +29,7 @@ LAYOUTS = [
     fluvius.LAYOUT,
     contracts.LAYOUT,
     earlier_bills.LAYOUT,
+    adjustments.LAYOUT,
     *plain.LAYOUTS,
     *meters.LAYOUTS,
     *exchanges.LAYOUTS,

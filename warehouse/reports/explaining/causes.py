@@ -12,7 +12,7 @@ from tariffs.billing.billed import (
     billed_since,
 )
 from tariffs.billing.number_format import is_self_billed
-from tariffs.billing.schedule import IS_ADVANCE, IS_CLOSING
+from tariffs.billing.schedule import IS_ADJUSTMENT, IS_ADVANCE, IS_CLOSING
 from tariffs.billing.takeover import settlement_due
 from tariffs.billing.totals import totals
 from tariffs.contracts import terms_of
@@ -23,8 +23,8 @@ from tariffs.units import EUR
 from warehouse.intake.tariff_files import load_snapshot
 from warehouse.reports.explaining.differences import CAUSES, Knowledge, changed_inputs
 from warehouse.store.facts import StoredFacts
-from warehouse.store.records import contracts
-from warehouse.store.records.catalog import Records
+from warehouse.store.records import adjustments, contracts
+from warehouse.store.records.catalog import FILE_LABEL, Records
 
 ATTRIBUTION = Table(
     "causes",
@@ -93,6 +93,8 @@ def _with_causes(lines: pl.DataFrame, bills: pl.DataFrame, live: pl.DataFrame) -
     cause = (
         pl.when("cancels")
         .then(pl.lit("cancelled"))
+        .when(IS_ADJUSTMENT)
+        .then(pl.lit("adjustment"))
         .when(is_changed)
         .then(None)
         .when(is_withdrawn)
@@ -121,7 +123,7 @@ def _with_grounds(
     """Name the files that withdrew a billed period, or moved the bounds of a closed one."""
     is_moved = (pl.col("cause") == "deducted") & IS_CLOSING & IS_REVERSAL
     grounds = {"contract": is_moved | (pl.col("cause") == "withdrawn"), "reads": is_moved}
-    named = [lines]
+    named = [_with_adjustment_files(lines, now)]
     for cause in CAUSES:
         if (undone := lines.filter(grounds.get(cause.name, False))).is_empty():
             continue
@@ -130,6 +132,23 @@ def _with_grounds(
             rows = undone.drop("inputs").join(found.select(*LINE_ACCOUNT, "inputs"), LINE_ACCOUNT)
             named.append(rows.with_columns(amount_eur=pl.lit(0, EUR)).select(lines.columns))
     return pl.concat(named)
+
+
+def _with_adjustment_files(lines: pl.DataFrame, now: Knowledge) -> pl.DataFrame:
+    """The last word on each adjustment: the file that gave, replaced or withdrew it."""
+    if "adjustment" not in lines["cause"]:
+        return lines
+    files = now.records.files().select("file", label=FILE_LABEL)
+    last = adjustments.ever(now.records).group_by("adjustment_id").agg(pl.max("file"))
+    named = last.join(files, on="file").select(
+        "adjustment_id", input=pl.format("{}: {}", "adjustment_id", "label")
+    )
+    is_named = pl.col("cause") == "adjustment"
+    return (
+        lines.join(named.collect(), on="adjustment_id", how="left", maintain_order="left")
+        .with_columns(inputs=pl.when(is_named).then(pl.concat_list("input")).otherwise("inputs"))
+        .drop("input")
+    )
 
 
 def _by_knowledge(

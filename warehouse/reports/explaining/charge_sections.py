@@ -41,7 +41,7 @@ def charge_sections(report: Report) -> list[Section]:
     charged = {account(line) for line in report["lines"] if not line["reverses"]}
     own, deducted = [], defaultdict(list)
     for line in report["lines"]:
-        if account(line) in charged or report.get("kind") == "correction":
+        if account(line) in charged or line["adjustment_id"] or report.get("kind") == "correction":
             own.append(line)
         else:
             deducted[line["reverses"]].append(line)
@@ -70,6 +70,7 @@ def _sum(lines: list[Report]) -> str:
 
 def _line(line: Report) -> Item:
     label = _NAMES.get(line["component"], spaced(line["component"]).capitalize())
+    label = line["description"] or label
     if line["register"] not in (None, "single"):
         label += f", {spaced(line['register'])}"
     period, amount = days(line["start"], line["end"]), euros(line["amount_eur"])

@@ -9,6 +9,7 @@ import polars as pl
 
 from tariffs.billing.billed import IS_REVERSAL
 from tariffs.billing.earlier_lines import with_price_facts
+from tariffs.billing.schedule import IS_METERED
 from tariffs.billing.totals import ADJUSTMENT, totals
 from tariffs.errors import SettleError
 from tariffs.outputs import BILLS, HELD, LINES
@@ -72,8 +73,12 @@ def explain_document(home: Home, number: str) -> Report:
             "changed_kwh": _changed_kwh(home, bill) if bill["corrects"] else [],
             "vat": _vat(lines),
         }
-        | _inputs(trace, lines, is_metered=bill["kind"] != "advance" and not bill["cancels"])
+        | _inputs(trace, lines, is_metered=_is_metered(bill, lines))
     )
+
+
+def _is_metered(bill: Row, lines: pl.DataFrame) -> bool:
+    return bill["kind"] != "advance" and not bill["cancels"] and lines.filter(IS_METERED).height > 0
 
 
 def explain_connection(home: Home, ean: str) -> Report:
@@ -87,7 +92,7 @@ def explain_connection(home: Home, ean: str) -> Report:
         raise SettleError(f"No contract or document has EAN {ean!r}.", remedy)
     report: Report = {"ean": ean, "held": held.drop("ean"), "documents": bills}
     report["unread_files"] = [delivery.name for delivery in unread(home)]
-    if (dated := held.drop_nulls("period_start")).height:
+    if (dated := held.drop_nulls("period_start").filter(pl.col("kind") != "adjustment")).height:
         # The first held bill's customer: a later occupant's reads are another matter.
         dated = dated.filter(customer_id=dated["customer_id"][0])
         start, end = dated.select(pl.min("period_start"), pl.max("period_end")).row(0)

@@ -12,11 +12,13 @@ KINDS = {
     "final": "Final bill",
     "correction": "Correction",
     "self_billing": "Self-billed invoice",
+    "adjustment": "Adjustment",
 }
 _CAUSES = {
     "reads": "Meter reads",
     "contract": "Contract",
     "earlier_bills": "Bills of the earlier system",
+    "adjustment": "Adjustment",
     "prices": "Market prices",
     "profiles": "Profiles",
     "published_index": "Published index",

@@ -12,6 +12,7 @@ from tariffs.billing.covers import with_covers
 from tariffs.billing.number_format import USUAL, Numbering
 from tariffs.billing.numbering import not_before, numbered
 from tariffs.billing.proposal import Proposal
+from tariffs.billing.schedule import IS_METERED
 from tariffs.errors import SettleError
 from warehouse.home.atomic import sha256_of, write_parquet
 from warehouse.home.buckets import bucket_of
@@ -85,7 +86,7 @@ class LedgerWriter:
         ).hstack(
             issued.lines.select(
                 last_end=account_end.max(),
-                last_settled=account_end.filter(pl.col("account") != "advance").max(),
+                last_settled=account_end.filter(IS_METERED).max(),
             )
         )
         tables["batches"] = BATCHES.conform(row)

@@ -2,10 +2,17 @@
 
 import polars as pl
 
-from tariffs.inputs import CONTRACTS, EARLIER_BILLS, PRICES, PROFILES, PUBLISHED_INDICES
+from tariffs.inputs import (
+    ADJUSTMENTS,
+    CONTRACTS,
+    EARLIER_BILLS,
+    PRICES,
+    PROFILES,
+    PUBLISHED_INDICES,
+)
 from tariffs.schema import Table
 from warehouse.home.folder import Home
-from warehouse.store.records import contracts, curves, earlier
+from warehouse.store.records import adjustments, contracts, curves, earlier
 from warehouse.store.records.catalog import Records
 
 
@@ -16,6 +23,8 @@ def scan(home: Home, table: Table) -> pl.LazyFrame:
         return contracts.current(records)
     if table is EARLIER_BILLS:
         return earlier.current(records)
+    if table is ADJUSTMENTS:
+        return adjustments.current(records)
     if table is PUBLISHED_INDICES:
         return curves.published_indices(records)
     if table is PRICES or table is PROFILES:

@@ -38,7 +38,7 @@ FILES = Table(
         "run_id": (pl.String, "The Dagster run that loaded it"),
         "delivery": (pl.String, "Tells one delivery of a file from the next"),
         "arrived_as": (pl.Int32, "For a file that was read late or again: its first number"),
-        "made_by": (pl.String, "Who gave the command, for a contract edit or a withdrawal"),
+        "made_by": (pl.String, "Who gave the command, for a file that a command made"),
     },
 )
 FILE_LABEL = pl.concat_str(

@@ -31,7 +31,7 @@ from tariffs.periods import (
 )
 from tariffs.schema import Table
 from warehouse.home.buckets import bucket_of
-from warehouse.store.records import contracts
+from warehouse.store.records import adjustments, contracts
 from warehouse.store.records.catalog import Records
 from warehouse.store.records.contracts import CONTRACT_CHANGES
 from warehouse.store.records.curves import EPEX, RLP, SPP, Curve
@@ -154,6 +154,12 @@ class SummedMonths:
             matters = pl.when("is_new").then(pl.col("ean").is_in(unclaimed)).otherwise(within)
             touched.append(self._contract_changes(after).filter(matters, bucket=bucket)["ean"])
         return pl.concat(touched)
+
+
+def of_adjustments(records: Records, after: int) -> pl.DataFrame:
+    """Each `ean` and `since`. They move no charge of any period."""
+    changed = adjustments.changes(records, after)
+    return changed.group_by("ean").agg(since=pl.min("date")).collect()
 
 
 def of_curve(records: Records, after: int, curve: Curve) -> pl.DataFrame:

@@ -4,10 +4,10 @@ import polars as pl
 
 from tariffs.inputs import CLOSING_KINDS, EARLIER_BILLS
 from tariffs.periods import plus_days
-from tariffs.units import EUR, VAT_RATE
 from warehouse.intake.readers.parsing import Chunks
 from warehouse.intake.readers.statements.statement import reference_in
-from warehouse.intake.readers.tabular.rows import EURO, Rows
+from warehouse.intake.readers.tabular.money import euros, vat_rates
+from warehouse.intake.readers.tabular.rows import Rows
 from warehouse.intake.readers.tabular.sheet import Layout, Sheet, exactly
 from warehouse.intake.readers.tabular.timestamps import calendar_days, read_timestamps
 
@@ -15,7 +15,6 @@ _OPTIONAL = ("open_eur", "reference")
 _REQUIRED = [name for name in EARLIER_BILLS.columns if name not in _OPTIONAL]
 _KINDS = ("advance", "monthly", *CLOSING_KINDS, "correction", "self_billing")
 _DAYS = ("period_start", "period_end", "issued_on")
-_FINE = pl.Decimal(18, 6)
 
 
 def _earlier_bills(sheet: Sheet) -> Chunks:
@@ -87,15 +86,8 @@ def _columns(rows: Rows) -> dict[str, pl.Series]:
     for timestamps in read_timestamps(rows, *([name] for name in _DAYS)):
         columns[timestamps.column] = calendar_days(rows, timestamps)
     amounts = [name for name in ("net_eur", "vat_eur", "open_eur") if name in rows]
-    for name, values in zip(amounts, rows.numbers(amounts, _FINE, EURO), strict=True):
-        columns[name] = values.cast(EUR)
-        rows.flag(columns[name] != values, name, "finer than a cent.", "Write euros and cents.")
-    # No VAT rate is 100% or more, so 21 can only mean 21%.
-    rate = rows.number("vat_rate", _FINE, "%").to_frame("rate")
-    rate = rate.select(pl.when(pl.col("rate") >= 1).then(pl.col("rate") / 100).otherwise("rate"))
-    shares = rate.to_series()
-    rows.flag((shares < 0) | (shares >= 1), "vat_rate", "not a VAT rate.", "Write it like 0.06.")
-    columns["vat_rate"] = shares.cast(VAT_RATE, strict=False)
+    columns |= euros(rows, amounts)
+    columns["vat_rate"] = vat_rates(rows, "vat_rate")
     if "reference" in rows:
         written = rows.text("reference")
         # A spreadsheet drops the noughts in front of twelve bare digits.

@@ -38,6 +38,8 @@ class Layout:
     closed: bool = False
     # A header without rows is no sign of a failed export.
     may_be_empty: bool = False
+    # A limit of its own, below that of all tables.
+    most_rows: int | None = None
 
     @cached_property
     def _patterns(self) -> dict[str, re.Pattern[str]]:
@@ -102,6 +104,9 @@ class Sheet:
         for frame in self._frames(skip):
             frames.append(frame)
             height, size = height + frame.height, size + int(frame.estimated_size())
+            if (most := self.layout.most_rows) and height > most:
+                what = f"a file of {self.layout.name} holds at most {most:,} rows"
+                raise limits.exceeded(what, self.parsing.name)
             check_size(height, size + 16 * height * frame.width, self.parsing)
         return self._rows(pl.concat(frames))
 

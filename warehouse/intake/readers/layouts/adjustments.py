@@ -1,0 +1,55 @@
+"""Goodwill credits and one-off fees. A bad row refuses the file: these are amounts as typed."""
+
+from decimal import Decimal
+
+import polars as pl
+
+from tariffs.inputs import ADJUSTMENTS
+from warehouse.intake.readers import limits
+from warehouse.intake.readers.parsing import Chunks
+from warehouse.intake.readers.tabular.money import euros, vat_rates
+from warehouse.intake.readers.tabular.sheet import Layout, Sheet, exactly
+from warehouse.intake.readers.tabular.timestamps import calendar_days, read_timestamps
+
+_MOST_CHARACTERS = {"adjustment_id": 64, "description": 200}
+_MOST_EUR = 1_000_000
+_BELGIAN_RATES = pl.Series(
+    [Decimal(rate) for rate in ("0", "0.06", "0.12", "0.21")], dtype=ADJUSTMENTS.schema["vat_rate"]
+)
+
+
+def _adjustments(sheet: Sheet) -> Chunks:
+    sheet.warn_of_unknown_columns()
+    rows = sheet.whole()
+    [days] = read_timestamps(rows, ["date"])
+    columns = {
+        "adjustment_id": rows.text("adjustment_id").str.replace(r'^="(.*)"$', "${1}"),
+        "ean": rows.ean("ean"),
+        "date": calendar_days(rows, days),
+        "description": rows.text("description").str.replace_all(r"[\s\p{Cc}]+", " "),
+        "vat_rate": vat_rates(rows, "vat_rate"),
+    }
+    frame = ADJUSTMENTS.conform(pl.DataFrame(columns | euros(rows, ["amount_eur"])))
+    for name in ADJUSTMENTS.columns:
+        rows.flag(frame[name].is_null(), name, "but an adjustment needs it.", "Fill it in.")
+    for name, most in _MOST_CHARACTERS.items():
+        too_long = frame[name].str.len_chars() > most
+        rows.flag(too_long, name, f"longer than {most} characters.", "Shorten it.")
+    too_large = frame["amount_eur"].abs() >= _MOST_EUR
+    rows.flag(too_large, "amount_eur", f"{_MOST_EUR:,} EUR or more.", "Check its decimal mark.")
+    foreign = ~frame["vat_rate"].is_in(_BELGIAN_RATES.implode())
+    rows.flag(foreign, "vat_rate", "not a Belgian VAT rate.", "Take 0, 0.06, 0.12 or 0.21.")
+    repeated = ~frame.select(pl.struct(pl.all()).is_first_distinct()).to_series()
+    twice = ~frame["adjustment_id"].is_first_distinct() & ~repeated
+    rows.flag(twice, "adjustment_id", "and so is an earlier row.", "Give each its own id.")
+    rows.refuse_faults()
+    yield ADJUSTMENTS, frame.filter(~repeated)
+
+
+LAYOUT = Layout(
+    "adjustments",
+    "adjustments",
+    _adjustments,
+    exactly(*ADJUSTMENTS.columns),
+    most_rows=limits.ADJUSTMENT_ROWS,
+)
