@@ -24,7 +24,7 @@ OWNERS = {
     r"warehouse/(records|derived)/(epex_prices|ttf_prices|rlp_profiles|spp_profiles)/": r"\2",
     r"warehouse/records/(intervals|readings|long_readings|peaks)/": "meter_reads",
     r"warehouse/records/contract": "contracts",
-    r"warehouse/records/(published_indices|earlier_bills)/": r"\1",
+    r"warehouse/records/(published_indices|earlier_bills|adjustments)/": r"\1",
     r"warehouse/records/(payments|statements)/": "bank_statements",
     r"warehouse/(tariff_sets/|derived/cards_and_rates)": "cards_and_rates",
     r"warehouse/derived/(daily_sums|monthly_indices|\w+_bills)/": r"\1",
@@ -141,6 +141,8 @@ def watched(tmp_path_factory, office):
         old = {"number": "OLD-1", "ean": meters.ean_of(2), "customer_id": "C2", "kind": "advance"}
         old |= {"period_start": SPRING[0], "period_end": "2026-03-01", "issued_on": SPRING[0]}
         deliver(home, "old.csv", [old | {"net_eur": 50, "vat_eur": 3, "vat_rate": "0.06"}])
+        fee = {"adjustment_id": "A1", "ean": meters.ean_of(3), "date": SPRING[0], "vat_rate": 0}
+        deliver(home, "fee.csv", [fee | {"description": "Visit", "amount_eur": 9}])
         deliver(home, "second.xml", bank.camt(statement.then("2026-04-02")).decode())
         night("2026-04-02")
         # Nobody is rechecked twice on a day, so now the stored usage is read.
