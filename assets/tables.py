@@ -69,6 +69,7 @@ def _figures(quarters: dict[date, Derived], quarter: date) -> Metadata:
             "adjustments",
             "monthly_indices",
             "cards_and_rates",
+            *("bank_statements", "payments", "reminders"),
             *BILL_TABLES,
         ),
     ],

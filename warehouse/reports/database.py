@@ -17,7 +17,9 @@ from tariffs.metering.intervals import INTERVALS
 from tariffs.metering.readings import LONG_READINGS, READINGS
 from tariffs.metering.usage import MEASURED_PEAKS, USAGE
 from tariffs.periods import BRUSSELS
+from tariffs.receivables.schemas import BALANCES, MATCHED, ORDERS, REMINDERS
 from tariffs.schema import Table
+from warehouse.delivery.receivables import store
 from warehouse.home.atomic import replacing
 from warehouse.home.folder import Home
 from warehouse.reports.views import VIEWS
@@ -36,7 +38,7 @@ def path_of(home: Home) -> Path:
 
 def write_database(home: Home) -> list[str]:
     """Gives the names of its tables."""
-    views = _views(home)
+    views, money = _views(home), _money(home)
     with (
         replacing(path_of(home)) as scratch,
         duckdb.connect(scratch, config=dict(_FOR_OLDER_CLIENTS)) as database,
@@ -58,10 +60,22 @@ def write_database(home: Home) -> list[str]:
                 f"({each})" for each in [f"select {', '.join(nulls)} limit 0", *selects]
             )
             database.execute(f"create view {name} as {query}")
+        for name, rows in money.items():
+            database.from_arrow(rows.to_arrow()).create(name)
         database.commit()
         # Closing would do it too, but keeps quiet if the disk is full.
         database.execute("checkpoint")
-    return list(VIEWS)
+    return [*VIEWS, *money]
+
+
+def _money(home: Home) -> dict[str, pl.DataFrame]:
+    books = store.load_books(home, matched=store.matches(home).read())
+    return {
+        MATCHED.name: books.payments,
+        BALANCES.name: books.balances(),
+        REMINDERS.name: books.reminders,
+        ORDERS.name: books.orders.sort("order_id"),
+    }
 
 
 def _views(home: Home) -> dict[str, tuple[pl.Schema, list[str]]]:

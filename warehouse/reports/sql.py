@@ -6,13 +6,17 @@ from functools import partial
 import duckdb
 import polars as pl
 
+from tariffs.accounting.unbilled import UNBILLED
 from tariffs.errors import SettleError
 from warehouse.home.folder import Home
+from warehouse.reports.accounting import EXPORTS
 from warehouse.reports.findings import FINDINGS
 from warehouse.reports.views import VIEWS
 
 # Types that a CSV cell or a Polars column cannot hold.
 _AS_TEXT = re.compile(r"INTERVAL|STRUCT|MAP|UNION|VARIANT|BLOB|BIT|UUID|\[\d+\]|\]\[")
+# Unbilled revenue needs a date.
+_MONEY = {name: export for name, export in EXPORTS.items() if name != UNBILLED.name}
 
 
 def query(home: Home, text: str) -> pl.DataFrame:
@@ -22,12 +26,15 @@ def query(home: Home, text: str) -> pl.DataFrame:
             connection.register(name, view(home))
         for name, (table, build) in FINDINGS.items():
             connection.register(name, pl.defer(partial(build, home), schema=table.schema))
+        for name, export in _MONEY.items():
+            rows = partial(export.build, home, None, None)
+            connection.register(name, pl.defer(rows, schema=export.table.schema))
         try:
             answer = connection.sql(text)
             return pl.DataFrame() if answer is None else _flat(answer).pl()
         except duckdb.Error as error:
             raise SettleError(
-                str(error), f"\nThe tables are {', '.join([*VIEWS, *FINDINGS])}."
+                str(error), f"\nThe tables are {', '.join([*VIEWS, *FINDINGS, *_MONEY])}."
             ) from None
 
 

@@ -7,7 +7,7 @@ from contextlib import nullcontext
 from datetime import date
 from itertools import count
 
-from tests.promises.nights import promises
+from tests.promises.nights import mail, promises  # noqa: F401
 from tests.promises.nights.bank import Bank
 from tests.promises.nights.book import days, month_after, new_book
 from tests.promises.nights.events import EVENTS

@@ -12,7 +12,11 @@ import settle
 from tariffs.billing.bill_tables import BILL_TABLES
 from tariffs.outputs import SECTIONS
 from tests import homes
+from tests.warehouse.delivery.receivables.bank import Move
+from tests.warehouse.delivery.receivables.desk import desk_fixture  # noqa: F401
 from warehouse.home.folder import Home
+from warehouse.reports import sql
+from warehouse.reports.accounting import EXPORTS
 from warehouse.reports.database import path_of, write_database
 from warehouse.reports.views import VIEWS
 
@@ -69,3 +73,21 @@ def test_a_moved_home_gives_any_client_the_tables_of_settle_sql(demo_home, tmp_p
         )
         subprocess.run([sys.executable, "-c", script, home.root], check=True)
         assert client.sql("select count(*) from bills").fetchall() == [(homes.bills(home).height,)]
+
+
+def test_money_can_be_queried_in_sql_and_by_any_client(desk):
+    reference = desk.bill("100.00")
+    desk.night("2025-01-21", Move("2025-01-05", "40.00", reference))
+    question = (
+        "select balance_eur::text, amount_eur::text, kind, (select count(*) from orders) "
+        "from balances join payments using (customer_id) join reminders using (customer_id)"
+    )
+    # A Flemish household's first reminder is free.
+    expected = [("60.00", "40.00", "reminder", 0)]
+    assert sql.query(desk.home, question).rows() == expected
+    for name in sql.query(desk.home, "show tables")["name"]:
+        if name in EXPORTS:
+            assert sql.query(desk.home, f"from {name}").columns == [*EXPORTS[name].table.columns]
+    write_database(desk.home)
+    with duckdb.connect(path_of(desk.home), read_only=True) as client:
+        assert client.sql(question).fetchall() == expected
