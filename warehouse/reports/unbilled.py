@@ -55,7 +55,9 @@ def valued(home: Home, spans: pl.DataFrame, end: date) -> pl.DataFrame:
 def _of_slice(
     periods: pl.DataFrame, terms: pl.DataFrame, facts: _WithEstimates, end: date
 ) -> pl.DataFrame:
-    rows = unbilled.valued(draft_periods(periods, terms, facts, today()))
+    # A quarter that was open at the month end may take its index so far.
+    as_of = min(today(), end)
+    rows = unbilled.valued(draft_periods(periods, terms, facts, as_of))
     is_held = pl.col("reason").is_not_null()
     held = rows.filter(is_held).select("ean", "customer_id", start="period_start", end="period_end")
     history = partial(_past_volumes, terms, facts, add_months(end, -HISTORY_MONTHS))
@@ -63,7 +65,7 @@ def _of_slice(
     if estimates.is_empty():
         return rows
     facts.estimates = READINGS.conform(estimates.drop_nulls("wh"))
-    again = draft_periods(held.with_columns(closing=True), terms, facts, today())
+    again = draft_periods(held.with_columns(closing=True), terms, facts, as_of)
     return pl.concat([rows.filter(~is_held), unbilled.marked(unbilled.valued(again), estimates)])
 
 

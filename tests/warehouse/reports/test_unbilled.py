@@ -25,7 +25,7 @@ def home(tmp_path_factory):
     weight = pl.when(profile="rlp_gas").then(Decimal("0.005")).otherwise(Decimal("0.00003"))
     profiles = curves.profiles(START, END).filter(pl.col("profile") != "spp")
     deliver(home, "profiles.parquet", profiles.with_columns(weight=weight))
-    deliver(home, "prices.parquet", curves.prices(START, date(2026, 4, 1)))
+    deliver(home, "prices.parquet", curves.prices(START, END))
     gas = {"commodity": "gas", "card": "online-gas-2022-03", "yearly_kwh": "10000"}
     rows = [
         *(contract(n, START, **CLASSIC, yearly_kwh="1000") for n in (1, 2, 3)),
