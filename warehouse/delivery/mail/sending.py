@@ -2,7 +2,7 @@
 
 import hashlib
 from collections import Counter
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection
 from contextlib import closing
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
@@ -108,6 +108,11 @@ def _mail(
         hashes.recorded(home), on="file", how="left", maintain_order="left"
     )
     done: Counter[str] = Counter()
+
+    def count(event: str) -> None:
+        done[event] += 1
+        on_progress(done.total(), due.height)
+
     with closing(Courier(settings)) as courier:
         for some in due.iter_slices(ROUND_SIZE):
             items = []
@@ -121,9 +126,8 @@ def _mail(
                 item["message_id"] = f"<{uuid4().hex}@{domain}>"
                 items.append(item | {"message": composed(item, pdf, supplier, settings.sender)})
             try:
-                for event in _round(home, settings, courier, items) if items else ():
-                    done[event] += 1
-                    on_progress(done.total(), due.height)
+                if items:
+                    _round(home, settings, courier, items, count)
             except SettleError as error:
                 if error.place:
                     raise
@@ -146,8 +150,12 @@ def _as_written(home: Home, item: dict[str, Any]) -> bytes:
 
 
 def _round(
-    home: Home, settings: Mail, courier: Courier, items: list[dict[str, Any]]
-) -> Iterator[str]:
+    home: Home,
+    settings: Mail,
+    courier: Courier,
+    items: list[dict[str, Any]],
+    count: Callable[[str], None],
+) -> None:
     courier.connect()
     schema = dict.fromkeys(("number", "email", "message_id", "sha256"), pl.String)
     opened = log.open_round(home, pl.DataFrame(items, schema))
@@ -161,7 +169,7 @@ def _round(
             if event == "deferred" and waited >= timedelta(days=settings.retry_days):
                 event, reason = "refused", f"{reason} It is not tried any longer."
             opened.end((event, reason))
-            yield event
+            count(event)
     finally:
         opened.save(home)
         log.close_round(home)

@@ -146,8 +146,8 @@ def _is_doubted(home: Home) -> pl.Expr:
     is_doubted = pl.col("is_lost") & pl.col("event").is_null()
     for batch, letter, rows in decisions.read(home, log.MAIL_DOUBTS).tail(1).iter_rows():
         is_letter = pl.col("batch").is_null()
-        was_there = pl.when(is_letter).then(pl.col("number") <= (letter or ""))
-        was_there = was_there.otherwise(pl.col("batch") <= batch)
+        had_letter, had_batch = pl.col("number") <= (letter or ""), pl.col("batch") <= batch
+        was_there = pl.when(is_letter).then(had_letter).otherwise(had_batch)
         is_doubted |= was_there & (pl.col("place") < rows).fill_null(True)
     return is_doubted.fill_null(False)
 
