@@ -7,6 +7,7 @@ import polars as pl
 from pydantic import Field, field_validator
 
 from tariffs.outputs import COMPONENTS, SECTIONS
+from tariffs.receivables import daily
 from tariffs.receivables.books import Books, cents, euros
 from tariffs.schema import Table
 from tariffs.units import EUR
@@ -35,6 +36,8 @@ class Accounts(Strict):
     """The `[accounts]` settings. Defaults follow the Belgian minimum chart of accounts."""
 
     customers: Account = "400000"
+    in_plan: Account = "400100"
+    disputed: Account = "407000"
     vat_deductible: Account = "411000"
     vat_payable: Account = "451000"
     levies: Account = "452000"
@@ -43,9 +46,11 @@ class Accounts(Strict):
     opening: Account = "499100"
     bank: Account = "550000"
     injection: Account = "604000"
+    written_off: Account = "642000"
     energy: Account = "700000"
     network: Account = "700100"
     adjustment: Account = "700200"
+    recovered: Account = "742000"
     late_fees: Account = "743000"
     late_interest: Account = "751000"
     components: dict[str, Account] = {}
@@ -194,6 +199,22 @@ def letter_postings(books: Books, accounts: Accounts) -> list[pl.LazyFrame]:
         for entries in (charged, waived)
         for label, amount in amounts.items()
     ]
+
+
+def arrangement_postings(
+    books: Books, accounts: Accounts, start: date | None, end: date | None
+) -> list[pl.LazyFrame]:
+    """Write-offs and recoveries, and the debts that leave `customers` for a dispute or a plan."""
+    moved = daily.movements(books, start, end).lazy().with_columns(journal=pl.lit("miscellaneous"))
+    postings = []
+    for label in daily.AMOUNTS:
+        entries = moved.with_columns(entry=pl.format(f"{{}}-{label}-{{}}", "bill", "date"))
+        amount = -pl.col(label) if label == "recovered" else pl.col(label)
+        postings += [
+            _post(entries, accounts, label, amount),
+            _post(entries, accounts, "customers", -amount),
+        ]
+    return postings
 
 
 def _to_customer(entries: pl.LazyFrame, accounts: Accounts, amount: pl.Expr) -> list[pl.LazyFrame]:

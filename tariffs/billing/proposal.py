@@ -22,6 +22,7 @@ from tariffs.periods import EARLIEST, END, START, plus_days
 # Until issue, a document's number is this mark, its place in line and its series.
 UNNUMBERED = "~"
 _CUSTOMER = ["ean", "customer_id"]
+_DEBITED = "debit_closing_bills"
 _CONNECTION = (
     *("customer_class", "commodity", "operator", "region", "card", "product", "meter"),
     *("pricing", "supply_start"),
@@ -171,7 +172,7 @@ def _with_parties(
         .otherwise("pricing")
     )
     candidates = documents.select("number", *_CUSTOMER, "period_end").join(
-        terms.select(*_CUSTOMER, "start", *PARTY, *_CONNECTION), on=_CUSTOMER
+        terms.select(*_CUSTOMER, "start", *PARTY, _DEBITED, *_CONNECTION), on=_CUSTOMER
     )
 
     def latest(day: pl.Expr, columns: tuple[str, ...]) -> pl.DataFrame:
@@ -183,7 +184,7 @@ def _with_parties(
         )
 
     last_day = plus_days(pl.col("period_end"), -1)
-    parties = latest(pl.max_horizontal(last_day, as_of), PARTY).join(
+    parties = latest(pl.max_horizontal(last_day, as_of), (*PARTY, _DEBITED)).join(
         latest(last_day, _CONNECTION), on="number"
     )
     if (strangers := documents.join(parties, on="number", how="anti")).height:
@@ -193,6 +194,14 @@ def _with_parties(
             originals, left_on="corrects", right_on="number"
         )
         last_word = facts.withdrawn_contracts(strangers["ean"]).rename(AS_PARTY)
-        known = known.update(last_word.select(*_CUSTOMER, *PARTY), on=_CUSTOMER, include_nulls=True)
+        known = known.with_columns(pl.lit(True).alias(_DEBITED)).update(
+            last_word.select(*_CUSTOMER, *PARTY, _DEBITED), on=_CUSTOMER, include_nulls=True
+        )
         parties = pl.concat([parties, known.select(parties.columns)])
-    return documents.drop("supply_start").join(parties, on="number")
+    # Without a mandate, a document asks for a transfer.
+    is_debited = ~IS_CLOSING | pl.col(_DEBITED).fill_null(True)
+    return (
+        documents.drop("supply_start")
+        .join(parties, on="number")
+        .with_columns(pl.when(is_debited).then(pl.col("mandate_id", "mandate_signed_on")))
+    )

@@ -6,15 +6,22 @@ from functools import cached_property, partial
 
 import polars as pl
 
+from tariffs.receivables.arrangements import Arrangements
 from tariffs.receivables.schemas import BALANCES
 from tariffs.units import EUR, as_decimal, count
 
 CHARGES = ("fee_eur", "interest_eur", "penalty_eur")
 BANK_DETAILS = ("name", "iban", "mandate_id", "mandate_signed_on")
+CLOSING_KINDS = ("regularisation", "final")
 BILL_COLUMNS = (
     *("number", "customer_id", "ean", "issued_on", "due_on", "total_eur", "corrects"),
     *("period_end", "reference", *BANK_DETAILS),
+    *("kind", "customer_class", "region", "commodity"),
 )
+# Of `Books.items`, in cents. A bill in a plan that is disputed too counts as disputed.
+OWED = pl.col("open") + pl.col("open_charges")
+DISPUTED = OWED * pl.col("disputed")
+IN_PLAN = OWED * (pl.col("plan").is_not_null() & ~pl.col("disputed"))
 
 
 def cents(column: str) -> pl.Expr:
@@ -68,6 +75,7 @@ class Books:
     assignments: pl.DataFrame
     contracts: pl.LazyFrame
     changing: Changing = field(default_factory=Changing)
+    arrangements: Arrangements = field(default_factory=Arrangements)
 
     def bank_details(self, as_of: date) -> pl.DataFrame:
         """Per customer and connection, the most recently billed last.
@@ -79,14 +87,30 @@ class Books:
         billed = self.bills.sort("issued_on", "number").unique(
             key, keep="last", maintain_order=True
         )
+        billed = billed.with_columns(debit_closing_bills=True)
         agreed = (
             self.contracts.filter(pl.col("start") <= as_of)
             .sort("start")
-            .select(*key, *BANK_DETAILS)
+            .select(*key, *BANK_DETAILS, pl.col("debit_closing_bills").fill_null(True))
             .unique(key, keep="last")
             .collect()
         )
         return billed.select(agreed.columns).update(agreed, on=key, include_nulls=True)
+
+    def with_mandates(self, items: pl.DataFrame, as_of: date) -> pl.DataFrame:
+        """With the bank details of that day. A bill `is_debited` if it `announced` so, the mandate
+        still stands, and the customer has not since made it `is_exempt` as a closing bill.
+        """
+        closing = self.bills.filter(pl.col("kind").is_in(CLOSING_KINDS))["number"].implode()
+        is_closing = pl.any_horizontal(pl.col("number", "corrects").is_in(closing)).fill_null(False)
+        has_mandate = pl.col("mandate_id").is_not_null()
+        return (
+            items.with_columns(announced=has_mandate)
+            .drop(BANK_DETAILS)
+            .join(self.bank_details(as_of), on=["customer_id", "ean"], maintain_order="left")
+            .with_columns(is_exempt=is_closing & ~pl.col("debit_closing_bills"))
+            .with_columns(is_debited=pl.col("announced") & has_mandate & ~pl.col("is_exempt"))
+        )
 
     @cached_property
     def pending(self) -> pl.DataFrame:
@@ -112,24 +136,38 @@ class Books:
 
         Money goes first to the bill it names. What is left over, and any credit, goes to the
         customer's oldest bills, and only then to charges: so no charge makes a later bill late.
+        A `disputed` bill takes only its own. A bill that is written off takes money like any
+        other, and what is then still `written_off` of it is not open.
         """
         billed, own, charges = pl.col("billed"), pl.col("own"), pl.col("charges")
         debt, fees, pool = pl.col("debt"), pl.col("fees"), pl.col("pool")
         customer = "customer_id"
+        claim, fee_claim = debt * ~pl.col("disputed"), fees * ~pl.col("disputed")
         items = (
-            self._sums()
+            self._arranged(self._sums())
             .with_columns(debt=_up_to(billed, own), fees=_up_to(charges, own + charges))
             .with_columns(
                 pool=(debt + fees - own - charges + pl.col("refunding")).sum().over(customer)
             )
-            .sort("due_on", "number")
+            .sort("payable_on", pl.col("resumed_on").is_not_null(), "number")
             .with_columns(
-                open=debt - share_out(pool, debt, customer),
-                open_charges=fees - share_out(pool - debt.sum().over(customer), fees, customer),
-                credit=(pool - (debt + fees).sum().over(customer)).clip(lower_bound=0),
+                open=debt - share_out(pool, claim, customer),
+                open_charges=fees
+                - share_out(pool - claim.sum().over(customer), fee_claim, customer),
+                credit=(pool - (claim + fee_claim).sum().over(customer)).clip(lower_bound=0),
             )
         )
-        return _reopened(items).drop("debt", "fees", "pool")
+        return _less_write_offs(_reopened(items).drop("debt", "fees", "pool"))
+
+    def _arranged(self, bills: pl.DataFrame) -> pl.DataFrame:
+        """After a dispute, a bill is `payable_on` as if it had been issued on the day that ended.
+
+        So it does not take back the credit that went to other bills meanwhile.
+        """
+        anew = pl.col("resumed_on") + (pl.col("due_on") - pl.col("issued_on"))
+        return bills.join(self.arrangements.by_bill(), on="number", how="left").with_columns(
+            pl.col("disputed").fill_null(False), payable_on=pl.max_horizontal("due_on", anew)
+        )
 
     def _sums(self) -> pl.DataFrame:
         """`own` is what a bill's own payments and credit notes leave of it."""
@@ -176,22 +214,25 @@ class Books:
     def balances(self) -> pl.DataFrame:
         is_overdue = (pl.col("due_on") <= pl.col("statements_until")) & (pl.col("open") > 0)
         known = pl.col("statements_until").is_not_null()
+        is_overdue &= ~pl.col("disputed") & pl.col("plan").is_null()
+        sums = ("billed", "charges", "ordered", "untracked", "written_off", "disputed", "in_plan")
         summed = self.items.group_by("customer_id").agg(
-            pl.col("billed", "charges", "paid", "ordered", "untracked").sum(),
+            pl.col("billed", "charges", "paid", "ordered", "untracked", "written_off").sum(),
             pl.col("name").sort_by("issued_on", "number").last(),
             pl.col("statements_until").max(),
             overdue=pl.col("open").filter(is_overdue).sum(),
             oldest_due_on=pl.col("due_on").filter(is_overdue).min(),
+            disputed=DISPUTED.sum(),
+            in_plan=IN_PLAN.sum(),
         )
-        summed = summed.with_columns(balance=pl.col("billed") + pl.col("charges") - pl.col("paid"))
+        summed = summed.with_columns(
+            balance=pl.col("billed") + pl.col("charges") - pl.col("paid") - pl.col("written_off")
+        )
         mandated = self.bank_details(date.max).drop_nulls("mandate_id")["customer_id"]
         return BALANCES.conform(
             summed.with_columns(direct_debit=pl.col("customer_id").is_in(mandated.implode()))
             .with_columns(
-                *(
-                    euros(n).alias(f"{n}_eur")
-                    for n in ("billed", "charges", "ordered", "untracked")
-                ),
+                *(euros(name).alias(f"{name}_eur") for name in sums),
                 *(
                     pl.when(known).then(euros(name)).alias(f"{name}_eur")
                     for name in ("paid", "balance", "overdue")
@@ -203,6 +244,19 @@ class Books:
 
 def _up_to(most: pl.Expr, amount: pl.Expr) -> pl.Expr:
     return pl.min_horizontal(amount, most).clip(lower_bound=0)
+
+
+def _less_write_offs(items: pl.DataFrame) -> pl.DataFrame:
+    """`given_up` is what was decided, and `unpaid` what would be open without that."""
+    of_bill, of_charges = (cents(n).fill_null(0) for n in ("given_up_eur", "given_up_charges_eur"))
+    lost, lost_charges = _up_to(of_bill, pl.col("open")), _up_to(of_charges, pl.col("open_charges"))
+    return items.with_columns(
+        pl.col("open") - lost,
+        pl.col("open_charges") - lost_charges,
+        unpaid="open",
+        given_up=of_bill + of_charges,
+        written_off=lost + lost_charges,
+    ).drop("given_up_eur", "given_up_charges_eur")
 
 
 def _reopened(items: pl.DataFrame) -> pl.DataFrame:

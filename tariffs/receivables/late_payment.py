@@ -9,22 +9,27 @@ import holidays
 import polars as pl
 from pydantic import Field
 
-from tariffs.catalogue.cards import Card
+from tariffs.catalogue.cards import Card, Region
 from tariffs.catalogue.rates import REGIONS
 from tariffs.periods import END, OPEN_END, START
 from tariffs.receivables.books import CHARGES, Books, cents, euros, share_out
 from tariffs.receivables.interest import InterestRate, shipped_interest, with_interest
+from tariffs.receivables.plans import MOST_INSTALMENTS
 from tariffs.receivables.schemas import REMINDERS
 from tariffs.units import MARKET_DECIMALS, ONE_FACTOR, divide, scaled, wide
 from tariffs.validation import Strict
 
 KINDS = ("reminder", "formal_notice", "interest", "hand_over")
+# Comes between them only where a formal notice had to offer a plan, and did not.
+PLAN_OFFER = "plan_offer"
 
 # Book XIX of the Code of Economic Law, and the Walloon and Brussels energy rules.
 FREE_DUE_DATES = 3
 HOUSEHOLD_REMINDER_CAP = 750
 HOUSEHOLD_NOTICE_CAP = 1500
 REGIONAL_CAP = 5500
+
+WHERE = ("name", "address", "email", "language")
 
 _KIND = pl.col("kind")
 _HOUSEHOLD = pl.col("customer_class") == "household"
@@ -41,6 +46,15 @@ class LatePaymentRules(Strict):
     minimum_eur: Decimal = Field(Decimal(5), gt=0, lt=10**9, decimal_places=2)
     penalty_for: tuple[Literal["household", "business"], ...] = ("business",)
     paused: tuple[str, ...] = ()
+    # Source: CWaPE.
+    walloon_notice_from_eur: Decimal = Field(Decimal(100), ge=0, lt=10**9, decimal_places=2)
+    walloon_notice_two_energies_from_eur: Decimal = Field(
+        Decimal(200), ge=0, lt=10**9, decimal_places=2
+    )
+    # Source: socialenergie.be. It gives no length, so that is assumed.
+    offer_plan_in: tuple[Region, ...] = ("brussels",)
+    offered_instalments: int = Field(6, ge=2, le=MOST_INSTALMENTS)
+    plan_grace_days: int = Field(10, ge=1, le=365)
     interest: tuple[InterestRate, ...] = ()
 
 
@@ -53,27 +67,53 @@ def due_letters(books: Books, rules: LatePaymentRules, as_of: date) -> pl.DataFr
         books.reminders.sort("number")
         .group_by("bill")
         .agg(
-            sent=pl.len(),
+            sent=(_KIND != PLAN_OFFER).sum(),
+            offered=pl.col("offered_instalments").is_not_null().any(),
             deadline=pl.col("pay_by").last(),
             first_deadline=pl.col("pay_by").first(),
             interest_until=pl.col("interest_end").max(),
         )
     )
-    mandates = books.bank_details(as_of).select(
-        "customer_id", "ean", still_mandated=pl.col("mandate_id").is_not_null()
-    )
-    passed = pl.coalesce("deadline", "due_on") + timedelta(days=rules.grace_days)
+    passed = pl.max_horizontal("deadline", "payable_on") + timedelta(days=rules.grace_days)
+    chased = books.items.filter(pl.col("open") > 0, ~pl.col("disputed"), pl.col("plan").is_null())
+    had_plan = pl.col("number").is_in(books.arrangements.instalments["number"].implode())
+    owes_offer = _HOUSEHOLD & pl.col("region").is_in(list(rules.offer_plan_in)) & ~had_plan
+    is_offer = (owes_offer & ~pl.col("offered") & (_KIND != "reminder")).fill_null(False)
     return (
-        books.items.join(mandates, on=["customer_id", "ean"], maintain_order="left")
+        books.with_mandates(chased, as_of)
+        .with_columns(too_small=_too_small_for_notice(rules, as_of))
         .filter(pl.col("open") >= scaled(rules.minimum_eur, 2))
         .join(last, left_on="number", right_on="bill", how="left")
         .with_columns(
             kind=pl.col("sent").fill_null(0).replace_strict(dict(enumerate(KINDS)), default=None)
         )
         .filter(_KIND.is_not_null(), passed <= as_of)
+        .filter((_KIND != "formal_notice") | ~pl.col("too_small"))
+        .with_columns(
+            offered_instalments=pl.when(is_offer).then(rules.offered_instalments),
+            kind=pl.when(is_offer, _KIND != "formal_notice")
+            .then(pl.lit(PLAN_OFFER))
+            .otherwise(_KIND),
+        )
         .with_columns(withheld=_withheld(books, rules, as_of))
         .filter((passed <= pl.col("statements_until")) | pl.col("withheld").is_not_null())
     )
+
+
+def _too_small_for_notice(rules: LatePaymentRules, as_of: date) -> pl.Expr:
+    """Our reading: all of a Walloon household's overdue bills count, without their late charges.
+
+    The higher minimum holds when those are of both energies.
+    """
+    is_bound = (_HOUSEHOLD & (pl.col("region") == "wallonia")).fill_null(False)
+    counts = is_bound & (pl.col("payable_on") <= pl.col("statements_until").clip(None, as_of))
+    debt = pl.col("open").filter(counts).sum().over("customer_id")
+    minimum = (
+        pl.when(pl.col("commodity").filter(counts).n_unique().over("customer_id") > 1)
+        .then(scaled(rules.walloon_notice_two_energies_from_eur, 2))
+        .otherwise(scaled(rules.walloon_notice_from_eur, 2))
+    )
+    return is_bound & (debt < minimum)
 
 
 def _withheld(books: Books, rules: LatePaymentRules, as_of: date) -> pl.Expr:
@@ -85,8 +125,7 @@ def _withheld(books: Books, rules: LatePaymentRules, as_of: date) -> pl.Expr:
         "unknown_payment": customer.is_in(books.possible_payers.implode()),
         "changing": number.is_in(books.changing.bills.implode()),
         "pending": number.is_in(books.pending["number"].implode()),
-        "uncollected": pl.col("mandate_id").is_not_null()
-        & pl.col("still_mandated")
+        "uncollected": pl.col("is_debited")
         & ~number.is_in(books.orders["number"].implode())
         & ~number.is_in(books.payments.filter(status="returned")["number"].implode())
         & pl.col("sent").is_null(),
@@ -119,6 +158,29 @@ def price(due: pl.DataFrame, cards: Mapping[str, Card], rules: LatePaymentRules)
         .then(pl.lit("no_card"))
         .when(pl.col("unrated_on").is_not_null())
         .then(pl.lit("no_rate"))
+    )
+
+
+def with_addressee(due: pl.DataFrame, contracts: pl.DataFrame, as_of: date) -> pl.DataFrame:
+    """Where the contracts say that the customer is now, in place of what the bills said.
+
+    A running contract goes before one that ended, as the customer may have moved. Among equals,
+    that of the bill's own connection counts.
+    """
+    is_own = pl.col("ean") == pl.col("contract_ean")
+    until = pl.when(END <= as_of).then(END).otherwise(OPEN_END)
+    rows = contracts.filter(START <= as_of).select(
+        "customer_id", "start", "end", *WHERE, contract_ean="ean"
+    )
+    now = (
+        due.select("number", "customer_id", "ean")
+        .join(rows, on="customer_id")
+        .sort(until, is_own, "start", "contract_ean")
+        .unique("number", keep="last")
+    )
+    # An e-mail address that was cleared is not used again. A letter cannot do without the others.
+    return due.update(now.select("number", *WHERE), on="number").update(
+        now.select("number", "email"), on="number", include_nulls=True
     )
 
 
@@ -164,7 +226,7 @@ def letters(
     """The priced letters as REMINDERS, within the caps, numbered after `last_letter`."""
     ordered = _with_arrears(priced, books, as_of).sort("due_on", "number")
     capped = _regional_caps(_consumer_caps(ordered, books), books, as_of)
-    by_email = (_KIND != "formal_notice") & (pl.col("email").fill_null("") != "")
+    by_email = ~_KIND.is_in(["formal_notice", PLAN_OFFER]) & (pl.col("email").fill_null("") != "")
     serial = (pl.int_range(pl.len()) + last_letter + 1).cast(pl.String).str.zfill(8)
     start = pl.when(by_email).then(as_of).otherwise(_third_working_day(as_of))
     amounts = ("open", "open_charges", "fee", "interest", "penalty")

@@ -8,12 +8,15 @@ import polars as pl
 from stdnum import iban
 
 from tariffs.billing.catching_up import in_a_pile
-from tariffs.receivables.books import BANK_DETAILS, Books, euros
+from tariffs.receivables import plans
+from tariffs.receivables.books import BANK_DETAILS, DISPUTED, Books, euros
 from tariffs.receivables.lost import awaits_assignment
 from tariffs.receivables.overtaken import overtaken
 
 # A mandate's id is sent as it was signed, so it cannot be tidied up like a name.
 _MANDATE_ID = r"^[A-Za-z0-9/?:().,'+ -]{1,35}$"
+# Files may be written only weekly, and a bank wants a debit some days before its date.
+_INSTALMENTS_AHEAD = timedelta(days=14)
 
 
 def next_bank_day(day: date) -> date:
@@ -25,7 +28,8 @@ def debits(
 ) -> pl.DataFrame:
     """One order per open bill that announced a direct debit, or the `obstacle` to it.
 
-    A bill is presented once. If that comes back, it is a matter for a reminder.
+    A bill is presented once, or in a plan each instalment once. If that comes back, it is a
+    matter for a reminder.
     """
     presented = pl.concat(
         [
@@ -33,19 +37,27 @@ def debits(
             books.payments.filter(status="returned").select("number"),
         ]
     )
-    due = (
-        books.items.with_columns(is_piled=in_a_pile() & (not catch_up))
-        .filter(pl.col("open") > 0, pl.col("mandate_id").is_not_null())
-        .join(presented, on="number", how="anti")
-        .drop(BANK_DETAILS)
-        .join(books.bank_details(as_of), on=["customer_id", "ean"])
+    announced = books.items.with_columns(is_piled=in_a_pile() & (not catch_up)).drop_nulls(
+        "mandate_id"
     )
-    earliest = next_bank_day(as_of)
-    days = {
-        day: max(earliest, next_bank_day(day - timedelta(days=1))) for day in due["due_on"].unique()
-    }
+    whole = (
+        announced.filter(pl.col("open") > 0, pl.col("plan").is_null())
+        .join(presented, on="number", how="anti")
+        .with_columns(asked="open")
+    )
+    parts = plans.to_debit(books, _on_bank_days(books.arrangements.running, as_of))
+    parts = (
+        announced.drop("due_on")
+        .join(parts.filter(pl.col("due_on") <= as_of + _INSTALMENTS_AHEAD), on="number")
+        .with_columns(is_piled=False)
+    )
+    due = books.with_mandates(
+        pl.concat([_on_bank_days(whole, as_of), parts], how="diagonal"), as_of
+    )
     too_large = overtaken(books).filter(pl.col("amount_eur") > pl.col("right_eur").abs())
     obstacles = {
+        "it is disputed": pl.col("disputed"),
+        "the contract now keeps closing bills out of the direct debit": pl.col("is_exempt"),
         "the customer is in [late_payment] paused": pl.col("customer_id").is_in(list(paused)),
         # Whether the bank carries that one out decides how much is left to collect.
         "an earlier debit of this customer, still under way, takes more than is open": pl.col(
@@ -63,17 +75,31 @@ def debits(
         "the mandate is signed in the future": pl.col("mandate_signed_on") > as_of,
     }
     return _checked(due, books, as_of, obstacles | _unseen(as_of, max_age_days)).with_columns(
-        amount_eur=euros("open"),
-        execute_on=pl.col("due_on").replace_strict(days, default=None, return_dtype=pl.Date),
+        amount_eur=euros("asked")
+    )
+
+
+def _on_bank_days(due: pl.DataFrame, as_of: date) -> pl.DataFrame:
+    earliest = next_bank_day(as_of)
+    days = {
+        day: max(earliest, next_bank_day(day - timedelta(days=1))) for day in due["due_on"].unique()
+    }
+    return due.with_columns(
+        execute_on=pl.col("due_on").replace_strict(days, default=None, return_dtype=pl.Date)
     )
 
 
 def refunds(books: Books, as_of: date, max_age_days: int) -> pl.DataFrame:
-    """One order per customer in credit, under the latest document that left money over."""
+    """One order per customer in credit, under the latest document that left money over.
+
+    As much as the customer disputes is kept back: the credit may rest on that very bill, as when
+    a closing bill deducts an advance that was never paid.
+    """
     left_over = pl.col("own") + pl.col("charges") + pl.col("passed_on") - pl.col("refunding") < 0
     accounts = books.bank_details(as_of).drop("ean").unique("customer_id", keep="last")
     due = (
         books.items.filter(pl.col("credit") > 0)
+        .with_columns(spare=pl.col("credit") - DISPUTED.sum().over("customer_id"))
         .sort(left_over, "issued_on", "number")
         .unique("customer_id", keep="last")
         .drop(BANK_DETAILS)
@@ -85,10 +111,11 @@ def refunds(books: Books, as_of: date, max_age_days: int) -> pl.DataFrame:
     obstacles = {
         "a correction that awaits approval, or the bill after a cancellation, will lower "
         "this credit": pl.col("customer_id").is_in(books.changing.customers.implode()),
+        "the credit waits for the end of this customer's dispute": pl.col("spare") <= 0,
         "a refund to this account came back": pl.col("iban").is_in(bounced["iban"].implode()),
     }
     return _checked(due, books, as_of, obstacles | _unseen(as_of, max_age_days)).with_columns(
-        amount_eur=euros(-pl.col("credit")),
+        amount_eur=euros(-pl.col("spare")),
         execute_on=next_bank_day(as_of),
         mandate_id=None,
         mandate_signed_on=None,

@@ -4,7 +4,7 @@ from typing import Any
 
 import polars as pl
 
-from tariffs.receivables.books import Books, cents, euros
+from tariffs.receivables.books import OWED, Books, cents, euros
 from tariffs.receivables.schemas import ORDERS
 from tariffs.schema import Table
 from tariffs.units import EUR
@@ -20,6 +20,7 @@ OVERTAKEN = Table(
         "amount_eur": ORDERS.columns["amount_eur"],
         "right_eur": (EUR, "What is open of the bill now; for a refund, minus the credit left"),
         "corrected_by": (pl.String, "The documents that have corrected the bill since the order"),
+        "disputed": (pl.Boolean, "The bill that it debits is disputed, so nothing is to be taken"),
     },
 )
 _AMOUNT, _RIGHT = cents("amount_eur"), pl.col("right")
@@ -46,8 +47,13 @@ def _debits(books: Books) -> pl.DataFrame:
             is_raised=(cents("total_eur") > 0).any(),
         )
     )
+    # A plan covers the late charges too.
+    right = pl.when("disputed").then(0).when(pl.col("plan").is_null()).then("open").otherwise(OWED)
+    earlier = _AMOUNT.cum_sum().over("number") - _AMOUNT
     return (
-        debits.join(books.items.select("number", right="open"), on="number")
+        debits.join(books.items.select("number", "disputed", right=right), on="number")
+        .sort("execute_on", "order_id")
+        .with_columns(right=(_RIGHT - earlier).clip(lower_bound=0))
         .join(later, on="order_id", how="left")
         .filter((_RIGHT < _AMOUNT) | pl.col("is_raised"))
     )
@@ -79,6 +85,8 @@ def in_words(row: dict[str, Any]) -> str:
             f"now EUR {right}. {withdraw}: the customer then owes EUR {amount - right}."
         )
     debits = f"{order} debits EUR {amount} for {row['number']} on {day}"
+    if row["disputed"]:
+        return f"{debits}, but that bill is disputed. Withdraw it at the bank, then run {cancel}."
     if right >= amount:
         return f"{debits}. Let it go: what {row['corrected_by']} adds is collected on its own."
     cause = f" after {row['corrected_by']}" if row["corrected_by"] else ""

@@ -110,7 +110,7 @@ REMINDERS = Table(
     "One row per letter about an unpaid bill, with the parties as they were at issue.",
     {
         "number": (pl.String, "R00000001 onwards"),
-        "kind": (pl.String, "reminder, formal_notice, interest or hand_over, in that order"),
+        "kind": (pl.String, "reminder, formal_notice, plan_offer, interest or hand_over"),
         "issued_on": (pl.Date, "Date of the letter"),
         "pay_by": (pl.Date, "Last day to pay"),
         "channel": (pl.String, "email or post; pay_by allows for it"),
@@ -133,6 +133,7 @@ REMINDERS = Table(
         "limited_by": (pl.String, "The rule that lowered the card's charge, if any"),
         "arrears_since": (pl.Date, "First letter of the customer's unbroken arrears"),
         **{name: BILLS.columns[name] for name in (*ADDRESSEE, "supplier")},
+        "offered_instalments": (pl.Int32, "Set if the letter offers a plan"),
     },
 )
 
@@ -151,8 +152,11 @@ BALANCES = Table(
         "billed_eur": (EUR, "Documents since tracking began, credit notes deducted"),
         "charges_eur": (EUR, "Late fees, interest and penalties, less those waived"),
         "paid_eur": (EUR, "Received, less returns and refunds"),
-        "balance_eur": (EUR, "Billed plus charges minus paid; negative when the supplier owes"),
-        "overdue_eur": (EUR, "Unpaid bills whose due date the statements have reached"),
+        "balance_eur": (
+            EUR,
+            "Billed and charges, less paid and written off; a credit is negative",
+        ),
+        "overdue_eur": (EUR, "Unpaid bills past due on the statements, in no dispute or plan"),
         "oldest_due_on": (pl.Date, "Due date of the oldest of those"),
         "ordered_eur": (EUR, "Direct debits less refunds that no statement shows yet"),
         "untracked_eur": (EUR, "Earlier documents, less the payments seen for them"),
@@ -161,5 +165,8 @@ BALANCES = Table(
             pl.Boolean,
             "One of the customer's contracts has a mandate, by its latest row",
         ),
+        "written_off_eur": (EUR, "Written off, less what was recovered"),
+        "disputed_eur": (EUR, "What is open of the disputed bills, with their charges"),
+        "in_plan_eur": (EUR, "The same for the other bills that are in an instalment plan"),
     },
 )

@@ -11,6 +11,7 @@ from tariffs.billing.number_format import BILL_SERIES, LETTER_SERIES, LETTERS, N
 from tariffs.billing.numbering import number_of_reference
 from tariffs.errors import SettleError
 from tariffs.outputs import BILLS
+from tariffs.receivables.plans import PRESENTED, with_instalment
 from tariffs.receivables.schemas import CANCELLATIONS, ORDERS, REMINDERS
 from warehouse.delivery.documents import hashes, imprint, outbox
 from warehouse.delivery.documents.settings import Documents
@@ -281,7 +282,9 @@ def _cancel_replaced(home: Home) -> None:
     sent = pl.Series(sorted(set_aside.sent(home)), dtype=pl.String).implode()
     is_shown = (pl.col("message_id") + ".xml").is_in(sent)
     debits = decisions.read(home, ORDERS).filter(pl.col("amount_eur") > 0)
-    again = debits.filter(is_shown.last().over("number"), ~pl.col("number").is_last_distinct())
+    again = with_instalment(debits, store.arranged(home)).filter(
+        is_shown.last().over(PRESENTED), ~pl.struct(PRESENTED).is_last_distinct()
+    )
     if again.height:
         replaced = store.load_books(home).pending.join(again, on="order_id", how="semi")
         decisions.append(home, CANCELLATIONS, replaced.with_columns(cancelled_on=today()))

@@ -13,6 +13,8 @@ from tariffs.contracts import SUPPLY, terms_of
 from tariffs.errors import SettleError
 from tariffs.inputs import CONTRACTS, EARLIER_BILLS
 from tariffs.outputs import BILLS, LINES
+from tariffs.receivables import plans
+from tariffs.receivables.arrangements import DISPUTES, INSTALMENTS, WRITE_OFFS
 from tariffs.receivables.opening import opening_day
 from tariffs.receivables.schemas import BALANCES, MATCHED, ORDERS, REMINDERS
 from tariffs.schema import Table
@@ -70,6 +72,7 @@ def _journal(home: Home, start: date | None, end: date | None) -> pl.DataFrame:
         *journal.document_postings(*_issued(home, start, end), accounts),
         *journal.payment_postings(books, accounts),
         *journal.letter_postings(books, accounts),
+        *journal.arrangement_postings(books, accounts, start, end),
     ]
     if (old := records.scan(home, EARLIER_BILLS).collect()).height:
         day, undeducted = opening_day(old, store.takeover(home).on), to_deduct(_terms(home), old)
@@ -120,6 +123,10 @@ EXPORTS = {
         _timed(MAILINGS, "recorded_at", lambda home: log.scan(home).collect()),
         _dated(UNSENT, "issued_on", lambda home: UNSENT.conform(unsent(home))),
         _timed(POST, "since", lambda home: POST.conform(unsent(home).filter(status="post"))),
+        _dated(WRITE_OFFS, "decided_on", lambda home: store.read(home, WRITE_OFFS)),
+        _dated(DISPUTES, "decided_on", lambda home: store.read(home, DISPUTES)),
+        _dated(plans.PLANS, "decided_on", lambda home: plans.overview(store.load_books(home))),
+        _dated(INSTALMENTS, "due_on", lambda home: store.read(home, INSTALMENTS)),
         Export(SET_ASIDE, _set_aside),
         _timed(RESUMPTIONS, "decided_at", lambda home: decisions.read(home, RESUMPTIONS)),
     )

@@ -7,7 +7,9 @@ import polars as pl
 from tariffs.billing.number_format import LETTER_SERIES, LETTERS
 from tariffs.errors import SettleError
 from tariffs.outputs import BILLS
+from tariffs.receivables.arrangements import Arrangements
 from tariffs.receivables.lost import IBAN
+from tariffs.receivables.plans import PRESENTED, with_instalment
 from tariffs.receivables.schemas import CANCELLATIONS, ORDERS
 from warehouse.delivery.documents.settings import Documents
 from warehouse.delivery.receivables import sepa_files, store
@@ -29,10 +31,16 @@ def faults(home: Home) -> Iterator[str]:
     # Files before orders, and those before bills: a command may be adding to them meanwhile.
     yield from _file_faults(home)
     orders, letters = decisions.read(home, ORDERS), store.reminders(home)
+    arranged = store.arranged(home)
     bills = published.scan(home, BILLS).select("number").collect()["number"]
     old = earlier.current(Records.of(home)).select("number").collect()["number"]
     real = pl.concat([bills, old, set_aside.read(home, *DOCUMENT_SERIES)["number"]]).implode()
-    for named in (orders.select("order_id", bill="number"), letters.select("number", "bill")):
+    decided = arranged.decided.select(pl.format("The decision of {}", "decided_on"), bill="number")
+    for named in (
+        orders.select("order_id", bill="number"),
+        letters.select("number", "bill"),
+        decided.unique(maintain_order=True),
+    ):
         for name, bill in named.filter(~pl.col("bill").is_in(real)).iter_rows():
             yield f"{name}: it is about {bill}, which the ledger lacks. {_REMEDY}"
     serials = {
@@ -45,13 +53,43 @@ def faults(home: Home) -> Iterator[str]:
         for name in names.filter(names.is_duplicated()).unique().sort():
             yield f"{name}: twice in the {where}. {_REMEDY}"
     standing = orders.join(decisions.read(home, CANCELLATIONS), on="order_id", how="anti")
-    debits = standing.filter(pl.col("amount_eur") > 0).group_by("number")
-    twice = debits.agg(pl.col("order_id").unique().sort()).filter(pl.col("order_id").list.len() > 1)
-    for number, ids in twice.sort("number").iter_rows():
+    debits = with_instalment(standing.filter(pl.col("amount_eur") > 0), arranged)
+    each = debits.group_by(PRESENTED).agg(pl.col("order_id").unique().sort())
+    twice = each.filter(pl.col("order_id").list.len() > 1)
+    for number, ids in twice.sort(PRESENTED).select("number", "order_id").iter_rows():
         yield (
             f"{number}: it is debited more than once, by {' and '.join(ids)}. Withdraw one at the "
             "bank and use `settle sepa cancel`, or refund it."
         )
+    yield from _arrangement_faults(arranged, debits)
+
+
+def _arrangement_faults(arranged: Arrangements, debits: pl.DataFrame) -> Iterator[str]:
+    number, amount = pl.col("number"), pl.col("amount_eur")
+    shares = arranged.instalments.sort("instalment").select(
+        *PRESENTED, agreed=amount.cum_sum().over("plan", "number")
+    )
+    instalments = (
+        debits.join(shares, on=PRESENTED)
+        .sort("instalment")
+        .with_columns(taken=amount.cum_sum().over("plan", "number"))
+    )
+    # A plan that was ended before any debit leaves the bill to be debited whole.
+    is_whole = pl.col("plan").is_in(arranged.plan_ends["plan"].implode()) & (
+        pl.len().over("plan", "number") == 1
+    )
+    too_much = instalments.filter(pl.col("taken") > pl.col("agreed"), ~is_whole)
+    for order, plan in too_much.select("order_id", "plan").rows():
+        yield f"{order}: it debits more than plan {plan} asks by its day. {_REMEDY}"
+    is_out_of_turn = pl.col("disputed") == pl.col("disputed").shift(fill_value=False).over(number)
+    for name in arranged.disputes.filter(is_out_of_turn)["number"].unique().sort():
+        yield f"{name}: its disputes do not start and end in turn. {_REMEDY}"
+    undone = arranged.write_offs.filter(amount.cum_sum().over(number) < 0)
+    for name in undone["number"].unique().sort():
+        yield f"{name}: more is undone than was written off. {_REMEDY}"
+    ends = arranged.plan_ends.join(arranged.instalments, on=["plan", "number"], how="anti")
+    for name in ends["plan"].unique().sort():
+        yield f"{name}: its end is on record, and its instalments are not. {_REMEDY}"
 
 
 def _file_faults(home: Home) -> Iterator[str]:

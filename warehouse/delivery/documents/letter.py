@@ -50,7 +50,9 @@ def _paragraphs(letter: Letter, supplier: Supplier, say: Language) -> list[str]:
         support.append(say("letter.help_household"))
     support.append(f"{say('help.ombudsman')} {say('help.ombudsman_contact')}.")
     crossed = say("letter.crossed", day=say.day(letter["statements_until"]))
-    return [say("letter.greeting"), f"{unpaid} {ask}", crossed, " ".join(support)]
+    count = letter["offered_instalments"]
+    offer = [say("letter.offer", count=count)] if count else []
+    return [say("letter.greeting"), f"{unpaid} {ask}", *offer, crossed, " ".join(support)]
 
 
 def _summary(letter: Letter, say: Language) -> dict[str, Any]:

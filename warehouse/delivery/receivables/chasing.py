@@ -10,16 +10,15 @@ from tariffs.billing.number_format import LETTER_SERIES, LETTERS
 from tariffs.outputs import BILLS
 from tariffs.receivables import late_payment
 from tariffs.receivables.books import Books
-from tariffs.receivables.late_payment import LatePaymentRules
+from tariffs.receivables.late_payment import WHERE, LatePaymentRules
 from tariffs.receivables.schemas import ADDRESSEE, BALANCES, REMINDERS
-from warehouse.delivery.receivables import store
+from warehouse.delivery.receivables import arranging, store
 from warehouse.delivery.receivables.opening import old_bills
 from warehouse.home.folder import Home
 from warehouse.home.supplier import Supplier
 from warehouse.intake.tariff_files import stored_tariffs
 from warehouse.store import derived, restored, set_aside
 from warehouse.store.ledger import published
-from warehouse.store.records import contracts
 from warehouse.store.records.catalog import Records
 from warehouse.store.set_aside import DOCUMENT_SERIES
 
@@ -84,12 +83,17 @@ def match_payments(home: Home) -> Summary:
 
 
 def chase(home: Home, as_of: date) -> tuple[int, list[str]]:
-    """Issue the letters that are due, and say which are withheld. The caller holds the lock."""
-    rules, warnings = home.section("late_payment", LatePaymentRules), list[str]()
-    if not rules.enabled or store.covered(home).is_empty():
-        return 0, warnings
+    """End the plans that are not kept, issue the letters that are due, and say which are withheld.
+
+    The caller holds the lock.
+    """
+    rules = home.section("late_payment", LatePaymentRules)
+    if store.covered(home).is_empty() or not (rules.enabled or store.arranged(home).running.height):
+        return 0, []
     books = store.load_books(home, matched=store.matches(home).read())
-    return _chase(home, books, rules, as_of, warnings), warnings
+    if warnings := arranging.lapse(home, books, rules, as_of):
+        books = replace(books, arrangements=store.arranged(home))
+    return _chase(home, books, rules, as_of, warnings) if rules.enabled else 0, warnings
 
 
 def _chase(
@@ -108,10 +112,10 @@ def _chase(
     lost = set_aside.read(home, *DOCUMENT_SERIES, LETTER_SERIES)
     earlier = pl.concat([books.reminders["issued_on"], lost["issued_on"].drop_nulls()])
     dated = max(as_of, published.last_issued(home), *earlier.unique())
-    rows = contracts.current(Records.of(home)).select(
-        "customer_id", "start", "end", "social_tariff"
-    )
-    due = late_payment.with_protection(_addressed(home, due), rows.collect(), as_of)
+    rows = books.contracts.filter(pl.col("customer_id").is_in(due["customer_id"].implode()))
+    known = rows.collect()
+    due = late_payment.with_addressee(_addressed(home, due), known, as_of)
+    due = late_payment.with_protection(due, known, as_of)
     priced = late_payment.price(due, stored_tariffs(home).cards, rules)
     letters = late_payment.letters(_sendable(priced, warnings), books, rules, dated, last)
     store.append(home, REMINDERS, letters)
@@ -134,8 +138,7 @@ def _sendable(due: pl.DataFrame, warnings: list[str]) -> pl.DataFrame:
 
 
 def _addressed(home: Home, due: pl.DataFrame) -> pl.DataFrame:
-    """The terms are the bill's. The address is the latest known: the customer may have moved."""
-    where = ("name", "address", "email", "language")
+    """The terms are the bill's. The latest bill's address stands in for a contract that is gone."""
     bills = published.scan(home, BILLS)
     if due["is_old"].any():
         bills = pl.concat([bills, old_bills(Records.of(home)).drop("stated").lazy()])
@@ -143,11 +146,11 @@ def _addressed(home: Home, due: pl.DataFrame) -> pl.DataFrame:
     terms = bills.select(
         "number",
         "card",
-        *(one for one in ADDRESSEE if one not in where),
+        *(one for one in ADDRESSEE if one not in WHERE),
         billed_from=pl.coalesce("period_start", "issued_on"),
     )
     latest = bills.group_by("customer_id", "ean").agg(
-        pl.col(*where).sort_by("issued_on", "number").last()
+        pl.col(*WHERE).sort_by("issued_on", "number").last()
     )
     parties = terms.join(latest, on=["customer_id", "ean"]).collect()
     supplier = home.section("supplier", Supplier)
@@ -155,7 +158,7 @@ def _addressed(home: Home, due: pl.DataFrame) -> pl.DataFrame:
     # The logo is the copy that was kept for the latest bill.
     logo = Supplier.model_validate_json(issued.collect().item() or "{}").logo
     return (
-        due.drop("customer_id", "ean", "name")
+        due.drop(*(name for name in ADDRESSEE if name in due.columns))
         .join(parties, on="number")
         .with_columns(supplier=pl.lit(supplier.model_copy(update={"logo": logo}).model_dump_json()))
     )

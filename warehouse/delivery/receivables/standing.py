@@ -19,7 +19,7 @@ def at_issue(home: Home, batch: int, last_file: int) -> pl.DataFrame | None:
         return None
     books = store.books_before(records, batch)
     is_tracked = pl.col("tracked")
-    is_paid = pl.when(is_tracked).then("open").otherwise("untracked") == 0
+    is_paid = pl.when(is_tracked).then("unpaid").otherwise("untracked") == 0
     is_unpaid = (
         is_tracked
         & (pl.col("due_on") <= pl.col("statements_until"))
@@ -28,4 +28,4 @@ def at_issue(home: Home, batch: int, last_file: int) -> pl.DataFrame | None:
     )
     return books.items.filter(
         pl.col("total_eur") > 0, pl.col("statements_until").is_not_null(), is_paid | is_unpaid
-    ).select("number", open_eur=euros("open"), statements_until="statements_until")
+    ).select("number", open_eur=euros("unpaid"), statements_until="statements_until")

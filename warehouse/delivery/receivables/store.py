@@ -12,6 +12,7 @@ import polars as pl
 from tariffs.catalogue.rules import Takeover
 from tariffs.outputs import BILLS
 from tariffs.periods import EARLIEST
+from tariffs.receivables import arrangements
 from tariffs.receivables.books import BILL_COLUMNS, Books, track
 from tariffs.receivables.lost import carried_over
 from tariffs.receivables.matching import match
@@ -47,6 +48,7 @@ _DECIDED_ON = {
     ASSIGNMENTS.name: "assigned_on",
     REMINDERS.name: "issued_on",
     WAIVERS.name: "waived_on",
+    **{table.name: "decided_on" for table in arrangements.TABLES},
 }
 
 
@@ -59,6 +61,11 @@ class PaymentSettings(Strict):
 def reminders(home: Home) -> pl.DataFrame:
     """Every letter issued, oldest first."""
     return read(home, REMINDERS)
+
+
+def arranged(home: Home) -> arrangements.Arrangements:
+    """Every write-off, dispute and plan."""
+    return arrangements.Arrangements(*(read(home, table) for table in arrangements.TABLES))
 
 
 def last_sepa_file(home: Home) -> int:
@@ -164,6 +171,7 @@ def _books(
         orders=orders,
         assignments=assignments,
         contracts=contracts.with_withdrawn(records),
+        arrangements=arrangements.Arrangements(*map(decided, arrangements.TABLES)),
     )
 
 

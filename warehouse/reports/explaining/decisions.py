@@ -1,4 +1,4 @@
-"""What people decided about a document: who released, approved or cancelled it, and why."""
+"""What people decided about a document and its debt: who, when and why."""
 
 from typing import Any
 
@@ -6,6 +6,7 @@ import polars as pl
 
 from tariffs.billing.doubts.releases import RELEASES, WHO_AND_WHY
 from tariffs.outputs import BILLS
+from warehouse.delivery.receivables import store
 from warehouse.home.folder import Home
 from warehouse.settlement.approval import APPROVALS
 from warehouse.store import decisions, state
@@ -45,8 +46,38 @@ def decisions_about(home: Home, bill: dict[str, Any]) -> pl.DataFrame:
         "cancelled": cancelled.with_columns(
             about=pl.format("{} was credited in full by {}.", "number", "note")
         ),
+        **_about_the_debt(home, bill["number"]),
     }
     return pl.concat(
         rows.with_columns(decision=pl.lit(name)).select("decision", "about", *WHO_AND_WHY)
         for name, rows in found.items()
     ).sort("decided_at")
+
+
+def _about_the_debt(home: Home, number: str) -> dict[str, pl.DataFrame]:
+    arranged, is_own = store.arranged(home), pl.col("number") == number
+    amount = pl.col("amount_eur") + pl.col("charges_eur")
+    write_offs = arranged.write_offs.filter(is_own).with_columns(
+        about=pl.format("EUR {}, booked on {}.", amount.abs(), "decided_on")
+    )
+    disputes = arranged.disputes.filter(is_own).with_columns(
+        about=pl.format("From {}.", "decided_on")
+    )
+    part = pl.format("EUR {} on {}", "amount_eur", "due_on").str.join(", ")
+    plans = (
+        arranged.instalments.filter(is_own)
+        .group_by("plan", *WHO_AND_WHY)
+        .agg(parts=part)
+        .with_columns(about=pl.format("Plan {}: {}.", "plan", "parts"))
+    )
+    ends = arranged.plan_ends.filter(is_own).with_columns(
+        about=pl.format("Plan {}, on {}.", "plan", "decided_on")
+    )
+    return {
+        "written off": write_offs.filter(amount > 0),
+        "write-off undone": write_offs.filter(amount < 0),
+        "dispute opened": disputes.filter("disputed"),
+        "dispute ended": disputes.filter(~pl.col("disputed")),
+        "plan agreed": plans,
+        "plan ended": ends,
+    }

@@ -226,7 +226,8 @@ def test_a_letter_keeps_its_parties_and_the_next_goes_to_the_new_address(desk):
 )
 def test_a_flemish_protected_customer_pays_for_no_letter(desk, region, right_from, fee):
     head, row = contracts(EAN).decode().splitlines()
-    desk.load(f"{head},social_tariff\n{row.replace('2025-01-01', right_from)},true\n".encode())
+    row = row.replace("2025-01-01", right_from)
+    desk.load(f"{head},social_tariff,email\n{row},true,customer@example.com\n".encode())
     for number in range(1, 5):
         desk.bill("100.00", f"2025-01-0{number}", ean=EAN, region=region)
     chase(desk, ("2025-01-24", "2025-02-13"))
