@@ -149,6 +149,26 @@ READS = Table(
     },
 )
 
+METER_LOG = Table(
+    "meter_log",
+    "What files of reads say about the meter, for a bill to print. No amount rests on it.",
+    {
+        "ean": (pl.String, "The connection's 18 digits"),
+        "meter": (pl.String, "The meter's number"),
+        "register": (REGISTER, "Empty on a row that only names the meter"),
+        "direction": (DIRECTION, "Empty on such a row too"),
+        "start": (INSTANT, "Start of one reading, or of a day's intervals"),
+        "end": (INSTANT, "End, exclusive"),
+        "first_day": (pl.Date, "The first day that it counts for"),
+        "last_day": (pl.Date, "The last"),
+        "index_start": (KWH, "The index at `start`: in m3 if the row has m3, else in kWh"),
+        "index_end": (KWH, "The index at `end`"),
+        "m3": (KWH, "Gas volume"),
+        "wh": (pl.Int64, "Energy"),
+        "estimated": (pl.Boolean, "The operator did not measure all of it"),
+    },
+)
+
 PEAKS = Table(
     "peaks",
     "One row per connection and month: the peak as the operator states it.",

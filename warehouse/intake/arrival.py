@@ -10,14 +10,14 @@ import polars as pl
 
 from tariffs.errors import SettleError
 from tariffs.facts import of_eans
-from tariffs.inputs import PEAKS, READS
+from tariffs.inputs import METER_LOG, PEAKS, READS
 from warehouse.intake.readers import ReaderOptions
 from warehouse.intake.readers.parsing import Chunks
 from warehouse.intake.rereading import PLACE, KeptFiles, Row, Tables, is_of_contracts
 from warehouse.store.records import contracts
 from warehouse.store.records.catalog import Records
 
-_BY_EAN = (READS.name, PEAKS.name)
+_BY_EAN = (READS.name, PEAKS.name, METER_LOG.name)
 
 
 def first_refusal(earlier: list[Row], row: Row) -> int | None:

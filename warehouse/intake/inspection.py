@@ -141,6 +141,10 @@ class _Survey:
             **self.facts,
         }
 
+    def add_meter_log(self, log: pl.DataFrame) -> None:
+        if meters := log["meter"].drop_nulls().unique().sort().head(LISTED).to_list():
+            self.facts["meters"] = meters
+
     def add_peaks(self, peaks: pl.DataFrame) -> None:
         month = pl.col("month")
         self._add(peaks, instant_of(month), instant_of(month.dt.offset_by("1mo")))

@@ -11,7 +11,7 @@ from pathlib import Path
 import polars as pl
 
 from tariffs.errors import SettleError
-from tariffs.inputs import READS
+from tariffs.inputs import METER_LOG, READS
 from tariffs.schema import Table
 from warehouse.home.atomic import sha256_of
 from warehouse.home.folder import Home
@@ -162,7 +162,7 @@ class _Load:
         small: dict[str, tuple[Table, list[pl.DataFrame]]] = {}
         count = 0
         for table, rows in chunks:
-            count += rows.height
+            count += 0 if table is METER_LOG else rows.height
             if table is READS:
                 self._writer.add_reads(rows, file)
                 if self._writer.is_full:

@@ -7,7 +7,7 @@ from datetime import date
 
 import polars as pl
 
-from tariffs.inputs import CONTRACT_PROBLEMS
+from tariffs.inputs import CONTRACT_PROBLEMS, METER_LOG
 from tariffs.metering.intervals import DAY_ROWS_A_MONTH, INTERVALS, split_reads
 from tariffs.metering.readings import IS_LONG, LONG_READINGS, READINGS
 from tariffs.periods import START
@@ -21,6 +21,7 @@ from warehouse.store.records.catalog import Part, Records
 _MONTH = {
     INTERVALS.name: pl.col("day").dt.month_start(),
     READINGS.name: START.dt.month_start(),
+    METER_LOG.name: pl.col("last_day").dt.month_start(),
     **{curve.table.name: curves.MONTH for curve in curves.CURVES},
 }
 _BUCKETED = (INTERVALS.name, READINGS.name)

@@ -39,6 +39,7 @@ def reads_from_counters(frame: pl.DataFrame, intake: Intake, *, gas: bool = Fals
     frame = frame.with_columns(bands=pl.col("register").n_unique().over(BANDS))
     frame = _in_order(frame.drop_nulls("counter"), intake)
     frame = _without_wild(_with_steps(frame, parsing), parsing, gas)
+    frame = _with_indexes(frame, gas)
     if gas and "factor" in frame:
         frame = frame.with_columns(step=times(frame["step"], frame["factor"], UNIT))
     elif gas:
@@ -100,6 +101,15 @@ def _without_wild(frame: pl.DataFrame, parsing: Parsing, gas: bool) -> pl.DataFr
         steps = run["step"].fill_null(0).to_numpy()
         doubtful[run["place"].to_numpy()] = doubtful_steps(steps, run["too_fast"].to_numpy())
     return frame.with_columns(step=pl.when(pl.Series(~doubtful)).then(step))
+
+
+def _with_indexes(frame: pl.DataFrame, gas: bool) -> pl.DataFrame:
+    """For the bill: the index that the next step starts from, and the m3 so far."""
+    swapped = (pl.col("swap") & (pl.col("elapsed") == 0)).shift(-1)
+    return frame.with_columns(
+        opening=pl.when(swapped).then(_counter.shift(-1)).otherwise(_counter),
+        m3=pl.col("step").fill_null(0).cast(pl.Int128).cum_sum() if gas else pl.lit(None, pl.Int64),
+    )
 
 
 def _rolled_over(frame: pl.DataFrame, parsing: Parsing) -> pl.DataFrame:
@@ -171,6 +181,10 @@ def _between(frame: pl.DataFrame) -> pl.DataFrame:
         ROW,
         *SERIES,
         "bands",
+        "meter",
+        pl.col("m3").diff().clip(0, 10**18).cast(pl.Int64),
+        index_start=pl.col("opening").shift(),
+        index_end=_counter,
         start=_at.shift(),
         end=_at,
         amount=pl.col("total").diff().clip(-1, 10**18).cast(pl.Int64),

@@ -6,11 +6,12 @@ import numpy as np
 import polars as pl
 
 from tariffs.errors import SettleError
-from tariffs.inputs import READS, REGISTERS
+from tariffs.inputs import METER_LOG, READS, REGISTERS
 from tariffs.metering.readings import family
 from tariffs.units import INSTANT, divide
 from tariffs.wording import counted, shortened
 from warehouse.intake.readers import limits
+from warehouse.intake.readers.meter_log import log_of
 from warehouse.intake.readers.options import KWH_PER_M3_RANGE
 from warehouse.intake.readers.parsing import Chunks, Parsing
 from warehouse.intake.readers.tabular.distinct import Distinct
@@ -68,7 +69,10 @@ def gas_factors(rows: Rows, column: str) -> pl.Series:
 
 
 class Intake:
-    """Takes frames of `ROW`, `SLOT` in microseconds, `amount` and `estimated`."""
+    """Takes frames of `ROW`, `SLOT` in microseconds, `amount` and `estimated`.
+
+    A `meter` and the `FIGURES` of meter_log.py are optional.
+    """
 
     def __init__(self, parsing: Parsing) -> None:
         self.parsing = parsing
@@ -124,6 +128,8 @@ class Intake:
             self._kept += frame.height
             frame = self._in_wh(frame)
             yield READS, pl.DataFrame([frame[n].cast(dtype) for n, dtype in READS.schema.items()])
+            if (log := log_of(frame)).height:
+                yield METER_LOG, log
 
     def peaks(self, frame: pl.DataFrame) -> pl.DataFrame:
         """Takes `ROW`, `ean`, `month` and `amount`, in billionths of a kW."""

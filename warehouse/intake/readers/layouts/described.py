@@ -8,6 +8,7 @@ from tariffs.inputs import DIRECTION, DIRECTIONS, REGISTER, REGISTERS
 from warehouse.intake.readers.counters import reads_from_counters
 from warehouse.intake.readers.intake import FINE, SERIES, Intake, gas_energy, times
 from warehouse.intake.readers.layouts.plain import QUALITIES, eans
+from warehouse.intake.readers.meter_log import meter_numbers
 from warehouse.intake.readers.options import UserLayout, ValueColumn
 from warehouse.intake.readers.parsing import Chunks
 from warehouse.intake.readers.tabular.clock import both_instants, candidates, winter_rows
@@ -68,7 +69,7 @@ def read_table(rows: Rows, spec: UserLayout, owners: Mapping[str, str] | None = 
         if unit.endswith("W"):
             amount = times(amount, group["end"] - group["start"], HOUR)
         elif unit == "m3":
-            amount = gas_energy(amount, rows.parsing)
+            group, amount = group.with_columns(m3=amount), gas_energy(amount, rows.parsing)
         yield from intake.reads(group.with_columns(amount=amount))
     intake.close()
 
@@ -78,7 +79,7 @@ def _labels(rows: Rows, spec: UserLayout, owners: Mapping[str, str] | None) -> p
     if not owners:
         columns["ean"] = eans(rows, spec.ean)
     if spec.meter:
-        columns["meter"] = rows.text(spec.meter)
+        columns["meter"] = meter_numbers(rows, spec.meter)
     if spec.register_column:
         names: Mapping[str, str] = spec.registers or {name: name for name in REGISTERS}
         columns["register"] = rows.choice(spec.register_column, names, REGISTER)

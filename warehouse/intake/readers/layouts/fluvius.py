@@ -4,7 +4,8 @@ import polars as pl
 
 from tariffs.inputs import DIRECTION, PEAKS, REGISTER
 from tariffs.wording import counted
-from warehouse.intake.readers.intake import SERIES, SHORTEST_DAY, Intake, amounts, gas_energy
+from warehouse.intake.readers.intake import SERIES, SHORTEST_DAY, SLOT, Intake, amounts, gas_energy
+from warehouse.intake.readers.meter_log import meter_numbers
 from warehouse.intake.readers.parsing import Chunks, Parsing
 from warehouse.intake.readers.tabular.clock import both_instants, winter_rows
 from warehouse.intake.readers.tabular.distinct import key
@@ -92,6 +93,7 @@ def _parse(rows: Rows) -> pl.DataFrame:
             "unit": unit,
             "amount": amount,
             "status": status,
+            **({"meter": meter_numbers(rows, "meter")} if "meter" in rows else {}),
         }
     )
 
@@ -163,6 +165,11 @@ def _energy_rows(frame: pl.DataFrame, parsing: Parsing) -> pl.DataFrame:
     if reactive := int((frame["unit"] == "kVArh").sum()):
         parsing.warn(f"{counted(reactive, 'row')} of reactive energy (kVArh) not counted.")
     energy, volume = frame.filter(unit="kWh"), frame.filter(unit="m3")
+    if volume.is_empty():
+        return energy
+    volume = volume.with_columns(m3="amount")
+    m3 = volume.drop_nulls("m3").unique(SLOT, keep="first").select(*SLOT, "m3")
+    energy = energy.join(m3, on=SLOT, how="left", maintain_order="left")
     volume = volume.filter(~pl.col("ean").is_in(energy["ean"].unique().implode()))
     if volume.is_empty():
         return energy
@@ -183,7 +190,7 @@ LAYOUT = Layout(
         "volume": "volume",
         "unit": "eenheid|unit",
     },
-    {"status": "validatiestatus|validationstatus"},
+    {"status": "validatiestatus|validationstatus", "meter": "meter"},
     decimal_mark=",",
     date_order="dmy",
     free_text=("omschrijving", "description"),

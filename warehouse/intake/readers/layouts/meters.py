@@ -11,6 +11,7 @@ from warehouse.intake.readers.counters import reads_from_counters
 from warehouse.intake.readers.intake import FINE, Intake, amounts, gas_factors
 from warehouse.intake.readers.layouts import plain
 from warehouse.intake.readers.layouts.described import read_table
+from warehouse.intake.readers.meter_log import meter_numbers
 from warehouse.intake.readers.options import UserLayout, ValueColumn
 from warehouse.intake.readers.parsing import Chunks, shown
 from warehouse.intake.readers.tabular.distinct import key
@@ -155,7 +156,7 @@ def _plain_counters(sheet: Sheet) -> Chunks:
             0
         ],
         "estimated": plain.estimated(rows),
-        "meter": rows.text("meter") if "meter" in rows else pl.lit(""),
+        "meter": meter_numbers(rows, "meter") if "meter" in rows else pl.lit(""),
     }
     if "kwh_per_m3" in rows:
         columns["factor"] = gas_factors(rows, "kwh_per_m3")

@@ -11,6 +11,7 @@ from tariffs.market.indices import COMPUTED, SPELLING
 from tariffs.units import MARKET_PRICE, WEIGHT
 from warehouse.intake.readers import series
 from warehouse.intake.readers.intake import Intake, amounts, gas_energy, gas_factors, times
+from warehouse.intake.readers.meter_log import FIGURES, meter_numbers, with_fitting_indexes
 from warehouse.intake.readers.parsing import Chunks
 from warehouse.intake.readers.tabular.distinct import key
 from warehouse.intake.readers.tabular.grid import ROW, gathered
@@ -42,20 +43,29 @@ def _period(rows: Rows, day_starts: pl.Series | int = 0) -> dict[str, pl.Series]
     return {each.column: plain_instants(rows, each, day_starts) for each in timestamps}
 
 
-def energy(rows: Rows, kwh: str, m3: str) -> pl.Series:
+def _figures(rows: Rows) -> dict[str, pl.Series]:
+    """`amount`, and what the file has for the meter log."""
+    columns = [name for name in ("kwh", *FIGURES) if name in rows]
+    given = dict(zip(columns, amounts(rows, columns, "" if "m3" in rows else "kwh"), strict=True))
+    if ("index_start" in given) != ("index_end" in given):
+        rows.parsing.warn("A bill prints indexes only with both index_start and index_end.")
+        given = {name: each for name, each in given.items() if not name.startswith("index")}
+    kwh = given.pop("kwh", None)
+    if "m3" not in given and kwh is not None:
+        return given | {"amount": kwh}
+    return given | {"amount": _of_gas(rows, kwh, given["m3"])}
+
+
+def _of_gas(rows: Rows, kwh: pl.Series | None, m3: pl.Series) -> pl.Series:
     """The kWh of each row, or else its m3 times the user's factor."""
-    columns = [name for name in (kwh, m3) if name in rows]
-    given = dict(zip(columns, amounts(rows, columns, "kwh" if m3 not in rows else ""), strict=True))
-    if m3 not in given:
-        return given[kwh]
-    amount = given.get(kwh, given[m3].clear(len(given[m3])))
+    amount = m3.clear(len(m3)) if kwh is None else kwh
     if "kwh_per_m3" in rows:
-        amount = amount.fill_null(times(given[m3], gas_factors(rows, "kwh_per_m3"), 10**9))
-    lacking = amount.is_null() & given[m3].is_not_null()
+        amount = amount.fill_null(times(m3, gas_factors(rows, "kwh_per_m3"), 10**9))
+    lacking = amount.is_null() & m3.is_not_null()
     if lacking.any() and "kwh_per_m3" in rows and rows.parsing.options.kwh_per_m3 is None:
         rows.flag(lacking, "kwh_per_m3", "and bills need kWh.", "Fill in the operator's factor.")
     elif lacking.any():
-        amount = amount.fill_null(gas_energy(given[m3], rows.parsing))
+        amount = amount.fill_null(gas_energy(m3, rows.parsing))
     return amount
 
 
@@ -76,10 +86,13 @@ def _reads(sheet: Sheet) -> Chunks:
             **_period(rows),
             "register": one_of(rows, "register", REGISTERS, REGISTER),
             "direction": one_of(rows, "direction", DIRECTIONS, DIRECTION),
-            "amount": energy(rows, "kwh", "m3"),
+            **_figures(rows),
             "estimated": estimated(rows),
         }
-        return intake.sound(rows, pl.DataFrame(columns))
+        if "meter" in rows:
+            columns["meter"] = meter_numbers(rows, "meter")
+        frame = intake.sound(rows, pl.DataFrame(columns))
+        return with_fitting_indexes(frame, rows.parsing) if "index_end" in frame else frame
 
     for frame in gathered(map(sound, sheet.chunks()), CHUNK_ROWS):
         yield from intake.reads(frame)
@@ -181,7 +194,7 @@ def _indices(sheet: Sheet) -> Chunks:
 
 
 _READ = ("start", "end", "register", "direction")
-_READ_OPTIONS = ("ean", "quality", "m3", "kwh_per_m3")
+_READ_OPTIONS = ("ean", "quality", "m3", "kwh_per_m3", "meter", "index_start", "index_end")
 LAYOUTS = [
     Layout("plain reads", "reads", _reads, exactly(*_READ, "kwh"), exactly(*_READ_OPTIONS)),
     Layout("plain reads", "reads", _reads, exactly(*_READ, "m3"), exactly(*_READ_OPTIONS)),

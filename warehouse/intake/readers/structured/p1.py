@@ -107,14 +107,22 @@ def _counter(telegrams: pl.DataFrame, code: str) -> pl.DataFrame:
     direction, register = COUNTERS[code]
     timestamp = r"0-0:1\.0\.0\(([0-9]{12})([SW])\)"
     clock = _field(timestamp).str.to_datetime("%y%m%d%H%M%S", time_unit="us", strict=False)
+    meter = telegrams.select(_field(r"0-0:96\.1\.1\((\w*)\)")).to_series()
     return telegrams.select(
         ROW,
         at=clock.to_physical() - ((_field(timestamp, 2) == "S").cast(pl.Int64) + 1) * HOUR,
-        meter=_field(r"0-0:96\.1\.1\((\w*)\)"),
+        meter=meter.replace({each: _as_on_the_meter(each) for each in meter.drop_nulls().unique()}),
         direction=pl.lit(direction, DIRECTION),
         register=pl.lit(register, REGISTER),
         counter=_billionths(_field(rf"1-0:{re.escape(code)}\({_NUMBER}\*kWh\)")),
     )
+
+
+def _as_on_the_meter(identifier: str) -> str:
+    """A telegram spells the meter's number in hexadecimal ASCII."""
+    if re.fullmatch(r"([2-7][0-9A-Fa-f])+", identifier):
+        return bytes.fromhex(identifier).decode().strip()
+    return identifier
 
 
 def _past_peaks(telegrams: pl.DataFrame) -> pl.DataFrame:
