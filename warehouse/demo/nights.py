@@ -28,6 +28,8 @@ creditor_id = "BE78ZZZ0999999922"
 legal_register = "RPR Brussel"
 phone = "02 000 00 00"
 website = "example.com"
+fuel_mix = {{ nl = "100 % hernieuwbaar", fr = "100 % renouvelable", de = "100 % erneuerbar" }}
+average_yearly_kwh = {{ electricity = 3500, gas = 17000 }}
 
 # Its data ends in August 2026, so the daemon has nothing to bill by itself.
 [nightly]

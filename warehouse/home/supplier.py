@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from pydantic import Field, field_validator
+from pydantic import Field, PositiveInt, field_validator
 from stdnum import iban as iban_numbers
 from stdnum.be import vat as belgian_vat
 
@@ -27,7 +27,23 @@ class Supplier(Strict):
     # The company register and court, as "RPR Brussel".
     legal_register: str = ""
     fuel_mix: Text = ""
+    # By card id, where a product's mix is not the supplier's.
+    product_fuel_mix: dict[str, Text] = {}
     contract_terms: Text = ""
+    terms_url: Text = ""
+    household_notice_weeks: int = Field(default=3, ge=0, le=52)
+    business_notice: Text = ""
+    renewal: Text = ""
+    price_changes: Text = ""
+    # Both default to customer service.
+    disputes_contact: Text = ""
+    moving_contact: Text = ""
+    # These two are promises of the consumer agreement, which binds only those who signed it.
+    reply_working_days: int = Field(default=10, ge=0, le=100)
+    suspends_collection: bool = False
+    consumer_bodies: Text = ""
+    # What an average household takes in a year, to compare with.
+    average_yearly_kwh: dict[Literal["electricity", "gas"], PositiveInt] = {}
     # By network area ("ores_namur") or operator ("resa"), over the numbers that are shipped.
     outage_phones: dict[str, str] = {}
     colour: str = Field(default="#0b6b62", pattern=r"^#[0-9a-fA-F]{6}$")

@@ -4,13 +4,14 @@ from decimal import Decimal
 from typing import Any
 
 from tariffs.billing.numbering import SAME_DOCUMENT
-from warehouse.delivery.documents import causes, contacts, imprint, labels, parties
+from warehouse.delivery.documents import causes, contacts, imprint, labels, mentions, meter, parties
 from warehouse.delivery.documents.chart import chart
 from warehouse.delivery.documents.document import Document
 from warehouse.delivery.documents.language import Language, one_line, short_day
 from warehouse.delivery.documents.layout import Tables
 from warehouse.delivery.documents.payment import payment_box
 from warehouse.delivery.documents.summary import summary
+from warehouse.delivery.documents.yearly_use import three_years
 
 _IMPRINTED = ("number", "issued_on", "due_on", *SAME_DOCUMENT)
 
@@ -22,6 +23,9 @@ def content(document: Document) -> dict[str, Any]:
     shows_chart = not (bill.corrects or is_adjustment) or causes.changed_kwh(document)
     tables = Tables(document, say)
     every_table = (tables.charges(), tables.changes(), tables.deductions(), tables.totals())
+    use = [meter.readings(document, say)] if shows_chart else []
+    if not (is_advance or is_adjustment or self_billed or bill.corrects):
+        use.append(three_years(document, say))
     return {
         "language": say.code,
         "number": bill.number,
@@ -40,13 +44,25 @@ def content(document: Document) -> dict[str, Any]:
         "summary": None if is_advance else summary(document, say),
         "contract": _contract(document, say),
         "chart": chart(document, say) if shows_chart else None,
-        "ask": contacts.whom_to_ask(document, say),
+        "ask": _ask(document, say),
         "advice": []
         if is_advance or is_adjustment or self_billed or bill.corrects
         else contacts.advice(document, say),
         "tables": [table for table in every_table if table["rows"]],
         "glossary": [] if is_advance or is_adjustment else _glossary(document, say),
+        "use": [table for table in use if table["rows"]],
+        "next_advance": mentions.next_advance(document, say),
+        "mentions": [] if is_advance else mentions.sections(document, say),
     }
+
+
+def _ask(document: Document, say: Language) -> dict[str, Any]:
+    ask = contacts.whom_to_ask(document, say)
+    if document.bill.kind != "advance":
+        return ask
+    notes = [mentions.how_to_contest(document, say), mentions.late_costs(document, say)]
+    notes.append(f"{say('mentions.ombudsman')}, {say('mentions.ombudsman_address')}")
+    return ask | {"notes": [note for note in notes if note]}
 
 
 def _identity(document: Document, say: Language) -> list[tuple[str, str]]:
@@ -106,9 +122,16 @@ def _contract(document: Document, say: Language) -> dict[str, Any]:
     notes = [say.choose(supplier.contract_terms)]
     if bill.commodity == "electricity" and (mix := say.choose(supplier.fuel_mix)):
         notes.append(say("contract.fuel_mix", mix=mix))
+    shown = [(say(f"contract.{name}"), value) for name, value in facts.items() if value]
+    if bill.kind == "advance":
+        # It has no later page.
+        more = {"address": mentions.supply_address(document)} | mentions.term(document, say)
+        shown += mentions.labelled(more | mentions.price_changes(document, say), say)
+    elif advance := mentions.next_advance(document, say):
+        shown.append((say("section.advance"), advance["short"]))
     return {
         "title": say("contract.title"),
-        "facts": [(say(f"contract.{name}"), value) for name, value in facts.items() if value],
+        "facts": shown,
         "notes": [note for note in notes if note],
     }
 

@@ -18,7 +18,7 @@ _INK, _MUTED = "#1c2529", "#5a666c"
 _WIDTH_MM, _HEIGHT_MM = 174, 26
 
 
-def _standing(document: Document, direction: str) -> dict[date, list[Volume]]:
+def standing(document: Document, direction: str) -> dict[date, list[Volume]]:
     """Per month, the volumes to add up: where documents overlap, the newest counts."""
     bill = document.bill
     months: dict[date, list[Volume]] = defaultdict(list)
@@ -44,7 +44,7 @@ def chart(document: Document, say: Language) -> dict[str, Any] | None:
     bill = document.bill
     own = [each for each in document.volumes if each.number == bill.number]
     drawn = ("injection",) if document.is_self_billed else ("offtake", "injection")
-    series = {direction: _standing(document, direction) for direction in drawn}
+    series = {direction: standing(document, direction) for direction in drawn}
     series = {
         direction: months
         for direction, months in series.items()
@@ -77,10 +77,34 @@ def chart(document: Document, say: Language) -> dict[str, Any] | None:
         "title": say("chart.title_injection" if document.is_self_billed else "chart.title"),
         "unit": say("chart.unit"),
         "legend": legend,
-        "note": say("chart.spread") if any(each.spread_kwh for each in own) else "",
+        "note": _on_profile(document, own, say),
         "months": columns,
         "svg": _drawn(columns, colours),
     }
+
+
+def _on_profile(document: Document, own: list[Volume], say: Language) -> str:
+    """Names the months whose kWh are a profile's share of a reading that reaches beyond them."""
+
+    def is_measured(start: date, end: date) -> bool:
+        touching = [(a, b) for a, b in document.background.readings if a < end and b > start]
+        within = [(a, b) for a, b in touching if start <= a and b <= end]
+        days = {day for a, b in within for day in range(a.toordinal(), b.toordinal())}
+        return bool(within) and (within == touching or len(days) == (end - start).days)
+
+    months = sorted({each.month for each in own if each.spread_kwh and not is_measured(*each.days)})
+    if not months:
+        return ""
+    if len(months) == len({each.month for each in own}):
+        return say("chart.spread")
+    runs = []
+    for month in months:
+        name = f"{say.month(month, short=True)}{NO_BREAK}{month.year}"
+        if add_months(month, -1) not in months:
+            runs.append(name)
+        elif add_months(month, 1) not in months:
+            runs[-1] += f" – {name}"
+    return say("chart.partly_spread", months=", ".join(runs))
 
 
 def _drawn(columns: list[dict[str, Any]], colours: dict[str, str]) -> str:

@@ -1,5 +1,6 @@
 """Whom to ask, where to compare and how to save: the sections that the law asks of a bill."""
 
+from decimal import Decimal
 from typing import Any
 
 from tariffs.outputs import OFFTAKE_COMPONENTS, SECTIONS
@@ -51,19 +52,26 @@ def advice(document: Document, say: Language) -> list[dict[str, Any]]:
     if bill.customer_class == "household":
         compare.append(say("help.switch"))
     manage = [say("help.manage_text", site=ADVICE_SITES[bill.region])]
-    charges = [line for line in document.charges if not line.adjustment_id]
-    costs = [line for line in charges if line.component not in SECTIONS["injection"]]
-    # A meter that turns back shows the net, so the kWh that were taken are not known.
-    turns_back = any(line.component == "prosumer" for line in costs)
-    kwh = document.kwh(bill.number, "offtake")
-    if any(line.component == "social_tariff" for line in costs):
-        # It has no prosumer tariff to tell by.
-        turns_back |= sum(ln.quantity for ln in costs if ln.component in OFFTAKE_COMPONENTS) < kwh
-    if costs and not turns_back and kwh >= 1:
-        cents = (net(costs) + vat(costs)) * 100 / kwh
-        but = say("help.but_injection") if len(costs) < len(charges) else ""
+    if (cents := cents_a_kwh(document, with_vat=True)) is not None:
+        injects = any(line.component in SECTIONS["injection"] for line in document.charges)
+        but = say("help.but_injection") if injects else ""
         manage.insert(0, say("help.mean_price", cents=say.number(cents, 1), but=but))
     return [
         {"title": say("help.compare"), "text": " ".join(compare)},
         {"title": say("help.manage"), "text": " ".join(manage)},
     ]
+
+
+def cents_a_kwh(document: Document, *, with_vat: bool) -> Decimal | None:
+    """All that the period's offtake cost, fixed fees included."""
+    charges = [line for line in document.charges if not line.adjustment_id]
+    costs = [line for line in charges if line.component not in SECTIONS["injection"]]
+    # A meter that turns back shows the net, so the kWh that were taken are not known.
+    turns_back = any(line.component == "prosumer" for line in costs)
+    kwh = document.kwh(document.bill.number, "offtake")
+    if any(line.component == "social_tariff" for line in costs):
+        # It has no prosumer tariff to tell by.
+        turns_back |= sum(ln.quantity for ln in costs if ln.component in OFFTAKE_COMPONENTS) < kwh
+    if not costs or turns_back or kwh < 1:
+        return None
+    return (net(costs) + (vat(costs) if with_vat else 0)) * 100 / kwh

@@ -1,15 +1,17 @@
 """One issued document, arranged as its reader meets it. PDF and UBL both print this."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
-from datetime import date
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date, datetime
 from decimal import Decimal
 from functools import cached_property
 from typing import NamedTuple
 
+from tariffs.catalogue.cards import LatePayment
 from tariffs.errors import SettleError
 from tariffs.outputs import OFFTAKE_COMPONENTS
+from tariffs.periods import add_months
 from tariffs.units import scaled
 from warehouse.home.supplier import Supplier
 
@@ -83,6 +85,16 @@ class Bill:
     supply_start: date | None
     supplier: str
     cancels: bool | None
+    card: str | None
+    last_file: int | None
+    tariff_set: str | None
+    supply_address: str | None
+    term_ends: date | None
+    next_advance_eur: Decimal | None
+    next_advance_from: date | None
+    earlier_advance_eur: Decimal | None
+    next_advance_basis: str | None
+    next_advance_kwh: Decimal | None
 
 
 class Earlier(NamedTuple):
@@ -116,6 +128,52 @@ class Volume(NamedTuple):
     kwh: Decimal
     estimated_kwh: Decimal
     spread_kwh: Decimal
+
+    @property
+    def days(self) -> tuple[date, date]:
+        """Those of its month that lie within its document's period."""
+        return max(self.month, self.period_start), min(add_months(self.month, 1), self.period_end)
+
+
+class Logged(NamedTuple):
+    """A row of `meter_log`."""
+
+    meter: str | None
+    register: str | None
+    direction: str | None
+    start: datetime
+    end: datetime
+    first_day: date
+    last_day: date
+    index_start: Decimal | None
+    index_end: Decimal | None
+    m3: Decimal | None
+    wh: int
+    estimated: bool
+    file: int
+
+
+class Outlook(NamedTuple):
+    """What the contract and its card said at issue about the place and the time to come."""
+
+    # The customer's address, unless there is a sign that they moved.
+    address: str | None = None
+    supply_end: date | None = None
+    term_ends: date | None = None
+    next_product: str | None = None
+    prices_change_on: date | None = None
+    late_payment: LatePayment | None = None
+
+
+class Background(NamedTuple):
+    """What a document prints from the records as they stood at its issue."""
+
+    meter_log: Sequence[Logged] = ()
+    # Start and end of each reading of several days.
+    readings: Sequence[tuple[date, date]] = ()
+    outlook: Outlook = Outlook()
+    # Why the records of that time cannot be read.
+    fault: SettleError | None = None
 
 
 class VatTotal(NamedTuple):
@@ -166,6 +224,7 @@ class Document:
     volumes: list[Volume]
     # By number. A document is absent where the statements left a doubt.
     standings: Mapping[str, Standing]
+    background: Background = field(default_factory=Background)
 
     @cached_property
     def supplier(self) -> Supplier:
@@ -249,6 +308,8 @@ class Document:
 
     def check(self) -> None:
         """No file may state a total that its own lines do not give."""
+        if self.background.fault:
+            raise self.background.fault
         bill = self.bill
         base, tax = net(self.lines), vat(self.lines)
         if (base, tax, base + tax) != (bill.net_eur, bill.vat_eur, bill.total_eur):

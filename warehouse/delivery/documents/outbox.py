@@ -100,8 +100,9 @@ def pending_files(home: Home) -> Iterator[str]:
 
 def _switched_on(home: Home) -> list[Series]:
     settings = home.section("documents", Documents)
-    wanted: list[Series] = [EInvoices(home)] if settings.ubl else []
-    return [*wanted, BillPdfs(home), Letters(home)] if settings.pdf else wanted
+    pdfs = BillPdfs(home)
+    wanted: list[Series] = [EInvoices(home, pdfs)] if settings.ubl else []
+    return [*wanted, pdfs, Letters(home)] if settings.pdf else wanted
 
 
 def _mark(home: Home, series: Series) -> Mark:

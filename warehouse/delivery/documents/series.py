@@ -15,6 +15,9 @@ from warehouse.home.folder import Home
 from warehouse.home.supplier import Supplier
 from warehouse.store.ledger import published
 
+# About 50 MB.
+KEPT_PDFS = 1000
+
 
 class Series(ABC):
     """Documents in batches. Only the last batch may still grow, and only at its end."""
@@ -33,9 +36,7 @@ class Series(ABC):
         return stored.numbers_in(self.home, batch)
 
     def load(self, batch: int, numbers: Sequence[str]) -> Iterator[tuple[str, Any]]:
-        # Only a PDF says whether earlier documents were paid, which is slow to find out.
-        standings = self._standings_at(batch) if self.suffix == "pdf" else None
-        documents = stored.load(self.home, batch, numbers, standings)
+        documents = stored.load(self.home, batch, numbers, self._standings_at(batch))
         return ((each.bill.number, each) for each in documents)
 
     @abstractmethod
@@ -46,20 +47,40 @@ class Series(ABC):
 class BillPdfs(Series):
     name, suffix = "pdf", "pdf"
 
+    def __init__(self, home: Home) -> None:
+        super().__init__(home)
+        self._ahead: dict[str, tuple[bytes, int]] = {}
+
     def render(self, document: Document) -> tuple[bytes, int]:
         document.check()
-        return self._typesetter.typeset("bill", bill.content(document), document.supplier.logo)
+        return self._ahead.pop(document.bill.number, None) or self._typesetter.typeset(
+            "bill", bill.content(document), document.supplier.logo
+        )
+
+    def ahead(self, document: Document) -> bytes:
+        """For an e-invoice. It is kept for its own turn, so that it is typeset once."""
+        rendered = self.render(document)
+        if len(self._ahead) < KEPT_PDFS:
+            self._ahead[document.bill.number] = rendered
+        return rendered[0]
 
 
 class EInvoices(Series):
     name, suffix = "ubl", "xml"
+
+    def __init__(self, home: Home, pdfs: BillPdfs | None = None) -> None:
+        super().__init__(home)
+        self._pdfs = pdfs or BillPdfs(home)
+
+    def load(self, batch: int, numbers: Sequence[str]) -> Iterator[tuple[str, Any]]:
+        return self._pdfs.load(batch, numbers)
 
     def numbers(self, batch: int) -> pl.Series:
         return stored.numbers_in(self.home, batch, pl.col("customer_class") == "business")
 
     def render(self, document: Document) -> tuple[bytes, int]:
         document.check()
-        return ubl.e_invoice(document), 0
+        return ubl.e_invoice(document, self._pdfs.ahead), 0
 
 
 class Letters(Series):

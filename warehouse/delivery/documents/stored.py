@@ -8,7 +8,16 @@ import polars as pl
 
 from tariffs.billing.earlier_lines import with_price_facts
 from tariffs.outputs import BILLS, LINES, VOLUMES
-from warehouse.delivery.documents.document import Bill, Document, Earlier, Line, Standing, Volume
+from warehouse.delivery.documents import background
+from warehouse.delivery.documents.document import (
+    Background,
+    Bill,
+    Document,
+    Earlier,
+    Line,
+    Standing,
+    Volume,
+)
 from warehouse.delivery.receivables import standing
 from warehouse.home.folder import Home
 from warehouse.store.ledger import published
@@ -64,9 +73,19 @@ def load(
     for number, *row in lines.sort("position").select("number", *_LINE).iter_rows():
         lines_of[number].append(Line(*row))
     volumes = _volumes(home, so_far, history, bills.filter(pl.col("kind") != "advance"))
+    heads = [Bill(*row) for row in bills.sort("number").iter_rows()]
+    spread = {each.number for some in volumes.values() for each in some if each.spread_kwh}
+    behind = background.load(home, heads, spread)
     return [
-        Document(bill, lines_of[bill.number], earlier, volumes[bill.ean, bill.customer_id], paid)
-        for bill in (Bill(*row) for row in bills.sort("number").iter_rows())
+        Document(
+            bill,
+            lines_of[bill.number],
+            earlier,
+            volumes[bill.ean, bill.customer_id],
+            paid,
+            behind.get(bill.number, Background()),
+        )
+        for bill in heads
     ]
 
 

@@ -1,5 +1,7 @@
 """Peppol BIS Billing 3.0 and BIS Self-Billing 3.0: EN 16931 in UBL 2.1."""
 
+from base64 import b64encode
+from collections.abc import Callable
 from datetime import date
 from decimal import Decimal
 from typing import NamedTuple
@@ -39,6 +41,8 @@ class Party(NamedTuple):
     name: str
     address: Address
     enterprise_number: str
+    # The company register and court (BT-33). Only a seller has a place for it.
+    register: str = ""
 
 
 class Item(NamedTuple):
@@ -52,10 +56,12 @@ class Item(NamedTuple):
     line: Line | None = None
 
 
-def e_invoice(document: Document) -> bytes:
+def e_invoice(document: Document, pdf: Callable[[Document], bytes]) -> bytes:
     bill, supplier, say = document.bill, document.supplier, Language(document.bill.language)
     us = Party(one_line(supplier.name), supplier_address(supplier), supplier.vat_number[2:])
-    seller, buyer = (_customer(bill), us) if document.is_self_billed else (us, _customer(bill))
+    seller, buyer = us._replace(register=one_line(supplier.legal_register)), _customer(bill)
+    if document.is_self_billed:
+        seller, buyer = buyer, us
     kind = "CreditNote" if document.is_credit_note else "Invoice"
     # A credit note states what is credited as a positive amount.
     sign = document.seller_sign * (-1 if document.is_credit_note else 1)
@@ -64,6 +70,7 @@ def e_invoice(document: Document) -> bytes:
     root.set("xmlns:cac", f"{_SCHEMA}:CommonAggregateComponents-2")
     root.set("xmlns:cbc", f"{_SCHEMA}:CommonBasicComponents-2")
     _head(root, document, items, say)
+    _attachment(root, bill.number, pdf(document))
     collects = way_to_pay(document) == "debit" and not document.is_self_billed
     _party(root, "Supplier", seller, one_line(supplier.creditor_id) if collects else "")
     _party(root, "Customer", buyer)
@@ -156,6 +163,14 @@ def _head(root: Element, document: Document, items: list[Item], say: Language) -
         _add(reference, "cbc:IssueDate", document.earlier[number].issued_on)
 
 
+def _attachment(root: Element, number: str, pdf: bytes) -> None:
+    reference = _add(root, "cac:AdditionalDocumentReference")
+    _add(reference, "cbc:ID", number)
+    path = "cac:Attachment/cbc:EmbeddedDocumentBinaryObject"
+    content = b64encode(pdf).decode()
+    _add(reference, path, content, mimeCode="application/pdf", filename=f"{number}.pdf")
+
+
 def _party(root: Element, role: str, party: Party, creditor_id: str = "") -> None:
     element = _add(root, f"cac:Accounting{role}Party/cac:Party")
     _add(element, "cbc:EndpointID", party.enterprise_number, schemeID=_ENTERPRISE_NUMBER)
@@ -173,6 +188,8 @@ def _party(root: Element, role: str, party: Party, creditor_id: str = "") -> Non
     entity = _add(element, "cac:PartyLegalEntity")
     _add(entity, "cbc:RegistrationName", party.name)
     _add(entity, "cbc:CompanyID", party.enterprise_number, schemeID=_ENTERPRISE_NUMBER)
+    if party.register:
+        _add(entity, "cbc:CompanyLegalForm", party.register)
 
 
 def _payment(root: Element, document: Document, say: Language) -> None:

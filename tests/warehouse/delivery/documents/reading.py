@@ -18,7 +18,9 @@ def pages(path):
 
 
 def numbers_its_pages(texts):
-    return all(re.search(f"Pag(ina|e) {n}/{len(texts)}", page) for n, page in enumerate(texts, 1))
+    return all(
+        re.search(f"(Pagina|Page|Seite) {n}/{len(texts)}", page) for n, page in enumerate(texts, 1)
+    )
 
 
 def text(path):
@@ -31,16 +33,17 @@ def _decimal(figure):
 
 def asked(page):
     """The amount at the top of page one, positive when the customer pays."""
-    pays, gets = "Te betalen|À payer|Niets te betalen|Rien à payer", "U krijgt terug|U ontvangt"
-    labels = f"({pays})|{gets}|Nous vous remboursons|Vous recevez"
+    pays = "Te betalen|À payer|Niets te betalen|Rien à payer|Zu zahlen|Nichts zu zahlen"
+    gets = "U krijgt terug|U ontvangt"
+    labels = f"({pays})|{gets}|Nous vous remboursons|Vous recevez|Wir erstatten Ihnen|Sie erhalten"
     found = re.search(f"(?:{labels}) (?:€ )?{_FIGURE}", page)
     return _decimal(found[2]) * (1 if found[1] else -1)
 
 
 def pdf_totals(whole_text):
     """Net, VAT and total, from the table of VAT."""
-    table = re.split("Btw en totaal|TVA et total", whole_text)[1]
-    found = re.search(f"Totaa?l {_FIGURE} {_FIGURE} {_FIGURE}", table)
+    table = re.split("Btw en totaal|TVA et total|MwSt. und Gesamtbetrag", whole_text)[1]
+    found = re.search(f"(?:Totaa?l|Gesamt) {_FIGURE} {_FIGURE} {_FIGURE}", table)
     return tuple(map(_decimal, found.groups()))
 
 

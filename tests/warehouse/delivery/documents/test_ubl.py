@@ -1,3 +1,4 @@
+from base64 import b64decode
 from decimal import Decimal
 
 import pytest
@@ -5,8 +6,9 @@ import pytest
 from tests.warehouse.delivery.documents import reading, samples
 from tests.warehouse.delivery.documents.reading import find
 from tests.warehouse.delivery.documents.samples import BUSINESS, DUTCH, FRENCH, file, line, month
-from warehouse.delivery.documents.outbox import render_pending
+from warehouse.delivery.documents.outbox import render_one, render_pending
 from warehouse.delivery.documents.parties import parse_address
+from warehouse.delivery.documents.pdf import Typesetter
 
 TYPE_CODES = {"correction": "381", "final": "381", "self_billed_credit": "261"} | dict.fromkeys(
     ("self_billed", "exempt_seller"), "389"
@@ -117,3 +119,35 @@ def test_a_business_that_cannot_be_addressed_gets_a_reason_once(home, facts, rea
 )
 def test_addresses(text, parts):
     assert parse_address(text) == parts
+
+
+def embedded(path):
+    (content,) = find(reading.ubl(path), "AdditionalDocumentReference/Attachment/*")
+    return b64decode(content)
+
+
+def test_it_embeds_the_pdf_which_is_typeset_once(home, monkeypatch):
+    calls, typeset = [], Typesetter.typeset
+    monkeypatch.setattr(Typesetter, "typeset", lambda *args: calls.append(1) or typeset(*args))
+    samples.issue(home, [samples.advance("B1", 1, **BUSINESS)])
+    render_pending(home)
+    assert embedded(home.outbox / "B1.xml") == (home.outbox / "B1.pdf").read_bytes()
+    assert len(calls) == 1
+
+
+def test_without_pdfs_it_is_the_same_and_names_the_sellers_register(home):
+    (home.root / "settle.toml").write_text("[documents]\npdf = false\n")
+    home = type(home).open(home.root)
+    supplier = samples.SUPPLIER.model_copy(update={"legal_register": "RPR <Gent>"})
+    kinds = samples.every_kind(supplier=supplier.model_dump_json(), **BUSINESS)
+    two = [kinds["advance_1"], kinds["exempt_seller"]]
+    samples.issue(home, two)
+    assert render_pending(home).pdfs == 0
+    path, bought = (file(home.outbox, each, "xml") for each in two)
+    root, first = reading.ubl(path), path.read_bytes()
+    register = "AccountingSupplierParty/Party/PartyLegalEntity/CompanyLegalForm"
+    assert find(root, register) == ["RPR <Gent>"]
+    assert reading.faults(root) == reading.faults(reading.ubl(bought)) == []
+    render_one(home, path.stem)
+    assert path.read_bytes() == first
+    assert embedded(path) == path.with_suffix(".pdf").read_bytes()

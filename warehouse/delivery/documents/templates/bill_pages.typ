@@ -20,6 +20,14 @@
   for note in it.at("notes", default: ()) { block(above: 3mm, small(wrapped(note))) }
 }
 
+#let mentions(it) = if it.facts.len() + it.notes.len() > 0 {
+  heading(level: 2, it.title)
+  set text(size: 8.5pt)
+  set par(leading: 0.45em, spacing: 0.75em)
+  for (label, value) in it.facts { par(hanging-indent: 3mm)[#text(fill: muted, label)#h(1mm) #wrapped(value)] }
+  for note in it.notes { par(wrapped(note)) }
+}
+
 #let side-by-side(..parts) = block(above: 7mm, grid(columns: (1fr, 76mm), column-gutter: 8mm, ..parts))
 
 // `data` is what bill.content gives.
@@ -55,6 +63,14 @@
     }
     for part in data.tables { listing(part) }
     block(above: 4mm, small(data.glossary.join(linebreak())))
+    for part in data.use { listing(part) }
+    if data.next_advance != none {
+      block(breakable: false, above: 6mm, {
+        heading(level: 2, data.next_advance.title)
+        text(size: 8.5pt, wrapped(data.next_advance.text))
+      })
+    }
+    block(breakable: false, above: 6mm, grid(columns: (1fr, 1fr), column-gutter: 8mm, ..data.mentions.map(mentions)))
     if data.advice.len() == 0 {
       block(above: 4mm, text(size: 8.5pt, {
         text(weight: "semibold", fill: accent, data.ask.title)

@@ -50,8 +50,11 @@
   ),
   deductions: (
     columns: (1fr, auto, 34mm, auto, 20mm, 17mm, 20mm),
-    align: (left, left, left, right, right, right, right),
+    align: (left, left, left, right, right, right, right), gap: 2mm,
   ),
+  meter: (columns: (1fr, ..(auto,) * 6), align: (left, left, left, right, left, right, right), gap: 5mm),
+  gas_meter: (columns: (1fr, ..(auto,) * 8), align: (left, left, left, right, left, ..(right,) * 4), gap: 4mm),
+  years: (columns: (1fr, 20mm, 28mm, auto), align: (left, right, right, right), gap: 4mm),
   totals: (columns: (1fr, 20mm, 17mm, 20mm), align: (left, right, right, right)),
 )
 
@@ -79,8 +82,8 @@
   set text(size: size)
   set par(leading: 0.45em)
   table(
-    ..shape,
-    inset: (x, _) => (y: pad, left: if x == 0 { 0mm } else if part.shape == "deductions" { 2mm } else { 1mm }, right: 0mm),
+    columns: shape.columns, align: shape.align,
+    inset: (x, _) => (y: pad, left: if x == 0 { 0mm } else { shape.at("gap", default: 1mm) }, right: 0mm),
     fill: (_, y) => if y >= head and part.rows.at(y - head).style == "group" { tint },
     stroke: (_, y) => if y > 0 { (top: hairline) },
     ..if head == 1 { (table.header(..part.head.map(small)),) },
