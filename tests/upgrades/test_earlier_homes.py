@@ -144,18 +144,24 @@ def test_an_upgraded_home_continues(today, upgraded, earlier, tmp_path):
     assert_continues(today, shutil.copytree(upgraded, tmp_path / "home"), earlier)
 
 
+def words(path):
+    """Without footers, which move with the page breaks, and without the note on profiles."""
+    text = "\n".join(page.extract_text() for page in PdfReader(path).pages)
+    return re.sub(r".*Pag(ina|e) \d+/\d+|.*(standaardprofiel|profil type)\.", "", text).split()
+
+
 def test_earlier_documents_still_render_and_explain(today, upgraded, earlier, tmp_path):
     home = shutil.copytree(upgraded, tmp_path / "home")
     shutil.rmtree(home / "outbox")
     for number in ("B00000003", "B00000005", "B00000006", "R00000003"):
         today(home, "render", number)
-        old, new = (
-            [page.extract_text() for page in PdfReader(each / "outbox" / f"{number}.pdf").pages]
-            for each in (earlier.home, home)
-        )
-        assert new == old
-    invoice = "outbox/B00000005.xml"
-    assert (home / invoice).read_bytes() == (earlier.home / invoice).read_bytes()
+        old, new = (words(each / "outbox" / f"{number}.pdf") for each in (earlier.home, home))
+        # Mentions may be added. Every amount, name and address stays, in its order.
+        remaining = iter(new)
+        assert [word for word in old if word not in remaining] == []
+    old, new = ((each / "outbox/B00000005.xml").read_text() for each in (earlier.home, home))
+    added = r"(?s)\s*<(cac:AdditionalDocumentReference|cbc:CompanyLegalForm)>.*?</\1>"
+    assert re.sub(added, "", new) == old
     for number in answer(earlier, "bills")["number"]:
         old = json.loads(earlier.answer(f"{number}.json").read_text())
         new = settle.open_home(home).explain(number)
