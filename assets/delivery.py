@@ -57,7 +57,10 @@ def reminders(context: dg.AssetExecutionContext, home: HomeResource) -> dg.Mater
 @dg.asset(
     group_name="delivery",
     kinds={"pdf", "xml"},
-    deps=["bills", "bill_lines", reminders, "bank_statements", "earlier_bills"],
+    deps=[
+        *("bills", "bill_lines", "reminders", "bank_statements", "earlier_bills"),
+        *("contracts", "meter_reads", "cards_and_rates"),
+    ],
     code_version=RELEASE,
 )
 def documents(home: HomeResource) -> dg.MaterializeResult:

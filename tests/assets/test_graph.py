@@ -22,7 +22,7 @@ from warehouse.store import writing
 OWNERS = {
     r"warehouse/(raw/|records/files)": "inbox_files",
     r"warehouse/(records|derived)/(epex_prices|ttf_prices|rlp_profiles|spp_profiles)/": r"\2",
-    r"warehouse/records/(intervals|readings|long_readings|peaks)/": "meter_reads",
+    r"warehouse/records/(intervals|readings|long_readings|peaks|meter_log)/": "meter_reads",
     r"warehouse/records/contract": "contracts",
     r"warehouse/records/(published_indices|earlier_bills|adjustments)/": r"\1",
     r"warehouse/records/(payments|statements)/": "bank_statements",

@@ -18,13 +18,18 @@ def sections(document: Document, say: Language) -> list[dict[str, Any]]:
     is_supply = not bill.corrects and bill.kind in ("monthly", *CLOSING_KINDS)
     if is_supply:
         connection |= term(document, say) | _prices(document, say)
-    found = [
-        ("connection", connection, _energy_notes(document, say) if is_supply else []),
-        ("disputes", _desks(document, say), [how_to_contest(document, say)]),
-    ]
     return [
-        {"title": say(f"mentions.{name}"), "facts": labelled(facts, say), "notes": notes}
-        for name, facts, notes in found
+        {
+            "title": say("mentions.connection"),
+            "facts": labelled(connection, say),
+            "notes": _energy_notes(document, say) if is_supply else [],
+        },
+        {
+            "title": say("mentions.disputes"),
+            "lead": how_to_contest(document, say),
+            "facts": labelled(_desks(document, say), say),
+            "notes": [],
+        },
     ]
 
 

@@ -24,6 +24,7 @@
   heading(level: 2, it.title)
   set text(size: 8.5pt)
   set par(leading: 0.45em, spacing: 0.75em)
+  if "lead" in it { par(wrapped(it.lead)) }
   for (label, value) in it.facts { par(hanging-indent: 3mm)[#text(fill: muted, label)#h(1mm) #wrapped(value)] }
   for note in it.notes { par(wrapped(note)) }
 }
@@ -41,7 +42,9 @@
 
   if data.summary == none {
     for part in data.tables { listing(part) }
-    side-by-side(panel(data.ask), panel(data.contract))
+    block(above: 7mm, text(size: 8.5pt, grid(
+      columns: (1fr, 1fr), column-gutter: 8mm, panel(data.ask), panel(data.contract),
+    )))
   } else {
     side-by-side(listing(data.summary, size: 9.5pt, pad: 1.6mm), panel(data.contract))
     if data.chart != none { chart(data.chart, front) }
