@@ -6,11 +6,13 @@ of its own. Each document under it keeps its number and its amount.
 
 import polars as pl
 
+IBAN = pl.col("iban").str.to_uppercase().str.replace_all("[^A-Z0-9]", "")
+IS_DEBITED = pl.col("mandate_id").is_not_null()
 # What one amount, paid once and in one way, needs its documents to share.
 _TOGETHER = {
     **{name: pl.col(name) for name in ("customer_account", "customer_id", "issued_on", "due_on")},
-    "iban": pl.col("iban").str.to_uppercase().str.replace_all("[^A-Z0-9]", "").fill_null(""),
-    "is_debited": pl.col("mandate_id").is_not_null(),
+    "iban": IBAN.fill_null(""),
+    "is_debited": IS_DEBITED,
 }
 # The file, the mail and the payment that a document belongs to.
 COVER = pl.coalesce("cover", "number")

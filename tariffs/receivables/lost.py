@@ -2,10 +2,9 @@
 
 import polars as pl
 
+from tariffs.billing.covers import IBAN
 from tariffs.billing.number_format import is_self_billed
 from tariffs.receivables.books import Books
-
-IBAN = pl.col("iban").str.to_uppercase().str.replace_all("[^A-Z0-9]", "")
 
 
 def carried_over(orders: pl.DataFrame, bills: pl.DataFrame, payments: pl.DataFrame) -> pl.DataFrame:

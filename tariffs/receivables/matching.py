@@ -22,6 +22,9 @@ def match(
     owners = bills.select("number", booked_number="number", booked_customer_id="customer_id")
     by_hand = assignments.unique("payment_id", keep="last").rename({"number": "assigned"})
     is_assigned = pl.col("assigned_on").is_not_null()
+    asked = bills.with_columns(
+        cover_eur=pl.when(cover=pl.col("number")).then(pl.sum("total_eur").over("cover").cast(EUR))
+    )
     matched = (
         _by_reference(_by_order(payments, orders), bills, numbering)
         .join(owners, on="number", how="left")
@@ -31,7 +34,9 @@ def match(
             matched_by=pl.when(is_assigned).then(pl.lit("hand")).otherwise("matched_by"),
         )
         .join(
-            bills.select("number", "customer_id", "total_eur", "tracked"), on="number", how="left"
+            asked.select("number", "customer_id", "total_eur", "cover_eur", "tracked"),
+            on="number",
+            how="left",
         )
         .sort("booked_on", "file", "statement", "position", "payment_id")
     )
@@ -113,7 +118,9 @@ def _by_reference(
 
 
 def _status(so_far: pl.Expr) -> pl.Expr:
-    total = pl.col("total_eur")
+    # A cover has the reference of its first document, which a reminder may ask for alone.
+    is_own = (pl.col("total_eur") == _AMOUNT) | pl.col("cover_eur").is_null()
+    total = pl.when(is_own).then("total_eur").otherwise("cover_eur")
     unmatched = pl.col("number").is_null()
     is_customers = (_AMOUNT > 0) | _RETURNED | pl.col("order_id").is_not_null()
     cases = {

@@ -28,6 +28,7 @@ CATALOG = (
     _of("inbox_files", inputs.no_refused_files),
     _of("contracts", inputs.rows_readable),
     _of("contracts", inputs.cards_fit_customers),
+    _of("contracts", inputs.accounts_pay_as_one),
     _of("cards_and_rates", inputs.no_unread_files),
     _of("cards_and_rates", inputs.own_rates_usable),
     _of("cards_and_rates", inputs.printed_prices_follow),

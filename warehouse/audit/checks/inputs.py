@@ -5,7 +5,7 @@ from datetime import timedelta
 import polars as pl
 
 from tariffs.checks.cards import check_card
-from tariffs.checks.contracts import on_other_class
+from tariffs.checks.contracts import on_other_class, split_accounts
 from tariffs.checks.rates import running_out
 from tariffs.wording import counted
 from warehouse.audit.checks.finding import MOST_NAMED, Finding, Subject
@@ -44,6 +44,16 @@ def cards_fit_customers(subject: Subject) -> Finding:
             f"on the {row['card_class']} card {row['card']}."
         ),
         "Load the row again with the right card or customer_class, which sets VAT and excise.",
+        most=MOST_NAMED,
+    )
+
+
+def accounts_pay_as_one(subject: Subject) -> Finding:
+    """The connections of an account have one customer, one IBAN and one way to pay."""
+    return Finding.of(
+        split_accounts(contracts.current(subject.records), subject.as_of),
+        lambda row: f"The contracts of account {row['account']} differ in {row['differs']}.",
+        "They get a PDF and a payment each, until their rows agree.",
         most=MOST_NAMED,
     )
 

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import polars as pl
 
+from tariffs.billing.covers import IBAN
 from tariffs.billing.number_format import LETTER_SERIES, LETTERS
 from tariffs.errors import SettleError
 from tariffs.outputs import BILLS
 from tariffs.receivables.arrangements import Arrangements
-from tariffs.receivables.lost import IBAN
 from tariffs.receivables.plans import PRESENTED, with_instalment
 from tariffs.receivables.schemas import CANCELLATIONS, ORDERS
 from warehouse.delivery.documents.settings import Documents

@@ -10,7 +10,7 @@ import polars as pl
 
 from tariffs.schema import Table
 
-_LINE = re.compile(rb"<pdf:Keywords>settle:([\w=-]+)<")
+_LINE = re.compile(rb"<pdf:Keywords>((?:settle:[\w=-]+ ?)+)<")
 
 
 def of(facts: Mapping[str, object]) -> str:
@@ -21,12 +21,18 @@ def of(facts: Mapping[str, object]) -> str:
 
 def read(path: Path) -> dict[str, str] | None:
     """None for a PDF that has none, is damaged, or was renamed."""
+    return read_all(path).get(path.stem)
+
+
+def read_all(path: Path) -> dict[str, dict[str, str]]:
+    """By number. A cover has a line for each of its documents, with spaces between."""
     found = _LINE.search(path.read_bytes())
+    lines = found[1].replace(b"settle:", b"").split() if found else []
     try:
-        facts = dict(json.loads(urlsafe_b64decode(found[1]))) if found else {}
-    except (ValueError, TypeError):
-        return None
-    return facts if facts.get("number") == path.stem else None
+        each = [dict(json.loads(urlsafe_b64decode(line))) for line in lines]
+        return {facts["number"]: facts for facts in each} if each[0]["number"] == path.stem else {}
+    except (ValueError, TypeError, LookupError):
+        return {}
 
 
 def as_rows(table: Table, facts: list[dict[str, str]]) -> pl.DataFrame:

@@ -14,8 +14,9 @@ from filelock import FileLock, Timeout
 
 from tariffs.errors import SettleError
 from warehouse.delivery.documents import hashes, marks, stored
+from warehouse.delivery.documents.cover import CoveredPdfs, cover_of
 from warehouse.delivery.documents.marks import Mark
-from warehouse.delivery.documents.series import BillPdfs, EInvoices, Letters, Series
+from warehouse.delivery.documents.series import EInvoices, Letters, Series
 from warehouse.delivery.documents.settings import Documents
 from warehouse.delivery.documents.ubl import NotAddressableError
 from warehouse.home.atomic import PARTIAL_SUFFIX, sha256_of, write_bytes
@@ -100,7 +101,7 @@ def pending_files(home: Home) -> Iterator[str]:
 
 def _switched_on(home: Home) -> list[Series]:
     settings = home.section("documents", Documents)
-    pdfs = BillPdfs(home)
+    pdfs = CoveredPdfs(home)
     wanted: list[Series] = [EInvoices(home, pdfs)] if settings.ubl else []
     return [*wanted, pdfs, Letters(home)] if settings.pdf else wanted
 
@@ -126,15 +127,17 @@ def _mark(home: Home, series: Series) -> Mark:
 
 def render_one(home: Home, number: str) -> Rendered:
     """Write one document's files, whether or not they were written before or are switched off."""
-    batch = stored.batch_of(home, number)
-    candidates: list[Series] = [BillPdfs(home), EInvoices(home)] if batch else [Letters(home)]
-    having = [series for series in candidates if number in series.numbers(batch or 1)]
+    batch = stored.batch_of(home, number) or 1
+    candidates: list[tuple[Series, str, int]] = [(Letters(home), number, 1)]
+    if cover := cover_of(home, number):
+        candidates = [(CoveredPdfs(home), *cover), (EInvoices(home), number, batch)]
+    having = [(series, n, batch) for series, n, batch in candidates if n in series.numbers(batch)]
     if not having:
         raise SettleError(f"There is no document {number!r}.", "`settle export bills` lists them.")
     rendered = Rendered()
-    for series in having:
-        for _, document in series.load(batch or 1, [number]):
-            rendered.count(series, _write(home, series, number, document))
+    for series, name, batch in having:
+        for _, document in series.load(batch, [name]):
+            rendered.count(series, _write(home, series, name, document))
     hashes.sync(home)
     return rendered
 
@@ -143,7 +146,7 @@ def outbox_faults(home: Home) -> Iterator[str]:
     """Each rendered file that was edited or is gone, with the remedy."""
     may_be_gone = home.section("documents", Documents).moved_after_sending
     # The marks first: a render that is going on then only adds hashes beyond them.
-    every_series = (EInvoices(home), BillPdfs(home), Letters(home))
+    every_series = (EInvoices(home), CoveredPdfs(home), Letters(home))
     marked = [(series, marks.read(home, series.name) or Mark()) for series in every_series]
     recorded, sent = hashes.recorded(home), set_aside.sent(home)
     for file, written_as in recorded.iter_rows():

@@ -36,6 +36,9 @@ class Series(ABC):
         return stored.numbers_in(self.home, batch)
 
     def load(self, batch: int, numbers: Sequence[str]) -> Iterator[tuple[str, Any]]:
+        return self.documents(batch, numbers)
+
+    def documents(self, batch: int, numbers: Sequence[str]) -> Iterator[tuple[str, Document]]:
         documents = stored.load(self.home, batch, numbers, self._standings_at(batch))
         return ((each.bill.number, each) for each in documents)
 
@@ -73,7 +76,7 @@ class EInvoices(Series):
         self._pdfs = pdfs or BillPdfs(home)
 
     def load(self, batch: int, numbers: Sequence[str]) -> Iterator[tuple[str, Any]]:
-        return self._pdfs.load(batch, numbers)
+        return self._pdfs.documents(batch, numbers)
 
     def numbers(self, batch: int) -> pl.Series:
         return stored.numbers_in(self.home, batch, pl.col("customer_class") == "business")

@@ -1,0 +1,157 @@
+"""Connections on one account: one PDF, one amount, one reference and one debit."""
+
+import shutil
+from decimal import Decimal
+
+import polars as pl
+import pytest
+from pypdf import PdfReader
+
+from tariffs.checks.contracts import split_accounts
+from tests.homes import bills, contract, day, deliver, new_home, night
+from tests.warehouse.delivery.receivables import bank
+from tests.warehouse.delivery.receivables.desk import MANDATE, desk_fixture  # noqa: F401
+from warehouse.audit.backup import back_up, restore
+from warehouse.audit.verification import Verification
+from warehouse.delivery.documents.outbox import render_one, render_pending
+from warehouse.delivery.receivables import sepa
+from warehouse.delivery.resuming import resume
+from warehouse.home.folder import Home
+
+SETTINGS = '[supplier]\ncreditor_id = "BE69ZZZ050D000000008"\n[payments]\ntrack_from = 2025-01-01\n'
+JANUARY, FEBRUARY = day("2026-01-01"), day("2026-02-01")
+FIRST = bank.reference(1)
+UNDER = {"cover": "B00000001", "cover_reference": FIRST, "customer_account": "A1"}
+
+
+def advance(number, amount, **facts):
+    facts = {"billing": "advance", "advance_eur": amount, "account": None, **MANDATE, **facts}
+    return contract(number, JANUARY, **facts)
+
+
+def text_of(path):
+    return [" ".join(page.extract_text().split()) for page in PdfReader(path).pages]
+
+
+@pytest.fixture(scope="module")
+def old(tmp_path_factory):
+    """C1 pays 80 and 50 on one account, and C3 pays 20. Each connection is a batch of its own."""
+    home = new_home(tmp_path_factory.mktemp("covers") / "home", SETTINGS)
+    (home.root / "settle.toml").write_text(f"{SETTINGS}[engine]\nconnection_months = 1\n")
+    home = Home.open(home.root)
+    one = {"customer_id": "C1", "account": "A1"}
+    rows = [advance(1, "80", **one), advance(2, "50", **one), advance(3, "20", account="A3")]
+    deliver(home, "contracts.csv", rows)
+    night(home, day("2025-12-31"))
+    back_up(home, home.root.with_name("backup.zip"))
+    night(home, JANUARY)
+    render_pending(home)
+    sepa.order(home, "debits", JANUARY)
+    return home
+
+
+def test_an_account_gets_one_pdf_that_holds_each_numbered_document(old):
+    own = bills(old).filter(customer_id="C1").sort("number")
+    first, second = own.iter_rows(named=True)
+    assert first["batch"] != second["batch"]
+    assert own["cover"].to_list() == [first["number"]] * 2
+    assert len(list(old.outbox.glob("*.pdf"))) == 2
+    front, *pages = text_of(old.outbox / f"{first['number']}.pdf")
+    for said in ("130,00", "80,00", "50,00", *own["number"], first["reference"]):
+        assert said in front
+    assert [first["number"] in pages[0], second["number"] in pages[-1]] == [True, True]
+    assert not any("+++" in page for page in pages)
+    [alone] = bills(old).filter(customer_id="C3")["number"]
+    assert "Overzicht" not in "".join(text_of(old.outbox / f"{alone}.pdf"))
+
+
+def test_an_account_is_debited_once(old, tmp_path):
+    home = Home.open(shutil.copytree(old.root, tmp_path / "home"))
+    [file] = (home.outbox / "sepa").iterdir()
+    orders = sepa.sepa_files.read(file)
+    own = bills(home).filter(customer_id="C1").sort("number")
+    assert sorted(orders["amount_eur"]) == [20, 130]
+    assert orders.filter(amount_eur=130)["reference"].item() == own["reference"][0]
+    again = sepa.order(home, "debits", JANUARY)
+    assert (again.orders.height, again.overtaken) == (0, [])
+    pdf = home.outbox / f"{own['number'][0]}.pdf"
+    before = pdf.read_bytes()
+    pdf.unlink()
+    render_one(home, own["number"][1])
+    assert pdf.read_bytes() == before
+    assert list(Verification(home, lambda *_: None).faults(quick=True)) == []
+
+
+def test_a_restore_knows_every_document_under_a_cover(old, tmp_path):
+    restore(old.root.with_name("backup.zip"), tmp_path / "home")
+    home = Home.open(tmp_path / "home")
+    resume(home, "An", old.outbox)
+    night(home, day("2026-01-02"))
+    same = ("number", "ean", "issued_on", "cover", "total_eur")
+    assert bills(home).select(same).sort("number").equals(bills(old).select(same).sort("number"))
+    assert render_pending(home).pdfs == 0
+    assert sepa.order(home, "debits", day("2026-01-02")).orders.is_empty()
+
+
+def test_one_transfer_pays_a_cover_though_an_older_bill_is_open(desk):
+    desk.bill("80", "2025-01-10", **UNDER)
+    desk.bill("50", "2025-01-10", **UNDER)
+    desk.bill("-30", "2025-01-10", **UNDER, corrects="B00000004")
+    desk.bill("45", "2025-01-02")
+    desk.night("2025-02-20", bank.Move("2025-01-20", "100", FIRST))
+    assert desk.table("payments", "status") == ["paid"]
+    assert desk.table("reminders", "bill", "open_eur") == ["B00000004 45.00"]
+
+
+def test_a_cover_from_before_the_statements_leaves_no_credit(desk):
+    desk.bill("80", "2024-12-20", **UNDER)
+    desk.bill("50", "2024-12-20", **UNDER)
+    desk.night("2025-01-20", bank.Move("2025-01-03", "130", FIRST))
+    assert desk.table("balances", "balance_eur", "untracked_eur") == ["0.00 0.00"]
+
+
+@pytest.mark.parametrize(
+    ("totals", "kind", "ordered"),
+    [(("-30", "80", "50"), "debits", "100"), (("80", "-120"), "refunds", "-40")],
+)
+def test_credits_are_netted_before_the_one_order(desk, totals, kind, ordered):
+    desk.settings(SETTINGS)
+    for total in totals:
+        desk.bill(total, **UNDER, **MANDATE)
+    found = [
+        sepa.order(desk.home, each, day("2025-01-01")).orders for each in ("debits", "refunds")
+    ]
+    orders = pl.concat(found)
+    assert orders["amount_eur"].to_list() == [Decimal(ordered)]
+    move = bank.Move("2025-01-20", ordered, end_to_end_id=orders["order_id"][0])
+    assert desk.night("2025-02-20", move).letters == 0
+    assert desk.table("balances", "balance_eur", "overdue_eur") == ["0.00 0.00"]
+    assert sepa.order(desk.home, kind, day("2025-02-20")).orders.is_empty()
+
+
+def test_a_returned_debit_is_chased_on_each_bill_and_not_presented_again(desk):
+    desk.settings(SETTINGS)
+    for total in ("80", "50"):
+        desk.bill(total, **UNDER, **MANDATE)
+    [order] = sepa.order(desk.home, "debits", day("2025-01-01")).orders["order_id"]
+    assert desk.night("2025-02-01").letters == 0
+    taken = bank.Move("2025-02-02", "130", end_to_end_id=order)
+    desk.night(
+        "2025-02-20", taken, bank.Move("2025-02-04", "-130", end_to_end_id=order, returned="AM04")
+    )
+    assert desk.table("reminders", "bill", "open_eur") == ["B00000001 80.00", "B00000002 50.00"]
+    assert sepa.order(desk.home, "debits", day("2025-02-20")).orders.is_empty()
+
+
+def test_an_account_that_cannot_pay_as_one_is_named():
+    rows = [
+        ("A", "C1", "BE71 0961 2345 6769", "M1"),
+        ("A", "C1", "BE71096123456769", "M2"),
+        ("B", "C2", None, None),
+        ("B", "C3", None, None),
+        ("C", "C4", "BE71096123456769", "M4"),
+        ("C", "C4", "BE71096123456769", None),
+    ]
+    contracts = pl.LazyFrame(rows, ["account", "customer_id", "iban", "mandate_id"], orient="row")
+    contracts = contracts.with_columns(start=JANUARY, end=pl.lit(None, pl.Date))
+    assert split_accounts(contracts, FEBRUARY).rows() == [("B", "customer_id"), ("C", "mandate_id")]

@@ -1,0 +1,6 @@
+// Follows common.typ and bill_pages.typ.
+#stationery({
+  payment(data.payment)
+  listing(data.summary, size: 9.5pt, pad: 1.8mm)
+})
+#for each in data.documents { bill(each) }
