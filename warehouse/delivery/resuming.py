@@ -73,7 +73,7 @@ def resume(
     shown = _files_in(home, old_outbox, every) if old_outbox else {}
     if (shown or named) and restored.hold(home):
         _require_every_series(home, every, shown, {*none, *(_series_of(n, every) for n in named)})
-    told = [*named, *(path.stem for path in shown.values())]
+    told = [*named, *(Path(name).stem for name in shown)]
     orders = _lost_orders(home, shown, numbering, told)
     letters = _lost_letters(home, shown)
     used = [*orders["number"].drop_nulls(), *letters["bill"], *told]
@@ -170,7 +170,15 @@ def _files_in(home: Home, folder: Path, every: _Numbered) -> dict[str, Path]:
         ordered = decisions.read(home, ORDERS)["message_id"] + ".xml"
         if shown.keys() <= {*hashes.recorded(home)["file"], *ordered}:
             raise SettleError("it has only what the backup had.", remedy, place=str(folder))
-    return shown
+    return shown | _under_covers(home, every[0], shown)
+
+
+def _under_covers(home: Home, bills: Series, shown: dict[str, Path]) -> dict[str, Path]:
+    """The lost documents that have no PDF of their own, with the one that holds them."""
+    numbers = _by_serial(bills, (path.stem for path in shown.values() if path.suffix == ".pdf"))
+    last = _last_stored(home, bills)
+    lost = (shown[f"{number}.pdf"] for serial, number in numbers.items() if serial > last)
+    return {f"{number}.pdf": path for path in lost for number in imprint.read_all(path)}
 
 
 def _lost_orders(
@@ -234,7 +242,8 @@ def _lost_numbers(
     rows = []
     for serial in (*blank["serial"], *range(known + 1, last + 1)):
         number = seen.get(serial)
-        facts = imprint.read(path) if (path := shown.get(f"{number}.pdf")) else None
+        path = shown.get(f"{number}.pdf")
+        facts = imprint.read_all(path).get(number) if path and number else None
         if facts or last_date or serial > known:
             named = {"number": number} if number else {}
             rows.append({"series": name, "serial": str(serial), **named, **(facts or {})})

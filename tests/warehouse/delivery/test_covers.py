@@ -36,8 +36,10 @@ def text_of(path):
 @pytest.fixture(scope="module")
 def old(tmp_path_factory):
     """C1 pays 80 and 50 on one account, and C3 pays 20. Each connection is a batch of its own."""
-    home = new_home(tmp_path_factory.mktemp("covers") / "home", SETTINGS)
-    (home.root / "settle.toml").write_text(f"{SETTINGS}[engine]\nconnection_months = 1\n")
+    home = new_home(tmp_path_factory.mktemp("covers") / "home")
+    (home.root / "settle.toml").write_text(
+        f"{SETTINGS}[engine]\nbuckets = 2\nconnection_months = 1\n"
+    )
     home = Home.open(home.root)
     one = {"customer_id": "C1", "account": "A1"}
     rows = [advance(1, "80", **one), advance(2, "50", **one), advance(3, "20", account="A3")]
