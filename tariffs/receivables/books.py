@@ -6,6 +6,7 @@ from functools import cached_property, partial
 
 import polars as pl
 
+from tariffs.billing.covers import COVER
 from tariffs.receivables.arrangements import Arrangements
 from tariffs.receivables.schemas import BALANCES
 from tariffs.units import EUR, as_decimal, count
@@ -16,12 +17,14 @@ CLOSING_KINDS = ("regularisation", "final")
 BILL_COLUMNS = (
     *("number", "customer_id", "ean", "issued_on", "due_on", "total_eur", "corrects"),
     *("period_end", "reference", *BANK_DETAILS),
-    *("kind", "customer_class", "region", "commodity"),
+    *("kind", "customer_class", "region", "commodity", "cover"),
 )
 # Of `Books.items`, in cents. A bill in a plan that is disputed too counts as disputed.
 OWED = pl.col("open") + pl.col("open_charges")
 DISPUTED = OWED * pl.col("disputed")
 IN_PLAN = OWED * (pl.col("plan").is_not_null() & ~pl.col("disputed"))
+# Of `ORDERS`. A SEPA file does not say, so after a restore a debit is taken to be for its cover.
+IS_JOINT = pl.col("joint").fill_null(True) & (pl.col("amount_eur") > 0)
 
 
 def cents(column: str) -> pl.Expr:
@@ -32,7 +35,7 @@ def euros(amount: pl.Expr | str) -> pl.Expr:
     return as_decimal(amount, EUR)
 
 
-def share_out(pool: pl.Expr, claims: pl.Expr, *group: str) -> pl.Expr:
+def share_out(pool: pl.Expr, claims: pl.Expr, *group: str | pl.Expr) -> pl.Expr:
     """What each row gets when a group's `pool` meets its `claims` in row order."""
     before = claims.cum_sum().over(group) - claims
     return pl.min_horizontal((pool - before).clip(lower_bound=0), claims)
@@ -117,6 +120,13 @@ class Books:
         """The orders that no statement shows yet."""
         return self.orders.join(self.payments, on="order_id", how="anti")
 
+    def by_bill(self, orders: pl.DataFrame) -> pl.DataFrame:
+        """The `order_id`, `execute_on` and `number` of each bill that these orders are for."""
+        under = self.bills.select(number="cover", under="number").drop_nulls()
+        joint = orders.filter(IS_JOINT).join(under, on="number").with_columns(number="under")
+        key = ("order_id", "execute_on", "number")
+        return pl.concat([orders.select(key), joint.select(key)]).unique(maintain_order=True)
+
     @cached_property
     def possible_payers(self) -> pl.Series:
         """The customers from whose account an unknown payment came."""
@@ -174,8 +184,12 @@ class Books:
         total, received, tracked = cents("total_eur"), pl.col("received"), pl.col("tracked")
         amount = cents("amount_eur")
         originals = self.bills.filter(tracked).select("customer_id", corrects="number")
-        notes = self.bills.filter(tracked, total < 0).join(
-            originals, on=["customer_id", "corrects"]
+        # A credit goes first to the bills under its cover, as that told the customer.
+        netted = share_out(total.clip(0).sum().over(COVER), (-total).clip(0), COVER)
+        notes = (
+            self.bills.with_columns(total_eur=euros(total + netted))
+            .filter(tracked, total < 0)
+            .join(originals, on=["customer_id", "corrects"])
         )
         letters = self.charged.select(*CHARGES, number="bill")
         refunds = self.orders.filter(amount < 0)
@@ -186,6 +200,7 @@ class Books:
             "returned": (self.payments.filter(status="returned"), amount),
             "charges": (letters, pl.sum_horizontal(map(cents, CHARGES))),
             "ordered": (self.pending, amount),
+            "jointly": (self.pending.filter(IS_JOINT), amount),
             "refunding": (self.pending.filter(amount < 0), amount),
             "credited": (notes.select("total_eur", number="corrects"), total),
             "passed_on": (notes, total),
@@ -200,7 +215,7 @@ class Books:
             total.clip(upper_bound=0), total.clip(lower_bound=0)
         )
         return (
-            bills.with_columns(pl.col(*sums).fill_null(0))
+            _spread_over_covers(bills.with_columns(pl.col(*sums).fill_null(0)))
             .with_columns(
                 billed=total * tracked,
                 paid=received - absorbed * ~tracked,
@@ -244,6 +259,31 @@ class Books:
 
 def _up_to(most: pl.Expr, amount: pl.Expr) -> pl.Expr:
     return pl.min_horizontal(amount, most).clip(lower_bound=0)
+
+
+def _spread_over_covers(bills: pl.DataFrame) -> pl.DataFrame:
+    """A cover's payment or debit names its first document, and is for all of them."""
+    if not bills["cover"].count():
+        return bills.drop("jointly")
+    rest = cents("total_eur") - pl.col("received") + pl.col("credited") - pl.col("passed_on")
+    short, spare, jointly = pl.col("short"), pl.col("spare"), pl.col("jointly")
+    beyond = (jointly - short.sum().over("under")).clip(0) * (jointly > 0)
+    return (
+        bills.sort("number")
+        .with_columns(under=COVER, short=rest.clip(0), spare=(-rest - pl.col("charges")).clip(0))
+        .with_columns(
+            gets=share_out(spare.sum().over("under"), short, "under"),
+            gives=share_out(short.sum().over("under"), spare, "under"),
+        )
+        .with_columns(pl.col("received") + pl.col("gets") - pl.col("gives"), short - pl.col("gets"))
+        .with_columns(
+            pl.col("ordered")
+            - jointly
+            + beyond
+            + share_out(jointly.sum().over("under"), short, "under")
+        )
+        .drop("under", "short", "spare", "gets", "gives", "jointly")
+    )
 
 
 def _less_write_offs(items: pl.DataFrame) -> pl.DataFrame:

@@ -16,7 +16,7 @@ AMOUNTS = {
     "in_plan": IN_PLAN,
 }
 _CUSTOMERS_AT_ONCE = 500
-_KEYS = ("number", "corrects", "bill", "customer_id", "order_id", "plan")
+_KEYS = ("number", "corrects", "bill", "customer_id", "order_id", "plan", "cover")
 _DAY = pl.col("day")
 
 

@@ -124,9 +124,9 @@ def _withheld(books: Books, rules: LatePaymentRules, as_of: date) -> pl.Expr:
         "backdated": until > as_of,
         "unknown_payment": customer.is_in(books.possible_payers.implode()),
         "changing": number.is_in(books.changing.bills.implode()),
-        "pending": number.is_in(books.pending["number"].implode()),
+        "pending": number.is_in(books.by_bill(books.pending)["number"].implode()),
         "uncollected": pl.col("is_debited")
-        & ~number.is_in(books.orders["number"].implode())
+        & ~number.is_in(books.by_bill(books.orders)["number"].implode())
         & ~number.is_in(books.payments.filter(status="returned")["number"].implode())
         & pl.col("sent").is_null(),
     }

@@ -8,8 +8,9 @@ import polars as pl
 from stdnum import iban
 
 from tariffs.billing.catching_up import in_a_pile
+from tariffs.billing.covers import IBAN
 from tariffs.receivables import plans
-from tariffs.receivables.books import BANK_DETAILS, DISPUTED, Books, euros
+from tariffs.receivables.books import BANK_DETAILS, DISPUTED, Books, cents, euros
 from tariffs.receivables.lost import awaits_assignment
 from tariffs.receivables.overtaken import overtaken
 
@@ -33,7 +34,7 @@ def debits(
     """
     presented = pl.concat(
         [
-            books.orders.filter(pl.col("amount_eur") > 0).select("number"),
+            books.by_bill(books.orders.filter(pl.col("amount_eur") > 0)).select("number"),
             books.payments.filter(status="returned").select("number"),
         ]
     )
@@ -76,6 +77,34 @@ def debits(
     }
     return _checked(due, books, as_of, obstacles | _unseen(as_of, max_age_days)).with_columns(
         amount_eur=euros("asked")
+    )
+
+
+def joined(ready: pl.DataFrame, books: Books) -> pl.DataFrame:
+    """One debit for each cover of which all that is open can be collected now, from one account.
+
+    Otherwise its bills go one by one, so that a dispute or a plan on one leaves the others alone.
+    """
+    under = books.items.drop_nulls("cover").filter(pl.len().over("cover") > 1)
+    whole = ready.filter(pl.col("plan").is_null(), pl.col("amount_eur") > 0)
+    presented = books.orders.filter(pl.col("amount_eur") > 0)
+    apart = pl.concat(
+        [
+            under.filter(pl.col("open") > 0).join(whole, on="number", how="anti")["cover"],
+            under.join(presented, on="number", how="semi")["cover"],
+            whole.filter(IBAN.n_unique().over("cover") > 1)["cover"],
+        ]
+    )
+    first = under.filter(~pl.col("cover").is_in(apart.implode()), number=pl.col("cover"))
+    together = whole.join(first, on="cover", how="semi").sort("number")
+    joint = (
+        together.with_columns(amount_eur=euros(cents("amount_eur").sum().over("cover")))
+        .unique("cover", keep="first")
+        .update(first.select("cover", "number", "reference"), on="cover")
+    )
+    single = ready.join(together, on="number", how="anti")
+    return pl.concat([single.with_columns(joint=False), joint.with_columns(joint=True)]).sort(
+        "number"
     )
 
 

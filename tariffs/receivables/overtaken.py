@@ -37,8 +37,10 @@ def overtaken(books: Books) -> pl.DataFrame:
 
 def _debits(books: Books) -> pl.DataFrame:
     debits = books.pending.filter(_AMOUNT > 0)
+    bills = books.by_bill(debits).select("order_id", "number")
     later = (
-        debits.select("order_id", "created_on", corrects="number")
+        bills.join(debits.select("order_id", "created_on"), on="order_id")
+        .rename({"number": "corrects"})
         .join(books.bills, on="corrects")
         .filter(pl.col("issued_on") >= pl.col("created_on"))
         .group_by("order_id")
@@ -50,8 +52,13 @@ def _debits(books: Books) -> pl.DataFrame:
     # A plan covers the late charges too.
     right = pl.when("disputed").then(0).when(pl.col("plan").is_null()).then("open").otherwise(OWED)
     earlier = _AMOUNT.cum_sum().over("number") - _AMOUNT
+    owed = (
+        bills.join(books.items.select("number", "disputed", right=right), on="number")
+        .group_by("order_id")
+        .agg(pl.any("disputed"), _RIGHT.sum())
+    )
     return (
-        debits.join(books.items.select("number", "disputed", right=right), on="number")
+        debits.join(owed, on="order_id")
         .sort("execute_on", "order_id")
         .with_columns(right=(_RIGHT - earlier).clip(lower_bound=0))
         .join(later, on="order_id", how="left")

@@ -91,6 +91,7 @@ ORDERS = Table(
                 *("mandate_id", "mandate_signed_on"),
             )
         },
+        "joint": (pl.Boolean, "It collects all that is open under the cover of that number"),
     },
 )
 

@@ -2,6 +2,8 @@
 
 import shutil
 from decimal import Decimal
+from fractions import Fraction
+from unittest.mock import patch
 
 import polars as pl
 import pytest
@@ -16,7 +18,7 @@ from warehouse.audit.verification import Verification
 from warehouse.delivery.documents.outbox import render_one, render_pending
 from warehouse.delivery.receivables import sepa
 from warehouse.delivery.resuming import resume
-from warehouse.home.folder import Home
+from warehouse.home.folder import Engine, Home
 
 SETTINGS = '[supplier]\ncreditor_id = "BE69ZZZ050D000000008"\n[payments]\ntrack_from = 2025-01-01\n'
 JANUARY, FEBRUARY = day("2026-01-01"), day("2026-02-01")
@@ -36,17 +38,14 @@ def text_of(path):
 @pytest.fixture(scope="module")
 def old(tmp_path_factory):
     """C1 pays 80 and 50 on one account, and C3 pays 20. Each connection is a batch of its own."""
-    home = new_home(tmp_path_factory.mktemp("covers") / "home")
-    (home.root / "settle.toml").write_text(
-        f"{SETTINGS}[engine]\nbuckets = 2\nconnection_months = 1\n"
-    )
-    home = Home.open(home.root)
+    home = new_home(tmp_path_factory.mktemp("covers") / "home", SETTINGS)
     one = {"customer_id": "C1", "account": "A1"}
     rows = [advance(1, "80", **one), advance(2, "50", **one), advance(3, "20", account="A3")]
     deliver(home, "contracts.csv", rows)
     night(home, day("2025-12-31"))
     back_up(home, home.root.with_name("backup.zip"))
-    night(home, JANUARY)
+    with patch.object(Engine, "connection_months", Fraction(1, 100)):
+        night(home, JANUARY)
     render_pending(home)
     sepa.order(home, "debits", JANUARY)
     return home

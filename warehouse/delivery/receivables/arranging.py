@@ -112,7 +112,7 @@ def plan(
     if bills.select(OWED.sum()).item() < instalments:
         raise SettleError("An instalment would be less than a cent.", "Take fewer.")
     # An order is told from an instalment's by its day.
-    ordered = books.orders.join(bills, on="number", how="semi")["execute_on"]
+    ordered = books.by_bill(books.orders).join(bills, on="number", how="semi")["execute_on"]
     earliest = max([day, *(each + timedelta(days=1) for each in ordered)])
     if not earliest <= first <= day + _LATEST_START:
         remedy = f"Take a day from {earliest} to {day + _LATEST_START}."

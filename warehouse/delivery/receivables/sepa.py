@@ -67,7 +67,7 @@ def order(home: Home, kind: Kind, as_of: date, *, catch_up: bool = False) -> Ord
     else:
         due = ordering.refunds(books, as_of, rules.max_statement_age_days)
     due = due.with_columns(pl.coalesce("obstacle", _in_unseen_file(home, books, known)))
-    ready = due.filter(pl.col("obstacle").is_null())
+    ready = ordering.joined(due.filter(pl.col("obstacle").is_null()), books)
     serial = store.last_sepa_file(home)
     ordered = [ORDERS.empty()]
     for number, part in enumerate(ready.iter_slices(ORDERS_PER_FILE), serial + 1):

@@ -23,7 +23,7 @@ def at_issue(home: Home, batch: int, last_file: int) -> pl.DataFrame | None:
     is_unpaid = (
         is_tracked
         & (pl.col("due_on") <= pl.col("statements_until"))
-        & ~pl.col("number").is_in(books.pending["number"].implode())
+        & ~pl.col("number").is_in(books.by_bill(books.pending)["number"].implode())
         & ~pl.col("customer_id").is_in(books.possible_payers.implode())
     )
     return books.items.filter(
