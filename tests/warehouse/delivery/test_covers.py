@@ -16,7 +16,7 @@ from tests.warehouse.delivery.receivables.desk import MANDATE, desk_fixture  # n
 from warehouse.audit.backup import back_up, restore
 from warehouse.audit.verification import Verification
 from warehouse.delivery.documents.outbox import render_one, render_pending
-from warehouse.delivery.receivables import sepa
+from warehouse.delivery.receivables import arranging, sepa
 from warehouse.delivery.resuming import resume
 from warehouse.home.folder import Engine, Home
 
@@ -156,3 +156,25 @@ def test_an_account_that_cannot_pay_as_one_is_named():
     contracts = pl.LazyFrame(rows, ["account", "customer_id", "iban", "mandate_id"], orient="row")
     contracts = contracts.with_columns(start=JANUARY, end=pl.lit(None, pl.Date))
     assert split_accounts(contracts, FEBRUARY).rows() == [("B", "customer_id"), ("C", "mandate_id")]
+
+
+def test_a_dispute_leaves_the_other_bills_of_its_cover_to_be_debited(desk):
+    desk.settings(SETTINGS)
+    for total in ("80", "50"):
+        desk.bill(total, **UNDER, **MANDATE)
+    arranging.dispute(desk.home, ["B00000001"], "An", "wrong meter", day("2025-01-02"))
+    first = sepa.order(desk.home, "debits", day("2025-01-02")).orders
+    assert first.select("number", "amount_eur").rows() == [("B00000002", 50)]
+    arranging.end_dispute(desk.home, ["B00000001"], "An", "it was right", day("2025-01-03"))
+    second = sepa.order(desk.home, "debits", day("2025-01-03")).orders
+    assert second.select("number", "amount_eur").rows() == [("B00000001", 80)]
+
+
+def test_a_dispute_after_the_debit_names_the_whole_order(desk):
+    desk.settings(SETTINGS)
+    for total in ("80", "50"):
+        desk.bill(total, **UNDER, **MANDATE)
+    sepa.order(desk.home, "debits", day("2025-01-01"))
+    arranging.dispute(desk.home, ["B00000002"], "An", "wrong meter", day("2025-01-02"))
+    [warning] = sepa.order(desk.home, "debits", day("2025-01-02")).overtaken
+    assert "EUR 130.00" in warning and "disputed" in warning
