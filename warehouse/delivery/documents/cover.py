@@ -51,7 +51,7 @@ class CoveredPdfs(BillPdfs):
 
     def render(self, document: Any) -> tuple[bytes, int]:
         if len(document) == 1:
-            return super().render(document[0])
+            return self.alone(document[0])
         for each in document:
             each.check()
         return self._typesetter.typeset("cover", content(document), document[0].supplier.logo)

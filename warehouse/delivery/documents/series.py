@@ -54,7 +54,10 @@ class BillPdfs(Series):
         super().__init__(home)
         self._ahead: dict[str, tuple[bytes, int]] = {}
 
-    def render(self, document: Document) -> tuple[bytes, int]:
+    def render(self, document: Any) -> tuple[bytes, int]:
+        return self.alone(document)
+
+    def alone(self, document: Document) -> tuple[bytes, int]:
         document.check()
         return self._ahead.pop(document.bill.number, None) or self._typesetter.typeset(
             "bill", bill.content(document), document.supplier.logo
@@ -62,7 +65,7 @@ class BillPdfs(Series):
 
     def ahead(self, document: Document) -> bytes:
         """For an e-invoice. It is kept for its own turn, so that it is typeset once."""
-        rendered = self.render(document)
+        rendered = self.alone(document)
         if len(self._ahead) < KEPT_PDFS:
             self._ahead[document.bill.number] = rendered
         return rendered[0]
