@@ -10,13 +10,17 @@ import polars as pl
 from tariffs.errors import SettleError
 from tariffs.outputs import BILLS
 from tariffs.periods import START, instant_of
+from tariffs.receivables.arrangements import INSTALMENTS
+from warehouse.delivery.receivables import arranging
 from warehouse.demo import bank, curves, meters
 from warehouse.home.atomic import replacing, write_bytes
 from warehouse.home.folder import SETTINGS_FILE, Home, default_settings
 from warehouse.home.supplier import Supplier
 from warehouse.intake import inbox
+from warehouse.store import decisions
 from warehouse.store.ledger import published
 from warehouse.store.records.catalog import Records
+from warehouse.store.writing import writing
 
 NIGHTS = (date(2026, 7, 3), date(2026, 8, 5))
 _JULY, _AUGUST = date(2026, 7, 1), date(2026, 8, 1)
@@ -79,6 +83,15 @@ def deliver(home: Home, night: date) -> None:
                 content.write_parquet(scratch)
 
 
+def agree_plan(home: Home) -> None:
+    """The morning after the last night, a customer asks to pay in three parts."""
+    bills = published.scan(home, BILLS).filter(customer_id="D08", kind="monthly").collect()
+    with writing(home):
+        if decisions.read(home, INSTALMENTS).is_empty():
+            first, reason = date(2026, 8, 20), "asked by phone"
+            arranging.plan(home, bills["number"].to_list(), 3, first, "demo", reason, NIGHTS[1])
+
+
 def _shipped(name: str) -> bytes:
     return (files("warehouse.demo") / name).read_bytes()
 
@@ -115,6 +128,8 @@ def _second_night(home: Home) -> dict[str, pl.DataFrame | bytes]:
         "gas_july.csv": _reads("gas", _AUGUST, _JULY),
         "corrected_week.csv": corrected,
         "statement.xml": bank.statement_paying(paid, Supplier().iban, _JULY, date(2026, 8, 4)),
+        "new_customer.csv": _shipped("demo_new_customer.csv"),
+        "adjustments.csv": _shipped("demo_adjustments.csv"),
     }
 
 

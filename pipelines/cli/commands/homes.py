@@ -53,6 +53,7 @@ def demo_command() -> None:
             nights.deliver(home, night)
             result = launch.run(NIGHTLY_JOB, night)
         show_summary(home, [result])
+    nights.agree_plan(home)
     number = _show_bill(home)
     where = f"--home {named_home() or DEMO_HOME}"
     say(f"Its PDF           {home.outbox / number}.pdf")
