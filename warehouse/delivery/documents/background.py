@@ -111,5 +111,6 @@ def _outlook(bill: Bill, terms: list[dict[str, Any]], tariffs: TariffSet) -> Out
         term_ends=now["term_ends"],
         next_product=following.product if following else None,
         prices_change_on=min(coming, default=None),
-        late_payment=card.late_payment,
+        # Letters are priced by the card of the bill.
+        late_payment=tariffs.cards.get(bill.card or "", card).late_payment,
     )

@@ -72,7 +72,7 @@ def price_changes(document: Document, say: Language) -> Facts:
     if bill.kind == "final":
         return {}
     # The social tariff replaces the card's prices.
-    known = day and bill.pricing != "social" and say("mentions.new_prices", day=say.day(day))
+    known = say("mentions.new_prices", day=say.day(day)) if day and bill.pricing != "social" else ""
     return {"changes": " ".join(filter(None, [known, say.choose(document.supplier.price_changes)]))}
 
 

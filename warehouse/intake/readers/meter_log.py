@@ -3,13 +3,12 @@
 import polars as pl
 
 from tariffs.inputs import METER_LOG
-from tariffs.periods import END, START, gas_day, local, plus_days
+from tariffs.periods import END, GAS_DAY_STARTS, START, gas_day, local, plus_days
 from tariffs.units import INSTANT, KWH, as_decimal, divide
 from warehouse.intake.readers.parsing import Parsing
-from warehouse.intake.readers.tabular.distinct import Distinct
 from warehouse.intake.readers.tabular.grid import ROW
 from warehouse.intake.readers.tabular.rows import Rows
-from warehouse.intake.readers.tabular.timestamps import DAY, HOUR
+from warehouse.intake.readers.tabular.timestamps import HOUR
 
 # Optional columns of a frame of reads, in billionths like its `amount`.
 FIGURES = ("index_start", "index_end", "m3")
@@ -39,7 +38,7 @@ def with_fitting_indexes(frame: pl.DataFrame, parsing: Parsing) -> pl.DataFrame:
 
 
 def log_of(reads: pl.DataFrame) -> pl.DataFrame:
-    """A row per reading or day where there are figures, and else one per meter and month."""
+    """A row per reading or day where there are figures, and else one per meter."""
     figures = [name for name in FIGURES if name in reads]
     if not figures and "meter" not in reads:
         return METER_LOG.empty()
@@ -51,24 +50,22 @@ def log_of(reads: pl.DataFrame) -> pl.DataFrame:
         found.append(_by_day(reads.filter(has_figures)))
         reads = reads.filter(~has_figures)
     if reads.height:
-        found.append(_by_month(reads))
+        found.append(_by_meter(reads))
     number = pl.col("meter").str.head(_LONGEST_NUMBER).replace("", None)
     return pl.concat(found).with_columns(number)
 
 
-def _by_month(reads: pl.DataFrame) -> pl.DataFrame:
-    # Thirty days do as well as a calendar month, and need no clock for each quarter-hour.
-    month = START // (30 * DAY)
-    ean, meter = (Distinct.of(reads[name]).codes for name in _METER)
-    spans = (
-        reads.select(*_METER, "start", "end", key=ean.cast(pl.Int64) * 2**32 + meter, month=month)
-        .group_by("key", "month", maintain_order=True)
-        .agg(pl.col(_METER).first(), START.min().cast(INSTANT), END.max().cast(INSTANT))
-        .filter(pl.col("meter") != "")
-    )
-    last = END - pl.duration(hours=7)
+def _by_meter(reads: pl.DataFrame) -> pl.DataFrame:
+    span = START.min().cast(INSTANT), END.max().cast(INSTANT)
+    # Most files have one meter, and comparing is faster than grouping.
+    if all(reads[name].eq_missing(reads[name][0]).all() for name in _METER):
+        spans = reads.lazy().select(pl.col(_METER).first(), *span)
+    else:
+        spans = reads.lazy().group_by(_METER, maintain_order=True).agg(span)
+    # A gas day ends at 06:00 of the next.
+    last = pl.max_horizontal(START, END - pl.duration(hours=GAS_DAY_STARTS + 1))
     days = {"first_day": local(START).dt.date(), "last_day": local(last).dt.date()}
-    return METER_LOG.pad(spans.drop("key", "month").with_columns(**days))
+    return METER_LOG.pad(spans.filter(pl.col("meter") != "").with_columns(**days).collect())
 
 
 def _by_day(reads: pl.DataFrame) -> pl.DataFrame:
