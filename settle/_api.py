@@ -17,6 +17,8 @@ from tariffs.simulation.options import Choices
 from warehouse.home import folder as stored
 from warehouse.reports import exports, sql
 from warehouse.reports.comparing import comparison
+from warehouse.reports.customers.file import look_up
+from warehouse.reports.customers.search import search
 from warehouse.reports.explaining import reports
 from warehouse.reports.simulation import book, forward, meter_file
 from warehouse.reports.simulation.connection import Connection
@@ -68,6 +70,14 @@ class Home:
     def explain(self, number: str) -> dict[str, Any]:
         """What `settle explain NUMBER --json` prints."""
         return reports.explain_document(self._stored, number)
+
+    def find_customers(self, query: str) -> pl.DataFrame:
+        """Those whom `settle customer QUERY` finds; empty if nobody."""
+        return search(self._stored, query)
+
+    def customer(self, query: str) -> dict[str, Any]:
+        """What `settle customer QUERY --json` prints."""
+        return look_up(self._stored, query)
 
     def simulate(
         self,

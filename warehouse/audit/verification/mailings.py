@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import polars as pl
 
+from tariffs.billing.covers import COVER
 from tariffs.outputs import BILLS
 from tariffs.receivables.schemas import REMINDERS
 from warehouse.delivery.documents import hashes
 from warehouse.delivery.mail.log import MAILINGS
-from warehouse.delivery.mail.standing import ITEM
 from warehouse.home.folder import Home
 from warehouse.store import decisions
 from warehouse.store.ledger import published
@@ -21,7 +21,7 @@ def faults(home: Home) -> Iterator[str]:
     events = decisions.read(home, MAILINGS)
     if events.is_empty():
         return
-    items = published.scan(home, BILLS).select(number=ITEM)
+    items = published.scan(home, BILLS).select(number=COVER)
     real = pl.concat([items, decisions.scan(home, REMINDERS).select("number")]).collect()
     attempts = events.with_columns(before=pl.col("event").shift().over("number")).filter(
         event="started"

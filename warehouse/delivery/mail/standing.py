@@ -5,6 +5,7 @@ from datetime import date
 import polars as pl
 
 from tariffs.billing.catching_up import in_a_pile
+from tariffs.billing.covers import COVER
 from tariffs.outputs import BILLS
 from tariffs.receivables.schemas import REMINDERS
 from tariffs.schema import Table
@@ -36,8 +37,6 @@ POST = Table(
     "One row per document, cover or letter to print and post.",
     {name: column for name, column in UNSENT.columns.items() if name != "message_id"},
 )
-# Documents under one cover go out as one.
-ITEM = pl.coalesce("cover", "number")
 IS_DONE = pl.col("status").is_in(["sent", "done"])
 _STATUS_AFTER = {"started": "unknown", "skipped": "waiting", "again": "waiting", "refused": "post"}
 _AFTER_BACKUP = "It may have gone out after the backup that this home was restored from."
@@ -82,7 +81,7 @@ def standing(home: Home, chosen: pl.Expr) -> pl.DataFrame:
 
 def _documents(home: Home, chosen: pl.Expr) -> pl.LazyFrame:
     lost = set_aside.read(home, *set_aside.DOCUMENT_SERIES)["number"].implode()
-    bills = published.scan(home, BILLS).with_columns(own="number", number=ITEM)
+    bills = published.scan(home, BILLS).with_columns(own="number", number=COVER)
     # A pile is known by all of a day's bills, also those that were sent.
     days = bills.filter(chosen).select(pl.col("customer_id", "issued_on").unique().implode())
     customers, dates = days.collect().get_columns()

@@ -10,9 +10,9 @@ from warehouse.store.records import contracts, earlier
 from warehouse.store.records.catalog import Records
 
 
-def old_bills(records: Records) -> pl.DataFrame:
+def old_bills(records: Records, only: pl.Expr | bool = True) -> pl.DataFrame:
     """`BILLS`, and whether what was open of each is `stated`."""
-    rows = earlier.current(records).collect()
+    rows = earlier.current(records).filter(only).collect()
     if rows.is_empty():
         return BILLS.empty().with_columns(stated=pl.lit(True))
     tariffs = stored_tariffs(records.home)

@@ -36,7 +36,7 @@ from warehouse.home.folder import Home
 from warehouse.home.supplier import Supplier
 from warehouse.store import derived, set_aside
 from warehouse.store.decisions import append as append
-from warehouse.store.decisions import paths, read
+from warehouse.store.decisions import paths, read, scan
 from warehouse.store.derived import Derived
 from warehouse.store.ledger import published
 from warehouse.store.records import contracts
@@ -99,8 +99,32 @@ def matches(home: Home) -> Derived:
     return Derived(path, stamp, lambda: load_books(home).payments)
 
 
-def load_books(home: Home, end: date | None = None, matched: pl.DataFrame | None = None) -> Books:
-    """The books as they stand, or as they stood before the day `end`."""
+def books_of(home: Home, customer_id: str) -> Books:
+    """Books that are right for this customer. They have no others if the stored matches allow."""
+    is_own, stored = pl.col("customer_id") == customer_id, matches(home)
+    payments = derived.read_stamped(stored.path, stored.stamp, is_own)
+    if payments is None and not Records.of(home).parts(STATEMENTS):
+        payments = MATCHED.empty()
+    # After a restore, an order for a lost bill may be anybody's.
+    is_clear = scan(home, ORDERS).filter(pl.col("customer_id").is_null()).collect().is_empty()
+    if payments is None or not is_clear:
+        return load_books(home)
+    return load_books(home, matched=payments, only=is_own)
+
+
+def load_books(
+    home: Home,
+    end: date | None = None,
+    matched: pl.DataFrame | None = None,
+    only: pl.Expr | None = None,
+) -> Books:
+    """The books as they stand, or as they stood before the day `end`; of `only` some customers."""
+    whose = pl.lit(True) if only is None else only
+
+    def decided(table: Table) -> pl.DataFrame:
+        if only is None or "customer_id" not in table.columns:
+            return read(home, table)
+        return scan(home, table).filter(only).collect()
 
     def known(frame: pl.DataFrame, dated: str) -> pl.DataFrame:
         return frame if end is None else frame.filter(pl.col(dated) < end)
@@ -109,7 +133,8 @@ def load_books(home: Home, end: date | None = None, matched: pl.DataFrame | None
     days = coverage(records.scan(STATEMENTS).collect(), since)
     if end is not None:
         days = days.with_columns(pl.col("last_day").clip(upper_bound=end - timedelta(days=1)))
-    bills, old = track(known(_bills(home), "issued_on"), days, since), old_bills(records)
+    bills = track(known(_bills(home, only=whose), "issued_on"), days, since)
+    old = old_bills(records, whose)
     opening = takeover(home).on or EARLIEST
     if old.height:
         opening = opening_day(old, takeover(home).on)
@@ -117,16 +142,15 @@ def load_books(home: Home, end: date | None = None, matched: pl.DataFrame | None
         old = track(old.select(*BILL_COLUMNS, "stated", account=account), days, since)
         old = known(old, "issued_on").with_columns(tracked="stated", is_old=True).drop("stated")
         bills = pl.concat([bills, old])
-    # What moved before the take-over is in the old system's open amounts.
-    movements = _movements(records).filter(pl.col("booked_on") >= opening)
     books = _books(
         records,
         bills,
-        known(movements, "booked_on"),
+        # What moved before the take-over is in the old system's open amounts.
+        lambda: known(_movements(records).filter(pl.col("booked_on") >= opening), "booked_on"),
         lambda table: (
             read(home, table)
             if table is CANCELLATIONS or table is SET_ASIDE
-            else known(read(home, table), _DECIDED_ON[table.name])
+            else known(decided(table), _DECIDED_ON[table.name])
         ),
         matched,
     )
@@ -141,7 +165,7 @@ def books_before(records: Records, batch: int) -> Books:
         # What was paid does not depend on the contracts.
         records.rewound(0, contracts.CONTRACT_TABLES),
         track(_bills(home, range(1, batch)), days, None),
-        _movements(records),
+        lambda: _movements(records),
         lambda table: read(home, table, before_batch=batch),
     )
 
@@ -149,7 +173,7 @@ def books_before(records: Records, batch: int) -> Books:
 def _books(
     records: Records,
     bills: pl.DataFrame,
-    movements: pl.DataFrame,
+    moved: Callable[[], pl.DataFrame],
     decided: Callable[[Table], pl.DataFrame],
     matched: pl.DataFrame | None = None,
 ) -> Books:
@@ -157,6 +181,7 @@ def _books(
     assignments, numbering = decided(ASSIGNMENTS), published.numbering(records.home)
     has_lost = orders.join(bills, on="number", how="anti").height
     if matched is None or has_lost:
+        movements = moved()
         matched = match(movements, bills, orders, assignments, numbering)
     payments = matched
     if has_lost:
@@ -179,6 +204,9 @@ def _movements(records: Records) -> pl.DataFrame:
     return each_once(records.scan(STATEMENTS).collect(), records.scan(PAYMENTS).collect())
 
 
-def _bills(home: Home, batches: Iterable[int] | None = None) -> pl.DataFrame:
+def _bills(
+    home: Home, batches: Iterable[int] | None = None, only: pl.Expr | bool = True
+) -> pl.DataFrame:
     account = pl.col("supplier").str.json_path_match("$.iban")
-    return published.scan(home, BILLS, batches).select(*BILL_COLUMNS, account=account).collect()
+    bills = published.scan(home, BILLS, batches).filter(only)
+    return bills.select(*BILL_COLUMNS, account=account).collect()

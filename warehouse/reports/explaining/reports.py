@@ -62,7 +62,7 @@ def explain_document(home: Home, number: str) -> Report:
         *(bill[name] for name in ("ean", "customer_id", "period_start", "period_end")),
     )
     later = published.scan(home, BILLS).filter(corrects=bill["number"]).select("number").collect()
-    return _as_json(
+    return as_json(
         {name: bill[name] for name in _HEADING}
         | {
             "corrected_by": later["number"].to_list(),
@@ -99,7 +99,7 @@ def explain_connection(home: Home, ean: str) -> Report:
         trace = Trace(facts, ean, dated["customer_id"][0], start, end)
         report |= {"period_start": start, "period_end": end}
         report |= _inputs(trace, _implausible_lines(home, dated), is_metered=True)
-    return _as_json(report)
+    return as_json(report)
 
 
 def _implausible_lines(home: Home, held: pl.DataFrame) -> pl.DataFrame:
@@ -157,7 +157,7 @@ def _inputs(trace: Trace, lines: pl.DataFrame, *, is_metered: bool) -> Report:
     }
 
 
-def _as_json(report: Report) -> Report:
+def as_json(report: Report) -> Report:
     """Decimals and dates as strings, as `settle export --format json` has them."""
 
     def encoded(value: object) -> object:

@@ -10,12 +10,13 @@ from click.testing import CliRunner
 
 from pipelines.cli import main
 from tariffs.errors import SettleError
-from tests import command_line
+from tests import command_line, homes
 from tests.warehouse.delivery.mail.post_office import DROP, STALL, post_office
 from tests.warehouse.delivery.receivables.desk import EAN, Desk, contracts
 from warehouse.audit import backup
 from warehouse.audit.verification import mailings
 from warehouse.delivery.documents import hashes
+from warehouse.delivery.documents.outbox import render_pending
 from warehouse.delivery.mail import by_hand, log, sending
 from warehouse.delivery.mail.sending import send
 from warehouse.delivery.resuming import resume
@@ -320,3 +321,17 @@ def test_a_lost_record_stops_the_mail_and_verify_sees_a_false_one(desk, office):
     decisions.paths(desk.home, "mailings")[-1].unlink()
     with pytest.raises(SettleError, match=r"mailings/00000003\.parquet: it is missing"):
         send(desk.home)
+
+
+@pytest.mark.long
+def test_an_account_gets_the_one_pdf_that_a_night_wrote(tmp_path, office):
+    home = homes.new_home(tmp_path, office.settings())
+    both = {"customer_id": "C1", "account": "A", "email": "an@example.com", "billing": "advance"}
+    rows = [homes.contract(n, "2026-01-01", advance_eur=f"{n}0", **both) for n in (1, 2)]
+    homes.deliver(home, "contracts.csv", rows)
+    homes.night(home, date(2026, 1, 1))
+    render_pending(home)
+    assert (send(home).faults, office.files()) == ([], pdfs(B1))
+    [(_, mail)] = office.received
+    assert "30,00" in mail.get_body().get_content()
+    assert next(mail.iter_attachments()).get_content() == (home.outbox / f"{B1}.pdf").read_bytes()

@@ -1,0 +1,1 @@
+"""Finding a customer, and all that is on record about one."""
