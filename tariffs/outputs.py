@@ -167,6 +167,21 @@ HELD = Table(
     },
 )
 
+FORGONE = Table(
+    "forgone",
+    "One row per billed period that now costs more, but is past the limit on billing back.",
+    {
+        **{
+            name: HELD.columns[name]
+            for name in ("ean", "customer_id", "period_start", "period_end")
+        },
+        "number": (pl.String, "The bill that is not corrected"),
+        "net_eur": (EUR, "What is not charged, ex VAT"),
+        "cause": (pl.String, "reads: other meter data; error: anything else"),
+        "last_day": (pl.Date, "The last day on which it could have been billed"),
+    },
+)
+
 INDICES = Table(
     "indices",
     "One row per index, quarter and register.",

@@ -114,7 +114,7 @@ def _lines(periods: pl.DataFrame, due: pl.DataFrame, billed: Billed, rules: Rule
     by_months, live = deductions(billed.lines, new.filter(IS_MONTH))
     deductible = pl.concat([live, charges.filter(~IS_CLOSING).select(LIVE_COLUMNS)])
     closings = periods.filter(IS_CLOSING, ~pl.col("cancelled"))
-    rebilled = periods.filter(is_billed).join(
+    rebilled = periods.filter(is_billed, ~pl.col("forgone")).join(
         new.filter(IS_CLOSING), on=["ean", "closing_start"], how="anti"
     )
     changes = routed_true_ups(

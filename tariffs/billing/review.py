@@ -2,11 +2,14 @@
 
 from dataclasses import dataclass
 from datetime import date
+from functools import partial
 
 import polars as pl
 
 from tariffs.billing.adjustments import unbilled_adjustments
 from tariffs.billing.advances import advances_due
+from tariffs.billing.announcing import announced
+from tariffs.billing.back_billing import forgone
 from tariffs.billing.billed import Ledger, closed_volumes
 from tariffs.billing.doubts.vetting import doubted
 from tariffs.billing.proposal import Proposal, propose
@@ -24,7 +27,7 @@ from tariffs.contracts import terms_of, with_terms
 from tariffs.facts import Facts, of_eans, overlaps
 from tariffs.market.indices import span_of
 from tariffs.metering.readings import current_readings
-from tariffs.outputs import HELD, ON_OPEN_INDEX
+from tariffs.outputs import FORGONE, HELD, ON_OPEN_INDEX
 from tariffs.periods import EARLIEST, END, OPEN_END, START, add_months, extent, plus_days
 from tariffs.schema import Table
 from tariffs.units import count
@@ -49,6 +52,7 @@ class Review:
     proposal: Proposal
     held: pl.DataFrame
     progress: pl.DataFrame
+    forgone: pl.DataFrame
 
 
 def review(
@@ -64,8 +68,14 @@ def review(
     to_rate = periods.filter(~IS_ADVANCE, ~pl.col("cancelled"))
     known = periods.filter(pl.col("lacks").is_null())
     due = settlement_due(to_rate.join(known, "bill", "semi"), terms, facts, scope.as_of)
-    due = due.joined(_advances(known, due, terms, facts, ledger, scope.as_of))
-    doubts = doubted(known, due, billed, terms, facts, ledger, scope)
+    past_volumes = partial(_past_volumes, known, due.volumes, terms, facts, ledger, scope.as_of)
+    advances = known.filter(IS_ADVANCE, ~pl.col("cancelled"))
+    due = due.joined(advances_due(advances, terms, facts, ledger, past_volumes))
+    # An earlier day still chooses what is due, but no document is dated before the last.
+    issued_on = max(scope.as_of, ledger.last_issued())
+    too_late = forgone(known, due, billed, ledger, rules, max(issued_on, scope.limits_on))
+    periods = periods.with_columns(forgone=pl.col("bill").is_in(too_late["bill"].implode()))
+    doubts = doubted(known, due, billed, terms, facts, ledger, scope).join(too_late, "bill", "anti")
     held = pl.concat([lacking_history(periods), due.holds, doubts], how="diagonal")
     # A held advance keeps nothing else back.
     settling = held.join(to_rate, on="bill", how="semi")
@@ -73,52 +83,37 @@ def review(
     held = held.unique("bill", keep="first", maintain_order=True)
     going = periods.join(held, on="bill", how="anti")
     adjustments = unbilled_adjustments(since["ean"], planned, terms, facts, ledger, scope)
-    proposal = propose(
-        going,
-        due,
-        billed,
-        terms,
-        ledger,
-        rules,
-        # An earlier day still chooses what is due, but no document is dated before the last.
-        max(scope.as_of, ledger.last_issued()),
-        facts,
-        adjustments,
-    )
+    proposal = propose(going, due, billed, terms, ledger, rules, issued_on, facts, adjustments)
+    proposal = announced(proposal, terms, facts, ledger, past_volumes)
     waiting = _unless_closed(periods.join(held, on="bill"), going)
     overdue = waiting.join(
         _awaiting_reading(waiting, terms, facts, scope.as_of), on="bill", how="anti"
     )
     progress = _progress(since, planned, periods, waiting, due, scope.as_of)
-    if adjustments is None:
-        return Review(proposal, _held(overdue), progress)
-    return Review(
-        proposal,
-        pl.concat([_held(overdue), adjustments.held]),
-        _looking_again(progress, adjustments.held.select("ean", end="period_end")),
-    )
+    held = _held(overdue)
+    if adjustments:
+        held = pl.concat([held, adjustments.held])
+        progress = _looking_again(progress, adjustments.held.select("ean", end="period_end"))
+    return Review(proposal, held, progress, FORGONE.conform(too_late))
 
 
-def _advances(
-    periods: pl.DataFrame, due: Due, terms: pl.DataFrame, facts: Facts, ledger: Ledger, as_of: date
-) -> Due:
-    def past_volumes(eans: pl.Series) -> pl.DataFrame:
-        since = add_months(as_of, -HISTORY_MONTHS)
-        measured = [
-            periods.filter(of_eans(eans), kind="regularisation").join(due.volumes, on="bill")
-        ]
-        if facts.tariffs.takeover_on or terms["settled_until"].count():
-            measured.append(old_regularisations(terms.filter(of_eans(eans)), facts, since))
-        wh = count("kwh").cast(pl.Int64)
-        fresh = pl.concat(
-            each.select("ean", "start", "end", "direction", wh=wh) for each in measured
-        )
-        issued = closed_volumes(ledger, eans, since)
-        return pl.concat([fresh, issued.join(fresh, on=["ean", "end"], how="anti")])
-
-    return advances_due(
-        periods.filter(IS_ADVANCE, ~pl.col("cancelled")), terms, facts, past_volumes
-    )
+def _past_volumes(
+    periods: pl.DataFrame,
+    volumes: pl.DataFrame,
+    terms: pl.DataFrame,
+    facts: Facts,
+    ledger: Ledger,
+    as_of: date,
+    eans: pl.Series,
+) -> pl.DataFrame:
+    since = add_months(as_of, -HISTORY_MONTHS)
+    measured = [periods.filter(of_eans(eans), kind="regularisation").join(volumes, on="bill")]
+    if facts.tariffs.takeover_on or terms["settled_until"].count():
+        measured.append(old_regularisations(terms.filter(of_eans(eans)), facts, since))
+    wh = count("kwh").cast(pl.Int64)
+    fresh = pl.concat(each.select("ean", "start", "end", "direction", wh=wh) for each in measured)
+    issued = closed_volumes(ledger, eans, since)
+    return pl.concat([fresh, issued.join(fresh, on=["ean", "end"], how="anti")])
 
 
 def _unless_closed(waiting: pl.DataFrame, going: pl.DataFrame) -> pl.DataFrame:

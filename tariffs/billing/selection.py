@@ -31,6 +31,8 @@ class Scope:
     releases: pl.DataFrame = field(default_factory=RELEASES.empty)
     holds: HoldLimits = field(default_factory=HoldLimits)
     checks: Limits = field(default_factory=Limits)
+    # The limits on billing back are taken on this day, if it is later than that of the documents.
+    limits_on: date = EARLIEST
 
     def covers(self, period_end: pl.Expr) -> pl.Expr:
         return period_end.is_between(self.start, self.end, closed="right")

@@ -33,6 +33,10 @@ class Rules(Strict):
     payment_term_days: int = Field(default=15, ge=0)
     min_correction_eur: Decimal = Field(default=Decimal(0), ge=0, decimal_places=2)
     correction_months: int = Field(default=60, ge=0, le=1200)
+    back_billing_reads_months: int = Field(default=24, ge=0, le=1200)
+    # The consumer agreement says 12, but binds only those who signed it.
+    back_billing_errors_months: int | None = Field(default=None, ge=0, le=1200)
+    advance_notice_days: int = Field(default=15, ge=0, le=366)
     plausible_household_eur_per_day: int = Field(default=100, gt=0)
     plausible_business_eur_per_day: int = Field(default=1500, gt=0)
 

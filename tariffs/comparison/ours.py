@@ -65,7 +65,7 @@ def ours_for(
         drafts.append((charges, due))
     if advances.height:
         due = advances_due(
-            advances, terms, facts, lambda eans: closed_volumes(ledger, eans, EARLIEST)
+            advances, terms, facts, ledger, lambda eans: closed_volumes(ledger, eans, EARLIEST)
         )
         drafts.append((advances, due))
     lines, held = [billed, taken_over, asked], [UNCALCULATED.empty()]

@@ -17,7 +17,8 @@ def test_the_promises_hold_after_every_night_and_a_fresh_home_agrees(tmp_path, s
     world.play()
     # The promises were not kept by doing nothing.
     assert set(world.sent.tables["bills"]["kind"]) == {
-        *("advance", "monthly", "regularisation", "final", "correction", "self_billing")
+        *("advance", "monthly", "regularisation", "final", "correction", "self_billing"),
+        "adjustment",
     }
     assert {"reminder", "formal_notice"} <= set(world.sent.tables["reminders"]["kind"])
     played = ("payment", "debit", "refund", "late reading", "lost document")

@@ -22,7 +22,7 @@ from tariffs.market.indices import DAILY_SUMS, in_use
 from tariffs.metering.intervals import INTERVALS, ROW_KEY, SLOT_COLUMNS
 from tariffs.metering.readings import LONG_READINGS, READINGS
 from tariffs.metering.usage import MEASURED_PEAKS, USAGE
-from tariffs.outputs import BILLS, HELD, INDICES, LINES, MONTHLY_INDICES
+from tariffs.outputs import BILLS, FORGONE, HELD, INDICES, LINES, MONTHLY_INDICES
 from tariffs.periods import END, SLOT, START, instant_of
 from tariffs.schema import Table
 from warehouse.home.atomic import scan_whole
@@ -104,6 +104,7 @@ VIEWS: dict[str, Callable[[Home], pl.LazyFrame]] = {
     **{name: partial(_bill_table, name=name) for name in BILL_TABLES},
     SOCIAL.name: _social,
     HELD.name: lambda home: state.read(home, HELD).lazy(),
+    FORGONE.name: lambda home: state.read(home, FORGONE).lazy(),
     RELEASES.name: lambda home: state.read(home, RELEASES).lazy(),
     **{table.name: partial(_decided, table=table) for table in (APPROVALS, CANCELLED_BILLS)},
     INDICES.name: _indices,

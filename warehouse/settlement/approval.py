@@ -8,6 +8,7 @@ from itertools import chain
 
 import polars as pl
 
+from tariffs.billing.announcing import with_whole_notice
 from tariffs.billing.doubts.releases import WHO_AND_WHY
 from tariffs.billing.numbering import not_before
 from tariffs.billing.proposal import Proposal
@@ -183,11 +184,12 @@ def approve(
             **state.signed(by, reason),
         )
         decisions.append(home, APPROVALS, row)
+        notice_days = home.section("billing", Rules).advance_notice_days
         day = max(day or day_of_issue(waiting), published.last_issued(home))
         for proposal in waiting.proposals(home):
             if (approved := proposal.only(is_approved)).bills.height:
                 issued = ledger.issue(
-                    not_before(approved, day),
+                    with_whole_notice(not_before(approved, day), notice_days),
                     supplier=supplier,
                     last_file=waiting.basis.last_file,
                     tariff_set=waiting.basis.tariff_set,

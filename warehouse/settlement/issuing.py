@@ -14,6 +14,7 @@ from warehouse.home.atomic import write_parquet
 from warehouse.home.folder import Home
 from warehouse.intake.tariff_files import load_tariffs
 from warehouse.settlement import approval, proposals, recheck
+from warehouse.settlement.forgone import keep_forgone
 from warehouse.settlement.letterhead import supplier_at_issue
 from warehouse.settlement.plan import Basis, Order, Plan, make_plan, stored_plan
 from warehouse.settlement.rating import staged_review
@@ -50,13 +51,14 @@ def issue(
             plan = make_plan(home, order)
         gate, proposed = approval.gate_of(home, plan), proposals.ProposalWriter(home, plan.order)
         batches, held, progress, closed = [], [HELD.empty()], [PROGRESS.empty()], []
-        surprises = [BILLS.empty()]
+        surprises, forgone = [BILLS.empty()], []
         for number in range(plan.slices):
             on_progress(number, plan.slices)
             reviewed = staged_review(home, plan, number)
             proposal = reviewed.proposal
             held.append(reviewed.held)
             progress.append(reviewed.progress)
+            forgone.append(reviewed.forgone)
             if stop:
                 held.append(_stopped(proposal.bills, stop))
                 continue
@@ -84,6 +86,7 @@ def issue(
         proposed.keep(plan.basis.model_copy(update={"last_batch": published.last_batch(home)}))
     elif order.span is None:
         proposals.discard(home)
+    keep_forgone(home, plan, forgone)
     before = state.read(home, HELD)
     reviewed_eans = pl.concat(progress)["ean"]
     now_held = _all_held(plan, before, pl.concat(held), reviewed_eans, closed, records)

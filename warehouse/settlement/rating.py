@@ -6,7 +6,7 @@ import polars as pl
 
 from tariffs.billing.proposal import Proposal
 from tariffs.billing.review import PROGRESS, Review, review
-from tariffs.outputs import BILLS, HELD, LINES, VOLUMES
+from tariffs.outputs import BILLS, FORGONE, HELD, LINES, VOLUMES
 from tariffs.schema import Table
 from warehouse.home.atomic import read_parquet, write_parquet
 from warehouse.home.buckets import buckets_of
@@ -43,6 +43,7 @@ def rate_slice(home: Home, plan: Plan, number: int) -> int:
         (LINES, proposal.lines),
         (VOLUMES, proposal.volumes),
         (HELD, reviewed.held),
+        (FORGONE, reviewed.forgone),
         # Last, so that it tells a finished slice from one that was killed.
         (PROGRESS, reviewed.progress),
     ):
@@ -65,4 +66,5 @@ def staged_review(home: Home, plan: Plan, number: int) -> Review:
 
     if not plan.path(home, number, PROGRESS.name).exists():
         return review_slice(home, plan, number)
-    return Review(Proposal(read(BILLS), read(LINES), read(VOLUMES)), read(HELD), read(PROGRESS))
+    proposal = Proposal(read(BILLS), read(LINES), read(VOLUMES))
+    return Review(proposal, read(HELD), read(PROGRESS), read(FORGONE))

@@ -36,7 +36,7 @@ def export_command(
     """Write a table: indices, bills, lines, held, journal and more.
 
     \b
-    Billing     indices, monthly_indices, bills, lines, volumes, held
+    Billing     indices, monthly_indices, bills, lines, volumes, held, forgone
     Decisions   releases, approvals, cancelled_bills
     Inputs      files, contracts, reads, peaks, prices, profiles, published_indices,
                 earlier_bills, adjustments

@@ -160,6 +160,8 @@ def _amounts(office, estimated):
     standing = pl.when(pl.col("reverses").is_null()).then(1).otherwise(-1)
     sums = (
         office.table("lines")
+        # When an adjustment goes out depends on when it came, so those have a check of their own.
+        .filter(pl.col("component") != "adjustment")
         # The VAT-free cent that rounds off some advances.
         .filter(~(is_estimate & (pl.col("vat_rate") == 0)))
         .group_by("ean", "customer_id", "component")

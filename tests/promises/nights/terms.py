@@ -20,6 +20,7 @@ track_from = {first}
 [billing]
 # The oldest bills must stay open to correction, whatever year the simulation is run in.
 correction_months = 1200
+back_billing_reads_months = 1200
 """
 _CARD = """id = "{id}"
 product = "Synthetic {id}"

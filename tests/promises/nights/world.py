@@ -8,6 +8,7 @@ from datetime import date
 from itertools import count
 
 from tests.promises.nights import mail, promises  # noqa: F401
+from tests.promises.nights.adjustments import check_adjustments
 from tests.promises.nights.bank import Bank
 from tests.promises.nights.book import days, month_after, new_book
 from tests.promises.nights.events import EVENTS
@@ -37,7 +38,7 @@ class World:
         late = month_after(LAST - days(span * 3 // 8), 0)
         self.book = new_book(self.rng, connections, self.opened, late)
         self.terms, self.feeds, self.bank = Terms(self.first, pdf), Feeds(self), Bank(self)
-        self._later, self._due = [], []
+        self._later, self._due, self.adjustments = [], [], {}
         # The last nights take what had to wait, and undo what was done by mistake.
         self._planned = [
             (self.rng.choice(self.nights[1:-2]), name)
@@ -140,4 +141,6 @@ class World:
         fresh.write("settle.toml", settings.replace("[documents]", "[documents]\nubl = false"))
         fresh.settle_and_decide("run", "--as-of", self.last)
         promises.check_same_amounts(self, fresh, "in a fresh home")
+        for office in (self.office, fresh):
+            check_adjustments(self, office)
         require_none((name for name in EVENTS if not self.counts[name]), "Every event is played")

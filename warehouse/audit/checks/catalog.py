@@ -43,5 +43,6 @@ CATALOG = (
     _of("bills", peaks.peaks_known),
     _of("bills", energy.few_estimates),
     _of("held_bills", energy.none_implausible),
+    _of("held_bills", energy.none_forgone),
     _of("bill_lines", energy.kwh_balance),
 )

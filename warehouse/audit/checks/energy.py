@@ -17,7 +17,7 @@ from tariffs.checks.unclaimed import (
     UNCLAIMED,
     in_runs,
 )
-from tariffs.outputs import HELD
+from tariffs.outputs import FORGONE, HELD
 from tariffs.periods import EARLIEST, END, add_months
 from tariffs.units import KWH, as_decimal
 from tariffs.wording import shortened
@@ -120,13 +120,29 @@ def none_implausible(subject: Subject) -> Finding:
     )
 
 
+def none_forgone(subject: Subject) -> Finding:
+    """No correction is left unbilled because it is past a limit on billing back."""
+    rows = state.read(subject.home, FORGONE).rename({"period_start": "start", "period_end": "end"})
+    return Finding.of(
+        rows.filter(pl.col("end") > subject.limits.accepted_before),
+        lambda row: (
+            f"{_period(row)}: EUR {row['net_eur']} more is due than {row['number']} billed, "
+            f"but it could be charged only until {row['last_day']}."
+        ),
+        "`settle export forgone` lists these. To charge one all the same, cancel its bill.",
+    )
+
+
 def kwh_balance(subject: Subject) -> Finding:
     """kWh read = kWh billed + held + not yet due, for every connection and period."""
     home, rules = subject.home, subject.tariffs.rules
     known, settled_on = state.known(home), _settled_on(subject)
     fated = partial(
         with_fate,
-        held=pl.concat([state.read(home, HELD), waiting_bills(home)], how="diagonal"),
+        held=pl.concat(
+            [*(state.read(home, each) for each in (HELD, FORGONE)), waiting_bills(home)],
+            how="diagonal",
+        ),
         tolerance_wh=int(
             subject.limits.balance_kwh * 1000 + rules.min_correction_eur * _WH_PER_EUR
         ),

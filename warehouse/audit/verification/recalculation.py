@@ -52,6 +52,8 @@ def recalculation_faults(
     pending = needing_a_look(progress, settled, book, records, tariffs, as_of)
     counts["pending"] = pending.height
     correctable_after = add_months(max(as_of, today()), -tariffs.rules.correction_months)
+    # A run that issued nothing may be later than the last document.
+    last_run = max(today(), settled.rechecked_on or EARLIEST)
     slices = sliced(since, book, records, as_of) if since.height else []
     for done, some in enumerate(slices):
         on_progress("Recalculating", done, len(slices))
@@ -61,7 +63,7 @@ def recalculation_faults(
             # Not the stored usage: the intervals are summed anew.
             RecordedFacts(records, tariffs),
             StoredLedger(home, batches.height, buckets_of(home, some["ean"])),
-            replace(state.scope(home, as_of), releases=snapshot.releases),
+            replace(state.scope(home, as_of), releases=snapshot.releases, limits_on=last_run),
         )
         counts["connections"] += some.height
         differences = _differences(reviewed, snapshot.held).join(pending, on="ean", how="left")

@@ -57,7 +57,7 @@ def _of_document(report: Report) -> Outline:
         ],
         "To the customer, VAT included" if total < 0 else "To pay, VAT included",
         euros(abs(total)),
-        filled([_causes(report), _decisions(report)]),
+        filled([_causes(report), _decisions(report), _next_advance(report)]),
         [summary, *charges],
         filled([*input_sections(report), _run(report), mail_section(report["mailings"])]),
     )
@@ -91,11 +91,52 @@ def _of_connection(report: Report) -> Outline:
         f"Connection {report['ean']}",
         [" · ".join([*customers, f"{counted(len(issued), 'document')} issued"])],
         f"{counted(len(held), 'bill')} held" if held else "The last run held nothing",
-        why=filled([Section("Held", held, note)]),
+        why=filled([Section("Held", held, note), _unbilled(report), _forgone(report)]),
         arithmetic=charge_sections(report) if has_period else [],
         inputs=filled(
             [*(input_sections(report) if has_period else []), Section("Documents", issued)]
         ),
+    )
+
+
+def _unbilled(report: Report) -> Section:
+    items = [
+        Item(
+            f"{row['description']} ({row['adjustment_id']})",
+            day_name(row["date"]),
+            euros(Decimal(row["amount_eur"]) - Decimal(row["billed_eur"])),
+        )
+        for row in report["adjustments"]
+        if Decimal(row["amount_eur"]) != Decimal(row["billed_eur"])
+    ]
+    return Section("Adjustments to be billed", items, "Before VAT.")
+
+
+def _forgone(report: Report) -> Section:
+    items = [
+        Item(
+            f"{'Meter data' if row['cause'] == 'reads' else 'Our error'} on {row['number']}",
+            days(row["period_start"], row["period_end"]),
+            euros(row["net_eur"]),
+            notes=(f"It could be charged until {day_name(row['last_day'])}.",),
+        )
+        for row in report["forgone"]
+    ]
+    return Section("Too late to bill back", items, "Before VAT.")
+
+
+def _next_advance(report: Report) -> Section:
+    if report["next_advance_eur"] is None:
+        return Section("Next advance", [])
+    kwh, earlier = report["next_advance_kwh"], report["earlier_advance_eur"]
+    notes = (
+        f"A twelfth of a year's estimate for {kwh} kWh" if kwh else "As agreed",
+        *([f"Until then {euros(earlier)}"] if earlier else []),
+    )
+    first = days(report["next_advance_from"], None)
+    return Section(
+        "Next advance",
+        [Item("VAT included", first, euros(report["next_advance_eur"]), notes=notes)],
     )
 
 

@@ -12,7 +12,7 @@ from tariffs.billing.earlier_lines import with_price_facts
 from tariffs.billing.schedule import IS_METERED
 from tariffs.billing.totals import ADJUSTMENT, totals
 from tariffs.errors import SettleError
-from tariffs.outputs import BILLS, HELD, LINES
+from tariffs.outputs import ANNOUNCED, BILLS, FORGONE, HELD, LINES
 from tariffs.units import plain
 from warehouse.delivery.documents import stored
 from warehouse.delivery.documents.causes import changed_kwh
@@ -21,6 +21,7 @@ from warehouse.home.buckets import buckets_of
 from warehouse.home.folder import Home
 from warehouse.intake.loading import unread
 from warehouse.intake.tariff_files import current_facts, load_snapshot, snapshot_path
+from warehouse.reports.adjustments import with_bills
 from warehouse.reports.explaining.causes import attributed
 from warehouse.reports.explaining.decisions import decisions_about
 from warehouse.reports.explaining.differences import Knowledge
@@ -38,6 +39,7 @@ _HEADING = (
     *("number", "kind", "customer_id", "name", "ean", "commodity", "operator", "card", "product"),
     *("period_start", "period_end", "issued_on", "net_eur", "vat_eur", "total_eur", "corrects"),
     *("run_id", "batch", "last_file", "tariff_set", "cancels"),
+    *ANNOUNCED,
 )
 _LISTED = (
     *("number", "kind", "customer_id", "period_start", "period_end", "issued_on"),
@@ -91,6 +93,8 @@ def explain_connection(home: Home, ean: str) -> Report:
         remedy = "`settle export contracts` lists the connections that are loaded."
         raise SettleError(f"No contract or document has EAN {ean!r}.", remedy)
     report: Report = {"ean": ean, "held": held.drop("ean"), "documents": bills}
+    report["forgone"] = state.read(home, FORGONE).filter(of_ean).drop("ean")
+    report["adjustments"] = with_bills(home).filter(of_ean).drop("ean").collect()
     report["unread_files"] = [delivery.name for delivery in unread(home)]
     if (dated := held.drop_nulls("period_start").filter(pl.col("kind") != "adjustment")).height:
         # The first held bill's customer: a later occupant's reads are another matter.
