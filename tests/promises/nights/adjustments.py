@@ -11,6 +11,8 @@ from tests.promises.nights.office import require_none
 _SETTLED = days(61)
 # Within this time, every customer whose meter reports gets another bill.
 _NEXT_BILL = days(70)
+# Held until it is released.
+_LARGE = 1500
 
 
 def _customer_on(connection, day):
@@ -20,7 +22,7 @@ def _customer_on(connection, day):
 
 def _give(world, connection, day, name=None, may_be_nil=False):
     name = name or f"A{len(world.adjustments)}"
-    cents = world.rng.choice([-2500, -999, 1234, 150_000, *[0] * may_be_nil])
+    cents = world.rng.choice([-2500, -999, 1234, _LARGE * 100, *[0] * may_be_nil])
     row = {"adjustment_id": name, "ean": connection.ean, "date": day, "description": "Goodwill"}
     row |= {"amount_eur": str(Decimal(cents) / 100), "vat_rate": world.rng.choice(["0", "0.21"])}
     world.office.deliver("adjustments.csv", [row])
@@ -52,7 +54,7 @@ def adjustment_after_leaving(world):
 
 
 def check_adjustments(world, office):
-    """Those of the last weeks may still wait for a bill."""
+    """Those of the last weeks may still wait for a bill, as may a fresh home's released ones."""
     billed = Counter()
     lines = office.table("lines").filter(component="adjustment")
     for *key, amount in lines["adjustment_id", "customer_id", "amount_eur"].rows():
@@ -60,5 +62,6 @@ def check_adjustments(world, office):
     for name, (connection, day, amount, given_on) in world.adjustments.items():
         found = {who: eur for (each, who), eur in billed.items() if each == name and eur}
         due = {_customer_on(connection, day): amount} if amount else {}
-        if found != due and given_on < world.last - _NEXT_BILL:
+        may_wait = not found and amount == _LARGE and office is not world.office
+        if found != due and given_on < world.last - _NEXT_BILL and not may_wait:
             require_none([f"{name}: {found}, not {due}"], "An adjustment is billed exactly once")
