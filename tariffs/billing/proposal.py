@@ -199,7 +199,7 @@ def _with_parties(
         )
         parties = pl.concat([parties, known.select(parties.columns)])
     # Without a mandate, a document asks for a transfer.
-    is_debited = ~IS_CLOSING | pl.col(_DEBITED).fill_null(True)
+    is_debited = ~IS_CLOSING.fill_null(False) | pl.col(_DEBITED).fill_null(True)
     return (
         documents.drop("supply_start")
         .join(parties, on="number")

@@ -21,7 +21,7 @@ class Bank:
         self._files, self._orders = {}, set()
         # By payment reference.
         self._debitable, self._debited = {}, Counter()
-        self._just_debited = set()
+        self._just_debited, self._agreed = set(), {}
         # By IBAN: documents, less what was paid or ordered.
         self._owed = Counter()
 
@@ -43,6 +43,19 @@ class Bank:
             self._debitable.pop(_digits(bill["reference"]), None)
         references = set(bills["reference"])
         self._coming = [m for m in self._coming if m.end_to_end_id or m.reference not in references]
+
+    def is_untouched(self, bill):
+        digits = _digits(bill["reference"])
+        return not self._debited[digits] and digits not in self._agreed
+
+    def agree(self, bill, parts):
+        """The usual transfer stays away, and only these days and amounts may be debited."""
+        digits = _digits(bill["reference"])
+        self._agreed[digits] = parts
+        self._coming = [move for move in self._coming if move.digits != digits]
+
+    def transfer(self, bill, day, amount):
+        self._coming.append(_move(day, Decimal(amount), bill["reference"], bill["iban"]))
 
     def check_debits(self):
         """After the day's refunds. This finds a period that is debited under two numbers."""
@@ -107,6 +120,9 @@ class Bank:
     def _debit(self, move):
         amount = Decimal(move.amount)
         left = self._debitable.get(move.digits, 0) - self._debited[move.digits]
+        if move.digits in self._agreed:
+            due = sum(part for day, part in self._agreed[move.digits] if str(day) <= move.day)
+            left = min(left, due - self._debited[move.digits])
         if amount > left:
             yield f"{move.reference} is debited {amount}, with {left} left to collect"
         self._debited[move.digits] += amount

@@ -7,7 +7,7 @@ from contextlib import nullcontext
 from datetime import date
 from itertools import count
 
-from tests.promises.nights import mail, promises  # noqa: F401
+from tests.promises.nights import debts, mail, promises  # noqa: F401
 from tests.promises.nights.adjustments import check_adjustments
 from tests.promises.nights.bank import Bank
 from tests.promises.nights.book import days, month_after, new_book
@@ -113,6 +113,7 @@ class World:
         if is_checked:
             self.office.settle("verify")
             promises.check_rerun(self)
+            debts.check_journal(self)
             self.counts["verified night"] += 1
         if not is_last:
             self._happen(after_run=True)
