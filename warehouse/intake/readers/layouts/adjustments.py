@@ -22,11 +22,12 @@ def _adjustments(sheet: Sheet) -> Chunks:
     sheet.warn_of_unknown_columns()
     rows = sheet.whole()
     [days] = read_timestamps(rows, ["date"])
+    description = rows.text("description").str.replace_all(r"[\s\p{Cc}]+", " ")
     columns = {
         "adjustment_id": rows.text("adjustment_id").str.replace(r'^="(.*)"$', "${1}"),
         "ean": rows.ean("ean"),
         "date": calendar_days(rows, days),
-        "description": rows.text("description").str.replace_all(r"[\s\p{Cc}]+", " "),
+        "description": description.str.strip_chars().replace("", None),
         "vat_rate": vat_rates(rows, "vat_rate"),
     }
     frame = ADJUSTMENTS.conform(pl.DataFrame(columns | euros(rows, ["amount_eur"])))
