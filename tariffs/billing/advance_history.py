@@ -7,7 +7,7 @@ import polars as pl
 from tariffs.billing.billed import IS_REVERSAL, Ledger
 from tariffs.billing.schedule import IS_ADVANCE
 from tariffs.billing.totals import totals
-from tariffs.facts import of_eans
+from tariffs.facts import Facts, of_eans
 from tariffs.outputs import ANNOUNCED
 from tariffs.periods import START, add_months
 from tariffs.units import count
@@ -54,7 +54,20 @@ def asked(lines: pl.LazyFrame, eans: pl.Series) -> pl.DataFrame:
     )
 
 
-def with_fixed_amounts(advances: pl.DataFrame, ledger: Ledger) -> pl.DataFrame:
+def _taken_over(earlier: pl.DataFrame) -> pl.DataFrame:
+    """An earlier system's advances for one month, as `asked` gives ours."""
+    is_a_month = pl.col("period_start").dt.offset_by("1mo") == pl.col("period_end")
+    return (
+        earlier.filter(is_a_month, kind="advance")
+        .group_by(*_CUSTOMER, "number", start="period_start")
+        .agg(total=(count("net_eur") + count("vat_eur")).sum())
+        .filter(pl.col("total") > 0)
+        .sort("number")
+        .select(*_CUSTOMER, "start", is_agreed=False, total="total")
+    )
+
+
+def with_fixed_amounts(advances: pl.DataFrame, facts: Facts, ledger: Ledger) -> pl.DataFrame:
     """From its first closing on, a supply's estimated advance changes only as announced.
 
     Adds the `total` and `source` of those that are fixed. One that has to equal another of
@@ -72,7 +85,8 @@ def with_fixed_amounts(advances: pl.DataFrame, ledger: Ledger) -> pl.DataFrame:
     if eans.is_empty():
         return rows
     before = (
-        asked(ledger.lines(since), eans)
+        pl.concat([_taken_over(facts.earlier_bills(eans)), asked(ledger.lines(since), eans)])
+        .unique([*_CUSTOMER, "start"], keep="last")
         .join(rows, on=[*_CUSTOMER, "start"], how="anti")
         .join(rows.select(_SUPPLY).unique(), on=_CUSTOMER)
         .filter(START >= pl.col("supply_start"))

@@ -38,7 +38,7 @@ def advances_due(
 ) -> Due:
     """An advance of nil has neither lines nor a hold."""
     rows, unbillable = advance_terms(periods, terms, facts)
-    rows = with_fixed_amounts(rows, ledger)
+    rows = with_fixed_amounts(rows, facts, ledger)
     is_agreed, is_fixed = (pl.col(name).is_not_null() for name in ("advance_eur", "total"))
     amounts = [
         rows.filter(is_agreed).select(

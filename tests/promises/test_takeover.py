@@ -13,6 +13,7 @@ from tariffs.billing.totals import totals
 from tariffs.catalogue.tariff_set import TariffSet
 from tariffs.inputs import CONTRACTS, EARLIER_BILLS, PEAKS
 from tariffs.periods import add_months, months_between
+from tariffs.units import EUR
 from tests.promises.seeded_errors import as_reads
 from tests.tariffs.billing.test_doubts import Facts
 from tests.tariffs.memory_ledger import MemoryLedger
@@ -85,6 +86,8 @@ def test_every_later_document_equals_that_of_the_home_that_billed_throughout(see
     contracts, always, taken = book()[0], MemoryLedger(), MemoryLedger()
     on = FIRST + timedelta(days=random.Random(seed).randrange(60, 700))
     always.run(contracts, facts(), on - timedelta(days=1))
+    # An old system hands over its advances, but not what it announced about the next.
+    always.issued["bills"] = always.issued["bills"].with_columns(next_advance_eur=pl.lit(None, EUR))
     earlier, before = exported(always), len(always)
     closed = earlier.filter(pl.col("kind").is_in(["regularisation", "final"]))
     if seed % 2:
