@@ -6,6 +6,8 @@ from datetime import date
 from decimal import Decimal
 from xml.etree import ElementTree
 
+import polars as pl
+
 from tests.promises.nights.book import days
 from tests.promises.nights.office import require_none
 from tests.warehouse.delivery.receivables.bank import Move, Statement, camt, coda
@@ -20,15 +22,20 @@ class Bank:
         self._statement, self._stated_until, self._coming = None, world.first, []
         self._files, self._orders = {}, set()
         # By payment reference.
-        self._debitable, self._debited = {}, Counter()
+        self._debitable, self._debited, self._cover_of = {}, Counter(), {}
         self._just_debited, self._agreed = set(), {}
         # By IBAN: documents, less what was paid or ordered.
         self._owed = Counter()
 
     def receive(self, bills):
-        for bill in bills.iter_rows(named=True):
+        """The first document of a cover asks for the sum of them all."""
+        for bill in _asking(bills):
             total = bill["total_eur"]
             self._owed[bill["iban"]] += total
+            self.world.counts["cover"] += len(bill["references"]) > 1
+            self._cover_of |= dict.fromkeys(
+                map(_digits, bill["references"]), _digits(bill["reference"])
+            )
             if total > 0 and bill["mandate_id"]:
                 self._debitable[_digits(bill["reference"])] = total
             elif total > 0:
@@ -119,13 +126,14 @@ class Bank:
 
     def _debit(self, move):
         amount = Decimal(move.amount)
-        left = self._debitable.get(move.digits, 0) - self._debited[move.digits]
+        cover = self._cover_of.get(move.digits, move.digits)
+        left = self._debitable.get(cover, 0) - self._debited[cover]
         if move.digits in self._agreed:
             due = sum(part for day, part in self._agreed[move.digits] if str(day) <= move.day)
             left = min(left, due - self._debited[move.digits])
         if amount > left:
             yield f"{move.reference} is debited {amount}, with {left} left to collect"
-        self._debited[move.digits] += amount
+        self._debited[cover] += amount
         self._just_debited.add(move.iban)
         self._owed[move.iban] -= amount
         self._coming.append(move)
@@ -142,6 +150,14 @@ class Bank:
         self._owed[move.iban] += amount
         self._coming.append(replace(move, amount=str(-amount)))
         self.world.counts["refund"] += 1
+
+
+def _asking(bills):
+    cover = pl.coalesce("cover", "number")
+    asked = bills.sort("number").with_columns(
+        pl.sum("total_eur").over(cover), references=pl.col("reference").implode().over(cover)
+    )
+    return asked.filter(cover == pl.col("number")).iter_rows(named=True)
 
 
 def _move(day, amount, reference, iban, order_id=""):

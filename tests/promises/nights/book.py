@@ -82,7 +82,7 @@ def customer(rng, serial, signed_on):
         **{"customer_id": f"C{serial}", "name": f"Synthetic customer {serial}"},
         **{"language": rng.choice(["nl", "fr"]), "email": f"c{serial}@example.com"},
         "iban": f"BE{98 - int(account + '111400') % 97:02d}{account}",
-        "social_tariff": False,
+        **{"social_tariff": False, "account": None},
         "mandate_id": f"M{serial}" if has_mandate else None,
         "mandate_signed_on": signed_on if has_mandate else None,
     }
@@ -112,10 +112,16 @@ def new_book(rng, size, opened, quarter_hours_from):
             **facts,
         }
         book.append(Connection(read, [row], start))
-    # Two connections on one account: a credit on the one then pays a bill of the other.
+    # Two connections of one customer: a credit on the one then pays a bill of the other.
     for first, second in zip(book[10::12], book[11::12], strict=False):
         if first.row["customer_class"] == second.row["customer_class"]:
             second.row.update({name: first.row[name] for name in customer(rng, 0, opened)})
+    # A few of them pay advances, so that there is something to put under a cover each month.
+    for first, second in zip(book[10::24], book[11::24], strict=False):
+        if first.row["customer_id"] == second.row["customer_id"]:
+            for row in (first.row, second.row):
+                row |= {"account": row["customer_id"], "billing": "advance"}
+                row["advance_eur"] = row["advance_eur"] or "90"
     return book
 
 

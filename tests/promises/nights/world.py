@@ -144,4 +144,6 @@ class World:
         promises.check_same_amounts(self, fresh, "in a fresh home")
         for office in (self.office, fresh):
             check_adjustments(self, office)
-        require_none((name for name in EVENTS if not self.counts[name]), "Every event is played")
+        require_none(
+            (name for name in (*EVENTS, "cover") if not self.counts[name]), "Every event is played"
+        )
