@@ -154,7 +154,7 @@ class Books:
         customer = "customer_id"
         claim, fee_claim = debt * ~pl.col("disputed"), fees * ~pl.col("disputed")
         items = (
-            self._arranged(self._sums())
+            self._sums()
             .with_columns(debt=_up_to(billed, own), fees=_up_to(charges, own + charges))
             .with_columns(
                 pool=(debt + fees - own - charges + pl.col("refunding")).sum().over(customer)
@@ -179,6 +179,21 @@ class Books:
             pl.col("disputed").fill_null(False), payable_on=pl.max_horizontal("due_on", anew)
         )
 
+    def _despite_dispute(self) -> pl.DataFrame:
+        """The transfers that name a disputed bill, up to the end of its dispute or its first plan.
+
+        If that bill heads a cover, its reference is the only one that the customer was given.
+        """
+        arranged, booked_on = self.arrangements, pl.col("booked_on")
+        disputes = arranged.by_bill().drop_nulls("disputed").select("number", "resumed_on")
+        planned = arranged.instalments.group_by("number").agg(planned_on=pl.min("decided_on"))
+        return (
+            self.payments.join(disputes, on="number")
+            .join(planned, on="number", how="left")
+            .filter(pl.col("order_id").is_null())
+            .filter((booked_on <= pl.min_horizontal("resumed_on", "planned_on")).fill_null(True))
+        )
+
     def _sums(self) -> pl.DataFrame:
         """`own` is what a bill's own payments and credit notes leave of it."""
         total, received, tracked = cents("total_eur"), pl.col("received"), pl.col("tracked")
@@ -196,6 +211,7 @@ class Books:
         sums = {
             "received": (self.payments, amount),
             "refunded": (self.payments.join(refunds, on="order_id", how="semi"), amount),
+            "lent": (self._despite_dispute(), amount),
             "paid_out": (self.payments.filter(status="refund"), amount),
             "returned": (self.payments.filter(status="returned"), amount),
             "charges": (letters, pl.sum_horizontal(map(cents, CHARGES))),
@@ -205,7 +221,7 @@ class Books:
             "credited": (notes.select("total_eur", number="corrects"), total),
             "passed_on": (notes, total),
         }
-        bills = self.bills
+        bills = self._arranged(self.bills)
         for name, (frame, value) in sums.items():
             summed = frame.group_by("number").agg(value.sum().alias(name))
             bills = bills.join(summed, on="number", how="left")
@@ -262,15 +278,22 @@ def _up_to(most: pl.Expr, amount: pl.Expr) -> pl.Expr:
 
 
 def _spread_over_covers(bills: pl.DataFrame) -> pl.DataFrame:
-    """A cover's payment or debit names its first document, and is for all of them."""
+    """A cover's payment or debit names its first document, and is for all of them.
+
+    A bill that is or was disputed comes last, also for what was `lent` to it by transfer.
+    """
     if not bills["cover"].count():
-        return bills.drop("jointly")
+        return bills.drop("jointly", "lent")
+    lent = _up_to(pl.col("received"), pl.col("lent"))
     rest = cents("total_eur") - pl.col("received") + pl.col("credited") - pl.col("passed_on")
+    # A customer who paid the cover's amount is late with none of its bills.
+    charges = pl.col("charges") * (rest.sum().over("under") > 0)
     short, spare, jointly = pl.col("short"), pl.col("spare"), pl.col("jointly")
     beyond = (jointly - short.sum().over("under")).clip(0) * (jointly > 0)
     return (
-        bills.sort("number")
-        .with_columns(under=COVER, short=rest.clip(0), spare=(-rest - pl.col("charges")).clip(0))
+        bills.sort(pl.col("disputed") | pl.col("resumed_on").is_not_null(), "number")
+        .with_columns(under=COVER)
+        .with_columns(short=(rest + lent).clip(0), spare=(-rest - lent - charges).clip(0) + lent)
         .with_columns(
             gets=share_out(spare.sum().over("under"), short, "under"),
             gives=share_out(short.sum().over("under"), spare, "under"),
@@ -282,7 +305,7 @@ def _spread_over_covers(bills: pl.DataFrame) -> pl.DataFrame:
             + beyond
             + share_out(jointly.sum().over("under"), short, "under")
         )
-        .drop("under", "short", "spare", "gets", "gives", "jointly")
+        .drop("under", "short", "spare", "gets", "gives", "jointly", "lent")
     )
 
 

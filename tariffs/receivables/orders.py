@@ -91,6 +91,8 @@ def joined(ready: pl.DataFrame, books: Books) -> pl.DataFrame:
     apart = pl.concat(
         [
             under.filter(pl.col("open") > 0).join(whole, on="number", how="anti")["cover"],
+            # The debit's money would count as recovered on that bill.
+            under.filter(pl.col("written_off") > 0)["cover"],
             under.join(presented, on="number", how="semi")["cover"],
             whole.filter(IBAN.n_unique().over("cover") > 1)["cover"],
         ]

@@ -19,6 +19,10 @@ from warehouse.delivery.documents.outbox import render_one, render_pending
 from warehouse.delivery.receivables import arranging, sepa
 from warehouse.delivery.resuming import resume
 from warehouse.home.folder import Engine, Home
+from warehouse.reports.customers.file import customer_file
+from warehouse.reports.explaining.report_outline import outline
+from warehouse.reports.explaining.reports import explain_document
+from warehouse.store.ledger.writer import LedgerWriter
 
 SETTINGS = '[supplier]\ncreditor_id = "BE69ZZZ050D000000008"\n[payments]\ntrack_from = 2025-01-01\n'
 JANUARY, FEBRUARY = day("2026-01-01"), day("2026-02-01")
@@ -178,3 +182,91 @@ def test_a_dispute_after_the_debit_names_the_whole_order(desk):
     arranging.dispute(desk.home, ["B00000002"], "An", "wrong meter", day("2025-01-02"))
     [warning] = sepa.order(desk.home, "debits", day("2025-01-02")).overtaken
     assert "EUR 130.00" in warning and "disputed" in warning
+
+
+def test_a_debit_does_not_pay_the_bill_of_its_cover_that_was_written_off(desk):
+    desk.settings(SETTINGS)
+    for total in ("80", "50"):
+        desk.bill(total, **UNDER, **MANDATE)
+    arranging.write_off(desk.home, ["B00000001"], "An", "goodwill", day("2025-01-02"))
+    [order] = sepa.order(desk.home, "debits", day("2025-01-02")).orders["order_id"]
+    assert desk.night("2025-02-20", bank.Move("2025-01-16", "50", end_to_end_id=order)).letters == 0
+    assert desk.table("balances", "balance_eur", "written_off_eur") == ["0.00 80.00"]
+    arranging.undo_write_off(desk.home, ["B00000001"], "An", "a slip", day("2025-02-20"))
+    again = sepa.order(desk.home, "debits", day("2025-02-20")).orders
+    assert again.select("number", "amount_eur").rows() == [("B00000001", 80)]
+
+
+def test_a_customer_who_pays_a_cover_less_the_disputed_bill_is_not_chased(desk):
+    for total in ("80", "50", "-30"):
+        desk.bill(total, **UNDER)
+    desk.night("2025-01-10", bank.Move("2025-01-10", "20", FIRST))
+    arranging.dispute(desk.home, ["B00000001"], "An", "wrong meter", day("2025-01-11"))
+    assert desk.night("2025-02-20").letters == 0
+    assert desk.table("balances", "disputed_eur", "overdue_eur") == ["80.00 0.00"]
+    arranging.end_dispute(desk.home, ["B00000001"], "An", "it was right", day("2025-02-21"))
+    assert desk.night("2025-02-28").letters == 0
+    desk.night("2025-03-20")
+    assert desk.table("reminders", "bill", "open_eur") == ["B00000001 80.00"]
+    held = desk.export("journal").filter(label="disputed").sort("date")
+    assert held.select("debit_eur", "credit_eur").rows() == [(80, 0), (0, 80)]
+
+
+def test_an_instalment_stays_on_the_first_bill_of_a_cover_in_a_dispute(desk):
+    for total in ("80", "50"):
+        desk.bill(total, **UNDER)
+    desk.night("2025-01-02")
+    arranging.plan(desk.home, ["B00000001"], 2, day("2025-01-05"), "An", "asked", day("2025-01-03"))
+    desk.night("2025-01-10", bank.Move("2025-01-05", "40", FIRST))
+    arranging.dispute(desk.home, ["B00000001"], "An", "wrong meter", day("2025-01-11"))
+    assert desk.table("balances", "disputed_eur") == ["40.00"]
+
+
+@pytest.mark.parametrize(("paid", "noticed"), [("130", []), ("88", ["B00000002 50.00"])])
+def test_a_reminders_fee_leaves_no_bill_of_a_paid_cover_late(desk, paid, noticed):
+    for total in ("80", "50"):
+        desk.bill(total, **UNDER, customer_class="business")
+    desk.night("2025-01-25")
+    assert desk.table("reminders", "fee_eur") == ["8.00", "8.00"]
+    desk.night("2025-02-25", bank.Move("2025-01-26", paid, FIRST))
+    assert desk.table("reminders", "bill", "open_eur")[2:] == noticed
+
+
+def test_a_cover_waits_for_a_batch_that_a_killed_run_stored_and_did_not_list(tmp_path):
+    home = new_home(tmp_path / "home", SETTINGS)
+    one = {"customer_id": "C1", "account": "A1"}
+    deliver(home, "contracts.csv", [advance(1, "80", **one), advance(2, "50", **one)])
+    publish = LedgerWriter._publish
+
+    def killed_at_the_second(writer):
+        if writer._batches.height == 2:
+            raise KeyboardInterrupt
+        publish(writer)
+
+    with (
+        patch.object(Engine, "connection_months", Fraction(1, 100)),
+        patch.object(LedgerWriter, "_publish", killed_at_the_second),
+        pytest.raises(KeyboardInterrupt),
+    ):
+        night(home, JANUARY)
+    early = render_pending(home)
+    assert (early.pdfs, len(early.failures)) == (0, 1)
+    night(home, JANUARY)
+    render_pending(home)
+    [pdf] = home.outbox.glob("*.pdf")
+    assert "130,00" in text_of(pdf)[0]
+
+
+def test_a_clerk_sees_the_one_amount_and_the_reference_that_pays_one_bill(old):
+    first, second = bills(old).filter(customer_id="C1").sort("number").iter_rows(named=True)
+    for own in (first, second):
+        said = " ".join(outline(explain_document(old, own["number"])).subtitles)
+        assert f"cover {first['number']}" in said and "130.00" in said
+        assert first["reference"] in said
+    [alone] = bills(old).filter(customer_id="C3")["number"]
+    assert explain_document(old, alone)["cover"] is None
+    listed = customer_file(old, "C1")["documents"][1]
+    assert (listed["reference"], listed["cover_reference"]) == (
+        second["reference"],
+        first["reference"],
+    )

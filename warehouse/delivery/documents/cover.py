@@ -10,6 +10,7 @@ from typing import Any
 import polars as pl
 
 from tariffs.billing.covers import COVER
+from tariffs.errors import SettleError
 from tariffs.outputs import BILLS
 from warehouse.delivery.documents import bill, stored
 from warehouse.delivery.documents.document import Document
@@ -28,6 +29,7 @@ class CoveredPdfs(BillPdfs):
 
     def __init__(self, home: Home) -> None:
         super().__init__(home)
+        self._unfinished: set[str] = set()
         # An account's connections may be in every batch of a run.
         self._standings_at = lru_cache(None)(self._standings_at.__wrapped__)
 
@@ -38,7 +40,7 @@ class CoveredPdfs(BillPdfs):
         is_under = pl.col("cover").is_in(list(numbers))
         followers: dict[str, list[Document]] = defaultdict(list)
         if stored.numbers_in(self.home, batch, is_under).len():
-            writer.await_covers(self.home)
+            self._unfinished = writer.await_covers(self.home)
             later = published.scan(self.home, BILLS, range(batch, self.last_batch() + 1))
             found = later.filter(is_under, COVER != _NUMBER).select("batch", "number", "cover")
             for (own,), rows in (
@@ -50,6 +52,8 @@ class CoveredPdfs(BillPdfs):
         return ((n, [first, *followers[n]]) for n, first in self.documents(batch, numbers))
 
     def render(self, document: Any) -> tuple[bytes, int]:
+        if document[0].bill.number in self._unfinished:
+            raise SettleError("a run was stopped while it issued this cover.", "Run it again.")
         if len(document) == 1:
             return self.alone(document[0])
         for each in document:

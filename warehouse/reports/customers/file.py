@@ -23,7 +23,7 @@ from warehouse.store.records.catalog import Records
 
 _DOCUMENT = (
     *("number", "kind", "ean", "period_start", "period_end", "issued_on", "due_on"),
-    *("total_eur", "corrects", "cover"),
+    *("total_eur", "corrects", "reference", "cover", "cover_reference"),
 )
 
 
@@ -86,8 +86,7 @@ def _mail(home: Home, is_own: pl.Expr) -> pl.DataFrame:
 
 def _documents(home: Home, books: Books, is_own: pl.Expr, mail: pl.DataFrame) -> pl.DataFrame:
     issued = published.scan(home, BILLS).filter(is_own)
-    reference = pl.coalesce("cover_reference", "reference")
-    issued = issued.select(*_DOCUMENT, item=COVER, reference=reference)
+    issued = issued.select(*_DOCUMENT, item=COVER)
     items = books.items.filter(is_own)
     old = items.filter("is_old").select(
         "number", "kind", "ean", "period_end", "issued_on", "due_on", "total_eur", "reference"

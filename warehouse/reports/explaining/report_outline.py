@@ -54,6 +54,7 @@ def _of_document(report: Report) -> Outline:
             f"EAN {report['ean']}",
             f"{days(report['period_start'], report['period_end'])} · {report['product']}",
             " · ".join(issued),
+            *_cover(report),
         ],
         "To the customer, VAT included" if total < 0 else "To pay, VAT included",
         euros(abs(total)),
@@ -61,6 +62,15 @@ def _of_document(report: Report) -> Outline:
         [summary, *charges],
         filled([*input_sections(report), _run(report), mail_section(report["mailings"])]),
     )
+
+
+def _cover(report: Report) -> list[str]:
+    if not (cover := report["cover"]):
+        return []
+    return [
+        f"Under cover {cover['number']}: {counted(len(cover['documents']), 'document')}, together "
+        f"EUR {euros(cover['total_eur'])}, with reference {cover['reference']}"
+    ]
 
 
 def _of_connection(report: Report) -> Outline:

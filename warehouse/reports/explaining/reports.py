@@ -68,6 +68,7 @@ def explain_document(home: Home, number: str) -> Report:
         {name: bill[name] for name in _HEADING}
         | {
             "corrected_by": later["number"].to_list(),
+            "cover": _cover(home, bill),
             "tariff_file": home.place(snapshot_path(home, bill["tariff_set"])),
             "causes": causes,
             "decisions": decisions_about(home, bill),
@@ -77,6 +78,20 @@ def explain_document(home: Home, number: str) -> Report:
         }
         | _inputs(trace, lines, is_metered=_is_metered(bill, lines))
     )
+
+
+def _cover(home: Home, bill: Row) -> Row | None:
+    if bill["cover"] is None:
+        return None
+    under = published.scan(home, BILLS).filter(cover=bill["cover"]).sort("number").collect()
+    if under.height == 1:
+        return None
+    return {
+        "number": bill["cover"],
+        "reference": bill["cover_reference"],
+        "total_eur": under["total_eur"].sum(),
+        "documents": under["number"].to_list(),
+    }
 
 
 def _is_metered(bill: Row, lines: pl.DataFrame) -> bool:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import date, timedelta
 from functools import cached_property
+from pathlib import Path
 
 import polars as pl
 from filelock import FileLock, Timeout
@@ -14,6 +15,7 @@ from tariffs.billing.numbering import not_before, numbered
 from tariffs.billing.proposal import Proposal
 from tariffs.billing.schedule import IS_METERED
 from tariffs.errors import SettleError
+from tariffs.outputs import BILLS
 from warehouse.home.atomic import sha256_of, write_parquet
 from warehouse.home.buckets import bucket_of
 from warehouse.home.folder import Home
@@ -37,6 +39,7 @@ class LedgerWriter:
         # A run that was killed just after its commit has not shown its batch to readers.
         if listed < self._batches.height:
             self._publish()
+        _unfinished(home).unlink(missing_ok=True)
         numbers.require_unchanged(home)
 
     @cached_property
@@ -90,10 +93,12 @@ class LedgerWriter:
             )
         )
         tables["batches"] = BATCHES.conform(row)
+        _unfinished(self._home).touch()
         self._commit(tables)
         self._covers = covers
         self._batches = pl.concat([self._batches, tables["batches"]])
         self._publish()
+        _unfinished(self._home).unlink()
         return bills
 
     def _last_serials(self, numbering: Numbering, day: date) -> Iterator[int]:
@@ -119,11 +124,21 @@ def _issuing(home: Home) -> FileLock:
     return FileLock(home.warehouse / "issuing.lock")
 
 
-def await_covers(home: Home) -> None:
-    """A cover may gain documents until the writer that opened it ends."""
+def _unfinished(home: Home) -> Path:
+    return home.warehouse / ".issuing"
+
+
+def await_covers(home: Home) -> set[str]:
+    """A cover may gain documents until the writer that opened it ends.
+
+    Gives those that still may: a killed writer's last batch can be committed and not yet listed.
+    """
     try:
         with _issuing(home).acquire(timeout=home.engine.wait_seconds):
-            return
+            batch = published.last_batch(home) + 1
+            if not (_unfinished(home).exists() and published.path_of(home, BILLS, batch).exists()):
+                return set()
+            return set(published.scan(home, BILLS, [batch]).select("cover").collect().to_series())
     except Timeout:
         remedy = "Try again when it has ended, or raise [engine] wait_seconds."
         raise SettleError("Another command is issuing in this home.", remedy) from None
