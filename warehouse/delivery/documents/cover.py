@@ -72,7 +72,9 @@ def cover_of(home: Home, number: str) -> tuple[str, int] | None:
 def content(documents: list[Document]) -> dict[str, Any]:
     first, say = documents[0], Language(documents[0].bill.language)
     total = sum((each.bill.total_eur for each in documents), Decimal(0))
-    under = [bill.content(each) | {"payment": _paid_above(each, first)} for each in documents]
+    under: list[dict[str, Any]] = [
+        bill.content(each) | {"payment": _paid_above(each, first)} for each in documents
+    ]
     rows = [
         *(_listed(each, say) for each in documents),
         row("total", say("summary.total"), say.euros(total)),
