@@ -120,6 +120,10 @@ def test_commands_that_read_give_the_same_answers_and_migrate_nothing(
         today(home, *question, "--output", str(path := tmp_path / f"{name}.parquet"))
         old = answer(earlier, name)
         new = pl.read_parquet(path, columns=old.columns)
+        if name == "levies":
+            # Excise has a row per class and band, which add up to the one that it had.
+            key = pl.exclude("quantity", "amount_eur")
+            new = new.group_by(key).agg(pl.sum("quantity", "amount_eur")).select(old.columns)
         assert Counter(map(repr, new.rows())) == Counter(map(repr, old.rows())), name
     for name in set(settle.open_home(home).tables()) - set(QUESTIONS):
         today(home, "export", name)

@@ -9,6 +9,8 @@ from uuid import uuid4
 
 import polars as pl
 
+from warehouse.home import small_files
+
 PARTIAL_SUFFIX = ".partial"
 # What reading a damaged file raises. Polars panics on some.
 UNREADABLE = (
@@ -94,8 +96,17 @@ def scan_whole(path: Path, schema: pl.Schema | None = None) -> pl.LazyFrame:
 
 def scan_parquet(source: list[Path] | bytes, schema: pl.Schema | None = None) -> pl.LazyFrame:
     """A column of `schema` that came after the file was written is empty."""
+    if schema is None or isinstance(source, bytes):
+        return _scan(source, schema)
+    return small_files.scanned(source, schema, _scan)
+
+
+def _scan(
+    source: list[Path] | bytes, schema: pl.Schema | None, include_file_paths: str | None = None
+) -> pl.LazyFrame:
     return pl.scan_parquet(
         source,
+        include_file_paths=include_file_paths,
         schema=schema,
         missing_columns="insert",
         # A home's name may look like a pattern or a partition.

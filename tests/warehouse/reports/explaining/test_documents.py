@@ -64,7 +64,7 @@ def test_the_days_add_up_to_the_kwh_and_spot_cost_of_each_energy_line(reports):
 
 def test_every_file_named_is_kept_under_its_hash(demo_home, reports):
     files = {(row["copy"], row["sha256"]) for report in reports for row in report["files"]}
-    assert len(files) == 10  # All that the demo delivers, but for its bank statement.
+    assert len(files) == 12  # All that the demo delivers, but for its bank statement.
     for copy, sha256 in files:
         assert hashlib.sha256((demo_home.root / copy).read_bytes()).hexdigest() == sha256
     for report in reports:
