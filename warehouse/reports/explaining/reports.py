@@ -162,9 +162,13 @@ def _inputs(trace: Trace, lines: pl.DataFrame, *, is_metered: bool) -> Report:
         line["index_entry"] = indices.index(index) if index else None
     report: Report = {"lines": rows, "indices": indices, "contract": trace.contract}
     report["cards"] = trace.cards()
+    ids = [line["adjustment_id"] for line in rows if line.get("adjustment_id")]
+    adjusted = trace.adjustment_files(ids) if ids else []
     if not is_metered or trace.contract.is_empty():
         nothing = ("days", "prices", "readings", "peaks")
-        return report | {name: [] for name in nothing} | {"files": trace.contract_files()}
+        return (
+            report | {name: [] for name in nothing} | {"files": trace.contract_files() + adjusted}
+        )
     charges = lines.filter(~IS_REVERSAL)
     has_peaks, is_dynamic = "capacity" in charges["component"], "dynamic" in charges["variant"]
     return report | {
@@ -172,7 +176,7 @@ def _inputs(trace: Trace, lines: pl.DataFrame, *, is_metered: bool) -> Report:
         "prices": trace.prices(),
         "readings": trace.readings,
         "peaks": trace.peaks() if has_peaks else [],
-        "files": trace.files(indices, is_dynamic=is_dynamic, has_peaks=has_peaks),
+        "files": trace.files(indices, is_dynamic=is_dynamic, has_peaks=has_peaks) + adjusted,
     }
 
 

@@ -40,7 +40,7 @@ from tariffs.periods import (
 from tariffs.units import EUR, KWH, MARKET_DECIMALS, WEIGHT_DECIMALS, as_decimal
 from warehouse.home.buckets import buckets_of
 from warehouse.store.facts import RecordedFacts
-from warehouse.store.records import contracts, curves
+from warehouse.store.records import adjustments, contracts, curves
 from warehouse.store.records.catalog import raw_path
 
 Row = dict[str, Any]
@@ -201,6 +201,11 @@ class Trace:
 
     def contract_files(self) -> list[Row]:
         return self._described(self._contract_files())
+
+    def adjustment_files(self, ids: list[str]) -> list[Row]:
+        rows = adjustments.current(self.facts.records).filter(pl.col("adjustment_id").is_in(ids))
+        day = pl.col("date")
+        return self._described(_uses(rows.collect(), "adjustment", day, day.dt.offset_by("1d")))
 
     def _contract_files(self) -> pl.DataFrame:
         return _uses(self.contract, "contract", pl.lit(self.start), pl.lit(self.end))
