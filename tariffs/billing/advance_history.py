@@ -54,7 +54,7 @@ def asked(lines: pl.LazyFrame, eans: pl.Series) -> pl.DataFrame:
     )
 
 
-def _taken_over(earlier: pl.DataFrame) -> pl.DataFrame:
+def taken_over(earlier: pl.DataFrame) -> pl.DataFrame:
     """An earlier system's advances for one month, as `asked` gives ours."""
     is_a_month = pl.col("period_start").dt.offset_by("1mo") == pl.col("period_end")
     return (
@@ -85,7 +85,7 @@ def with_fixed_amounts(advances: pl.DataFrame, facts: Facts, ledger: Ledger) -> 
     if eans.is_empty():
         return rows
     before = (
-        pl.concat([_taken_over(facts.earlier_bills(eans)), asked(ledger.lines(since), eans)])
+        pl.concat([taken_over(facts.earlier_bills(eans)), asked(ledger.lines(since), eans)])
         .unique([*_CUSTOMER, "start"], keep="last")
         .join(rows, on=[*_CUSTOMER, "start"], how="anti")
         .join(rows.select(_SUPPLY).unique(), on=_CUSTOMER)

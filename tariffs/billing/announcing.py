@@ -4,7 +4,14 @@ from dataclasses import replace
 
 import polars as pl
 
-from tariffs.billing.advance_history import AGREED, ESTIMATED, announcements, asked, look_back
+from tariffs.billing.advance_history import (
+    AGREED,
+    ESTIMATED,
+    announcements,
+    asked,
+    look_back,
+    taken_over,
+)
 from tariffs.billing.advances import A_TWELFTH, advance_terms
 from tariffs.billing.billed import Ledger
 from tariffs.billing.estimates import PastVolumes, estimated_years
@@ -55,7 +62,9 @@ def announced(
         pl.max("issued_on"), closing_start=pl.max_horizontal("period_end", "told_end").max()
     )
     lines = pl.concat([ledger.lines(since), proposal.lines.lazy()])
-    supplies = supplies.join(_last_amounts(supplies, lines, told), on=_SUPPLY, how="left")
+    eans = supplies["ean"]
+    before = pl.concat([taken_over(facts.earlier_bills(eans)), asked(lines, eans)])
+    supplies = supplies.join(_last_amounts(supplies, before, told), on=_SUPPLY, how="left")
     offers = _offers(supplies, terms, facts, past_volumes)
     soon, later = (offers.filter(is_soon=each) for each in (True, False))
     chosen = pl.concat(
@@ -77,11 +86,11 @@ def with_whole_notice(proposal: Proposal, notice_days: int) -> Proposal:
     return replace(proposal, bills=proposal.bills.with_columns(next_advance_from=moved))
 
 
-def _last_amounts(supplies: pl.DataFrame, lines: pl.LazyFrame, told: pl.DataFrame) -> pl.DataFrame:
+def _last_amounts(supplies: pl.DataFrame, before: pl.DataFrame, told: pl.DataFrame) -> pl.DataFrame:
     # An advance of nil leaves no line.
     nil = told.filter(_NEXT == 0).select(*_CUSTOMER, start=_FROM, total=count(_NEXT))
     return (
-        pl.concat([nil, asked(lines, supplies["ean"]).drop("is_agreed")])
+        pl.concat([nil, before.drop("is_agreed")])
         .join(supplies, on=_CUSTOMER)
         .filter(START.is_between("supply_start", "issued_on"))
         .sort("start", maintain_order=True)

@@ -4,6 +4,7 @@ The amounts are worked out in the first case of `tests/cases/documents.toml`: 12
 default volume, and 65.70 at the 7,290 kWh that were then read.
 """
 
+from dataclasses import replace
 from datetime import date
 from decimal import Decimal
 
@@ -13,7 +14,9 @@ import pytest
 from tariffs.billing.announcing import with_whole_notice
 from tariffs.billing.numbering import not_before
 from tariffs.billing.proposal import Proposal
+from tariffs.inputs import EARLIER_BILLS
 from tariffs.outputs import ANNOUNCED
+from tariffs.periods import add_months
 from tests.cases.inputs import contracts_of, facts_of
 from tests.tariffs.memory_ledger import MemoryLedger
 
@@ -90,3 +93,33 @@ def test_a_late_approval_does_not_shorten_the_notice():
     for day, first in ((date(2026, 1, 16), FEB), (date(2026, 3, 1), APR)):
         bills = with_whole_notice(not_before(proposal, day), 15).bills
         assert bills["next_advance_from"].drop_nulls().to_list() == [first]
+
+
+def test_the_old_systems_advance_is_not_changed_without_notice():
+    day, ledger = date(2026, 1, 25), MemoryLedger()
+    months = [add_months(JAN, -back) for back in range(13)]
+    old = pl.DataFrame({"period_start": months}).with_columns(
+        number=pl.format("A{}", "period_start"),
+        period_end=pl.col("period_start").dt.offset_by("1mo"),
+        issued_on="period_start",
+        **{"net_eur": 100, "vat_eur": 21, "vat_rate": Decimal("0.21"), "kind": pl.lit("advance")},
+    )
+    contracts = contracts_of([CASE])
+    old = EARLIER_BILLS.pad(old.join(contracts.select("ean", "customer_id"), how="cross"))
+    for as_of in (day, MAR):
+        ledger.run(contracts, replace(facts_of([CASE], as_of), earlier=old), as_of)
+    assert told(ledger) == [(NEW, MAR, 121, "estimated", 7290)]
+    assert advances(ledger) == [121, NEW]
+
+
+@pytest.mark.long
+def test_a_backfill_asks_other_advances_and_the_closing_bill_evens_them_out():
+    case = {"reads": [READ, {"start": JAN, "end": APR, "kwh": "3000"}], "contract": [{"end": APR}]}
+    nightly, at_once = played(JAN, FEB, MAR, APR, **case), played(APR, **case)
+    assert (advances(nightly), advances(at_once)) == ([OLD, NEW, NEW], [OLD] * 3)
+    one, other = (
+        dict(each.issued["lines"].group_by("component").agg(pl.sum("amount_eur")).rows())
+        for each in (nightly, at_once)
+    )
+    assert one == other
+    assert one["advance"] == 0
