@@ -15,6 +15,8 @@ from tariffs.outputs import FORGONE
 from tariffs.periods import END, START, add_months
 
 _PERIOD = ["ean", "customer_id", "period_start", "period_end"]
+# No read moves these.
+_BY_CONTRACT = ("subscription", "prosumer", "prosumer_fee", "capacity_fixed", "energy_fund")
 _NO_BILLS = FORGONE.empty().with_columns(bill=pl.lit(0, pl.Int64))
 
 
@@ -49,8 +51,9 @@ def forgone(
     bills = ledger.bills(since).filter(of_eans(old["ean"]))
     dues = bills.select("number", was_due="due_on").collect()
     remeasured = _remeasured(old, changes, due, bills, ledger.volumes(since))
+    repriced = pl.concat([_repriced(changes), _on_dearer_terms(changes)])
     is_remeasured, is_repriced = (
-        pl.col("bill").is_in(some.implode()) for some in (remeasured, _repriced(changes))
+        pl.col("bill").is_in(some.implode()) for some in (remeasured, repriced)
     )
     # Where both came together, both limits apply: one may not carry the other in.
     reads_until = pl.when(is_remeasured).then(END.dt.offset_by(f"{reads}mo"))
@@ -117,3 +120,10 @@ def _repriced(changes: pl.DataFrame) -> pl.Series:
         .filter(overlaps(pl.col("since"), pl.col("until")), rose)
         .filter(~is_dynamic | (pl.col("formula") != pl.col("old_formula")))
     )["bill"]
+
+
+def _on_dearer_terms(changes: pl.DataFrame) -> pl.Series:
+    """The bills on which a fixed charge came or grew."""
+    fixed = changes.filter(pl.col("component").is_in(_BY_CONTRACT))
+    sums = fixed.group_by("bill", "component").agg(pl.sum("amount_eur"))
+    return sums.filter(pl.col("amount_eur") > 0)["bill"]

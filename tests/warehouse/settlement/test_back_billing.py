@@ -96,3 +96,11 @@ def test_a_cancelled_bill_is_billed_anew_in_full(home):
     cancel(home, number, "An", "The meter was tampered with", PAST_READS)
     assert (corrected(home, PAST_READS), forgone(home)) == (["C2"], [])
     assert homes.net_billed(home)[ean_of(2), "C2", "energy"] == 40
+
+
+@pytest.mark.long
+def test_a_kwh_more_does_not_bring_in_a_forgotten_charge(home):
+    terms = {"meter": "classic", "card": "own", "inverter_kva": "4"}
+    deliver(home, "solar.csv", [contract(2, JAN, FEB, **terms)])
+    deliver(home, "more.csv", [reading(2, JAN, FEB, "301")])
+    assert (corrected(home, PAST_ERRORS), forgone(home)) == ([], [("C2", "error", ERRORS_UNTIL)])
