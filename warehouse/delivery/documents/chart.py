@@ -22,11 +22,16 @@ def standing(document: Document, direction: str) -> dict[date, list[Volume]]:
     """Per month, the volumes to add up: where documents overlap, the newest counts."""
     bill = document.bill
     months: dict[date, list[Volume]] = defaultdict(list)
+    # What was billed for days before the supply may have turned out to be another's use.
+    first = bill.supply_start or date.min
     usable = [
         each
         for each in document.volumes
         if each.direction == direction
-        and (each.number == bill.number or each.period_end <= bill.period_start)
+        and (
+            each.number == bill.number
+            or first <= each.period_start < each.period_end <= bill.period_start
+        )
     ]
     for volume in sorted(usable, key=lambda each: each.number, reverse=True):
         kept = months[add_months(volume.month, 0)]

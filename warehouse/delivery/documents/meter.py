@@ -9,7 +9,7 @@ from typing import Any
 
 from tariffs.inputs import REGISTERS
 from tariffs.units import KILO
-from warehouse.delivery.documents.document import Document, Logged
+from warehouse.delivery.documents.document import Document, Logged, Volume
 from warehouse.delivery.documents.language import NO_BREAK, Language, one_line, short_day
 from warehouse.delivery.documents.layout import Row, row, table
 
@@ -20,6 +20,9 @@ _ROUNDING_WH = 2000
 def numbers(document: Document) -> list[str]:
     """In order of use. For each day, the latest file that names a meter counts."""
     bill = document.bill
+    if all(line.adjustment_id for line in document.lines):
+        # Its day may lie in the next customer's time.
+        return []
     first, end = bill.period_start.toordinal(), bill.period_end.toordinal()
     named_by: dict[int, int] = {}
     since: dict[str, datetime] = {}
@@ -45,11 +48,22 @@ def stretches(document: Document) -> list[Logged]:
             if each.direction == direction
             and bill.period_start <= each.first_day <= each.last_day < bill.period_end
         )
-        billed_wh = document.kwh(bill.number, direction) * KILO
-        is_stated = any(each.number == bill.number for each in document.volumes)
-        if is_stated and abs(sum(each.wh for each in rows) - billed_wh) <= _ROUNDING_WH:
+        stated = [each for each in document.volumes if each.number == bill.number]
+        if stated and _agree(rows, [each for each in stated if each.direction == direction]):
             found += _joined(rows)
     return found
+
+
+def _agree(rows: list[Logged], billed: list[Volume]) -> bool:
+    """In all, and in each register unless the contract has other registers than the meter."""
+    beside = defaultdict[str | None, Decimal](Decimal)
+    for logged in rows:
+        beside[logged.register] += logged.wh
+    for volume in billed:
+        beside[volume.register] -= volume.kwh * KILO
+    is_alike = {each.register for each in rows} == {each.register for each in billed if each.kwh}
+    gaps = [sum(beside.values()), *(beside.values() if is_alike else ())]
+    return all(abs(wh) <= _ROUNDING_WH for wh in gaps)
 
 
 def _latest(rows: Iterable[Logged]) -> list[Logged]:

@@ -1,4 +1,4 @@
-"""The last three years of use, from the same customer's documents on this connection."""
+"""The last three years of use, from the documents of the same supply."""
 
 from datetime import date
 from decimal import Decimal

@@ -157,6 +157,7 @@ def yearly(number, year, kwh, **facts):
     volumes = [(month(3 + n, year), "offtake", kwh) for n in range(13)]
     vat = Decimal(13 * kwh) * Decimal("0.06")
     total = 13 * kwh + vat
+    facts = {"supply_start": date(2021, 3, 10), **facts}
     return samples.document(number, "regularisation", period, lines, vat, total, volumes, **facts)
 
 
@@ -215,3 +216,27 @@ def test_an_advance_gives_the_term_on_its_one_page(outbox):
     for language, words in ((samples.DUTCH, "Zonder einddatum"), (samples.FRENCH, "Résiliation")):
         (page,) = pdf.pages(samples.file(outbox, language["advance_1"]))
         assert words in page
+
+
+def test_no_figures_are_printed_that_later_files_have_overtaken(tmp_path):
+    """One customer's registers were swapped. The other turns out to have come a month later."""
+    home = homes.new_home(tmp_path)
+    (home.root / "cards" / "year.toml").write_text(TERMS)
+    terms = {"meter": "classic", "card": "year"}
+    rows = [contract(1, FEB, registers="dual", **terms), contract(2, JAN, **terms)]
+    deliver(home, "contracts.csv", rows)
+    deliver(home, "profiles.parquet", curves.profiles(JAN, MAR))
+    deliver(home, "january.csv", [reading(2, JAN, FEB, "777")])
+    night(home, FEB)
+    day, at_night = (reading(1, FEB, MAR, "", register) for register in ("day", "night"))
+    first = [day | {"kwh": "100", "index_start": "5000", "index_end": "5100"}]
+    first += [at_night | {"kwh": "200", "index_start": "8000", "index_end": "8200"}]
+    deliver(home, "first.csv", first)
+    swapped = [day | {"kwh": "200"}, at_night | {"kwh": "100"}, reading(2, FEB, MAR, "200")]
+    deliver(home, "swapped.csv", swapped)
+    deliver(home, "later.csv", [contract(2, JAN, JAN, **terms), contract(2, FEB, **terms)])
+    bills = night(home, MAR).filter(kind="monthly")
+    texts = {who: said(home, number) for who, number in bills["customer_id", "number"].rows()}
+    overtaken = ("5.100" in texts["C1"], "01/01/2026" in texts["C2"])
+    assert overtaken == (False, False)
+    assert "01/02/2026 – 28/02/2026 28 200" in texts["C2"]
