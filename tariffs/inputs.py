@@ -128,10 +128,11 @@ ADJUSTMENTS = Table(
     {
         "adjustment_id": (pl.String, "The supplier's own key; a later file with it replaces this"),
         "ean": (pl.String, "The connection"),
-        "date": (pl.Date, "It goes to the customer who had the connection on this day"),
+        "date": (pl.Date, "It is billed from this day on"),
         "description": (pl.String, "Printed on the bill"),
         "amount_eur": (EUR, "Ex VAT, credits negative; 0 takes it back"),
         "vat_rate": (VAT_RATE, "As 0.06; 0 outside VAT"),
+        "customer_id": (pl.String, "Whose it is; if empty, who had the connection on its date"),
     },
 )
 

@@ -34,6 +34,8 @@ class Unbilled:
     # `alone` because its customer has no bill to come.
     lines: pl.DataFrame
     held: pl.DataFrame
+    # The `ean` and `day` of those whose day is still to come.
+    ahead: pl.DataFrame
 
     def placed(self, issuing: pl.DataFrame, first_bill: int) -> tuple[pl.DataFrame, pl.DataFrame]:
         """The lines that go out now, each with its `bill`, and the periods of the added bills.
@@ -106,22 +108,29 @@ def unbilled_adjustments(
         .with_columns(day=START.last().over(*_CUSTOMER, "adjustment_id"))
         .join(to_come, on=_CUSTOMER, how="left", maintain_order="left")
         .with_columns(alone=(_DUE_ON < _DAY).fill_null(True))
-        .filter(_DAY <= scope.as_of, ~pl.col("alone") | scope.covers(plus_days(_DAY, 1)))
         .drop("due_on")
     )
+    ahead = lines.filter(_DAY > scope.as_of).select("ean", "day")
+    lines = lines.filter(_DAY <= scope.as_of, ~pl.col("alone") | scope.covers(plus_days(_DAY, 1)))
     held = pl.concat([_held(_nobodys(unmatched)), _held(doubted)])
-    return Unbilled(lines, held.filter(scope.covers(pl.col("period_end"))))
+    return Unbilled(lines, held.filter(scope.covers(pl.col("period_end"))), ahead)
 
 
 def _with_customer(rows: pl.DataFrame, terms: pl.DataFrame) -> pl.DataFrame:
+    """The one who is `named`, or else the one who was supplied on its date."""
     near = with_terms(
         rows.select("adjustment_id", "ean", day="date"),
         terms,
-        *("customer_id", "customer_class", "supply_start", "supply_end"),
+        *("customer_id", "supply_start", "supply_end"),
     )
-    supplied = _DAY.is_between("supply_start", "supply_end", closed="left").fill_null(False)
+    on_its_day = pl.when(_DAY.is_between("supply_start", "supply_end", closed="left"))
+    classes = terms.select(*_CUSTOMER, "customer_class").unique(_CUSTOMER, keep="last")
+    supplied = pl.col("customer_class").is_not_null()
     return (
-        rows.join(near, on=_ONE, how="left", maintain_order="left")
+        rows.rename({"customer_id": "named"})
+        .join(near, on=_ONE, how="left", maintain_order="left")
+        .with_columns(customer_id=pl.coalesce("named", on_its_day.then("customer_id")))
+        .join(classes, on=_CUSTOMER, how="left", maintain_order="left")
         .with_columns(supplied=supplied, customer_id=pl.when(supplied).then("customer_id"))
         .with_columns(start="date", end=plus_days(pl.col("date"), 1))
     )
@@ -162,16 +171,17 @@ def _doubted(rows: pl.DataFrame, scope: Scope) -> pl.DataFrame:
 
 def _nobodys(rows: pl.DataFrame) -> pl.DataFrame:
     last_day = pl.when(pl.col("supply_end") <= START).then(plus_days(pl.col("supply_end"), -1))
+    why = pl.coalesce(
+        pl.format("customer {} has no contract on this connection.", "named"),
+        pl.format("no contract supplies this connection on {}.", "date")
+        + pl.format(" The last day of supply was {}.", last_day).fill_null(""),
+    )
     return rows.with_columns(
         doubt=pl.lit(None, pl.String),
-        reason=pl.format(
-            "Adjustment {} is not billed: no contract supplies this connection on {}.",
-            *("adjustment_id", "date"),
-        )
-        + pl.format(" The last day of supply was {}.", last_day).fill_null(""),
+        reason=pl.format("Adjustment {} is not billed: {}", "adjustment_id", why),
         remedy=pl.lit(
-            "Load the contract, or give the adjustment again with a day of its customer's "
-            "supply, the right EAN, or an amount of 0."
+            "Load the contract, or give the adjustment again with its customer_id, "
+            "the right EAN, or an amount of 0."
         ),
     )
 

@@ -93,6 +93,8 @@ def review(
     held = _held(overdue)
     if adjustments:
         held = pl.concat([held, adjustments.held])
+        ahead = adjustments.ahead.select("ean", since="day", next_due="day")
+        progress = pl.concat([progress, ahead], how="diagonal")
         progress = _looking_again(progress, adjustments.held.select("ean", end="period_end"))
     return Review(proposal, held, progress, FORGONE.conform(too_late))
 

@@ -8,11 +8,15 @@ import polars as pl
 
 from tariffs.errors import SettleError
 from tariffs.inputs import ADJUSTMENTS
-from tariffs.periods import END, OPEN_END, START
+from tariffs.periods import END, OPEN_END, START, add_months
+from warehouse.home.clock import today
 from warehouse.home.folder import Home
 from warehouse.intake.typed_files import TypedFile
 from warehouse.store.records import adjustments, contracts
 from warehouse.store.records.catalog import Records
+
+# For so long after a move, a credit may well be meant for the one who left.
+_MONTHS_IN_DOUBT = 12
 
 
 @dataclass(frozen=True)
@@ -20,8 +24,8 @@ class Adjusted:
     file: int
     adjustment_id: str
     amount_eur: Decimal
-    # Both are None for a nil amount on a day that nobody is supplied.
     customer_id: str | None
+    # None for a nil amount.
     name: str | None
     # The amount that this id had before, if it had one.
     replaces_eur: Decimal | None
@@ -30,43 +34,68 @@ class Adjusted:
 def adjust(
     home: Home,
     ean: str,
-    day: date,
+    day: date | None,
     description: str,
     amount_eur: str | Decimal,
     vat_rate: str | Decimal,
     *,
     by: str,
     adjustment_id: str | None = None,
+    customer_id: str | None = None,
     reason: str | None = None,
 ) -> Adjusted:
-    """The caller holds the writer lock, and has loaded the inbox. An earlier id is replaced."""
+    """The caller holds the writer lock, and has loaded the inbox. An earlier id is replaced.
+
+    The customer goes on record, so that a move which is reported later passes it to no other.
+    """
     records = Records.of(home)
     name = _new_id(records) if adjustment_id is None else adjustment_id
-    lines = [tuple(ADJUSTMENTS.columns), (name, ean, day, description, amount_eur, vat_rate)]
-    typed = TypedFile(home, f"adjustment-{records.last_file + 1}.tsv", lines)
+
+    def typed(on: date, whose: str | None) -> TypedFile:
+        lines = [
+            tuple(ADJUSTMENTS.columns),
+            (name, ean, on, description, amount_eur, vat_rate, whose),
+        ]
+        return TypedFile(home, f"adjustment-{records.last_file + 1}.tsv", lines)
+
     try:
-        parsed, tables = typed.read()
+        _, [(_, rows)] = typed(day or today(), customer_id).read()
     except SettleError as error:
         raise SettleError(error.problem, f"{error.remedy} Nothing was recorded.") from None
-    [(_, rows)] = tables
-    name, ean, amount = rows.select("adjustment_id", "ean", "amount_eur").row(0)
+    name, ean, amount, named = rows.select("adjustment_id", "ean", "amount_eur", "customer_id").row(
+        0
+    )
     known = adjustments.current(records).filter(adjustment_id=name).collect()
     if not amount and known.is_empty():
         remedy = "To take an adjustment back, give its id. `settle export adjustments` lists them."
         raise SettleError("An amount of 0 bills nothing.", remedy)
-    supplied = (
-        contracts.current(records, pl.Series([ean]))
-        .filter(START <= day, END.fill_null(OPEN_END) > day)
-        .select("customer_id", "name")
-        .collect()
-    )
-    if amount and supplied.is_empty():
-        remedy = f"Take a day of the customer's supply: see `settle contract show {ean}`."
-        raise SettleError(f"No contract supplies {ean} on {day}.", remedy)
-    customer_id, customer = supplied.row(0) if supplied.height else (None, None)
+    whose_day = day
+    for was_on, was_named in known.filter(ean=ean).select("date", "customer_id").rows():
+        day, whose_day, named = day or was_on, was_on, named or was_named
+    named, customer = _customer(records, ean, whose_day, named) if amount else (named, None)
     before = known["amount_eur"][0] if known.height else None
-    file = typed.record(parsed, tables, by, reason)
-    return Adjusted(file, name, amount, customer_id, customer, before)
+    file = typed(day or today(), named)
+    return Adjusted(file.record(*file.read(), by, reason), name, amount, named, customer, before)
+
+
+def _customer(records: Records, ean: str, day: date | None, named: str | None) -> tuple[str, str]:
+    """The id and the name. Without a day or an id, it is today's customer if beyond doubt."""
+    rows = contracts.current(records, pl.Series([ean])).sort("start").collect()
+    on, end = day or today(), END.fill_null(OPEN_END)
+    remedy = f"Say whose it is with --customer: see `settle contract show {ean}`."
+    own = rows.filter(customer_id=named) if named else rows.filter(START <= on, end > on)
+    if own.is_empty() and named:
+        raise SettleError(f"Customer {named} has no contract on {ean}.", remedy)
+    if own.is_empty():
+        raise SettleError(f"No contract supplies {ean} on {on}.", remedy)
+    customer_id, name = own.select("customer_id", "name").row(-1)
+    left = rows.filter(
+        pl.col("customer_id") != customer_id, end.is_between(add_months(on, -_MONTHS_IN_DOUBT), on)
+    )
+    if left.height and not (day or named):
+        other, gone = left.select("customer_id", "end").row(-1)
+        raise SettleError(f"{customer_id} has {ean} now, but {other} left on {gone}.", remedy)
+    return customer_id, name
 
 
 def _new_id(records: Records) -> str:

@@ -22,12 +22,17 @@ def with_bills(home: Home) -> pl.LazyFrame:
             billed_eur=pl.sum("amount_eur"),
         )
     )
-    is_billed = pl.col("billed_eur") == pl.col("amount_eur")
+    is_same = (pl.col("named") == pl.col("customer_id")).fill_null(True)
+    is_billed = (pl.col("billed_eur") == pl.col("amount_eur")) & is_same
     return (
         adjustments.current(records)
+        .rename({"customer_id": "named"})
         .join(billed, on="adjustment_id", how="left")
         .with_columns(pl.when(is_billed).then(pl.col("customer_id", "number")))
-        .with_columns(pl.col("billed_eur").fill_null(0))
+        .with_columns(
+            pl.col("billed_eur").fill_null(0), customer_id=pl.coalesce("named", "customer_id")
+        )
+        .drop("named")
         .join(files, on="file")
         .sort("date", "adjustment_id")
     )

@@ -101,7 +101,8 @@ def change_command(
 @click.option("--amount", required=True, help="In EUR, ex VAT. A credit is negative.")
 @click.option("--vat", required=True, help="The VAT rate: 0, 0.06, 0.12 or 0.21.")
 @click.option("--description", required=True, help="Printed on the bill.")
-@click.option("--on", "day", type=Day(), help="A day of that customer's supply. Default: today.")
+@click.option("--on", "day", type=Day(), help="It is billed from this day on. Default: today.")
+@click.option("--customer", help="The customer's id. Default: who had the connection that day.")
 @click.option("--id", "name", help="An earlier id is replaced; an amount of 0 takes it back.")
 @_reason_option
 @by_option
@@ -111,19 +112,19 @@ def adjust_command(
     vat: str,
     description: str,
     day: date | None,
+    customer: str | None,
     name: str | None,
     reason: str | None,
     by: str,
 ) -> None:
     """Give a goodwill credit or charge a one-off fee, on the customer's next bill."""
-    from warehouse.home.clock import today
     from warehouse.intake.adjusting import adjust
     from warehouse.intake.contract_edits import load_waiting
 
     with writing_home() as home:
         say(*map(printable, load_waiting(home)))
-        facts = (ean, day or today(), description, amount, vat)
-        done = adjust(home, *facts, by=by, adjustment_id=name, reason=reason)
+        facts = (ean, day, description, amount, vat)
+        done = adjust(home, *facts, by=by, adjustment_id=name, customer_id=customer, reason=reason)
     what = "a credit" if done.amount_eur < 0 else "a fee"
     what += f" of EUR {abs(done.amount_eur)} before VAT for {done.name} ({done.customer_id})"
     was = "" if done.replaces_eur is None else f" It was EUR {done.replaces_eur}."

@@ -67,7 +67,7 @@ def customer_file(home: Home, customer_id: str) -> Report:
 
 
 def _adjustments(home: Home, is_own: pl.Expr, agreed: pl.DataFrame) -> pl.DataFrame:
-    """One that is not billed yet names no customer, only a connection and a day."""
+    """One that is not billed yet may name no customer, only a connection and a day."""
     rows = adjustments.with_bills(home).filter(of_eans(agreed["ean"])).collect()
     theirs = rows.join(agreed.select("ean", "start", "end"), on="ean").filter(
         pl.col("date").is_between(START, END.fill_null(OPEN_END), closed="left")

@@ -11,6 +11,7 @@ from warehouse.intake.readers.tabular.money import euros, vat_rates
 from warehouse.intake.readers.tabular.sheet import Layout, Sheet, exactly
 from warehouse.intake.readers.tabular.timestamps import calendar_days, read_timestamps
 
+_REQUIRED = [name for name in ADJUSTMENTS.columns if name != "customer_id"]
 _MOST_CHARACTERS = {"adjustment_id": 64, "description": 200}
 _MOST_EUR = 1_000_000
 _BELGIAN_RATES = pl.Series(
@@ -24,14 +25,16 @@ def _adjustments(sheet: Sheet) -> Chunks:
     [days] = read_timestamps(rows, ["date"])
     description = rows.text("description").str.replace_all(r"[\s\p{Cc}]+", " ")
     columns = {
-        "adjustment_id": rows.text("adjustment_id").str.replace(r'^="(.*)"$', "${1}"),
         "ean": rows.ean("ean"),
         "date": calendar_days(rows, days),
         "description": description.str.strip_chars().replace("", None),
         "vat_rate": vat_rates(rows, "vat_rate"),
     }
-    frame = ADJUSTMENTS.conform(pl.DataFrame(columns | euros(rows, ["amount_eur"])))
-    for name in ADJUSTMENTS.columns:
+    for name in ("adjustment_id", "customer_id"):
+        if name in rows:
+            columns[name] = rows.text(name).str.replace(r'^="(.*)"$', "${1}")
+    frame = ADJUSTMENTS.pad(pl.DataFrame(columns | euros(rows, ["amount_eur"])))
+    for name in _REQUIRED:
         rows.flag(frame[name].is_null(), name, "but an adjustment needs it.", "Fill it in.")
     for name, most in _MOST_CHARACTERS.items():
         too_long = frame[name].str.len_chars() > most
@@ -51,6 +54,7 @@ LAYOUT = Layout(
     "adjustments",
     "adjustments",
     _adjustments,
-    exactly(*ADJUSTMENTS.columns),
+    exactly(*_REQUIRED),
+    exactly("customer_id"),
     most_rows=limits.ADJUSTMENT_ROWS,
 )
