@@ -27,6 +27,8 @@ from warehouse.demo.meters import ean_of
 from warehouse.home.folder import Home
 from warehouse.intake import adjusting
 from warehouse.reports.exports import exported
+from warehouse.settlement import proposals
+from warehouse.settlement.approval import approve
 
 EAN, TODAY = ean_of(1), FEB.replace(day=10)
 BUSINESS = {"customer_class": "business", "vat_number": "BE0123456749"}
@@ -108,4 +110,20 @@ def test_its_e_invoice_is_valid(moved, name, totals):
     assert files.faults(root) == []
     assert files.ubl_totals(root) == tuple(map(Decimal, totals))
     assert TEXT in [each.text for each in root.iter("{*}Name")]
-    assert "NEW2" not in said(moved, number)
+    printed = said(moved, number)
+    assert "NEW2" not in printed
+    assert ("Aardgas van" in printed) == (name == "fee")
+
+
+@pytest.mark.long
+def test_it_waits_for_approval_and_goes_out_once(home):
+    settings = home.root / "settle.toml"
+    settings.write_text(f"{settings.read_text()}\n[billing]\napproval = true\n")
+    for day in (20, 21):
+        assert run(home, FEB.replace(day=day)) == []
+    approve(
+        home, "approving", "An", proposal_id=proposals.waiting(home).id, day=FEB.replace(day=21)
+    )
+    assert run(home, FEB.replace(day=22)) == []
+    assert standing(home) == {"C1": "-32.00", "N": "10.00"}
+    assert faults(home) == []

@@ -26,15 +26,14 @@ def content(document: Document) -> dict[str, Any]:
     use = [meter.readings(document, say)] if shows_chart else []
     if not (is_advance or is_adjustment or self_billed or bill.corrects):
         use.append(three_years(document, say))
+    period = "" if document.only_adjusts else say.period(bill.period_start, bill.period_end)
     return {
         "language": say.code,
         "number": bill.number,
         "imprint": imprint.of({name: getattr(bill, name) for name in _IMPRINTED}),
         "page": say("head.page"),
         "title": say("kind.cancellation" if bill.cancels else f"kind.{bill.kind}"),
-        "subtitle": (
-            f"{say(f'head.{bill.commodity}')} {say.period(bill.period_start, bill.period_end)}"
-        ),
+        "subtitle": f"{say(f'head.{bill.commodity}')} {period}".strip(),
         "supplier": parties.letterhead(document.supplier, say),
         "customer": parties.addressee(bill.name, bill.address, bill.vat_number, say),
         "roles": [say("head.buyer"), say("head.seller")] if self_billed else None,

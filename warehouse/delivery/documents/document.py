@@ -235,6 +235,11 @@ class Document:
         return self.bill.kind == "self_billing"
 
     @property
+    def only_adjusts(self) -> bool:
+        """Then its period is no time of supply, and may lie in the next customer's."""
+        return all(line.adjustment_id for line in self.lines)
+
+    @property
     def seller_sign(self) -> int:
         """Turns a ledger amount into the seller's: on a self-billed invoice the customer sells."""
         return -1 if self.is_self_billed else 1

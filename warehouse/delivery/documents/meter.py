@@ -20,8 +20,7 @@ _ROUNDING_WH = 2000
 def numbers(document: Document) -> list[str]:
     """In order of use. For each day, the latest file that names a meter counts."""
     bill = document.bill
-    if all(line.adjustment_id for line in document.lines):
-        # Its day may lie in the next customer's time.
+    if document.only_adjusts:
         return []
     first, end = bill.period_start.toordinal(), bill.period_end.toordinal()
     named_by: dict[int, int] = {}
@@ -62,7 +61,7 @@ def _agree(rows: list[Logged], billed: list[Volume]) -> bool:
     for volume in billed:
         beside[volume.register] -= volume.kwh * KILO
     is_alike = {each.register for each in rows} == {each.register for each in billed if each.kwh}
-    gaps = [sum(beside.values()), *(beside.values() if is_alike else ())]
+    gaps = [sum(beside.values(), Decimal(0)), *(beside.values() if is_alike else ())]
     return all(abs(wh) <= _ROUNDING_WH for wh in gaps)
 
 
