@@ -5,13 +5,16 @@ from decimal import Decimal
 
 import polars as pl
 
+from tariffs.contracts import UNPRICED
 from tariffs.facts import Facts
 from tariffs.inputs import CONTRACTS
 from tariffs.metering.usage import IntervalSums
 from tariffs.units import MARKET_PRICE, ONE_FACTOR, as_decimal, count, divide, scaled, wide
 
 # Usage is the same on every pricing, and on every card without bands.
-_METERING = [name for name in CONTRACTS.columns if name not in ("card", "pricing", "signed_on")]
+_METERING = [
+    name for name in CONTRACTS.columns if name not in ("card", "pricing", "signed_on", *UNPRICED)
+]
 
 
 class Shocked(Facts):
