@@ -4,7 +4,7 @@ BIN := .venv/bin
 EXTRAS ?= dev
 WORKERS ?= auto
 
-.PHONY: demo ui test lint lock
+.PHONY: demo ui test lint lowest lock
 
 demo: .venv/installed
 	$(BIN)/settle demo
@@ -19,6 +19,18 @@ lint: .venv/installed-$(EXTRAS)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# The lowest versions that pyproject.toml allows, in an environment of their own.
+LOWEST := .venv/lowest
+lowest: $(BIN)/uv
+	rm -rf $(LOWEST)
+	$(BIN)/uv venv --quiet --python $(BIN)/python $(LOWEST)
+	$(BIN)/uv pip install --quiet --python $(LOWEST) --resolution lowest-direct --editable .
+	$(BIN)/uv pip install --quiet --python $(LOWEST) --constraint requirements.lock \
+		pytest hypothesis xmlschema
+	$(LOWEST)/bin/settle demo --home $(LOWEST)/demo
+	$(LOWEST)/bin/pytest tests/warehouse/delivery/receivables/test_sepa.py \
+		tests/warehouse/intake/sources/test_synergrid_source.py
 
 lock: $(BIN)/uv
 	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate \

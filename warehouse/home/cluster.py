@@ -2,7 +2,7 @@
 
 import os
 from importlib.util import find_spec
-from urllib.parse import quote, urlsplit
+from urllib.parse import parse_qsl, quote, urlencode, urlsplit
 
 from pydantic import Field, field_validator
 
@@ -30,9 +30,13 @@ class Cluster(Strict):
 
     @property
     def broker_with_password(self) -> str:
-        if not (password := os.environ.get(self.broker_password_env)):
-            return self.broker
         parts = urlsplit(self.broker)
+        if parts.scheme == "rediss":
+            # Left to itself, Celery's broker checks nothing and its backend refuses to start.
+            checks = {"ssl_cert_reqs": "required", "ssl_check_hostname": "true"}
+            parts = parts._replace(query=urlencode(checks | dict(parse_qsl(parts.query))))
+        if not (password := os.environ.get(self.broker_password_env)):
+            return parts.geturl()
         user, _, host = parts.netloc.rpartition("@")
         return parts._replace(netloc=f"{user}:{quote(password, safe='')}@{host}").geturl()
 

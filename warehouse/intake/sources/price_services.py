@@ -70,7 +70,7 @@ def eex(client: Client, source: Eex, start: date, end: date) -> Iterator[bytes]:
     """Weekdays and weekends are two series, so they are merged into one plain prices file."""
     params = {"commodity": "NATGAS", "area": "TTF", "product": "EGSI", "pricing": "I"}
     params |= {"startDate": f"{start}", "endDate": f"{end - DAY}"}
-    headers = {"Accept": "application/json", "Referer": source.referer}
+    headers = {"Accept": "application/json", "Referer": source.referer or None}
     prices: dict[date, Decimal] = {}
     for code in _EEX_SERIES:
         query = params | {"shortCode": code}

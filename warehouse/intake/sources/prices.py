@@ -18,8 +18,12 @@ from warehouse.home.folder import Home
 from warehouse.home.web import Client
 from warehouse.intake.readers import read_file
 from warehouse.intake.sources import price_services
-from warehouse.intake.sources.days import DAY, complete_days, periods
+from warehouse.intake.sources.days import DAY, complete_days, in_words, periods
 from warehouse.store import records
+
+# With more, the fault is not of a few days.
+_MOST_BAD_DAYS = 15
+_AGAIN = "Check `url`, or try again later."
 
 
 @dataclass(frozen=True)
@@ -31,11 +35,13 @@ class Service:
     request_within: str | None
     # How far back it goes. Older holes are not asked for night after night.
     days_kept: int | None = None
+    # In a reply that holds prices, where `ask` has not seen to that.
+    mark: bytes = b""
 
 
 SERVICES = {
     "energy_charts": Service("epex_be", "json", price_services.energy_charts, "%Y"),
-    "entsoe": Service("epex_be", "xml", price_services.entsoe, "%Y-%m"),
+    "entsoe": Service("epex_be", "xml", price_services.entsoe, "%Y-%m", mark=b"<Period>"),
     "eex": Service("ttf", "csv", price_services.eex, "%Y-%m", days_kept=360),
     "eex_file": Service("ttf", "csv", price_services.eex_file, None, days_kept=40),
 }
@@ -63,15 +69,33 @@ def fetch_prices(
         asks = periods(wanted, service.request_within)
     else:
         asks = [(min(wanted), max(wanted) + DAY)] if wanted else []
+    bad_days: dict[date, str] = {}
     # Newest first: if time runs out, tonight's bills have their prices.
-    for start, end in reversed(asks):
+    while asks and len(bad_days) < _MOST_BAD_DAYS:
+        start, end = asks.pop()
         for content in service.ask(client, source, start, end):
-            digest = hashlib.sha256(content).hexdigest()[:8]
-            file_name = f"{name}.{start}.{end - DAY}.{digest}.{service.suffix}"
-            if gained := wanted & _days_in_reply(content, service):
-                write_bytes(home.inbox / file_name, content)
+            try:
+                gained = wanted & _days_in_reply(content, service)
+            except SettleError as error:
+                if not (service.request_within and service.mark in content):
+                    raise SettleError(f"the reply was refused: {error.problem}", _AGAIN) from None
+                # The service works, and some day is at fault: halve until that day is alone.
+                middle = start + DAY * ((end - start).days // 2)
+                if middle > start:
+                    asks += [(start, middle), (middle, end)]
+                else:
+                    bad_days[start] = error.problem
+                break
+            if gained:
+                digest = hashlib.sha256(content).hexdigest()[:8]
+                path = home.inbox / f"{name}.{start}.{end - DAY}.{digest}.{service.suffix}"
+                write_bytes(path, content)
                 in_hand |= gained
-                yield home.inbox / file_name
+                yield path
+    if bad_days:
+        last = bad_days[max(bad_days)]
+        problem = f"the reply was refused for {in_words(bad_days)} For the last, {last}"
+        raise SettleError(problem, "Fetch again later, or put those prices in inbox/.")
 
 
 def _days_in_reply(content: bytes, service: Service) -> set[date]:
@@ -79,11 +103,7 @@ def _days_in_reply(content: bytes, service: Service) -> set[date]:
     with TemporaryDirectory() as folder:
         path = Path(folder) / f"reply.{service.suffix}"
         path.write_bytes(content)
-        try:
-            return complete_days(_prices_in(path), service.market)
-        except SettleError as error:
-            problem = f"the reply was refused: {error.problem}"
-            raise SettleError(problem, "Check `url`, or try again later.") from None
+        return complete_days(_prices_in(path), service.market)
 
 
 def _prices_in(path: Path) -> pl.LazyFrame:

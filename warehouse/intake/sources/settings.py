@@ -24,7 +24,8 @@ class Entsoe(Strict):
 
 class Eex(Strict):
     url: Url = "https://api.eex-group.com/pub/market-data/chart/eod"
-    referer: Url | None = None
+    # The address serves this site, and other clients name it. Empty sends none.
+    referer: Url | Literal[""] = "https://www.eex.com/"
     pause_seconds: float = Field(1, ge=0, le=3600)
 
 

@@ -9,19 +9,23 @@ import zipfile
 from collections.abc import Iterator
 from datetime import date
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from urllib.parse import unquote, urljoin, urlsplit
 
 from tariffs.errors import SettleError
+from tariffs.inputs import PROFILES
 from warehouse.home.atomic import write_bytes
 from warehouse.home.folder import Home
 from warehouse.home.web import Client
+from warehouse.intake.readers import read_file
 from warehouse.intake.sources.settings import Synergrid
 
 # What a file's name must and must not hold, once its punctuation is spaces.
 _NAMES = {
     "rlp": (r"rlp0n.*elec.*all dso", r"parameter"),
     "spp": (r"spp.*ex ante", r"parameter"),
-    "rlp_gas": (r"rlp0n.*gas", r"parameter|\bgos\b"),
+    # Only this one has the column GOS_TOTU, for the whole country.
+    "rlp_gas": (r"rlp0n.*gas.*\bgos\b", r"parameter"),
 }
 # Per workbook: its `url`, `sha256` and `etag`, and the day it was last `checked`.
 Seen = dict[str, dict[str, str]]
@@ -47,6 +51,8 @@ def fetch_workbooks(
         try:
             url = _newest(links, profile, year)
             content, etag = _download(client, url, before)
+            if content:
+                _require_profile(content, Path(urlsplit(url).path), profile)
         except SettleError as error:
             problems.append(f"{profile} {year}: {error.problem}")
             continue
@@ -106,3 +112,16 @@ def _download(client: Client, url: str, before: dict[str, str]) -> tuple[bytes, 
     if not zipfile.is_zipfile(io.BytesIO(reply.content())):
         raise SettleError("the download is not a workbook.")
     return reply.body, reply.headers.get("ETag", "")
+
+
+def _require_profile(content: bytes, name: Path, profile: str) -> None:
+    """Read as the loader will. A workbook that counted as fetched would not be asked for again."""
+    with TemporaryDirectory() as folder:
+        path = Path(folder) / f"workbook{name.suffix}"
+        path.write_bytes(content)
+        try:
+            chunks = [rows for table, rows in read_file(path).chunks if table is PROFILES]
+        except SettleError as error:
+            raise SettleError(f"{unquote(name.name)} was refused: {error.problem}") from None
+    if not any(profile in rows["profile"] for rows in chunks):
+        raise SettleError(f"{unquote(name.name)} holds another profile.")

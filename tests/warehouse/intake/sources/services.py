@@ -2,9 +2,10 @@
 
 import io
 import json
-import zipfile
 from datetime import UTC, date, datetime, time, timedelta
 from zoneinfo import ZoneInfo
+
+import xlsxwriter
 
 from tests.warehouse.loopback import Answer
 
@@ -49,7 +50,7 @@ def acknowledgement(reason, status=200):
     )
 
 
-def entsoe(request, zone=None, copies=1):
+def entsoe(request, zone=None, copies=1, spoilt=()):
     zone = zone or request.query["in_Domain"]
     start, end = (
         datetime.strptime(request.query[key] + "Z", "%Y%m%d%H%M%z").astimezone(BRUSSELS).date()
@@ -65,7 +66,7 @@ def entsoe(request, zone=None, copies=1):
         "<price_Measure_Unit.name>MWH</price_Measure_Unit.name><curveType>A03</curveType>"
         f"<Period><timeInterval><start>{midnight(day):%Y-%m-%dT%H:%MZ}</start>"
         f"<end>{midnight(day + DAY):%Y-%m-%dT%H:%MZ}</end></timeInterval>"
-        "<resolution>PT15M</resolution><Point><position>1</position>"
+        f"<resolution>PT15M</resolution><Point><position>{1 + (f'{day}' in spoilt)}</position>"
         f"<price.amount>{day.day}.50</price.amount></Point></Period></TimeSeries>"
         for day in days(f"{start}", f"{end - DAY}")
         for _ in range(copies)
@@ -103,9 +104,15 @@ def eex_file(first, last):
     )
 
 
-def workbook(content):
-    """Fetching does not open the sheets, so a zip file stands for a workbook."""
-    file = io.BytesIO()
-    with zipfile.ZipFile(file, "w") as archive:
-        archive.writestr(zipfile.ZipInfo("xl/workbook.xml"), content)
+def workbook(title, edition=""):
+    """24 quarter-hours, or for gas 24 hours, of the profile with this column."""
+    file, step = io.BytesIO(), timedelta(minutes=60 if title == "GOS_TOTU" else 15)
+    with xlsxwriter.Workbook(file, {"default_date_format": "yyyy-mm-dd hh:mm"}) as book:
+        book.set_properties({"created": midnight(date(2026, 1, 1)), "comments": edition})
+        sheet = book.add_worksheet()
+        sheet.write_row(0, 0, ["CET", title])
+        for n in range(24):
+            sheet.write_row(
+                n + 1, 0, [datetime.fromisoformat("2026-01-01T06:00") + n * step, 0.0002]
+            )
     return file.getvalue()

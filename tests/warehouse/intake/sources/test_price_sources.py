@@ -114,7 +114,8 @@ def test_waits_double_and_respect_retry_after(configured, server, monkeypatch):
         (Answer(status=429, headers={"Retry-After": "86400"}), "no time is left", 1),
         (Answer("<html>Maintenance</html>"), "not a JSON object", 1),
         (Answer('{"detail": 1}'), "no list of prices", 1),
-        (Answer('{"price": [1, 2], "unix_seconds": [0]}'), "the reply was refused", 1),
+        # Six days, halved until each is alone.
+        (Answer('{"price": [1, 2], "unix_seconds": [0]}'), "the reply was refused", 11),
         (Answer('{"bzn": "NL", "price": [1]}'), "another bidding zone", 1),
         (Answer("no content available"), "no prices for 2026-03-27 to 2026-04-01", 1),
         (Answer(status=404), "no prices for", 1),
@@ -148,6 +149,18 @@ def test_entsoe_is_paged(configured, server):
     assert fetch_all(home, AS_OF, date(2026, 1, 1), date(2026, 2, 1))[0].error is None
     assert asked(server, "offset") == [("0",), ("100",)]
     assert inbox_prices(home).height == 31 * 96
+
+
+def test_a_bad_day_costs_only_that_day(configured, server):
+    server.answer = lambda request: services.entsoe(request, spoilt=["2026-03-29", "2026-04-01"])
+    home = configured("entsoe", since="2026-02-27")
+    error = fetch_all(home, AS_OF)[0].error
+    assert "refused for 2026-03-29, 2026-04-01. For the last, a price is missing" in error
+    # 27 February to 31 March, less the day of 23 hours.
+    assert inbox_prices(home).height == 32 * 96
+    server.requests.clear()
+    fetch_all(home, AS_OF)
+    assert asked(server, "periodStart") == [("202603312200",), ("202603282300",)]
 
 
 def test_another_bidding_zone_never_reaches_the_inbox(configured, server):
@@ -207,6 +220,7 @@ def test_a_second_source_fills_only_what_the_first_left(configured, server):
 def test_ttf_merges_weekdays_and_weekends_into_gas_days(configured, server):
     home, server.answer = configured("eex"), services.eex
     assert fetch_all(home, AS_OF)[0].error is None
+    assert {each.headers["Referer"] for each in server.requests} == {"https://www.eex.com/"}
     prices = inbox_prices(home)
     assert prices["eur_per_mwh"].to_list() == [
         day + Decimal("0.125") for day in (*range(27, 32), 1)

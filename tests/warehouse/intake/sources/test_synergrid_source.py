@@ -10,11 +10,11 @@ from warehouse.intake.sources import fetch_all
 
 AS_OF = date(2026, 4, 2)
 RLP = "/2026/RLP0N 2026 Electricity all DSOs.xlsb"
-GAS = "/2026/RLP0N 2026 Gas.xlsb"
+GAS = "/2026/RLP0N 2026 Gas GOS.xlsb"
 SPP = "/2026/SPP_ex-ante_and_ex-post_2026.xlsx"
 OTHERS = (
     "/2026/RLP0N 2026 Electricity.xlsb",
-    "/2026/RLP0N 2026 Gas GOS.xlsb",
+    "/2026/RLP0N 2026 Gas.xlsb",
     "/2026/SPP Handbook 2026.pdf",
     "/RLP0N 2025 Electricity all DSOs.xlsb",
 )
@@ -22,7 +22,8 @@ OTHERS = (
 
 @pytest.fixture
 def site(server):
-    files = {path: workbook(path) for path in (*OTHERS, RLP, GAS, SPP)}
+    titles = {**dict.fromkeys(OTHERS, "Other"), RLP: "ORES", GAS: "GOS_TOTU", SPP: "SPPExanteBE"}
+    files = {path: workbook(title) for path, title in titles.items()}
 
     def answer(request):
         if request.path == "/":
@@ -51,10 +52,13 @@ def test_only_a_revision_is_fetched_again(configured, server, site):
     server.requests.clear()
     assert fetch_all(home, date(2026, 4, 3))[0].files == ()
     assert server.requests == []
-    site[RLP] = workbook("revised")
+    site[RLP] = workbook("ORES", "revised")
     for version in ("2.0", "10.0", "9.1"):
-        site[f"/spp-2026-ex-ante-and-ex-post_v{version}.xlsx"] = workbook(version)
-    assert contents(fetch_all(home, date(2026, 5, 2))[0]) == [workbook("revised"), workbook("10.0")]
+        site[f"/spp-2026-ex-ante-and-ex-post_v{version}.xlsx"] = workbook("SPPExanteBE", version)
+    assert contents(fetch_all(home, date(2026, 5, 2))[0]) == [
+        site[RLP],
+        workbook("SPPExanteBE", "10.0"),
+    ]
     assert len(fetch_all(home, AS_OF, start=date(2026, 1, 1))[0].files) == 3
 
 
@@ -65,8 +69,18 @@ def test_a_bad_or_absent_workbook_spares_the_others_and_is_asked_again(configure
     assert contents(fetched) == [site[SPP]]
     assert "rlp 2026: the download is not a workbook" in fetched.error
     assert "rlp_gas 2026: the page links no such workbook" in fetched.error
-    site[RLP], site[GAS] = workbook("mended"), gas
-    assert contents(fetch_all(home, AS_OF)[0]) == [workbook("mended"), gas]
+    site[RLP], site[GAS] = workbook("ORES"), gas
+    assert contents(fetch_all(home, AS_OF)[0]) == [site[RLP], gas]
+
+
+@pytest.mark.parametrize(("title", "said"), [("Other", "was refused"), ("ORES", "another profile")])
+def test_a_workbook_without_its_profile_is_reported_and_asked_again(configured, site, title, said):
+    home, good = configured("synergrid", own='profiles = ["rlp_gas"]'), site[GAS]
+    site[GAS] = workbook(title)
+    (fetched,) = fetch_all(home, AS_OF)
+    assert (fetched.files, said in fetched.error) == ((), True)
+    site[GAS] = good
+    assert contents(fetch_all(home, AS_OF)[0]) == [good]
 
 
 def test_a_link_to_another_site_is_not_followed(configured, server):
