@@ -93,8 +93,8 @@ def fetch_prices(
                 in_hand |= gained
                 yield path
     if bad_days:
-        last = bad_days[max(bad_days)]
-        problem = f"the reply was refused for {in_words(bad_days)} For the last, {last}"
+        last = max(bad_days)
+        problem = f"the reply was refused for {in_words(bad_days)} On {last}, {bad_days[last]}"
         raise SettleError(problem, "Fetch again later, or put those prices in inbox/.")
 
 

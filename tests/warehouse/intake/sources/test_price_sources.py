@@ -155,7 +155,7 @@ def test_a_bad_day_costs_only_that_day(configured, server):
     server.answer = lambda request: services.entsoe(request, spoilt=["2026-03-29", "2026-04-01"])
     home = configured("entsoe", since="2026-02-27")
     error = fetch_all(home, AS_OF)[0].error
-    assert "refused for 2026-03-29, 2026-04-01. For the last, a price is missing" in error
+    assert "refused for 2026-03-29, 2026-04-01. On 2026-04-01, a price is missing" in error
     # 27 February to 31 March, less the day of 23 hours.
     assert inbox_prices(home).height == 32 * 96
     server.requests.clear()
