@@ -15,10 +15,9 @@ from tariffs.periods import END, START, instant_of, with_period_days
 from tariffs.units import MARKET_DECIMALS, count, scaled
 from tariffs.wording import shortened
 from warehouse.intake.readers import ReaderOptions, limits, read_file, totals
+from warehouse.intake.readers.parsing import NO_EAN
 from warehouse.intake.readers.tabular.timestamps import QUARTER_HOUR
 
-# Stands in where neither the file nor the user names a connection.
-NO_EAN = "0" * 18
 LISTED = 10
 
 Report = dict[str, Any]

@@ -7,7 +7,7 @@ from pathlib import Path
 from tariffs.catalogue.rates import Placed, Rate, parse_rates
 from tariffs.validation import validated
 from warehouse.home.folder import Home, read_text
-from warehouse.intake.readers import ReaderOptions, read_file
+from warehouse.intake.readers import ReaderOptions, limits, read_file
 from warehouse.intake.readers.layouts import rates
 
 # The usual ones first, which a message names.
@@ -16,6 +16,9 @@ SUFFIXES = (".toml", ".csv", ".xlsx", ".tsv", ".xls", ".xlsb", ".ods", ".parquet
 
 def read_rates(home: Home, path: Path) -> tuple[Placed, ...]:
     place = f"rates/{path.name}"
+    if path.stat().st_size > limits.RATE_FILE_BYTES:
+        what = f"a file of rates holds {limits.RATE_FILE_BYTES // limits.MB} MB at most"
+        raise limits.exceeded(what, place)
     if path.suffix.lower() == ".toml":
         return tuple(parse_rates(read_text(path), place))
     options = home.section("readers", ReaderOptions).model_dump_json(by_alias=True)

@@ -37,6 +37,11 @@ _WORDS = {"kwh": "kWh", "kw": "kW", "eur": "EUR", "mwh": "MWh", "eans": "EANs"}
     type=click.Choice(["offtake", "injection"]),
     help="The direction of negative values in a business export.",
 )
+@click.option(
+    "--ores-stamps",
+    type=click.Choice(["start", "end"]),
+    help="Which edge of its quarter-hour a time in an ORES workbook marks.",
+)
 def inspect_command(file: Path, as_json: bool, ean: str | None, **given: str | None) -> None:
     """Show what a file holds, and store nothing.
 

@@ -95,3 +95,9 @@ def test_a_template_gives_only_the_rates_that_are_filled_in(home, form):
 def test_the_inbox_sends_rates_to_their_folder(home, text):
     with pytest.raises(SettleError, match="Move it to rates/"):
         read_file(deliver(home, "rates.txt", text))
+
+
+def test_a_file_over_the_limit_is_refused_unread(home):
+    (home.root / "rates" / "own.toml").write_bytes(b"\xff" * (8 * 2**20 + 1))
+    with pytest.raises(SettleError, match="8 MB at most"):
+        own_rates(home)

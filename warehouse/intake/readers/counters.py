@@ -59,7 +59,7 @@ def _in_order(frame: pl.DataFrame, intake: Intake) -> pl.DataFrame:
     frame = intake.reject(
         frame,
         frame[ROW] != frame["other"],
-        "the {register} {direction} index of {ean} has another value in row {other}.",
+        "the {register} {direction} index of {ean} has another value in {other}.",
         "Keep the right one. At a meter swap, tell the two apart in a `meter` column.",
     )
     meter = [*SERIES, "meter"]

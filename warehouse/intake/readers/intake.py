@@ -116,6 +116,8 @@ class Intake:
         self._see(frame)
         self._faulty += int(faulty.sum())
         for row in frame.filter(faulty).head(self._room).iter_rows(named=True):
+            if "other" in row:
+                row["other"] = self.parsing.row_name(row["other"])
             self._errors.append(self.parsing.error(problem.format(**row), remedy, row[ROW]))
         return self._without(frame, faulty)
 
@@ -135,7 +137,7 @@ class Intake:
         """Takes `ROW`, `ean`, `month` and `amount`, in billionths of a kW."""
         frame = frame.drop_nulls("amount").unique(["ean", "month", "amount"], keep="first")
         frame = frame.sort(ROW).with_columns(other=pl.col(ROW).first().over("ean", "month"))
-        problem = "the peak of {ean} for {month:%Y-%m} differs from the one in row {other}."
+        problem = "the peak of {ean} for {month:%Y-%m} differs from the one in {other}."
         frame = self.reject(frame, frame[ROW] != frame["other"], problem, "Keep the right one.")
         self._kept += frame.height
         return frame.select("ean", "month", watts=divide("amount", PER_WH).cast(pl.Int64))
@@ -169,9 +171,10 @@ class Intake:
         long = pl.col("end") - pl.col("start") >= SHORTEST_DAY
         half_read = valued & long & unread.any().over(*BANDS, "start", "end")
         for row in frame.filter(half_read)[ROW].head(10):
+            name = self.parsing.row_name(row)
             self.parsing.warn(
-                f"Row {row} is left out: another register of that period has no value, "
-                "so the period is missing."
+                f"{name[0].upper()}{name[1:]} is left out: another register of that period has "
+                "no value, so the period is missing."
             )
         return frame.filter(~half_read)
 
@@ -183,7 +186,7 @@ class Intake:
             frame = frame.sort("estimated", ROW).unique([*SLOT, "amount"], keep="first").sort(ROW)
             self._repeats += height - frame.height
             frame = frame.with_columns(other=pl.col(ROW).first().over(SLOT))
-            problem = "the {register} {direction} of {ean} has another value in row {other}."
+            problem = "the {register} {direction} of {ean} has another value in {other}."
             remedy = "Keep the right one. A correction goes in a file of its own."
             frame = self.reject(frame, frame[ROW] != frame["other"], problem, remedy)
         single = pl.col("register") == "single"

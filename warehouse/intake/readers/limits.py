@@ -28,6 +28,11 @@ TABLE_BYTES = 1024 * MB
 # Twice the height of a spreadsheet, which may save all its empty rows.
 EMPTY_ROWS = 2_100_000
 ADJUSTMENT_ROWS = 1_000_000
+EARLIER_BILL_ROWS = 2_000_000
+COMPARED_ROWS = 3_000_000
+# Every step of a run checks each rate again.
+RATE_ROWS = 50_000
+RATE_FILE_BYTES = 8 * MB
 PRICE_SLOTS = 1_000_000
 HEADER_ROWS = 50
 MESSAGES = 50

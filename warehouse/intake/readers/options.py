@@ -83,6 +83,7 @@ class ReaderOptions(Strict):
     decimal_mark: DecimalMark | None = None
     kwh_per_m3: Decimal | None = Field(default=None, ge=KWH_PER_M3_RANGE[0], le=KWH_PER_M3_RANGE[1])
     negative_means: Literal["offtake", "injection"] | None = None
+    ores_stamps: Literal["start", "end"] | None = None
     # Far above the usual 56 kVA, so that the largest low-voltage connections pass.
     max_index_kw: int = Field(default=250, ge=1, le=10**6)
     max_index_m3_per_hour: int = Field(default=250, ge=1, le=10**6)

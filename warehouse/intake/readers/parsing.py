@@ -1,6 +1,6 @@
 """One file being read: what the user told us about it, and what we have to tell them."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from datetime import datetime
 
@@ -13,6 +13,8 @@ from warehouse.intake.readers import limits
 from warehouse.intake.readers.options import ReaderOptions
 
 Chunks = Iterator[tuple[Table, pl.DataFrame]]
+# Stands in where neither the file nor the user names a connection.
+NO_EAN = "0" * 18
 
 
 @dataclass(kw_only=True)
@@ -49,6 +51,8 @@ class Parsing(Notes):
     ean: str | None = None
     # In an archive, a warning has to say which file it is about.
     prefix: str = ""
+    # What a message calls a row. JSON has none, and names the entry.
+    row_name: Callable[[int], str] = "row {}".format
 
     def warn(self, message: str) -> None:
         message = self.prefix + message
@@ -57,7 +61,7 @@ class Parsing(Notes):
             self.warnings.append("Further warnings are not shown." if full else message)
 
     def error(self, problem: str, remedy: str, row: int | None = None) -> SettleError:
-        place = self.name if row is None else f"{self.name}, row {row}"
+        place = self.name if row is None else f"{self.name}, {self.row_name(row)}"
         return SettleError(problem, remedy, place=place)
 
     def given_ean(self) -> str:

@@ -14,19 +14,22 @@ from warehouse.intake.readers.layouts import (
     exchanges,
     fluvius,
     meters,
+    ores,
     plain,
     rates,
     synergrid,
 )
 from warehouse.intake.readers.parsing import Chunks, Parsed, Parsing, shown
 from warehouse.intake.readers.source import Source
-from warehouse.intake.readers.structured import entsoe, json_series, p1
+from warehouse.intake.readers.structured import entsoe, fluvius_api, json_series, p1
 from warehouse.intake.readers.tabular import delimited, parquet, workbook
 from warehouse.intake.readers.tabular.grid import Grid
 from warehouse.intake.readers.tabular.sheet import Layout, Sheet, find_sheet, unrecognised
 
 LAYOUTS = [
     fluvius.LAYOUT,
+    fluvius.SIBELGA,
+    ores.LAYOUT,
     contracts.LAYOUT,
     earlier_bills.LAYOUT,
     adjustments.LAYOUT,
@@ -58,15 +61,18 @@ def recognise(source: Source, parsing: Parsing, only: Layout | None = None) -> l
         raise rates.misplaced(parsing)
     if statements.recognises(opening):
         return [statements.read(decode(source.content()), parsing)]
+    # A program's log can open with anything, and with many lines of its own.
+    if p1.recognises(decode(source.head)):
+        return [Parsed("reads", "P1 telegrams", _telegrams(source, parsing))]
     if opening.startswith("<"):
         return [Parsed("prices", "ENTSO-E prices", entsoe.prices(_markup(source), parsing))]
     if opening.startswith("{"):
         document = json_series.load(_markup(source), parsing)
         if json_series.is_prices(document):
             return [Parsed("prices", "energy-charts prices", json_series.prices(document, parsing))]
+        if fluvius_api.recognises(document):
+            return [Parsed("reads", "a Fluvius API answer", fluvius_api.reads(document, parsing))]
         return [_table(iter([json_series.grid(document, parsing)]), layouts, parsing)]
-    if p1.recognises(opening):
-        return [Parsed("reads", "P1 telegrams", _telegrams(source, parsing))]
     if opening.startswith("%PDF") or opening.count("\0") > 1 + len(opening) // 1000:
         problem = "not a layout that Settle knows: it is neither text, a workbook nor Parquet."
         raise parsing.error(problem, "Export the data as CSV.")
@@ -99,10 +105,13 @@ def _sheets(grids: list[Grid], layouts: list[Layout], parsing: Parsing) -> list[
     for grid in grids:
         title = f"sheet {shown(grid.title)}"
         own = replace(parsing, name=f"{parsing.name}, {title}") if len(grids) > 1 else parsing
-        if sheet := find_sheet(grid, layouts, own):
+        allowed = [layout for layout in layouts if layout.may_be_hidden or not grid.hidden]
+        if sheet := find_sheet(grid, allowed, own):
             found.append(_parsed(sheet))
+        elif grid.hidden:
+            parsing.warn(f"The {title} is hidden, and is not read.")
         else:
             parsing.warn(f"The {title} is not a layout that Settle knows, and is not read.")
     if not found:
-        raise unrecognised(grids, layouts, parsing)
+        raise unrecognised([grid for grid in grids if not grid.hidden], layouts, parsing)
     return found

@@ -17,7 +17,7 @@ from tariffs.simulation.options import Choices
 from tariffs.wording import shortened
 from warehouse.home.clock import today
 from warehouse.home.folder import Home
-from warehouse.intake.inspection import NO_EAN
+from warehouse.intake.readers.parsing import NO_EAN
 from warehouse.reports.simulation.connection import (
     Connection,
     assumed_contract,

@@ -43,12 +43,13 @@ def load(tmp_path_factory):
     """Reads text, bytes or a path to its end. Other keywords are `[readers]` settings."""
     scratch = tmp_path_factory.mktemp("readers") / "file"
 
-    def load(content, ean=EAN, **settings):
+    def load(content, ean=EAN, only=None, **settings):
         path = content
         if isinstance(content, str | bytes):
             path = scratch
             path.write_bytes(content.encode() if isinstance(content, str) else content)
-        parsed = read_file(path, ean=ean, options=ReaderOptions.model_validate(settings))
+        options = ReaderOptions.model_validate(settings)
+        parsed = read_file(path, ean=ean, options=options, only=only)
         chunks = {}
         for table, frame in parsed.chunks:
             assert frame.schema == table.schema

@@ -23,6 +23,11 @@ FLUVIUS_ENGLISH = (
     "From (date);From (time);Until (date);Until (time);EAN code;Meter;Meter type;Register;"
     "Volume;Unit;Validation status;Description\n"
 )
+SIBELGA = (
+    "Start Date;Start Time;End Date;End Time;EAN;Meter Nr;Metertype;Register;Volume;Unit;"
+    "Validation Status\n"
+)
+ORES = "EanNumber,MeterNumber,RawDataPeriod,DataTime,Unit,Conso,VariableName\n"
 CONTRACT = {
     "customer_id": "C1",
     "name": "Test customer 1",
@@ -73,6 +78,27 @@ def fluvius(first, values, ean=EAN):
     )
 
 
+def sibelga_row(start, end, register, volume):
+    return f"{start};{end};{EAN};1TST1;Digital meter;{register};{volume};kWh;Validated\n"
+
+
+def ores_row(time, volume, variable="Consumption (A+) Totals", period="Minute"):
+    return f"{EAN},1TST1,{period},{time},Kilowatt-hour,{volume},{variable}\n"
+
+
+def api_figure(value, unit="kWh", state="VAL", **more):
+    return {"value": value, "unit": unit, "validationState": state, **more}
+
+
+def api_entry(start, length, *measurements):
+    edges = {"start": f"{start:%FT%TZ}", "end": f"{start + length:%FT%TZ}"}
+    return edges | {"measurements": measurements}
+
+
+def api_answer(**headpoint):
+    return json.dumps({"data": {"headpoint": {"ean": EAN, **headpoint}}}, indent=1)
+
+
 def plain_reads(first, values, ean=EAN):
     return READS + "".join(
         f"{ean},{local(start).isoformat()},{local(start + QUARTER).isoformat()},single,offtake,"
@@ -117,7 +143,12 @@ def telegram(stamp, day, night="000200.000", more="", belgian=True):
         + ("0-0:96.1.4(50217)\n" if belgian else "")
         + f"0-0:96.1.1(3153)\n0-0:1.0.0({stamp})\n1-0:1.8.1({day}*kWh)\n1-0:1.8.2({night}*kWh)\n"
         f"1-0:2.8.1(000030.000*kWh)\n1-0:2.8.2(000004.000*kWh)\n{more}!"
-    ).replace("\n", "\r\n")
+    )
+    return with_crc(body)
+
+
+def with_crc(body):
+    body = body.replace("\n", "\r\n")
     crc = 0
     for byte in body.encode():
         crc ^= byte
@@ -199,6 +230,24 @@ TEXT_FILES = {
         for n in range(4)
         for unit, amount in (("m³", 100 * n), ("kWh", 1140 * n))
     ),
+    "sibelga.csv": SIBELGA
+    + "".join(
+        sibelga_row(f"{_at(n):%d-%m-%Y;%T}", f"{_at(n + 1):%d-%m-%Y;%T}", label, f"{n}.125")
+        for n in range(3)
+        for label in ("Off-peak offtake", "Off-peak injection")
+    ),
+    "ores.csv": ORES
+    + "".join(
+        ores_row(f"{_at(n):%F %T}", volume, f"Consumption (+A) {part}")
+        for n in range(3)
+        for part, volume in (("rate 1", 0), ("rate 2", f"{n}.125"), ("Totals", f"{n}.125"))
+    ),
+    "fluvius-api.json": api_answer(
+        quarterHourlyEnergy=[
+            api_entry(_FIRST + n * QUARTER, QUARTER, {"offtake": {"total": api_figure(n + 0.125)}})
+            for n in range(3)
+        ]
+    ),
     "business.csv": _lines(
         f"Date,Time,{EAN}_SC_OFFTAKE_ACT_BR4 [kWh]", lambda n: f"{_at(n):%d/%m/%Y,%R},{80 + n}.25"
     ),
@@ -265,4 +314,23 @@ TEXT_FILES = {
     ),
     "coda.txt": bank.coda(_STATEMENT).decode("cp1252"),
     "camt.xml": bank.camt(_STATEMENT).decode(),
+}
+
+# Tables that a supplier's own staff make.
+OFFICE_FILES = {
+    "earlier-bills.csv": "number,ean,customer_id,kind,period_start,period_end,issued_on,net_eur,"
+    "vat_eur,vat_rate,open_eur,reference\n"
+    f"A-1,{EAN},C1,advance,2025-01-01,2025-02-01,2025-01-15,100.00,6.00,0.06,0.00,\n"
+    f"A-2,{EAN},C1,advance,2025-02-01,2025-03-01,2025-02-15,1250.50,75.03,0.06,325.53,"
+    "+++123/4567/89002+++\n"
+    f"R-3,{OTHER_EAN},Cé2,regularisation,2024-03-01,2025-03-01,2025-03-20,-42.50,-2.55,0.06,,\n",
+    "adjustments.csv": "adjustment_id,ean,date,description,amount_eur,vat_rate,customer_id\n"
+    f'G-1,{EAN},2025-01-15,"Geste commercial, coupure d\'été",-25.50,0.06,\n'
+    f"F-2,{OTHER_EAN},2025-02-03,New meter,1250.00,0.21,C2\n",
+    "rates.csv": "component,commodity,area,variant,valid_from,valid_until,value,unit,source\n"
+    'transport,electricity,ores,all,2027-01-01,2027-07-31,0.025125,EUR/kWh,"Décision, p. 2"\n'
+    "transport,electricity,resa,all,2027-02-01,,0.03,EUR/kWh,Invented\n",
+    "comparison.csv": "ean,start,end,component,amount_eur,kwh,unit_price_eur,number\n"
+    f"{EAN},2025-01-01,2025-02-01,distribution+metering,21.40,1250.5,0.017113,A-1\n"
+    f"{OTHER_EAN},2025-01-15,2025-03-01,total,-1095.10,,,A-2\n",
 }

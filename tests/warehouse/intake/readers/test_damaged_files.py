@@ -24,7 +24,7 @@ from tests.warehouse.intake.readers.samples import (
 )
 from warehouse.intake.readers import limits
 
-# A longer run: FUZZ_ROUNDS=5000 pytest tests/warehouse/readers -k garbled
+# A longer run: FUZZ_ROUNDS=5000 pytest tests/warehouse/intake/readers -k garbled
 ROUNDS = int(os.environ.get("FUZZ_ROUNDS", "12"))
 PLAIN = TEXT_FILES["reads.csv"].encode()
 TOKENS = [
@@ -63,10 +63,10 @@ def garbled(content, rng):
     return content[: rng.randrange(len(content) + 1)] if rng.random() < 0.1 else content
 
 
-def check_outcome(load, content):
+def check_outcome(load, content, only=None):
     """Sound rows or a refusal that we wrote, never the net under unforeseen errors."""
     try:
-        loaded = load(content)
+        loaded = load(content, only=only)
     except SettleError as error:
         assert error.place and error.remedy and "it cannot be read (" not in error.problem
         return

@@ -196,3 +196,14 @@ def test_published_indices(load):
     assert load(content)["published_indices"].rows() == [
         ("ttf_mean", "2025-Q4", "single", Decimal("31.5"))
     ]
+
+
+@pytest.mark.parametrize("order", [list, reversed])
+@pytest.mark.parametrize("minutes", [[""], ["00", "15", "30", "45"]])
+def test_elexys_misdates_the_midnight_after_the_short_day(load, order, minutes):
+    hours = [(29, 0), (29, 1), *((29, hour) for hour in range(3, 24)), (29, 0), (30, 1)]
+    times = [f"{day}/03/2026;{hour}u{minute}" for day, hour in hours for minute in minutes]
+    lines = order([f"{time};{n}" for n, time in enumerate(times)])
+    prices = load("\n".join(["Date;Time;Euro", *lines, ""]))["prices"].sort("start")
+    assert prices["eur_per_mwh"].to_list() == list(range(len(times)))
+    assert (prices["start"][1:] == prices["end"][:-1]).all()

@@ -4,6 +4,7 @@ import polars as pl
 
 from tariffs.inputs import CLOSING_KINDS, EARLIER_BILLS
 from tariffs.periods import plus_days
+from warehouse.intake.readers import limits
 from warehouse.intake.readers.parsing import Chunks
 from warehouse.intake.readers.statements.statement import reference_in
 from warehouse.intake.readers.tabular.money import euros, vat_rates
@@ -104,5 +105,10 @@ def _columns(rows: Rows) -> dict[str, pl.Series]:
 
 
 LAYOUT = Layout(
-    "earlier bills", "earlier_bills", _earlier_bills, exactly(*_REQUIRED), exactly(*_OPTIONAL)
+    "earlier bills",
+    "earlier_bills",
+    _earlier_bills,
+    exactly(*_REQUIRED),
+    exactly(*_OPTIONAL),
+    most_rows=limits.EARLIER_BILL_ROWS,
 )

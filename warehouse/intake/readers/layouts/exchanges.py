@@ -57,7 +57,24 @@ def _elexys(sheet: Sheet) -> Chunks:
     rows.refuse_faults()
     if "time" not in rows and timestamps.offset is None:
         timestamps = _counted_hours(timestamps)
+    timestamps = _after_the_short_day(timestamps, rows)
     yield from _epex(rows, local_instants(rows, timestamps, price), price)
+
+
+def _after_the_short_day(timestamps: Timestamps, rows: Rows) -> Timestamps:
+    """The hour after the 23-hour day has that day's date. It stands beside that day's 23:00."""
+    clock, hour = timestamps.clock, pl.col("value")
+    runs = (clock // HOUR).rle().struct.unnest()
+    skips = to_utc((runs["value"] + 2) * HOUR).is_null()
+    last, second = (
+        pl.any_horizontal(hour.shift(step).eq_missing(hour + later) for step in (1, -1))
+        for later in (23, 1)
+    )
+    misdated = runs.select((hour % 24 == 0) & last & ~second).to_series() & skips
+    moved = misdated[(clock // HOUR).rle_id()]
+    for row in rows.frame[ROW].filter(moved).head(1):
+        rows.parsing.warn(f"Row {row} is read as the midnight after its date, where it stands.")
+    return Timestamps(timestamps.column, clock + moved.cast(pl.Int64) * DAY, timestamps.offset)
 
 
 def _counted_hours(timestamps: Timestamps) -> Timestamps:

@@ -1,4 +1,4 @@
-"""Exports from the Fluvius portal, in Dutch and English."""
+"""Exports from the portal of Fluvius, in Dutch and English, and of Sibelga, in English."""
 
 import polars as pl
 
@@ -17,7 +17,7 @@ from warehouse.intake.readers.tabular.timestamps import DAY, HOUR, read_timestam
 UNIT = pl.Enum(["kWh", "m3", "kW", "kVArh"])
 STATUS = pl.Enum(["measured", "estimated", "incomplete", "empty"])
 # "mÂ³" is what a spreadsheet makes of m³ when it takes UTF-8 for Windows-1252.
-_UNITS = {"kWh": "kWh", "m³": "m3", "kW": "kW", "kVArh": "kVArh", "mÂ³": "m3"}
+UNITS = {"kWh": "kWh", "m³": "m3", "kW": "kW", "kVArh": "kVArh", "mÂ³": "m3"}
 _STATUSES = {
     **dict.fromkeys(("Uitgelezen", "Gevalideerd", "Read", "Validated"), "measured"),
     **dict.fromkeys(("Geschat", "Estimated"), "estimated"),
@@ -38,6 +38,10 @@ _ENERGY = {
     for active in ("", "Actief", "Active")
     for side, direction in _DIRECTIONS.items()
     for band, register in _BANDS.items()
+} | {
+    f"{band} {direction}": (direction, register)
+    for band, register in (("Peak", "day"), ("Off-peak", "night"))
+    for direction in ("offtake", "injection")
 }
 # Each label's direction, register and unit; gas has its energy in m3 as well.
 _LABELS = {
@@ -60,10 +64,10 @@ def _export(sheet: Sheet) -> Chunks:
         if peaks.height:
             month = (to_clock(peaks["start"]) // DAY).cast(pl.Date).dt.month_start()
             yield PEAKS, intake.peaks(peaks.select(ROW, "ean", "amount", month=month))
-        frame = _energy_rows(frame, parsing)
+        frame = energy_rows(frame, parsing)
     if incomplete := int((frame["status"] == "incomplete").sum()):
         parsing.warn(
-            f"Fluvius marks {counted(incomplete, 'row')} as incomplete: they hold only a part "
+            f"The operator marks {counted(incomplete, 'row')} as incomplete: they hold only a part "
             "of their period, and count as estimated."
         )
     yield from intake.reads(frame.with_columns(estimated=frame["status"] != "measured"))
@@ -74,7 +78,7 @@ def _parse(rows: Rows) -> pl.DataFrame:
     ean = rows.ean("EAN")
     start, end = read_timestamps(rows, ["from date", "from time"], ["until date", "until time"])
     early, repeated = both_instants(rows, start)
-    unit = rows.choice("unit", _UNITS, UNIT)
+    unit = rows.choice("unit", UNITS, UNIT)
     direction, register = _meaning(rows, unit)
     (amount,) = amounts(rows, ["volume"], "")
     status = _status(rows)
@@ -160,7 +164,7 @@ def _without_cut_period(frame: pl.DataFrame, parsing: Parsing) -> pl.DataFrame:
     return frame.filter((pl.col("ean") != own["ean"][-1]) | (pl.col("start") != own["start"][-1]))
 
 
-def _energy_rows(frame: pl.DataFrame, parsing: Parsing) -> pl.DataFrame:
+def energy_rows(frame: pl.DataFrame, parsing: Parsing) -> pl.DataFrame:
     """Gas comes in m3 and again in kWh; only a connection without any kWh needs its m3."""
     if reactive := int((frame["unit"] == "kVArh").sum()):
         parsing.warn(f"{counted(reactive, 'row')} of reactive energy (kVArh) not counted.")
@@ -194,4 +198,19 @@ LAYOUT = Layout(
     decimal_mark=",",
     date_order="dmy",
     free_text=("omschrijving", "description"),
+)
+SIBELGA = Layout(
+    "a Sibelga export",
+    "reads",
+    _export,
+    {
+        **LAYOUT.required,
+        "from date": "startdate",
+        "from time": "starttime",
+        "until date": "enddate",
+        "until time": "endtime",
+    },
+    {"status": "validationstatus", "meter": "meternr"},
+    decimal_mark=".",
+    date_order="dmy",
 )

@@ -8,6 +8,7 @@ from tariffs.catalogue.rates import KEY
 from tariffs.errors import SettleError
 from tariffs.schema import Table
 from tariffs.units import UNIT_PRICE
+from warehouse.intake.readers import limits
 from warehouse.intake.readers.layouts.contracts import BOOLEANS
 from warehouse.intake.readers.parsing import Chunks, Parsing, shown
 from warehouse.intake.readers.tabular.distinct import key
@@ -93,6 +94,12 @@ def _refuse(sheet: Sheet) -> Chunks:
 
 
 LAYOUT = Layout(
-    "rates", "rates", _rates, exactly(*_REQUIRED), exactly(*_OPTIONAL), may_be_empty=True
+    "rates",
+    "rates",
+    _rates,
+    exactly(*_REQUIRED),
+    exactly(*_OPTIONAL),
+    may_be_empty=True,
+    most_rows=limits.RATE_ROWS,
 )
 IN_THE_INBOX = replace(LAYOUT, read=_refuse)

@@ -7,6 +7,7 @@ import polars as pl
 from tariffs.comparison.tables import ADVANCE, NAMES, STATED
 from tariffs.periods import plus_days
 from tariffs.units import UNIT_PRICE
+from warehouse.intake.readers import limits
 from warehouse.intake.readers.parsing import Chunks
 from warehouse.intake.readers.tabular.distinct import key
 from warehouse.intake.readers.tabular.grid import ROW
@@ -24,6 +25,7 @@ def layout(*, end_included: bool) -> Layout:
         partial(_stated, end_included=end_included),
         exactly("ean", "start", "end", "component", "amount_eur"),
         {**exactly("unit_price_eur", "number", "customer_id"), "kwh": "kwh|quantity"},
+        most_rows=limits.COMPARED_ROWS,
     )
 
 

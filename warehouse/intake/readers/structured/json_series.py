@@ -18,17 +18,15 @@ AGAIN = "Download it again."
 
 
 def load(text: str, parsing: Parsing) -> dict[str, Any]:
+    """`text` starts with a brace."""
     if text.count("[") + text.count("{") + text.count(",") > limits.JSON_VALUES:
         raise limits.exceeded(f"JSON with more than {limits.JSON_VALUES:,} values", parsing.name)
     try:
-        document = json.loads(text, parse_float=Decimal, parse_constant=_constant)
+        document: dict[str, Any] = json.loads(text, parse_float=Decimal, parse_constant=_constant)
     except RecursionError:
         raise limits.exceeded("JSON nested too deeply", parsing.name) from None
     except (ValueError, ArithmeticError) as error:
         raise parsing.error(f"the JSON is cut short or damaged: {error}.", AGAIN) from None
-    if not isinstance(document, dict) or not (is_prices(document) or "columns" in document):
-        problem = "not a JSON layout that Settle knows."
-        raise parsing.error(problem, "See docs/input-formats.md for the known ones.")
     return document
 
 
@@ -79,6 +77,9 @@ def prices(document: dict[str, Any], parsing: Parsing) -> Chunks:
 
 
 def grid(document: dict[str, Any], parsing: Parsing) -> Grid:
+    if "columns" not in document:
+        problem = "not a JSON layout that Settle knows."
+        raise parsing.error(problem, "See docs/input-formats.md for the known ones.")
     index, data = _lists(document, ("index", "data"), parsing)
     titles = document["columns"]
     for position, row in enumerate(data, 1):
@@ -87,9 +88,9 @@ def grid(document: dict[str, Any], parsing: Parsing) -> Grid:
     if len(titles) > limits.COLUMNS:
         raise limits.exceeded(f"more than {limits.COLUMNS:,} columns", parsing.name)
     columns = [("index", *index), *zip(titles, *data, strict=True)]
-    cells = {str(n): [_cell(value) for value in column] for n, column in enumerate(columns)}
+    cells = {str(n): [cell(value) for value in column] for n, column in enumerate(columns)}
     return of_cells(pl.DataFrame(cells, schema=dict.fromkeys(cells, pl.String)))
 
 
-def _cell(value: object) -> str | None:
+def cell(value: object) -> str | None:
     return None if value is None else str(value).encode(errors="replace").decode()

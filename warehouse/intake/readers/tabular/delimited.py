@@ -31,9 +31,27 @@ def grids(source: Source, parsing: Parsing) -> Iterator[Grid]:
     sample = "".join(lines)
     for separator in sorted(SEPARATORS, key=sample.count, reverse=True):
         if separator in sample:
-            top = [_fields(line, separator) for line in lines]
+            bare = (_unwrapped(line.encode(), separator, 1).decode() for line in lines)
+            top = [_fields(line, separator) for line in bare]
             table = _Delimited(source, parsing, separator, top)
             yield Grid(top, table.frames, decimal_mark="." if separator == "," else None)
+
+
+def _unwrapped(block: bytes, separator: str, least: int) -> bytes:
+    """Takes the quotes off lines that are quoted whole and hold `least` separators or more.
+
+    A spreadsheet that expects another separator sees one cell per line. It saves that cell in
+    quotes, often only where the line has quotes of its own, and may add empty cells.
+    """
+    if not block.startswith(b'"') and b'\n"' not in block:
+        return block
+
+    def bare(line: re.Match[bytes]) -> bytes:
+        is_row = line[1].count(separator.encode()) >= least
+        return line[1].replace(b'""', b'"') if is_row else line[0]
+
+    padding = SEPARATORS.replace(separator, "")
+    return re.sub(rf'(?m)^"((?:[^"\n]++|"")*+)"[ {padding}]*+(?=\r?$)'.encode(), bare, block)
 
 
 def _fields(line: str, separator: str) -> list[str]:
@@ -73,9 +91,10 @@ class _Delimited:
             if lines <= above:
                 above -= lines
                 continue
-            if not block.endswith(b"\n"):
-                self._check_last_line(block, line, width, columns)
-            yield block, above, lines - above
+            bare = _unwrapped(block, self.separator, width // 2)
+            if not bare.endswith(b"\n"):
+                self._check_last_line(bare, line, width, columns)
+            yield bare, above, lines - above
             above = 0
 
     def _check_last_line(self, line: bytes, row: int, width: int, columns: dict[str, int]) -> None:

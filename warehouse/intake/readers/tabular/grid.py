@@ -25,6 +25,7 @@ class Grid:
     title: str = ""
     typed: bool = False
     decimal_mark: DecimalMark | None = None
+    hidden: bool = False
 
 
 def of_cells(cells: pl.DataFrame, title: str = "") -> Grid:

@@ -40,6 +40,8 @@ class Layout:
     may_be_empty: bool = False
     # A limit of its own, below that of all tables.
     most_rows: int | None = None
+    # Its publisher keeps it on a hidden sheet.
+    may_be_hidden: bool = False
 
     @cached_property
     def _patterns(self) -> dict[str, re.Pattern[str]]:
@@ -104,14 +106,11 @@ class Sheet:
         for frame in self._frames(skip):
             frames.append(frame)
             height, size = height + frame.height, size + int(frame.estimated_size())
-            if (most := self.layout.most_rows) and height > most:
-                what = f"a file of {self.layout.name} holds at most {most:,} rows"
-                raise limits.exceeded(what, self.parsing.name)
             check_size(height, size + 16 * height * frame.width, self.parsing)
         return self._rows(pl.concat(frames))
 
     def _frames(self, skip: int = 0) -> Iterator[pl.DataFrame]:
-        empty, skipped = True, 0
+        kept, skipped = 0, 0
         for frame in self.grid.frames(self.header, self.columns):
             if not self.grid.typed:
                 height = frame.height
@@ -119,10 +118,13 @@ class Sheet:
                 if (skipped := skipped + height - frame.height) > limits.EMPTY_ROWS:
                     what = f"more than {limits.EMPTY_ROWS:,} rows without data"
                     raise limits.exceeded(what, self.parsing.name)
+            kept += frame.height
+            if (most := self.layout.most_rows) and kept > most:
+                what = f"a file of {self.layout.name} holds at most {most:,} rows"
+                raise limits.exceeded(what, self.parsing.name)
             if frame.height:
-                empty = False
                 yield frame
-        if empty and not self.layout.may_be_empty:
+        if not kept and not self.layout.may_be_empty:
             problem = f"it has the header of {self.layout.name}, but no rows."
             raise self.parsing.error(problem, "Export it again, or remove it from the inbox.")
 

@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -24,15 +25,17 @@ def grids(source: Source, parsing: Parsing) -> Iterator[Grid]:
         folder = Path(name)
         (folder / "workbook").write_bytes(source.content())
         _copy_cells(folder, parsing)
-        for title, index in json.loads((folder / "titles").read_bytes()).items():
-            if index is None:
+        for title, copied in json.loads((folder / "titles").read_bytes()).items():
+            if copied is None:
                 parsing.warn(f"The sheet {shown(title)} is hidden or ex-post, and is not read.")
                 continue
+            index, hidden = copied
             views = (
                 pl.read_ipc((folder / f"{index}.{view}").read_bytes())
                 for view in ("string", "float", "boolean")
             )
-            yield of_cells(pl.DataFrame(list(map(_as_text, *views))), title)
+            grid = of_cells(pl.DataFrame(list(map(_as_text, *views))), title)
+            yield replace(grid, hidden=hidden)
 
 
 def _copy_cells(folder: Path, parsing: Parsing) -> None:

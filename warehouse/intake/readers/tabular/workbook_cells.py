@@ -27,7 +27,7 @@ def main(folder: Path, memory: int, most_cells: int) -> int:
     import pyarrow as pa
 
     book = fastexcel.read_excel((folder / "workbook").read_bytes())
-    titles: dict[str, int | None] = dict.fromkeys(book.sheet_names)
+    titles: dict[str, tuple[int, bool] | None] = dict.fromkeys(book.sheet_names)
     for index, title in enumerate(book.sheet_names):
         # Synergrid's SPP workbook holds years of measured production beside the profile.
         if re.search("(?i)ex.?post", title) and not re.search("(?i)ex.?ante", title):
@@ -35,7 +35,9 @@ def main(folder: Path, memory: int, most_cells: int) -> int:
         # As text, numbers are cut to nine decimals. Only number cells have a truth value.
         for dtype in ("string", "float", "boolean"):
             sheet = book.load_sheet(index, header_row=None, skip_rows=0, dtypes=dtype)
-            if sheet.visible != "visible":
+            hidden = sheet.visible != "visible"
+            # ORES keeps its reads on a hidden sheet of this name.
+            if hidden and title.strip().lower() != "data":
                 break
             if not sheet.width:
                 del titles[title]
@@ -45,7 +47,7 @@ def main(folder: Path, memory: int, most_cells: int) -> int:
             cells = sheet.to_arrow()
             with pa.ipc.new_file(str(folder / f"{index}.{dtype}"), cells.schema) as file:
                 file.write(cells)
-            titles[title] = index
+            titles[title] = index, hidden
     (folder / "titles").write_text(json.dumps(titles), "utf-8")
     return 0
 
