@@ -17,6 +17,7 @@ from warehouse.home.atomic import sha256_of
 from warehouse.home.folder import Home
 from warehouse.intake import inbox
 from warehouse.intake.arrival import LateFile, first_refusal
+from warehouse.intake.contract_batch import ContractBatch
 from warehouse.intake.inbox import Delivery
 from warehouse.intake.parts import PartWriter, adding_parts
 from warehouse.intake.readers import ReaderOptions, limits, read_file
@@ -84,7 +85,7 @@ class _Load:
         self.options = home.section("readers", ReaderOptions)
         self.records = Records.of(home)
         self.refused: list[int] = []
-        self._writer = PartWriter(home)
+        self._writer, self._batch = PartWriter(home), ContractBatch()
         self._pending: list[tuple[Delivery, Row]] = []
         # What a late file adds: its commit takes all of this along.
         self._read_again: list[Row] = []
@@ -149,7 +150,7 @@ class _Load:
                     f"that were read again, so that they still win: {len(self._read_again)}."
                 )
         else:
-            count, stands_alone = self._store(parsed.chunks, row["file"])
+            count, stands_alone = self._store(parsed.chunks, row["file"], may_wait=True)
             if (earlier := self._earlier.get(row["sha256"])) and delivery.ean is None:
                 notes.append(f"The same as file {earlier}. It replaces what was loaded since.")
         row |= {"status": "loaded", "kind": parsed.kind, "layout": parsed.layout, "rows": count}
@@ -157,18 +158,29 @@ class _Load:
         self._earlier[row["sha256"]] = row["file"]
         return stands_alone
 
-    def _store(self, chunks: Chunks, file: int, late: LateFile | None = None) -> tuple[int, bool]:
+    def _store(
+        self, chunks: Chunks, file: int, late: LateFile | None = None, *, may_wait: bool = False
+    ) -> tuple[int, bool]:
         """The number of rows, and whether what is stored of them depends on earlier files."""
         small: dict[str, tuple[Table, list[pl.DataFrame]]] = {}
         count = 0
         for table, rows in chunks:
             count += 0 if table is METER_LOG else rows.height
+            if self._batch and not is_of_contracts(table):
+                self.commit()
             if table is READS:
                 self._writer.add_reads(rows, file)
                 if self._writer.is_full:
                     self._writer.spill(file)
             else:
                 small.setdefault(table.name, (table, []))[1].append(rows)
+        tables = [(table, rows) for table, frames in small.values() for rows in frames]
+        joins = may_wait and self._batch.suits(tables) and count == tables[0][1].height
+        if self._batch and not (joins and self._batch.has_room_for(tables[0][1])):
+            self.commit()
+        if joins:
+            self._batch.add(tables[0][1], file)
+            return count, False
         for table, rows in self._additions(small, file, late):
             self._writer.add(table, rows, file)
         return count, any(
@@ -225,6 +237,8 @@ class _Load:
         if not self._pending:
             return
         rows = pl.DataFrame([row for _, row in self._pending] + self._read_again, FILES.schema)
+        for table, added, file in self._batch.additions(self.records) if self._batch else ():
+            self._writer.add(table, added, file)
         parts = self._staged + self._writer.flush(rows["file"][-1])
         self.records = self.records.committed(rows, parts)
         for delivery, row in self._pending:

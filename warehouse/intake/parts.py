@@ -59,10 +59,10 @@ class PartWriter:
     def is_full(self) -> bool:
         return self._row_count > self._home.engine.connection_months * DAY_ROWS_A_MONTH
 
-    def add(self, table: Table, rows: pl.DataFrame, file: int) -> None:
+    def add(self, table: Table, rows: pl.DataFrame, file: int | pl.Expr) -> None:
         # An empty list of problems is news too.
         if rows.height or table is CONTRACT_PROBLEMS:
-            self._rows[table.name].append(rows.with_columns(file=pl.lit(file, pl.Int32)))
+            self._rows[table.name].append(rows.with_columns(file=file).cast({"file": pl.Int32}))
 
     def add_reads(self, reads: pl.DataFrame, file: int) -> None:
         self._reads.append(reads.with_columns(file=pl.lit(file, pl.Int32)))
