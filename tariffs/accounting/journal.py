@@ -47,6 +47,7 @@ class Accounts(Strict):
     bank: Account = "550000"
     injection: Account = "604000"
     written_off: Account = "642000"
+    bank_costs: Account = "657000"
     energy: Account = "700000"
     network: Account = "700100"
     adjustment: Account = "700200"
@@ -148,9 +149,11 @@ def payment_postings(books: Books, accounts: Accounts) -> list[pl.LazyFrame]:
     )
     banks = {iban.replace(" ", "").upper(): account for iban, account in accounts.banks.items()}
     bank = pl.col("account").replace_strict(banks, default=accounts.bank, return_dtype=pl.String)
+    is_cost = pl.col("status") == "bank_costs"
     return [
         booked.select(*_HEAD, account=bank, label=pl.lit("bank"), amount=amount),
-        *_to_customer(booked, accounts, -amount),
+        _post(booked.filter(is_cost), accounts, "bank_costs", -amount),
+        *_to_customer(booked.filter(~is_cost), accounts, -amount),
         *_to_customer(moved.with_columns(customer_id="taken_from"), accounts, amount),
         *_to_customer(moved, accounts, -amount),
     ]

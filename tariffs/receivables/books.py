@@ -212,7 +212,10 @@ class Books:
             "received": (self.payments, amount),
             "refunded": (self.payments.join(refunds, on="order_id", how="semi"), amount),
             "lent": (self._despite_dispute(), amount),
-            "paid_out": (self.payments.filter(status="refund"), amount),
+            "paid_out": (
+                self.payments.filter(pl.col("status").is_in(["refund", "set_off"])),
+                amount,
+            ),
             "returned": (self.payments.filter(status="returned"), amount),
             "charges": (letters, pl.sum_horizontal(map(cents, CHARGES))),
             "ordered": (self.pending, amount),

@@ -2,8 +2,11 @@
 
 import polars as pl
 
+from tariffs.billing.covers import IBAN
 from tariffs.billing.number_format import Numbering
+from tariffs.receivables import bank_costs
 from tariffs.receivables.schemas import MATCHED
+from tariffs.receivables.splitting import split
 from tariffs.receivables.statements import running_sum
 from tariffs.units import EUR
 
@@ -25,8 +28,11 @@ def match(
     asked = bills.with_columns(
         cover_eur=pl.when(cover=pl.col("number")).then(pl.sum("total_eur").over("cover").cast(EUR))
     )
+    ordered = _by_order(bank_costs.set_apart(payments, bills, orders, assignments), orders)
+    by_reference = _references(bills)
+    found = _by_reference(ordered, bills, by_reference, numbering)
     matched = (
-        _by_reference(_by_order(payments, orders), bills, numbering)
+        split(found, bills, by_reference, orders, assignments, numbering)
         .join(owners, on="number", how="left")
         .join(by_hand, on="payment_id", how="left")
         .with_columns(
@@ -51,8 +57,15 @@ def _by_order(payments: pl.DataFrame, orders: pl.DataFrame) -> pl.DataFrame:
         "batch_id", "total", part_id="order_id", part_eur="amount_eur"
     )
     is_part = pl.col("part_id").is_not_null()
+    # A detail may have only its group's id. Its account and amount then tell which order it is.
+    detail = ["end_to_end_id", "counterparty_iban", "size"]
+    alone = orders.select(
+        end_to_end_id="batch_id", counterparty_iban=IBAN, size=_AMOUNT.abs(), own_id="order_id"
+    ).unique(detail, keep="none")
     return (
-        payments.join(
+        payments.with_columns(size=_AMOUNT.abs())
+        .join(alone, on=detail, how="left")
+        .join(
             whole,
             left_on=["end_to_end_id", "amount_eur"],
             right_on=["batch_id", "total"],
@@ -61,7 +74,7 @@ def _by_order(payments: pl.DataFrame, orders: pl.DataFrame) -> pl.DataFrame:
         .with_columns(
             payment_id=pl.concat_str("payment_id", "part_id", separator="-", ignore_nulls=True),
             amount_eur=pl.when(is_part).then("part_eur").otherwise(_AMOUNT),
-            order_id=pl.coalesce("part_id", "end_to_end_id"),
+            order_id=pl.coalesce("part_id", "own_id", "end_to_end_id"),
         )
         .join(orders.select("order_id", "number", ordered="amount_eur"), on="order_id", how="left")
         .with_columns(
@@ -74,17 +87,23 @@ def _by_order(payments: pl.DataFrame, orders: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _by_reference(
-    payments: pl.DataFrame, bills: pl.DataFrame, numbering: Numbering
-) -> pl.DataFrame:
-    # An old system may have given all of a customer's bills one reference.
-    by_reference = (
-        bills.filter(pl.col("reference").is_in(payments["reference"].implode()))
+def _references(bills: pl.DataFrame) -> pl.DataFrame:
+    """An old system may have given all of a customer's bills one reference."""
+    is_shared = pl.col("reference").is_duplicated()
+    firsts = (
+        bills.filter(is_shared)
         .filter(pl.col("customer_id").n_unique().over("reference") == 1)
         .sort(pl.col("total_eur") <= 0, "issued_on", "number")
         .unique("reference", keep="first")
-        .select("reference", referred="number")
     )
+    return pl.concat(
+        rows.select("reference", referred="number") for rows in (bills.filter(~is_shared), firsts)
+    )
+
+
+def _by_reference(
+    payments: pl.DataFrame, bills: pl.DataFrame, by_reference: pl.DataFrame, numbering: Numbering
+) -> pl.DataFrame:
     named = numbering.named_in(pl.col("message"))
     found = (
         payments.join(by_reference, on="reference", how="left")
@@ -124,9 +143,11 @@ def _status(so_far: pl.Expr) -> pl.Expr:
     unmatched = pl.col("number").is_null()
     is_customers = (_AMOUNT > 0) | _RETURNED | pl.col("order_id").is_not_null()
     cases = {
+        "bank_costs": pl.col("is_cost"),
         "unknown": unmatched & pl.col("assigned_on").is_null() & is_customers,
         "other": unmatched,
         "returned": _RETURNED,
+        "set_off": pl.col("is_set_off"),
         "refund": _AMOUNT < 0,
         "double": (total == _AMOUNT) & (so_far - _AMOUNT >= total),
         "overpaid": so_far > total,
@@ -143,7 +164,9 @@ def _without_id(matched: pl.DataFrame, orders: pl.DataFrame) -> pl.DataFrame:
     pairs = (
         orders.join(matched, on="order_id", how="anti")
         .select(*key, "execute_on", paired="order_id")
-        .join(matched.filter(pl.col("order_id").is_null(), ~_RETURNED), on=key)
+        .join(
+            matched.filter(pl.col("order_id").is_null(), ~_RETURNED, ~pl.col("is_set_off")), on=key
+        )
         .filter(pl.col("booked_on") >= pl.col("execute_on"))
         .sort("paired", "booked_on", "payment_id")
         .filter(pl.col("paired").rank("dense").over(key) == _turn().over(key))

@@ -18,6 +18,7 @@ STATEMENTS = Table(
         "last_day": (pl.Date, "Day of the closing balance"),
         "opening_eur": (EUR, "Balance before"),
         "closing_eur": (EUR, "Balance after"),
+        "continued": (pl.Boolean, "A page that another page follows"),
     },
 )
 
@@ -37,18 +38,21 @@ PAYMENTS = Table(
         "counterparty_iban": (pl.String, "Account of the other party"),
         "end_to_end_id": (pl.String, "The sender's id of the payment, or of its batch"),
         "return_reason": (pl.String, "Set on a returned debit or transfer: the bank's code"),
+        "costs_eur": (EUR, "What the bank kept of the amount, or added to it, as its charges"),
+        "documents": (pl.String, "JSON: further references and numbers, each with its amount"),
     },
 )
 
 MATCHED = Table(
     "payments",
-    "One row per bank movement, each counted once, with the bill it belongs to.",
+    "One row per bank movement, each counted once, or per part of it, with its bill.",
     {
         "payment_id": (pl.String, "What `settle assign` takes"),
         **{name: PAYMENTS.columns[name] for name in ("booked_on", "amount_eur")},
         "status": (
             pl.String,
-            "paid, partial, overpaid, double, returned, refund, earlier_bill, unknown or other",
+            "paid, partial, overpaid, double, returned, refund, set_off, earlier_bill, "
+            "bank_costs, unknown or other",
         ),
         "number": (pl.String, "The bill"),
         "customer_id": (pl.String, "The customer; empty while unknown"),
@@ -58,7 +62,7 @@ MATCHED = Table(
         "assigned_on": (pl.Date, "Day it was assigned by hand"),
         "booked_number": (pl.String, "The bill it matched before that"),
         "booked_customer_id": (pl.String, "That bill's customer"),
-        **{name: PAYMENTS.columns[name] for name in list(PAYMENTS.columns)[6:]},
+        **{name: PAYMENTS.columns[name] for name in list(PAYMENTS.columns)[6:12]},
         "account": STATEMENTS.columns["account"],
         "file": (pl.Int32, "The loaded file"),
     },

@@ -1,6 +1,6 @@
 """From all loaded statements to each movement once, and the days that they cover."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from datetime import date, timedelta
 from typing import Any
 
@@ -8,6 +8,8 @@ import polars as pl
 
 _Row = dict[str, Any]
 _STATEMENT = ["file", "statement"]
+_FIRST_PAGE = ["first_file", "first_statement"]
+_SWAP = dict(zip(_STATEMENT + _FIRST_PAGE, _FIRST_PAGE + _STATEMENT, strict=True))
 _SAME_STATEMENT = ["account", "last_day", "opening_eur", "closing_eur"]
 _COVERAGE = pl.Schema(
     {"account": pl.String, "first_day": pl.Date, "last_day": pl.Date, "resumes_on": pl.Date}
@@ -20,12 +22,17 @@ def each_once(statements: pl.DataFrame, payments: pl.DataFrame) -> pl.DataFrame:
     Two payments can be alike in every field, and layouts share no id. What tells a repeat from a
     second payment is the account's balance around it.
     """
-    sizes = payments.group_by(_STATEMENT).len()
-    distinct = (
+    sizes = payments.group_by(_STATEMENT).agg(
+        pl.len(), told=pl.col("costs_eur").count() + pl.col("documents").count()
+    )
+    distinct = _with_first_page(
         statements.join(sizes, on=_STATEMENT)
-        .sort(-pl.col("len").cast(pl.Int64), *_STATEMENT)
+        .sort(-pl.col("len", "told").cast(pl.Int64), *_STATEMENT)
         .unique(_SAME_STATEMENT, keep="first")
     )
+    # Pages are compared with other statements as the one statement that they make up.
+    payments = payments.join(distinct.select(*_STATEMENT, *_FIRST_PAGE), on=_STATEMENT)
+    payments = payments.rename(_SWAP)
     days = _days(distinct, payments)
     contested = pl.len().over("account", "booked_on") > 1
     repeats = [
@@ -35,11 +42,47 @@ def each_once(statements: pl.DataFrame, payments: pl.DataFrame) -> pl.DataFrame:
     ]
     key = days.select(*_STATEMENT, "booked_on")
     kept = key.join(pl.DataFrame(repeats, key.schema, orient="row"), on=key.columns, how="anti")
-    once = payments.join(kept, on=key.columns, how="semi").sort(
-        "booked_on", *_STATEMENT, "position"
-    )
+    once = payments.join(kept, on=key.columns, how="semi").rename(_SWAP)
+    once = once.sort("booked_on", *_FIRST_PAGE, *_STATEMENT, "position").drop(_FIRST_PAGE)
     occurrence = running_sum(once.select("fingerprint", one=1), "fingerprint", "one")
     return once.with_columns(payment_id=pl.format("P{}-{}", "fingerprint", pl.lit(occurrence)))
+
+
+def _with_first_page(statements: pl.DataFrame) -> pl.DataFrame:
+    """A page goes on in the statement that opens with its balance. Adds each one's `page` too."""
+    rows = statements.sort("last_day", "first_day", *_STATEMENT).to_dicts()
+    opening = defaultdict(list)
+    for index, row in enumerate(rows):
+        opening[row["account"], row["opening_eur"]].append(index)
+    before: dict[int, int] = {}
+
+    def back_from(index: int) -> list[int]:
+        pages = [index]
+        while pages[-1] in before:
+            pages.append(before[pages[-1]])
+        return pages
+
+    for index, row in enumerate(rows):
+        for other in opening[row["account"], row["closing_eur"]] if row["continued"] else ():
+            is_free = other not in before and other not in back_from(index)
+            if is_free and rows[other]["last_day"] >= row["last_day"]:
+                before[other] = index
+                break
+    for index, row in enumerate(rows):
+        first = rows[(pages := back_from(index))[-1]]
+        row.update(first_file=first["file"], first_statement=first["statement"], page=len(pages))
+    return pl.DataFrame(
+        rows, {**statements.schema, **dict.fromkeys([*_FIRST_PAGE, "page"], pl.Int32)}
+    )
+
+
+def _whole(statements: pl.DataFrame) -> pl.DataFrame:
+    """Pages as one statement. Until its last page is in, it proves nothing about any day."""
+    pages = _with_first_page(statements).sort("page")
+    ends = pl.col("last_day", "closing_eur", "continued").last()
+    starts = pl.col(*_STATEMENT, "account", "layout", "sequence", "opening_eur").first()
+    joined = pages.group_by(_FIRST_PAGE).agg(starts, ends, pl.min("first_day"))
+    return joined.filter(~pl.col("continued").fill_null(False))
 
 
 def running_sum(frame: pl.DataFrame, group: str, value: str) -> pl.Series:
@@ -96,11 +139,10 @@ def coverage(statements: pl.DataFrame, since: date | None = None) -> pl.DataFram
 
     `resumes_on` is the first day of the statement after a gap.
     """
+    order = ("first_day", "last_day", *_STATEMENT)
+    ordered = _whole(statements.sort(order).unique(_SAME_STATEMENT, keep="first")).sort(order)
     if since is not None:
-        statements = statements.filter(pl.col("last_day") >= since)
-    ordered = statements.sort("first_day", "last_day", *_STATEMENT).unique(
-        _SAME_STATEMENT, keep="first", maintain_order=True
-    )
+        ordered = ordered.filter(pl.col("last_day") >= since)
     rows = []
     for (account,), own in ordered.group_by("account"):
         latest, *waiting = own.iter_rows(named=True)

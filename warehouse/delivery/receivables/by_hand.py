@@ -13,17 +13,24 @@ from warehouse.home.folder import Home
 def assign(home: Home, payment_id: str, number: str | None, today: date) -> None:
     """Put a payment on a bill, or with no `number` set it aside as no customer's money."""
     books = store.load_books(home)
-    if payment_id not in books.payments["payment_id"]:
+    named = books.payments.filter(payment_id=payment_id)
+    if named.is_empty() and "-" in payment_id:
+        # The id of a movement that was split stands for all its parts.
+        is_part = pl.col("payment_id").str.starts_with(f"{payment_id}-")
+        named = books.payments.filter(is_part, pl.col("status") != "bank_costs")
+    if "bank_costs" in named["status"]:
+        raise SettleError(f"{payment_id} is the bank's charge.", "It goes on no customer's bill.")
+    if named.is_empty():
         raise SettleError(f"There is no payment {payment_id}.", "See `settle export payments`.")
     if number is not None and number not in books.bills["number"]:
         raise SettleError(f"There is no bill {number}.", "See `settle export bills`.")
-    if (order := books.payments.filter(payment_id=payment_id, matched_by="order")).height:
+    if (order := named.filter(matched_by="order")).height:
         raise SettleError(
             f"{payment_id} belongs to SEPA order {order['order_id'][0]}.",
             "It stays with that order's bill, or the amount would be ordered again.",
         )
-    row = {"payment_id": payment_id, "number": number, "assigned_on": today}
-    store.append(home, ASSIGNMENTS, pl.DataFrame([row]))
+    rows = named.select("payment_id", number=pl.lit(number, pl.String), assigned_on=today)
+    store.append(home, ASSIGNMENTS, rows)
 
 
 def waive(home: Home, letter: str, today: date) -> None:

@@ -25,6 +25,14 @@ class Move:
     end_to_end_id: str = ""
     returned: str = ""
     details: tuple["Move", ...] = ()
+    # The bank's charges within the amount, which the statement then mentions.
+    costs: str = ""
+    # Each reference with its amount.
+    documents: tuple[tuple[str, str], ...] = ()
+
+    @property
+    def gross(self):
+        return Decimal(self.amount) + Decimal(self.costs or 0)
 
     @property
     def digits(self):
@@ -66,19 +74,27 @@ def _signed(amount):
     return f"{int(Decimal(amount) < 0)}{int(abs(Decimal(amount)) * 1000):015d}"
 
 
-def _coda_move(move, number, detail, level):
+def _coda_move(move, number, detail, level, category="000"):
     place, day = f"{number:04d}{detail:04d}", _day(move.day)
     text = f"1101{move.digits}" if move.reference else f"0{move.message}"
     returned = f"2{move.returned}" if move.returned else ""
     return [
         _record(
             (1, f"21{place}"),
-            (32, _signed(move.amount) + day + f"{level}0150000{text}"),
+            (32, _signed(move.amount) + day + f"{level}0150{category}{text}"),
             (116, day),
         ),
         _record((1, f"22{place}"), (64, move.end_to_end_id), (113, returned)),
         _record((1, f"23{place}{move.iban}"), (45, "EUR"), (48, move.name)),
     ]
+
+
+def _coda_breakdown(move, number, detail, level):
+    parts = [(Move(move.day, amount, named), "100") for named, amount in move.documents]
+    if move.costs:
+        parts = parts or [(Move(move.day, str(move.gross)), "100")]
+        parts.append((Move(move.day, f"-{move.costs}"), "006"))
+    return [_coda_move(part, number, detail, level, category)[0] for part, category in parts]
 
 
 def coda(statement):
@@ -87,9 +103,12 @@ def coda(statement):
     opening = _signed(statement.opening) + _day(statement.first_day, -1)
     records = [_record((1, f"12{number}{account}{opening}"), (126, number))]
     for place, move in enumerate(statement.moves, 1):
-        records += _coda_move(move, place, 0, 1 if move.details else 0)
+        breakdown = _coda_breakdown(move, place, 9999, 8)
+        records += _coda_move(move, place, 0, 2 if move.details else 3 if breakdown else 0)
         for detail, part in enumerate(move.details, 1):
-            records += _coda_move(part, place, detail, 5)
+            own = _coda_breakdown(part, place, detail, 9)
+            records += _coda_move(part, place, detail, 7 if own else 6) + own
+        records += breakdown
     closing = _signed(statement.closing) + _day(statement.last_day)
     records.append(_record((1, f"8{number}{account}{closing}")))
     amounts = [Decimal(move.amount) for move in statement.moves]
@@ -104,15 +123,31 @@ def _amount(amount):
     return f'<Amt Ccy="EUR">{abs(Decimal(amount)):.2f}</Amt><CdtDbtInd>{side}</CdtDbtInd>'
 
 
+def _charges(move):
+    if not move.costs:
+        return ""
+    return (
+        f'<AmtDtls><InstdAmt><Amt Ccy="EUR">{abs(move.gross)}</Amt></InstdAmt></AmtDtls>'
+        f"<Chrgs><Rcrd>{_amount(f'-{move.costs}')}</Rcrd></Chrgs>"
+    )
+
+
 def _detail(move):
     side = "Dbtr" if (Decimal(move.amount) > 0) != bool(move.returned) else "Cdtr"
     text = f"<Ustrd>{escape(move.message)}</Ustrd>"
     if move.reference:
         text = f"<Strd><CdtrRefInf><Ref>{move.digits}</Ref></CdtrRefInf></Strd>"
+    if move.documents:
+        text = "".join(
+            f'<Strd><RfrdDocAmt><RmtdAmt Ccy="EUR">{amount.lstrip("-")}</RmtdAmt></RfrdDocAmt>'
+            f"<CdtrRefInf><Ref>{named}</Ref></CdtrRefInf></Strd>"
+            for named, amount in move.documents
+        )
     returned = f"<RtrInf><Rsn><Cd>{move.returned}</Cd></Rsn></RtrInf>" if move.returned else ""
     return (
         f"<TxDtls><Refs><EndToEndId>{move.end_to_end_id or 'NOTPROVIDED'}</EndToEndId></Refs>"
-        f"{_amount(move.amount)}<RltdPties><{side}><Pty><Nm>{escape(move.name)}</Nm></Pty></{side}>"
+        f"{_amount(move.amount)}{_charges(move)}"
+        f"<RltdPties><{side}><Pty><Nm>{escape(move.name)}</Nm></Pty></{side}>"
         f"<{side}Acct><Id><IBAN>{move.iban}</IBAN></Id></{side}Acct></RltdPties>"
         f"<RmtInf>{text}</RmtInf>{returned}</TxDtls>"
     )
@@ -129,7 +164,8 @@ def camt(statement):
     )
     entries = "".join(
         f"<Ntry>{_amount(move.amount)}<Sts><Cd>BOOK</Cd></Sts><BookgDt><Dt>{move.day}</Dt>"
-        f"</BookgDt><NtryDtls>{''.join(map(_detail, move.details or [move]))}</NtryDtls></Ntry>\n"
+        f"</BookgDt>{_charges(move) if move.details else ''}"
+        f"<NtryDtls>{''.join(map(_detail, move.details or [move]))}</NtryDtls></Ntry>\n"
         for move in statement.moves
     )
     return (

@@ -1,8 +1,11 @@
 """CODA version 2, the Belgian banks' statement in records of 128 characters."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import timedelta
+from itertools import chain, starmap
 
 import coda
 
@@ -10,16 +13,24 @@ from tariffs.errors import SettleError
 from warehouse.intake.readers.parsing import Parsing
 from warehouse.intake.readers.statements.statement import (
     DOWNLOAD_AGAIN,
+    NIL,
     NO_REASON,
     Movement,
     Statement,
+    first_id,
     itemised,
 )
 
 LAYOUT = "coda"
 _WIDTH = 128
 _BREAKDOWN = "8"
+_DETAIL_WITH_BREAKDOWN = "7"
 _DIRECT_DEBIT = "127"
+_STRUCTURED = ("101", "102", "103")
+# Febelfin's codes: a family and two operations for costs, and the categories that are no costs,
+# which are net and gross amounts, capital, interest and the tax on it.
+_COSTS_FAMILY, _COSTS_OPERATIONS = "80", ("37", "87")
+_NO_COSTS = re.compile(r"00[0-2]|02[48]|05[0-25-9]|06[5-9]|07[01]|100|428|.*[^0-9].*")
 
 
 def recognises(opening: str) -> bool:
@@ -66,7 +77,9 @@ def _parse(text: str, name: str) -> list[coda.Statement]:
 
 
 def _digestible(record: str) -> str:
-    """The parser fails on two things that the standard allows, neither of which we use."""
+    """The parser fails on a blank account structure, no value date, and a detail's breakdown."""
+    if record.startswith("1 "):
+        return f"1{_account_structure(record[5:42])}{record[2:]}"
     if not record.startswith("21"):
         return record
     value_date = record[115:121] if record[47:53] == "000000" else record[47:53]
@@ -74,12 +87,38 @@ def _digestible(record: str) -> str:
     return record[:47] + value_date + level + record[54:]
 
 
+def _account_structure(account: str) -> str:
+    forms = {"3": r"[A-Z]{2}[0-9]{2}", "0": r"[0-9]{12} [A-Z]{3}", "1": r"[0-9]{12} "}
+    return next((code for code, form in forms.items() if re.match(form, account)), " ")
+
+
 def _statement(parsed: coda.Statement, parsing: Parsing) -> Statement:
+    notes = defaultdict(list)
+    for note in chain.from_iterable(parsed.informations.values()):
+        if note.communication_type is None:
+            notes[note.sequence].append((note._communication[1:].strip(), None))
+        elif note.communication_type in _STRUCTURED:
+            notes[note.sequence].append((note._communication[4:16], None))
     movements = []
     for move in parsed.moves:
         # A breakdown splits one payment into principal and costs: it names no other payer.
-        details = [_movement(one) for one in move.moves if one.transaction_type != _BREAKDOWN]
-        movements += itemised(_movement(move), details, parsing)
+        own: list[coda.Move] = []
+        details: list[tuple[coda.Move, list[coda.Move]]] = []
+        for one in move.moves:
+            if one.transaction_type != _BREAKDOWN:
+                details.append((one, []))
+            elif details and details[-1][0].transaction_type == _DETAIL_WITH_BREAKDOWN:
+                details[-1][1].append(one)
+            else:
+                own.append(one)
+        booking = _broken_down(move, own)
+        if not details:
+            booking = replace(booking, documents=(*booking.documents, *notes[move.sequence]))
+        items = [
+            replace(item, end_to_end_id=first_id(item.end_to_end_id, booking.end_to_end_id))
+            for item in starmap(_broken_down, details)
+        ]
+        movements += itemised(booking, items, parsing)
     sequence = parsed.coda_sequence
     return Statement(
         account=parsed.account,
@@ -92,9 +131,35 @@ def _statement(parsed: coda.Statement, parsing: Parsing) -> Statement:
     )
 
 
+def _broken_down(move: coda.Move, breakdown: list[coda.Move]) -> Movement:
+    movement = _movement(move)
+    charges = -sum((one.amount for one in breakdown if _is_cost(one)), NIL)
+    principal = [_movement(one) for one in breakdown if not _is_cost(one)]
+    if not principal:
+        is_all = not breakdown and _is_cost(move)
+        return replace(movement, charges=charges, costs=-move.amount if is_all else charges)
+    adds_up = sum(one.amount for one in principal) - charges == move.amount
+    return replace(
+        movement,
+        charges=charges,
+        costs=charges if adds_up else NIL,
+        end_to_end_id=first_id(*(one.end_to_end_id for one in (movement, *principal))),
+        return_reason=movement.return_reason or principal[0].return_reason,
+        documents=tuple((one.structured or one.message, one.amount) for one in principal),
+    )
+
+
+def _is_cost(move: coda.Move) -> bool:
+    return (
+        move.transaction_family == _COSTS_FAMILY
+        or move.transaction_transaction in _COSTS_OPERATIONS
+        or (move.transaction_type >= "5" and not _NO_COSTS.fullmatch(move.transaction_category))
+    )
+
+
 def _movement(move: coda.Move) -> Movement:
     text = move.communication or ""
-    is_structured = move.communication_type in ("101", "102", "103")
+    is_structured = move.communication_type in _STRUCTURED
     returned, reason = move.r_transaction, move.r_reason
     if move.communication_type == _DIRECT_DEBIT and not returned:
         # A direct debit's own communication ends in the kind of return and its reason.

@@ -1,27 +1,29 @@
 """What the two layouts have in common, and the checks on it."""
 
 import hashlib
+import json
 import re
 import unicodedata
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from decimal import Decimal
 
 import polars as pl
 from stdnum import iban
-from stdnum.be import ogm_vcs
 
 from tariffs.errors import SettleError
+from tariffs.receivables.bank_costs import MOST_PER_PAYMENT, MOST_PER_RETURN
+from tariffs.receivables.references import references_in
 from tariffs.receivables.schemas import PAYMENTS, STATEMENTS
 from warehouse.intake.readers.parsing import Chunks, Parsing
 
 DOWNLOAD_AGAIN = "Download the statement again from the bank, and do not edit it."
 NO_REASON = "unstated"
+_NO_ID = ("", "NOTPROVIDED")
 _CENT = Decimal("0.01")
 _LARGEST = Decimal(10**13)
-_REFERENCE = re.compile(r"(?<![0-9A-Za-z])([0-9]{3})[ /.-]*([0-9]{4})[ /.-]*([0-9]{5})(?![0-9])")
-_ACCOUNT_IN_TEXT = re.compile(r"\bBE[0-9]{2}( ?[0-9]{4}){3}\b")
+NIL = Decimal(0)
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,6 +36,15 @@ class Movement:
     counterparty_account: str = ""
     end_to_end_id: str = ""
     return_reason: str = ""
+    # The charges that the bank mentions, and those that are known to be within `amount`.
+    charges: Decimal = NIL
+    costs: Decimal = NIL
+    # Further texts that may name a bill, each with the amount that it is said to be for.
+    documents: tuple[tuple[str, Decimal | None], ...] = ()
+
+    @property
+    def most_costs(self) -> Decimal:
+        return MOST_PER_RETURN if self.return_reason else MOST_PER_PAYMENT
 
 
 @dataclass(frozen=True)
@@ -45,17 +56,35 @@ class Statement:
     opening: Decimal
     closing: Decimal
     movements: list[Movement]
+    continued: bool = False
+
+
+def first_id(*ids: str) -> str:
+    """Banks fill in NOTPROVIDED where the sender gave none."""
+    given = (one.strip() for one in ids if re.sub(r"[\s_-]", "", one).upper() not in _NO_ID)
+    return next(given, "")
 
 
 def itemised(booking: Movement, details: list[Movement], parsing: Parsing) -> list[Movement]:
-    """The details of a batch booking stand in for it, if they explain all of it."""
-    if details and sum(detail.amount for detail in details) == booking.amount:
+    """The details of a batch booking stand in for it, if they and its charges explain all of it."""
+    if not details:
+        return [booking]
+    kept = sum(detail.amount for detail in details) - booking.amount
+    if not kept:
         return details
-    if details:
-        parsing.warn(
-            f"The details of the booking of {booking.amount:.2f} on {booking.booked_on} do not "
-            "add up to it, so it counts as one payment."
-        )
+    costs = Movement(booking.booked_on, -kept, costs=kept)
+    own = sum(detail.charges for detail in details)
+    if kept in (own, own + booking.charges):
+        return [*(replace(detail, costs=NIL) for detail in details), costs]
+    if kept == booking.charges:
+        return [*details, costs]
+    which = f"The details of the booking of {booking.amount:.2f} on {booking.booked_on}"
+    # As much as one of its payments may be a payment that is not listed.
+    least = min(abs(detail.amount) for detail in details)
+    if 0 < kept < least and kept <= sum(detail.most_costs for detail in details):
+        parsing.warn(f"{which} differ from it by {kept:.2f}, which counts as bank costs.")
+        return [*details, costs]
+    parsing.warn(f"{which} do not add up to it, so it counts as one payment.")
     return [booking]
 
 
@@ -65,7 +94,8 @@ def tables(found: Iterable[Statement], layout: str, name: str) -> Chunks:
         _check(one, f"{name}, statement {number}")
         account = _iban(one.account)
         days = (min(one.first_day, one.last_day), one.last_day)
-        statements.append((number, account, layout, one.sequence, *days, one.opening, one.closing))
+        balances = (one.opening, one.closing, one.continued)
+        statements.append((number, account, layout, one.sequence, *days, *balances))
         for position, movement in enumerate(one.movements, 1):
             payments.append((number, position, *_payment(movement, account)))
     if not statements:
@@ -76,7 +106,8 @@ def tables(found: Iterable[Statement], layout: str, name: str) -> Chunks:
 
 def _check(statement: Statement, place: str) -> None:
     amounts = [movement.amount for movement in statement.movements]
-    for amount in (statement.opening, statement.closing, *amounts):
+    costs = (movement.costs for movement in statement.movements)
+    for amount in (statement.opening, statement.closing, *amounts, *costs):
         if not amount.is_finite() or abs(amount) >= _LARGEST or amount % _CENT:
             raise SettleError(f"{amount} is no amount in cents.", DOWNLOAD_AGAIN, place=place)
     if statement.opening + sum(amounts) != statement.closing:
@@ -94,7 +125,13 @@ def _payment(movement: Movement, account: str) -> tuple[object, ...]:
     reference = reference_in(movement.structured) or reference_in(movement.message)
     other = _iban(movement.counterparty_account)
     facts = f"{account} {movement.booked_on} {movement.amount:.2f} {reference} {other}"
-    end_to_end_id = movement.end_to_end_id.strip()
+    documents = [
+        {"text": text, "eur": None if eur is None else f"{eur:.2f}"}
+        for text, eur in movement.documents
+        if text.strip()
+    ]
+    if len(documents) == 1 and reference_in(str(documents[0]["text"])) == (reference or ""):
+        documents = []
     return (
         hashlib.sha256(facts.encode()).hexdigest()[:10],
         account,
@@ -104,17 +141,17 @@ def _payment(movement: Movement, account: str) -> tuple[object, ...]:
         " ".join((movement.message or ("" if reference else movement.structured)).split()) or None,
         unicodedata.normalize("NFC", movement.counterparty.strip()) or None,
         other or None,
-        None if end_to_end_id.replace(" ", "") in ("", "NOTPROVIDED") else end_to_end_id,
+        first_id(movement.end_to_end_id) or None,
         movement.return_reason or None,
+        movement.costs or None,
+        json.dumps(documents) if documents else None,
     )
 
 
 def reference_in(text: str) -> str | None:
-    """The one valid structured reference in a text. With two, a person must decide."""
-    # A Belgian account number has the same check digits as a reference.
-    found = _REFERENCE.findall(_ACCOUNT_IN_TEXT.sub("", text))
-    valid = {"/".join(groups) for groups in found if ogm_vcs.is_valid("".join(groups))}
-    return f"+++{valid.pop()}+++" if len(valid) == 1 else None
+    """The valid structured reference in a text that has just one."""
+    found = references_in(text)
+    return found[0] if len(found) == 1 else None
 
 
 def _iban(account: str) -> str:
