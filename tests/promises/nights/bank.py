@@ -14,6 +14,7 @@ from tests.warehouse.delivery.receivables.bank import Move, Statement, camt, cod
 
 # Days after the due date. Most pay in time, and some after one letter or several.
 _HABITS = (-5,) * 40 + (0, 3, 12, 35, 90)
+_RETURN_COSTS = "7.50"
 
 
 class Bank:
@@ -82,7 +83,8 @@ class Bank:
         for move in moves:
             # An order counted when it was given.
             if move.returned or not move.end_to_end_id:
-                self._owed[move.iban] -= Decimal(move.amount)
+                self._owed[move.iban] -= move.gross
+        moves = _joined(moves)
         last_day = str(today - days(1))
         self._statement = (
             self._statement.then(last_day, *moves)
@@ -140,7 +142,8 @@ class Bank:
         self.world.counts["debit"] += 1
         if self.world.rng.random() < 0.01:
             day = str(date.fromisoformat(move.day) + days(3))
-            self._coming.append(replace(move, day=day, amount=str(-amount), returned="AM04"))
+            back = replace(move, day=day, amount=str(-amount - Decimal(_RETURN_COSTS)))
+            self._coming.append(replace(back, returned="AM04", costs=_RETURN_COSTS))
             self.world.counts["returned debit"] += 1
 
     def _refund(self, move):
@@ -150,6 +153,22 @@ class Bank:
         self._owed[move.iban] += amount
         self._coming.append(replace(move, amount=str(-amount)))
         self.world.counts["refund"] += 1
+
+
+def _joined(moves):
+    """Two transfers in a row from one account, on one day and for two bills, are made as one."""
+    joined = []
+    for move in moves:
+        pair = [*joined[-1:], move]
+        is_plain = all(one.iban and one.reference and not one.end_to_end_id for one in pair)
+        is_one_payer = len({(one.day, one.iban) for one in pair}) == 1
+        if is_plain and is_one_payer and len({one.digits for one in pair}) == 2:
+            documents = tuple((one.reference, one.amount) for one in pair)
+            total = str(sum(one.gross for one in pair))
+            joined[-1] = replace(move, amount=total, reference="", documents=documents)
+        else:
+            joined.append(move)
+    return joined
 
 
 def _asking(bills):
