@@ -16,7 +16,10 @@ from warehouse.store import restored
 from warehouse.store.calculation import calculation_version
 from warehouse.store.writing import writing
 
-_BOOKS = ("bills", "bank_statements", "contracts", "earlier_bills", "cards_and_rates")
+_BOOKS = (
+    *("bills", "bank_statements", "status_reports", "contracts", "earlier_bills"),
+    "cards_and_rates",
+)
 
 
 @dg.asset(
@@ -59,7 +62,7 @@ def reminders(context: dg.AssetExecutionContext, home: HomeResource) -> dg.Mater
     kinds={"pdf", "xml"},
     deps=[
         *("bills", "bill_lines", "reminders", "bank_statements", "earlier_bills"),
-        *("contracts", "meter_reads", "cards_and_rates"),
+        *("status_reports", "contracts", "meter_reads", "cards_and_rates"),
     ],
     code_version=RELEASE,
 )

@@ -29,7 +29,7 @@ from tariffs.inputs import ADJUSTMENTS, CONTRACTS, EARLIER_BILLS, PUBLISHED_INDI
 from tariffs.metering.intervals import INTERVALS
 from tariffs.metering.readings import LONG_READINGS, READINGS
 from tariffs.periods import END, OPEN_END, START, months_between
-from tariffs.receivables.schemas import PAYMENTS, STATEMENTS
+from tariffs.receivables.schemas import PAYMENTS, STATEMENTS, STATUS_REPORTS
 from tariffs.schema import Table
 from warehouse.home.clock import today
 from warehouse.home.folder import Home
@@ -161,6 +161,10 @@ def _bank_statements(_: Context, records: Records) -> Metadata:
     return {ROW_COUNT: movements, "statements": statements}
 
 
+def _status_reports(_: Context, records: Records) -> Metadata:
+    return {ROW_COUNT: sum(part.rows for part in records.parts(STATUS_REPORTS))}
+
+
 def _spec(table: Table, group: str, name: str = "", *, by_quarter: bool = True) -> dg.AssetSpec:
     return dg.AssetSpec(
         name or table.name,
@@ -192,6 +196,7 @@ _FACTS: list[tuple[dg.AssetSpec, Callable[[Context, Records], Mapping[str, Any]]
     (_spec(EARLIER_BILLS, "connections", by_quarter=False), _earlier_bills),
     (_spec(ADJUSTMENTS, "connections", by_quarter=False), _adjustments),
     (_spec(PAYMENTS, "delivery", "bank_statements", by_quarter=False), _bank_statements),
+    (_spec(STATUS_REPORTS, "delivery", by_quarter=False), _status_reports),
 ]
 
 

@@ -69,7 +69,7 @@ def _figures(quarters: dict[date, Derived], quarter: date) -> Metadata:
             "adjustments",
             "monthly_indices",
             "cards_and_rates",
-            *("bank_statements", "payments", "reminders"),
+            *("bank_statements", "status_reports", "payments", "reminders"),
             *BILL_TABLES,
         ),
     ],

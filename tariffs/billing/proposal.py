@@ -7,7 +7,9 @@ import polars as pl
 
 from tariffs.billing.adjustments import Unbilled
 from tariffs.billing.billed import IS_REVERSAL, LINE_ACCOUNT, LIVE_COLUMNS, Billed, Ledger
+from tariffs.billing.covers import IS_DEBITED
 from tariffs.billing.difference import account_keys, changed_lines, deductions, routed_true_ups
+from tariffs.billing.mandates import IS_NEVER_DEBITED
 from tariffs.billing.rating import Due
 from tariffs.billing.schedule import IS_ADVANCE, IS_CLOSING, IS_MONTH
 from tariffs.billing.totals import totals
@@ -97,10 +99,13 @@ def propose(
     volumes = due.volumes.join(
         documents.select("bill", "number", "ean"), on="bill", maintain_order="left"
     )
+    # The bill is the notice of its debit, so it must print a day on which that may be collected.
+    noticed = pl.when(IS_DEBITED).then(plus_days(pl.lit(as_of), rules.prenotification_days))
+    documents = _with_parties(documents, terms, ledger, as_of, facts).with_columns(
+        due_on=pl.max_horizontal("due_on", noticed)
+    )
     return Proposal(
-        BILLS.conform(
-            _with_parties(documents, terms, ledger, as_of, facts), _AT_ISSUE + ANNOUNCED
-        ).sort("number"),
+        BILLS.conform(documents, _AT_ISSUE + ANNOUNCED).sort("number"),
         LINES.conform(lines, OF_AN_ADJUSTMENT),
         VOLUMES.conform(volumes),
     )
@@ -200,6 +205,7 @@ def _with_parties(
         parties = pl.concat([parties, known.select(parties.columns)])
     # Without a mandate, a document asks for a transfer.
     is_debited = ~IS_CLOSING.fill_null(False) | pl.col(_DEBITED).fill_null(True)
+    is_debited &= ~IS_NEVER_DEBITED
     return (
         documents.drop("supply_start")
         .join(parties, on="number")

@@ -31,6 +31,8 @@ class Rules(Strict):
     carry_rates_months: int = Field(default=6, ge=0, le=24)
     carry_rates_on_closing_bills: bool = False
     payment_term_days: int = Field(default=15, ge=0)
+    # The SEPA Core rulebook's term, which holds unless another was agreed with the customer.
+    prenotification_days: int = Field(default=14, ge=0, le=365)
     min_correction_eur: Decimal = Field(default=Decimal(0), ge=0, decimal_places=2)
     correction_months: int = Field(default=60, ge=0, le=1200)
     back_billing_reads_months: int = Field(default=24, ge=0, le=1200)

@@ -6,13 +6,15 @@ from functools import cached_property, partial
 
 import polars as pl
 
-from tariffs.billing.covers import COVER
+from tariffs.billing.covers import COVER, IBAN
+from tariffs.receivables import scheme
 from tariffs.receivables.arrangements import Arrangements
-from tariffs.receivables.schemas import BALANCES
+from tariffs.receivables.refusals import IS_DECLINED, REFUSALS
+from tariffs.receivables.schemas import BALANCES, ORDERS
 from tariffs.units import EUR, as_decimal, count
 
 CHARGES = ("fee_eur", "interest_eur", "penalty_eur")
-BANK_DETAILS = ("name", "iban", "mandate_id", "mandate_signed_on")
+BANK_DETAILS = ("name", "address", "iban", "mandate_id", "mandate_signed_on")
 CLOSING_KINDS = ("regularisation", "final")
 BILL_COLUMNS = (
     *("number", "customer_id", "ean", "issued_on", "due_on", "total_eur", "corrects"),
@@ -74,11 +76,12 @@ class Books:
     payments: pl.DataFrame  # MATCHED
     reminders: pl.DataFrame
     waivers: pl.DataFrame
-    orders: pl.DataFrame  # without the cancelled ones
+    orders: pl.DataFrame  # without the cancelled ones, and those that a refusal freed
     assignments: pl.DataFrame
     contracts: pl.LazyFrame
     changing: Changing = field(default_factory=Changing)
     arrangements: Arrangements = field(default_factory=Arrangements)
+    refusals: pl.DataFrame = field(default_factory=REFUSALS.empty)
 
     def bank_details(self, as_of: date) -> pl.DataFrame:
         """Per customer and connection, the most recently billed last.
@@ -103,17 +106,50 @@ class Books:
     def with_mandates(self, items: pl.DataFrame, as_of: date) -> pl.DataFrame:
         """With the bank details of that day. A bill `is_debited` if it `announced` so, the mandate
         still stands, and the customer has not since made it `is_exempt` as a closing bill.
+
+        Nor is it while something makes the mandate `unusable`: then it is chased like any other.
         """
         closing = self.bills.filter(pl.col("kind").is_in(CLOSING_KINDS))["number"].implode()
         is_closing = pl.any_horizontal(pl.col("number", "corrects").is_in(closing)).fill_null(False)
         has_mandate = pl.col("mandate_id").is_not_null()
-        return (
+        items = scheme.with_address(
             items.with_columns(announced=has_mandate)
             .drop(BANK_DETAILS)
             .join(self.bank_details(as_of), on=["customer_id", "ean"], maintain_order="left")
             .with_columns(is_exempt=is_closing & ~pl.col("debit_closing_bills"))
-            .with_columns(is_debited=pl.col("announced") & has_mandate & ~pl.col("is_exempt"))
         )
+        debits = self.refusals.filter(pl.col("amount_eur") > 0)
+        details = pl.concat_str(IBAN, "mandate_id", separator=" ")
+        barred = debits.filter(outcome="barred").select(details).to_series()
+        faults = {
+            "the contract has no mandate": ~has_mandate,
+            **scheme.mandate_faults(items),
+            "the mandate is signed in the future": pl.col("mandate_signed_on") > as_of,
+            "the bank refuses this account or mandate; put another in the contract": details.is_in(
+                barred.implode()
+            ),
+            # In a plan, only that instalment is not presented again.
+            "the customer's bank refused its debit; see `settle export refusals`": self.is_among(
+                debits.filter(IS_DECLINED)
+            )
+            & pl.col("plan").is_null(),
+        }
+        return items.with_columns(unusable=scheme.first_of(faults)).with_columns(
+            is_debited=pl.col("announced") & pl.col("unusable").is_null() & ~pl.col("is_exempt")
+        )
+
+    def is_among(self, debits: pl.DataFrame) -> pl.Expr:
+        """Whether one of these is for a row's bill, on the account and mandate of that row."""
+        if debits.is_empty():
+            return pl.lit(False)
+        key = pl.concat_str("number", IBAN, "mandate_id", separator=" ")
+        tried = self.by_bill(debits).join(debits.drop("number"), on="order_id")
+        return key.is_in(tried.select(key).to_series().implode())
+
+    @cached_property
+    def presented(self) -> pl.DataFrame:
+        """The orders, with those that the customer's bank refused."""
+        return pl.concat(map(ORDERS.conform, (self.orders, self.refusals.filter(IS_DECLINED))))
 
     @cached_property
     def pending(self) -> pl.DataFrame:

@@ -185,4 +185,4 @@ def overview(books: Books) -> pl.DataFrame:
 
 
 def _debits(books: Books) -> pl.DataFrame:
-    return books.orders.filter(_SHARE > 0).drop_nulls("number")
+    return books.presented.filter(_SHARE > 0).drop_nulls("number")

@@ -96,6 +96,21 @@ ORDERS = Table(
             )
         },
         "joint": (pl.Boolean, "It collects all that is open under the cover of that number"),
+        "amended": (pl.Boolean, "It tells the bank that its mandate has a new account"),
+    },
+)
+
+STATUS_REPORTS = Table(
+    "status_reports",
+    "One row per status that a bank's report (pain.002) gives a SEPA file, group or order.",
+    {
+        "report": (pl.String, "The bank's id of the report"),
+        "reported_on": (pl.Date, "Day of the report"),
+        "scope": (pl.String, "file, group or order"),
+        "subject": (pl.String, "The id of that file, payment group or order"),
+        "status": (pl.String, "The bank's code; RJCT is a refusal"),
+        "reason_code": (pl.String, "The bank's code for its reason"),
+        "reason": (pl.String, "The bank's own words"),
     },
 )
 

@@ -15,6 +15,7 @@ from tests import homes
 from tests.homes import JANUARY, contract, day, deliver, reading
 from tests.warehouse.delivery.mail.post_office import post_office
 from tests.warehouse.delivery.receivables import bank
+from tests.warehouse.delivery.receivables.reports import status_report
 from warehouse.demo import curves, meters
 from warehouse.store import writing
 
@@ -26,6 +27,7 @@ OWNERS = {
     r"warehouse/records/contract": "contracts",
     r"warehouse/records/(published_indices|earlier_bills|adjustments)/": r"\1",
     r"warehouse/records/(payments|statements)/": "bank_statements",
+    r"warehouse/records/status_reports/": "status_reports",
     r"warehouse/(tariff_sets/|derived/cards_and_rates)": "cards_and_rates",
     r"warehouse/derived/(daily_sums|monthly_indices|\w+_bills)/": r"\1",
     r"warehouse/derived/indices": "quarterly_indices",
@@ -120,6 +122,7 @@ def watched(tmp_path_factory, office):
             recorder.step = None
 
         deliver(home, "first.xml", bank.camt(statement).decode())
+        deliver(home, "status.xml", status_report("DD20260101-000001", "ACCP").decode())
         deliver(home, "unread.csv", [contract(4, *JANUARY), contract(6, "no day")])
         night("2026-02-01")
         left = contract(2, JANUARY[0], SPRING[1], meter="classic", operator="ores")

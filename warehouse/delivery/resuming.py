@@ -263,7 +263,8 @@ def _unseen_files(home: Home, used: list[str], orders: pl.DataFrame) -> pl.DataF
     if not unseen:
         return SET_ASIDE.empty()
     day = max(map(sepa_files.day_of, names))
-    term = timedelta(days=load_tariffs(home).rules.payment_term_days)
+    rules = load_tariffs(home).rules
+    term = timedelta(days=max(rules.payment_term_days, rules.prenotification_days))
     rows = {
         "series": SEPA_SERIES,
         "serial": unseen,

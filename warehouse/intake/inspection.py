@@ -12,6 +12,7 @@ import polars as pl
 
 from tariffs.inputs import DIRECTIONS, READS
 from tariffs.periods import END, START, instant_of, with_period_days
+from tariffs.receivables.refusals import REFUSED
 from tariffs.units import MARKET_DECIMALS, count, scaled
 from tariffs.wording import shortened
 from warehouse.intake.readers import ReaderOptions, limits, read_file, totals
@@ -202,6 +203,15 @@ class _Survey:
         self.rows -= statements.height
         self.facts["statements"] = statements.height
         self.facts["accounts"] = statements["account"].unique().sort().to_list()
+
+    def add_status_reports(self, statuses: pl.DataFrame) -> None:
+        day = pl.col("reported_on")
+        self._add(statuses, instant_of(day), instant_of(day.dt.offset_by("1d")))
+        refused = statuses.filter(status=REFUSED)
+        self.facts["statuses"] = dict(sorted(Counter(statuses["status"]).items()))
+        self.facts["refusals"] = refused.height
+        named = pl.concat_str("scope", "subject", "reason_code", separator=" ", ignore_nulls=True)
+        self.facts["refused"] = refused.head(LISTED).select(named).to_series().to_list()
 
     def add_payments(self, payments: pl.DataFrame) -> None:
         self.rows += payments.height

@@ -16,6 +16,7 @@ from tariffs.outputs import BILLS, LINES
 from tariffs.receivables import plans
 from tariffs.receivables.arrangements import DISPUTES, INSTALMENTS, WRITE_OFFS
 from tariffs.receivables.opening import opening_day
+from tariffs.receivables.refusals import REFUSALS
 from tariffs.receivables.schemas import BALANCES, MATCHED, ORDERS, REMINDERS
 from tariffs.schema import Table
 from warehouse.delivery.mail import log
@@ -120,6 +121,9 @@ EXPORTS = {
         Export(BALANCES, _balances),
         _dated(REMINDERS, "issued_on", store.reminders),
         _dated(ORDERS, "created_on", lambda home: store.load_books(home).orders.sort("order_id")),
+        _dated(
+            REFUSALS, "reported_on", lambda home: store.all_refusals(home, store.load_books(home))
+        ),
         _timed(MAILINGS, "recorded_at", lambda home: log.scan(home).collect()),
         _dated(UNSENT, "issued_on", lambda home: UNSENT.conform(unsent(home))),
         _timed(POST, "since", lambda home: POST.conform(unsent(home).filter(status="post"))),

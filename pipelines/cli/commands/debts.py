@@ -92,7 +92,8 @@ def plan_command(
     with writing_home() as home:
         rows = arranging.plan(home, numbers, instalments, first, by, reason, as_of or today())
     for row in rows.iter_rows(named=True):
-        way = "direct debit" if row["is_debited"] else f"transfer with {row['reference']}"
+        later = f" on {row['execute_on']}" * (row["execute_on"] != row["due_on"])
+        way = f"direct debit{later}" if row["is_debited"] else f"transfer with {row['reference']}"
         line = f"{row['instalment']:>2}  {row['due_on']}  EUR {row['amount_eur']:>8}"
         click.echo(printable(f"{line}  {row['number']}  by {way}"))
     total = rows["amount_eur"].sum()

@@ -27,6 +27,8 @@ class Bank:
         self._just_debited, self._agreed = set(), {}
         # By IBAN: documents, less what was paid or ordered.
         self._owed = Counter()
+        # Whether it will refuse its next debit, and the debits that it refused.
+        self.refusing, self.refused = False, []
 
     def receive(self, bills):
         """The first document of a cover asks for the sum of them all."""
@@ -127,6 +129,10 @@ class Bank:
                     yield from carry_out(_move(day, amount, reference, iban, order_id))
 
     def _debit(self, move):
+        if self.refusing and move.digits not in self._agreed:
+            self.refusing = False
+            self.refused.append(move)
+            return
         amount = Decimal(move.amount)
         cover = self._cover_of.get(move.digits, move.digits)
         left = self._debitable.get(cover, 0) - self._debited[cover]

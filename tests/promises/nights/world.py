@@ -7,7 +7,7 @@ from contextlib import nullcontext
 from datetime import date
 from itertools import count
 
-from tests.promises.nights import debts, mail, promises  # noqa: F401
+from tests.promises.nights import debts, mail, promises, refusals  # noqa: F401
 from tests.promises.nights.adjustments import check_adjustments
 from tests.promises.nights.bank import Bank
 from tests.promises.nights.book import days, month_after, new_book

@@ -25,6 +25,8 @@ def _of(asset: str, check: Callable[..., Finding], **given: Curve) -> Check:
 CATALOG = (
     # First, as a summary shows only so many, and this one cannot wait for tomorrow.
     _of("bills", orders.orders_follow_debt),
+    _of("bills", orders.orders_not_refused),
+    _of("contracts", orders.mandates_usable),
     _of("inbox_files", inputs.no_refused_files),
     _of("contracts", inputs.rows_readable),
     _of("contracts", inputs.cards_fit_customers),

@@ -10,6 +10,7 @@ from tariffs.errors import SettleError
 from tariffs.outputs import BILLS
 from tariffs.receivables.arrangements import Arrangements
 from tariffs.receivables.plans import PRESENTED, with_instalment
+from tariffs.receivables.refusals import IS_FREED
 from tariffs.receivables.schemas import CANCELLATIONS, ORDERS
 from warehouse.delivery.documents.settings import Documents
 from warehouse.delivery.receivables import sepa_files, store
@@ -23,7 +24,7 @@ from warehouse.store.set_aside import DOCUMENT_SERIES, SHOW_IT
 _REMEDY = "Put warehouse/receivables/ back from a backup that verifies."
 _TOLD_THE_BANK = (
     *("order_id", "batch_id", "execute_on", "amount_eur", "reference", "mandate_id"),
-    *("mandate_signed_on", IBAN),
+    *("mandate_signed_on", IBAN, pl.col("amended").fill_null(False)),
 )
 
 
@@ -53,6 +54,9 @@ def faults(home: Home) -> Iterator[str]:
         for name in names.filter(names.is_duplicated()).unique().sort():
             yield f"{name}: twice in the {where}. {_REMEDY}"
     standing = orders.join(decisions.read(home, CANCELLATIONS), on="order_id", how="anti")
+    if store.has_refusals(home):
+        freed = store.load_books(home).refusals.filter(IS_FREED)
+        standing = standing.join(freed, on="order_id", how="anti")
     debits = with_instalment(standing.filter(pl.col("amount_eur") > 0), arranged)
     each = debits.group_by(PRESENTED).agg(pl.col("order_id").unique().sort())
     twice = each.filter(pl.col("order_id").list.len() > 1)

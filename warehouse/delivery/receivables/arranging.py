@@ -8,11 +8,13 @@ from datetime import date, timedelta
 
 import polars as pl
 
+from tariffs.catalogue.rules import Rules
 from tariffs.errors import SettleError
 from tariffs.receivables import plans
 from tariffs.receivables.arrangements import DISPUTES, INSTALMENTS, PLAN_ENDS, WRITE_OFFS
 from tariffs.receivables.books import OWED, Books, euros
 from tariffs.receivables.late_payment import LatePaymentRules
+from tariffs.receivables.orders import on_bank_days
 from tariffs.receivables.overtaken import in_words, overtaken
 from tariffs.schema import Table
 from tariffs.units import scaled
@@ -101,7 +103,9 @@ def plan(
     reason: str,
     day: date,
 ) -> pl.DataFrame:
-    """Spread what is open of one customer's bills. Gives the `INSTALMENTS`, and `is_debited`."""
+    """Spread what is open of one customer's bills. Gives the `INSTALMENTS`, and for each
+    whether it `is_debited`, and the day to `execute_on`.
+    """
     if not 1 <= instalments <= plans.MOST_INSTALMENTS:
         raise SettleError(f"A plan has 1 to {plans.MOST_INSTALMENTS} instalments.")
     books = store.load_books(home)
@@ -112,16 +116,18 @@ def plan(
     if bills.select(OWED.sum()).item() < instalments:
         raise SettleError("An instalment would be less than a cent.", "Take fewer.")
     # An order is told from an instalment's by its day.
-    ordered = books.by_bill(books.orders).join(bills, on="number", how="semi")["execute_on"]
+    ordered = books.by_bill(books.presented).join(bills, on="number", how="semi")["execute_on"]
     earliest = max([day, *(each + timedelta(days=1) for each in ordered)])
     if not earliest <= first <= day + _LATEST_START:
         remedy = f"Take a day from {earliest} to {day + _LATEST_START}."
         raise SettleError(f"The first instalment cannot be on {first}.", remedy)
     name = f"PL{books.arrangements.instalments['plan'].n_unique() + 1:06d}"
     rows = plans.schedule(bills, instalments, first).with_columns(plan=pl.lit(name))
-    ways = books.with_mandates(bills, day).select("number", "is_debited")
-    return _record(home, INSTALMENTS, rows, by, reason, day).join(
-        ways, on="number", maintain_order="left"
+    ways = books.with_mandates(bills.with_columns(plan=pl.lit(name)), day)
+    notice_days = home.section("billing", Rules).prenotification_days
+    rows = _record(home, INSTALMENTS, rows, by, reason, day)
+    return on_bank_days(rows, day, "decided_on", notice_days).join(
+        ways.select("number", "is_debited"), on="number", maintain_order="left"
     )
 
 

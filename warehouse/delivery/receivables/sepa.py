@@ -14,12 +14,15 @@ from stdnum import bic
 from stdnum.eu import at_02
 from text_unidecode import unidecode
 
+from tariffs.catalogue.rules import Rules
 from tariffs.errors import SettleError
 from tariffs.receivables import orders as ordering
 from tariffs.receivables.books import Books
 from tariffs.receivables.late_payment import LatePaymentRules
 from tariffs.receivables.overtaken import in_words, overtaken
+from tariffs.receivables.refusals import IS_DECLINED, IS_FREED
 from tariffs.receivables.schemas import CANCELLATIONS, ORDERS
+from tariffs.receivables.scheme import ADDRESS_PARTS
 from warehouse.delivery.receivables import sepa_files, store
 from warehouse.delivery.receivables.sepa_files import STAGED
 from warehouse.home.atomic import rename, write_bytes
@@ -61,22 +64,23 @@ def order(home: Home, kind: Kind, as_of: date, *, catch_up: bool = False) -> Ord
         )
     rules, books = home.section("late_payment", LatePaymentRules), store.load_books(home)
     if kind == "debits":
+        notice_days = home.section("billing", Rules).prenotification_days
         due = ordering.debits(
-            books, as_of, rules.max_statement_age_days, rules.paused, catch_up=catch_up
+            books, as_of, rules.max_statement_age_days, rules.paused, notice_days, catch_up=catch_up
         )
     else:
         due = ordering.refunds(books, as_of, rules.max_statement_age_days)
     due = due.with_columns(pl.coalesce("obstacle", _in_unseen_file(home, books, known)))
     ready = ordering.joined(due.filter(pl.col("obstacle").is_null()), books)
+    ready = ordering.with_amendments(ready, books)
     serial = store.last_sepa_file(home)
     ordered = [ORDERS.empty()]
     for number, part in enumerate(ready.iter_slices(ORDERS_PER_FILE), serial + 1):
         message_id = f"{_PREFIXES[kind]}{as_of:%Y%m%d}-{number:06d}"
         ordered.append(_numbered(part, message_id, as_of))
+        content = _xml(kind, ordered[-1].hstack(part.select(ADDRESS_PARTS)), supplier)
         # The bank's copy appears only once its orders are on record, and only once.
-        write_bytes(
-            sepa_files.folder(home) / f".{message_id}{STAGED}", _xml(kind, ordered[-1], supplier)
-        )
+        write_bytes(sepa_files.folder(home) / f".{message_id}{STAGED}", content)
         store.append(home, ORDERS, ordered[-1])
         files += _deliver(home)
     left_out = due.drop_nulls("obstacle").select(pl.format("{}: {}.", "number", "obstacle"))
@@ -89,7 +93,10 @@ def cancel(home: Home, order_or_file: str, today: date) -> int:
     """Forget the orders of this id that no statement shows, and count them."""
     wanted = order_or_file.removesuffix(".xml")
     named = pl.any_horizontal(pl.col("order_id", "batch_id", "message_id") == wanted)
-    orders = store.load_books(home).pending.filter(named)
+    books = store.load_books(home)
+    # What a customer's bank refused is tried again only if it is asked for by name.
+    refused = books.refusals.filter(IS_FREED, ~IS_DECLINED | (pl.col("order_id") == wanted))
+    orders = pl.concat(map(ORDERS.conform, (books.pending, refused))).filter(named)
     if orders.is_empty():
         raise SettleError(
             f"No order of {order_or_file} is waiting for the bank.",
@@ -170,7 +177,7 @@ def _xml(kind: Kind, orders: pl.DataFrame, supplier: Supplier) -> bytes:
     message = (SepaDD if kind == "debits" else SepaTransfer)(config, schema=SCHEMAS[kind])
     for row in orders.iter_rows(named=True):
         message.add_payment(_payment(row))
-    return _finished(message.export(validate=False), orders, SCHEMAS[kind])
+    return _finished(message.export(validate=False), orders, SCHEMAS[kind], supplier)
 
 
 def _payment(order: dict[str, Any]) -> dict[str, Any]:
@@ -189,8 +196,8 @@ def _payment(order: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def _finished(content: bytes, orders: pl.DataFrame, schema: str) -> bytes:
-    """Put in what the library has no option for: our ids, and Belgian structured references."""
+def _finished(content: bytes, orders: pl.DataFrame, schema: str, supplier: Supplier) -> bytes:
+    """Put in what the library has no option for: our ids, amendments, Belgian references."""
     root = ElementTree.fromstring(content)
     for element in root.iter():
         element.tag = element.tag.rpartition("}")[2]
@@ -200,6 +207,7 @@ def _finished(content: bytes, orders: pl.DataFrame, schema: str) -> bytes:
         element.text = orders["message_id"][0]
     for group in root.iter("PmtInf"):
         group[0].text = batches[group.findtext(".//EndToEndId")]
+    _add_particulars(root, orders, supplier)
     for bank in root.iter("FinInstnId"):
         if not len(bank):
             _descend(bank, "Othr", "Id").text = "NOTPROVIDED"
@@ -212,6 +220,35 @@ def _finished(content: bytes, orders: pl.DataFrame, schema: str) -> bytes:
         SubElement(kind, "Issr").text = "BBA"
         SubElement(reference, "Ref").text = digits
     return bytes(tostring(root, "UTF-8", xml_declaration=True))
+
+
+def _add_particulars(root: Element, orders: pl.DataFrame, supplier: Supplier) -> None:
+    """A mandate's new account, and both addresses where a bank outside the EEA takes part."""
+    special = orders.filter(pl.col("amended") | pl.col("town").is_not_null())
+    rows = {row["order_id"]: row for row in special.iter_rows(named=True)}
+    for group in root.iter("PmtInf"):
+        is_abroad = False
+        for entry in group:
+            if not (row := rows.get(entry.findtext("PmtId/EndToEndId"))):
+                continue
+            for mandate in entry.findall(".//MndtRltdInf") if row["amended"] else ():
+                SubElement(mandate, "AmdmntInd").text = "true"
+                # Same mandate, new debtor account: right whether or not the bank is the same.
+                path = ("AmdmntInfDtls", "OrgnlDbtrAcct", "Id", "Othr", "Id")
+                _descend(mandate, *path).text = "SMNDA"
+            if row["town"]:
+                _add_address(entry, *(row[name] for name in ADDRESS_PARTS))
+                is_abroad = True
+        if is_abroad:
+            _add_address(group, supplier.street, supplier.postcode, supplier.city, "BE")
+
+
+def _add_address(parent: Element, street: str, postcode: str, town: str, country: str) -> None:
+    [party] = [child for child in parent if child.tag in ("Dbtr", "Cdtr")]
+    address = SubElement(party, "PstlAdr")
+    for tag, text, most in (("StrtNm", street, 70), ("PstCd", postcode, 16), ("TwnNm", town, 35)):
+        SubElement(address, tag).text = _latin(text)[:most].strip()
+    SubElement(address, "Ctry").text = country
 
 
 def _descend(element: Element, *tags: str) -> Element:

@@ -70,6 +70,7 @@ def _order(message_id: str, group: Element, entry: Element) -> dict[str, Any]:
         "iban": _text(entry, "IBAN"),
         "mandate_id": entry.findtext(".//MndtId"),
         "mandate_signed_on": date.fromisoformat(_text(entry, "DtOfSgntr")) if is_debit else None,
+        "amended": entry.findtext(".//AmdmntInd") == "true",
     }
 
 

@@ -12,7 +12,7 @@ import polars as pl
 from tariffs.catalogue.rules import Takeover
 from tariffs.outputs import BILLS
 from tariffs.periods import EARLIEST
-from tariffs.receivables import arrangements
+from tariffs.receivables import arrangements, refusals
 from tariffs.receivables.books import BILL_COLUMNS, Books, track
 from tariffs.receivables.lost import carried_over
 from tariffs.receivables.matching import match
@@ -25,6 +25,7 @@ from tariffs.receivables.schemas import (
     PAYMENTS,
     REMINDERS,
     STATEMENTS,
+    STATUS_REPORTS,
     WAIVERS,
 )
 from tariffs.receivables.statements import coverage, each_once
@@ -78,6 +79,21 @@ def last_sepa_file(home: Home) -> int:
 def covered(home: Home) -> pl.DataFrame:
     """Per bank account, the days that its statements cover."""
     return coverage(Records.of(home).scan(STATEMENTS).collect(), track_from(home))
+
+
+def status_reports(records: Records) -> pl.DataFrame:
+    return records.scan(STATUS_REPORTS).collect()
+
+
+def has_refusals(home: Home) -> bool:
+    """Tells without the books, which are dear."""
+    return refusals.REFUSED in status_reports(Records.of(home))["status"]
+
+
+def all_refusals(home: Home, books: Books) -> pl.DataFrame:
+    """With those that name no order on record."""
+    strange = refusals.unknown(read(home, ORDERS), status_reports(Records.of(home)))
+    return pl.concat([books.refusals, strange])
 
 
 def track_from(home: Home) -> date | None:
@@ -152,6 +168,7 @@ def load_books(
             if table is CANCELLATIONS or table is SET_ASIDE
             else known(decided(table), _DECIDED_ON[table.name])
         ),
+        known(status_reports(records), "reported_on"),
         matched,
     )
     return replace(books, changing=changing(home))
@@ -167,6 +184,7 @@ def books_before(records: Records, batch: int) -> Books:
         track(_bills(home, range(1, batch)), days, None),
         lambda: _movements(records),
         lambda table: read(home, table, before_batch=batch),
+        status_reports(records),
     )
 
 
@@ -175,19 +193,27 @@ def _books(
     bills: pl.DataFrame,
     moved: Callable[[], pl.DataFrame],
     decided: Callable[[Table], pl.DataFrame],
+    reports: pl.DataFrame,
     matched: pl.DataFrame | None = None,
 ) -> Books:
     orders = decided(ORDERS).join(decided(CANCELLATIONS), on="order_id", how="anti")
     assignments, numbering = decided(ASSIGNMENTS), published.numbering(records.home)
+    refused = refusals.refused(orders, reports)
     has_lost = orders.join(bills, on="number", how="anti").height
     if matched is None or has_lost:
         movements = moved()
+        if refused.height:
+            gone = refusals.never_booked(refused, orders, movements)
+            orders = orders.join(gone, on="order_id", how="anti")
         matched = match(movements, bills, orders, assignments, numbering)
     payments = matched
     if has_lost:
         owners = decided(SET_ASIDE).select("number", "customer_id").drop_nulls().unique("number")
         orders = carried_over(orders.update(owners, on="number"), bills, payments)
         payments = match(movements, bills, orders, assignments, numbering)
+    if refused.height:
+        refused = refusals.with_booked(refused, payments)
+        orders = orders.join(refused.filter(refusals.IS_FREED), on="order_id", how="anti")
     return Books(
         bills=bills,
         payments=payments,
@@ -197,6 +223,7 @@ def _books(
         assignments=assignments,
         contracts=contracts.with_withdrawn(records),
         arrangements=arrangements.Arrangements(*map(decided, arrangements.TABLES)),
+        refusals=refused,
     )
 
 

@@ -21,6 +21,7 @@ from warehouse.intake.readers.layouts import (
 )
 from warehouse.intake.readers.parsing import Chunks, Parsed, Parsing, shown
 from warehouse.intake.readers.source import Source
+from warehouse.intake.readers.statements import status_report
 from warehouse.intake.readers.structured import entsoe, fluvius_api, json_series, p1
 from warehouse.intake.readers.tabular import delimited, parquet, workbook
 from warehouse.intake.readers.tabular.grid import Grid
@@ -59,6 +60,8 @@ def recognise(source: Source, parsing: Parsing, only: Layout | None = None) -> l
         return [_table(delimited.grids(source, parsing), layouts, parsing)]
     if _RATES_IN_TOML.search(opening):
         raise rates.misplaced(parsing)
+    if status_report.recognises(opening):
+        return [status_report.read(decode(source.content()), parsing)]
     if statements.recognises(opening):
         return [statements.read(decode(source.content()), parsing)]
     # A program's log can open with anything, and with many lines of its own.

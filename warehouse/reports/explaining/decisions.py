@@ -6,6 +6,8 @@ import polars as pl
 
 from tariffs.billing.doubts.releases import RELEASES, WHO_AND_WHY
 from tariffs.outputs import BILLS
+from tariffs.periods import instant_of
+from tariffs.receivables import refusals
 from warehouse.delivery.receivables import store
 from warehouse.home.folder import Home
 from warehouse.settlement.approval import APPROVALS
@@ -47,11 +49,29 @@ def decisions_about(home: Home, bill: dict[str, Any]) -> pl.DataFrame:
             about=pl.format("{} was credited in full by {}.", "number", "note")
         ),
         **_about_the_debt(home, bill["number"]),
+        **_refused(home, bill),
     }
     return pl.concat(
         rows.with_columns(decision=pl.lit(name)).select("decision", "about", *WHO_AND_WHY)
         for name, rows in found.items()
     ).sort("decided_at")
+
+
+def _refused(home: Home, bill: dict[str, Any]) -> dict[str, pl.DataFrame]:
+    if not store.has_refusals(home):
+        return {}
+    books = store.books_of(home, bill["customer_id"])
+    own = books.by_bill(books.refusals).filter(number=bill["number"])
+    rows = books.refusals.join(own, on="order_id", how="semi")
+    at = instant_of(pl.col("reported_on")).cast(WHO_AND_WHY["decided_at"][0])
+    return {
+        "order refused": rows.with_columns(
+            about=pl.format("{}, EUR {}.", "order_id", pl.col("amount_eur").abs()),
+            decided_at=at,
+            decided_by=pl.lit("the bank"),
+            reason=pl.Series(map(refusals.why, rows.iter_rows(named=True)), dtype=pl.String),
+        )
+    }
 
 
 def _about_the_debt(home: Home, number: str) -> dict[str, pl.DataFrame]:
