@@ -1,6 +1,6 @@
 """What went out after a backup and is lost to the restored home, as `settle resume` records it."""
 
-from datetime import date
+from datetime import date, timedelta
 
 import polars as pl
 
@@ -15,6 +15,7 @@ from warehouse.store.ledger import published
 
 DOCUMENT_SERIES = (BILL_SERIES, SELF_BILLED_SERIES)
 SEPA_SERIES = "SEPA"
+_DAYS_LOOKED_BACK = 366
 SHOW_IT = "If it went out, put it on record with `settle resume --outbox`; if not, remove it."
 
 SET_ASIDE = Table(
@@ -78,7 +79,12 @@ def require_unused(home: Home, series: Series, serial: int, *days: date) -> None
     The number may have been given in the year of any of these `days`.
     """
     numbers = {series.text(serial, day) for day in days}
-    for file in sorted(f"{number}.{suffix}" for number in numbers for suffix in ("pdf", "xml")):
-        if (path := home.outbox / file).exists():
+    files = sorted(f"{number}.{suffix}" for number in numbers for suffix in ("pdf", "xml"))
+    # By name, since listing a flat outbox is slow. The first day is the latest.
+    dated = (days[0] - timedelta(days=back) for back in range(_DAYS_LOOKED_BACK))
+    folders = {"", *(name for day in dated for name in (f"{day}", f"{day:%Y-%m}"))}
+    there = [home.outbox / name for name in sorted(folders) if (home.outbox / name).is_dir()]
+    for path in (folder / file for folder in there for file in files):
+        if path.exists():
             problem = "it has the next number, which would be used twice."
             raise SettleError(problem, SHOW_IT, place=home.place(path))

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from datetime import date
 from decimal import Decimal
 from functools import lru_cache
 from typing import Any
@@ -50,6 +51,9 @@ class CoveredPdfs(BillPdfs):
                 for number, document in self.documents(own, list(cover_of)):
                     followers[cover_of[number]].append(document)
         return ((n, [first, *followers[n]]) for n, first in self.documents(batch, numbers))
+
+    def issued_on(self, document: list[Document]) -> date:
+        return document[0].bill.issued_on
 
     def render(self, document: Any) -> tuple[bytes, int]:
         if document[0].bill.number in self._unfinished:

@@ -149,7 +149,7 @@ def outbox_faults(home: Home) -> Iterator[str]:
     every_series = (EInvoices(home), CoveredPdfs(home), Letters(home))
     marked = [(series, marks.read(home, series.name) or Mark()) for series in every_series]
     recorded, sent = hashes.recorded(home), set_aside.sent(home)
-    for file, written_as in recorded.iter_rows():
+    for file, written_as in recorded.select("path", "sha256").iter_rows():
         again = f"`settle render {Path(file).stem}` writes it again."
         try:
             if sha256_of(home.outbox / file) not in written_as:
@@ -200,7 +200,11 @@ def _only_renderer(home: Home) -> Iterator[None]:
     with held:
         # Only after a kill: listing a large outbox every night would be slow.
         if busy.exists():
-            for leftover in home.outbox.glob(f".*{PARTIAL_SUFFIX}"):
+            for leftover in (
+                path
+                for folder in ("", "[0-9]*/")
+                for path in home.outbox.glob(f"{folder}.*{PARTIAL_SUFFIX}")
+            ):
                 leftover.unlink(missing_ok=True)
         busy.touch()
         yield
@@ -254,8 +258,9 @@ def _write(home: Home, series: Series, number: str, document: Any) -> int | Fail
     file = f"{number}.{series.suffix}"
     try:
         content, pages = series.render(document)
-        write_bytes(home.outbox / file, content)
-        hashes.record(home, file, content)
+        path = series.settings.folder_for(series.issued_on(document)) + file
+        write_bytes(home.outbox / path, content)
+        hashes.record(home, path, content)
     except NotAddressableError as error:
         write_bytes(marks.refusal_path(home, number), f"{error}\n".encode())
         return Failure(number, file, str(error), retried=False)

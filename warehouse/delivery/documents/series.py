@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
+from datetime import date
 from functools import cached_property, lru_cache, partial
 from typing import Any
 
@@ -10,6 +11,7 @@ import polars as pl
 from warehouse.delivery.documents import bill, letter, stored, ubl
 from warehouse.delivery.documents.document import Document
 from warehouse.delivery.documents.pdf import Typesetter
+from warehouse.delivery.documents.settings import Documents
 from warehouse.delivery.receivables import store
 from warehouse.home.folder import Home
 from warehouse.home.supplier import Supplier
@@ -27,6 +29,7 @@ class Series(ABC):
 
     def __init__(self, home: Home) -> None:
         self.home, self._typesetter = home, Typesetter(home.root)
+        self.settings = home.section("documents", Documents)
         self._standings_at = lru_cache(1)(partial(stored.standings_at, home))
 
     def last_batch(self) -> int:
@@ -41,6 +44,9 @@ class Series(ABC):
     def documents(self, batch: int, numbers: Sequence[str]) -> Iterator[tuple[str, Document]]:
         documents = stored.load(self.home, batch, numbers, self._standings_at(batch))
         return ((each.bill.number, each) for each in documents)
+
+    def issued_on(self, document: Any) -> date:
+        return document.bill.issued_on
 
     @abstractmethod
     def render(self, document: Any) -> tuple[bytes, int]:
@@ -105,6 +111,9 @@ class Letters(Series):
     def load(self, batch: int, numbers: Sequence[str]) -> Iterator[tuple[str, letter.Letter]]:
         chosen = self._issued.filter(pl.col("number").is_in(list(numbers))).sort("number")
         return ((each["number"], each) for each in chosen.iter_rows(named=True))
+
+    def issued_on(self, document: letter.Letter) -> date:
+        return document["issued_on"]
 
     def render(self, document: letter.Letter) -> tuple[bytes, int]:
         supplier = Supplier.model_validate_json(document["supplier"])

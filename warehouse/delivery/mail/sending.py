@@ -137,11 +137,14 @@ def _mail(
 
 
 def _as_written(home: Home, item: dict[str, Any]) -> bytes:
-    place, remedy = f"outbox/{item['file']}", f"`settle render {item['number']}` writes it."
+    place, remedy = (
+        f"outbox/{item['path'] or item['file']}",
+        f"`settle render {item['number']}` writes it.",
+    )
     if item["sha256"] is None:
         raise SettleError("not mailed, as it was not written.", remedy, place=place)
     try:
-        pdf = (home.outbox / item["file"]).read_bytes()
+        pdf = (home.outbox / item["path"]).read_bytes()
     except OSError as error:
         raise SettleError(f"not mailed: {error.strerror}.", remedy, place=place) from None
     if hashlib.sha256(pdf).hexdigest() not in item["sha256"]:

@@ -8,12 +8,15 @@ from click.testing import CliRunner
 from PIL import Image
 
 from pipelines.cli import main
+from tariffs.billing.number_format import USUAL
+from tariffs.errors import SettleError
 from tests.warehouse.delivery.documents import reading, samples
 from tests.warehouse.delivery.documents.samples import BUSINESS, advance
 from warehouse.delivery.documents import hashes, marks, stored
 from warehouse.delivery.documents import outbox as module
 from warehouse.delivery.documents.outbox import Rendered, outbox_faults, render_one, render_pending
 from warehouse.home.folder import SETTINGS_FILE, Home
+from warehouse.store import set_aside
 
 
 def written(home):
@@ -44,6 +47,26 @@ def test_counts_and_progress(home):
     pages = sum(len(reading.pages(path)) for path in home.outbox.glob("*.pdf"))
     assert rendered == Rendered(pdfs=3, pages=pages, ubl_files=1)
     assert steps == [(1, 4), (2, 4), (3, 4), (4, 4)]
+
+
+def test_folders_by_date_can_be_switched_on_at_any_time(home):
+    samples.issue(home, [advance("B00000001", 1)])
+    render_pending(home)
+    for serial, folders in ((2, "month"), (3, "day")):
+        home = with_settings(home, f'[documents]\nfolders = "{folders}"')
+        samples.issue(home, [advance(f"B0000000{serial}", serial, **BUSINESS)])
+        render_pending(home)
+    assert sorted(str(path.relative_to(home.outbox)) for path in home.outbox.rglob("B*")) == [
+        *("2025-02/B00000002.pdf", "2025-02/B00000002.xml"),
+        *("2025-03-01/B00000003.pdf", "2025-03-01/B00000003.xml", "B00000001.pdf"),
+    ]
+    assert list(outbox_faults(home)) == []
+    with pytest.raises(SettleError, match="used twice"):
+        set_aside.require_unused(home, USUAL.series[0], 3, samples.month(5))
+    (home.outbox / "2025-02/B00000002.pdf").write_bytes(b"edited")
+    [fault] = outbox_faults(home)
+    assert fault.startswith("outbox/2025-02/B00000002.pdf: it was edited")
+    assert "`settle render B00000002`" in fault
 
 
 def test_sent_files_do_not_come_back_and_old_batches_are_not_read(home, monkeypatch):
