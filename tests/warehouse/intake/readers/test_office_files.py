@@ -54,3 +54,14 @@ def test_a_garbled_file_gives_rows_or_a_refusal(load, name):
     rng = random.Random(name)
     for _ in range(ROUNDS):
         check_outcome(load, garbled(OFFICE_FILES[name].encode(), rng), LAYOUTS[name])
+
+
+def test_a_failed_formula_is_not_a_rate_left_empty(refusal):
+    text = OFFICE_FILES["rates.csv"].replace("0.03,", "#N/A,")
+    assert 'row 3: value is "#N/A"' in refusal(text, only=rates.LAYOUT)
+
+
+def test_an_id_holds_nothing_unseen(load, refusal):
+    text = OFFICE_FILES["earlier-bills.csv"]
+    assert load(text.replace("Cé2", "Cé2\0")).content == load(text).content
+    assert "control character" in refusal(text.replace("Cé2", "C\té2"))

@@ -32,7 +32,7 @@ def _adjustments(sheet: Sheet) -> Chunks:
     }
     for name in ("adjustment_id", "customer_id"):
         if name in rows:
-            columns[name] = rows.text(name).str.replace(r'^="(.*)"$', "${1}")
+            columns[name] = rows.identifier(name)
     frame = ADJUSTMENTS.pad(pl.DataFrame(columns | euros(rows, ["amount_eur"])))
     for name in _REQUIRED:
         rows.flag(frame[name].is_null(), name, "but an adjustment needs it.", "Fill it in.")

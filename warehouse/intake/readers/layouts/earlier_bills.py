@@ -83,7 +83,7 @@ def _columns(rows: Rows) -> dict[str, pl.Series]:
         "kind": rows.choice("kind", {k: k for k in _KINDS}, pl.String()),
     }
     for name in ("number", "customer_id"):
-        columns[name] = rows.text(name).str.replace(r'^="(.*)"$', "${1}")
+        columns[name] = rows.identifier(name)
     for timestamps in read_timestamps(rows, *([name] for name in _DAYS)):
         columns[timestamps.column] = calendar_days(rows, timestamps)
     amounts = [name for name in ("net_eur", "vat_eur", "open_eur") if name in rows]

@@ -57,6 +57,9 @@ def _rates(sheet: Sheet) -> Chunks:
         raise sheet.parsing.error(problem, "Remove it, or correct its title.", sheet.header + 1)
     for rows in sheet.chunks():
         value = rows.number("value", UNIT_PRICE, EURO)
+        # A template's rows may stay empty, but #N/A is a formula that failed.
+        failed = value.is_null() & rows.text("value").str.contains("[A-Za-z]")
+        rows.flag(failed, "value", "not a number.", "Write the rate, or remove the row.")
         filled = rows.only(value.is_not_null())
         if filled.frame.height:
             frame = pl.DataFrame(_columns(filled)).with_columns(

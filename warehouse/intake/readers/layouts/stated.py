@@ -39,7 +39,7 @@ def _stated(sheet: Sheet, *, end_included: bool) -> Chunks:
     columns |= zip(numeric, rows.numbers(numeric, UNIT_PRICE, f"{EURO}|kwh"), strict=True)
     for name in ("number", "customer_id"):
         if name in rows:
-            columns[name] = rows.text(name).str.replace(r'^="(.*)"$', "${1}")
+            columns[name] = rows.identifier(name)
     frame = pl.DataFrame(columns).with_columns(
         end=plus_days(pl.col("end"), int(end_included)),
         place=pl.lit(f"{sheet.parsing.name}, row ") + pl.lit(rows.frame[ROW].cast(pl.String)),

@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 from polars._typing import PolarsDataType
 
-PADDING = " \t\r\n\u00a0\u202f\u200b\ufeff\x1a"
+PADDING = " \t\r\n\u00a0\u202f\u200b\ufeff\x1a\0"
 
 
 @dataclass(frozen=True)

@@ -124,6 +124,13 @@ class Rows:
         written = self.frame[column].cast(pl.String).str.normalize("NFC")
         return written.str.strip_chars(PADDING).replace("", None)
 
+    def identifier(self, column: str) -> pl.Series:
+        """An id that has to equal one in another file, so it may hold nothing unseen."""
+        ids = self.text(column).str.replace(r'^="(.*)"$', "${1}")
+        problem = "which holds a line break or another control character."
+        self.flag(ids.str.contains(r"\p{Cc}"), column, problem, "Type it again.")
+        return ids
+
     def choice(self, column: str, meanings: Mapping[str, object], dtype: pl.DataType) -> pl.Series:
         """Labels, whatever their case and spacing. The label "" allows an empty cell."""
         known = {key(label): meaning for label, meaning in meanings.items()}
