@@ -46,7 +46,7 @@ def _monthly_report(sheet: Sheet) -> Chunks:
 
 
 def _parse(rows: Rows) -> pl.DataFrame:
-    start, repeated = both_instants(rows, *read_timestamps(rows, ["DataTime"]))
+    start, repeated = both_instants(rows, read_timestamps(rows, ["DataTime"])[0])
     rows.choice("Unit", {"Kilowatt-hour": True, "kWh": True}, pl.Boolean())
     labels = rows.distinct("VariableName")
     side, part = labels.map(key, pl.String).str.extract_groups(_VARIABLE).struct.unnest()
