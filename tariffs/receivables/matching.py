@@ -56,6 +56,8 @@ def _by_order(payments: pl.DataFrame, orders: pl.DataFrame) -> pl.DataFrame:
     whole = orders.with_columns(total=_AMOUNT.sum().over("batch_id").cast(EUR)).select(
         "batch_id", "total", part_id="order_id", part_eur="amount_eur"
     )
+    # A group that comes back whole has the opposite sign.
+    whole = pl.concat([whole, whole.with_columns(-pl.col("total", "part_eur"))])
     is_part = pl.col("part_id").is_not_null()
     # A detail may have only its group's id. Its account and amount then tell which order it is.
     detail = ["end_to_end_id", "counterparty_iban", "size"]

@@ -23,11 +23,17 @@ def each_once(statements: pl.DataFrame, payments: pl.DataFrame) -> pl.DataFrame:
     second payment is the account's balance around it.
     """
     sizes = payments.group_by(_STATEMENT).agg(
-        pl.len(), told=pl.col("costs_eur").count() + pl.col("documents").count()
+        pl.len(),
+        prints=pl.col("fingerprint").sort().str.join(),
+        told=pl.col("costs_eur").count() + pl.col("documents").count(),
     )
+    # A repeat that says more about its movements is taken only if it leaves their ids as they are.
     distinct = _with_first_page(
         statements.join(sizes, on=_STATEMENT)
-        .sort(-pl.col("len", "told").cast(pl.Int64), *_STATEMENT)
+        .sort(-pl.col("len").cast(pl.Int64), *_STATEMENT)
+        .filter(pl.col("prints") == pl.col("prints").first().over(_SAME_STATEMENT))
+        .drop("prints")
+        .sort("told", descending=True, maintain_order=True)
         .unique(_SAME_STATEMENT, keep="first")
     )
     # Pages are compared with other statements as the one statement that they make up.

@@ -205,6 +205,17 @@ def test_stated_charges_and_documents_change_no_id_and_count_once_in_either_layo
     ]
 
 
+def test_a_repeat_with_other_ids_does_not_take_a_statements_place():
+    first = coda(january(Move(DAY, "99", R1)))
+    again = camt(january(Move(DAY, "99", R1, iban=PAYER, costs="1")))
+    assert each_once(*loaded(first, again)).equals(each_once(*loaded(first)))
+
+
+def test_a_group_that_comes_back_whole_returns_each_order():
+    content = camt(january(Move(DAY, "-180", end_to_end_id="DD")))
+    assert told(content, orders=DEBITS) == "1 -100 returned, 4 -80 returned"
+
+
 @pytest.mark.parametrize("filler", ["NOTPROVIDED", "Not provided"])
 def test_an_id_that_was_not_provided_leaves_the_groups(filler):
     parts = (Move(DAY, "100", iban=PAYER), Move(DAY, "80", iban=ACCOUNT))
@@ -257,3 +268,9 @@ def test_the_books_of_a_split_transfer_with_costs(desk):
         by_hand.assign(desk.home, costs, "B00000001", day(LATER))
     by_hand.assign(desk.home, costs.removesuffix("-costs"), "B00000002", day(LATER))
     assert desk.table("balances", "customer_id", "balance_eur") == ["C1 70.00", "C2 -70.00"]
+
+
+def test_a_coda_detail_whose_amount_is_no_number_is_refused():
+    content = coda(january(Move(DAY, "180", details=GROSS)))
+    with pytest.raises(SettleError, match="line 9: not a valid CODA record"):
+        loaded(content.replace(b"0000000000080000", b"0NaN000000080000"))

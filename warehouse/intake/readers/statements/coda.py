@@ -82,6 +82,9 @@ def _digestible(record: str) -> str:
         return f"1{_account_structure(record[5:42])}{record[2:]}"
     if not record.startswith("21"):
         return record
+    # The parser would take NaN or 1e9 for an amount, and no total checks that of a detail.
+    if not re.fullmatch("[0-9]+", record[31:47].strip()):
+        raise ValueError(record)
     value_date = record[115:121] if record[47:53] == "000000" else record[47:53]
     level = _BREAKDOWN if record[53] == "9" else record[53]
     return record[:47] + value_date + level + record[54:]
