@@ -19,7 +19,9 @@ _Row = dict[str, Any]
 _Shares = dict[str | None, Decimal]
 _NIL = Decimal(0)
 _DOCUMENTS = pl.List(pl.Struct({"text": pl.String, "eur": pl.String}))
-_PARTS = pl.Schema({"payment_id": pl.String, "part": pl.String, "share_eur": EUR, "way": pl.String})
+_PARTS = pl.Schema(
+    {"payment_id": pl.String(), "part": pl.String(), "share_eur": EUR, "way": pl.String()}
+)
 
 
 @dataclass(frozen=True)
@@ -203,9 +205,9 @@ class _History:
                 notes = [one for one in unnamed if one["corrects"] in own and one["total_eur"] < 0]
                 amounts = (
                     *(bill["total_eur"], still_open(bill)),
-                    sum(one["total_eur"] for one in joint),
-                    sum(map(still_open, joint)),
-                    sum(map(still_open, joint + notes)),
+                    sum((one["total_eur"] for one in joint), _NIL),
+                    sum(map(still_open, joint), _NIL),
+                    sum(map(still_open, joint + notes), _NIL),
                 )
                 claims.append(_Claim(bill["number"], customer, *amounts))
         return claims
