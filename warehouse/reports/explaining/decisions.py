@@ -6,7 +6,6 @@ import polars as pl
 
 from tariffs.billing.doubts.releases import RELEASES, WHO_AND_WHY
 from tariffs.outputs import BILLS
-from tariffs.periods import instant_of
 from tariffs.receivables import refusals
 from warehouse.delivery.receivables import store
 from warehouse.home.folder import Home
@@ -63,7 +62,8 @@ def _refused(home: Home, bill: dict[str, Any]) -> dict[str, pl.DataFrame]:
     books = store.books_of(home, bill["customer_id"])
     own = books.by_bill(books.refusals).filter(number=bill["number"])
     rows = books.refusals.join(own, on="order_id", how="semi")
-    at = instant_of(pl.col("reported_on")).cast(WHO_AND_WHY["decided_at"][0])
+    # Only the day is kept. It is shown in UTC, where Brussels' midnight would be the day before.
+    at = pl.col("reported_on").cast(WHO_AND_WHY["decided_at"][0])
     return {
         "order refused": rows.with_columns(
             about=pl.format("{}, EUR {}.", "order_id", pl.col("amount_eur").abs()),
