@@ -102,9 +102,14 @@ class World:
         self.feeds.deliver()
         self.bank.send_statement()
         if is_last:
-            # A provisional price depends on the day of the bill, so no quarter stays open.
-            index = {"index": "ttf_mean", "quarter": "2026-Q4", "register": "single"}
-            self.office.deliver("index.csv", [index | {"eur_per_mwh": "36.5"}])
+            # A provisional price depends on the day of the bill, so no period stays open.
+            index = {"index": "ttf_mean", "register": "single"}
+            rows = [
+                index | {"quarter": each, "eur_per_mwh": "36.5"} for each in ("2026-Q4", "2026-12")
+            ]
+            power = {"index": "belpex_rlp", "quarter": "2026-12", "eur_per_mwh": "106.5"}
+            rows += [power | {"register": each} for each in ("single", "day", "night")]
+            self.office.deliver("index.csv", rows)
         else:
             self._happen(after_run=False)
         is_checked = is_last or number % self.check_every == 0
