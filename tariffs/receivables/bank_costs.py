@@ -12,12 +12,18 @@ _AMOUNT, _COSTS, _ORDERED = pl.col("amount_eur"), pl.col("costs_eur"), pl.col("o
 _NAMING = ("reference", "message", "documents", "end_to_end_id", "counterparty_iban")
 
 
+def is_fee() -> pl.Expr:
+    """Of a movement under an order's id: money out that is too little to be what was `ordered`."""
+    return (_AMOUNT < 0) & (-_AMOUNT < _ORDERED.abs()) & (-_AMOUNT <= MOST_PER_RETURN)
+
+
 def set_apart(
     payments: pl.DataFrame, bills: pl.DataFrame, orders: pl.DataFrame, assignments: pl.DataFrame
 ) -> pl.DataFrame:
     """Each movement before charges, and its charges as a row that `is_cost` and names no bill."""
     stated = _as_stated(payments, bills, orders, assignments)
     unstated = pl.concat([_beside_order(stated, orders), _beside_reference(stated, orders)])
+    unstated = unstated.unique("payment_id", keep="first")
     more = pl.col("more").fill_null(0)
     is_much = more > MOST_PER_RETURN * pl.col("count").fill_null(1)
     gross = stated.join(unstated, on="payment_id", how="left", maintain_order="left").with_columns(
@@ -81,26 +87,29 @@ def _beside_order(payments: pl.DataFrame, orders: pl.DataFrame) -> pl.DataFrame:
     is_back, more = (_ORDERED > 0) != (_AMOUNT > 0), pl.col("more")
     is_return = is_back & (pl.col("count") == 1)
     # With the debit itself returned in full, a further sum under its id is the charge for that.
-    is_whole = is_return & (_AMOUNT <= -_ORDERED)
-    is_fee = is_return & (_AMOUNT < 0) & ~is_whole & is_whole.any().over("end_to_end_id")
+    is_exact, is_whole = is_return & (_AMOUNT == -_ORDERED), is_return & (_AMOUNT <= -_ORDERED)
+    is_further = pl.any_horizontal(
+        ~is_it & is_it.any().over("end_to_end_id") for is_it in (is_exact, is_whole)
+    )
+    is_charge = (is_return & (_AMOUNT < 0) & is_further) | (is_fee() & (pl.col("count") == 1))
     # A batch that lacks as much as one of its orders may lack that order.
     is_slight = (more < pl.col("least")) & (more <= MOST_PER_PAYMENT * pl.col("count"))
     return (
         payments.filter(_AMOUNT != 0)
         .join(_ordered(orders), on="end_to_end_id")
         .with_columns(
-            more=pl.when(is_fee)
+            more=pl.when(is_charge)
             .then(-_AMOUNT)
             .otherwise(pl.when(is_back).then(-_ORDERED).otherwise(_ORDERED) - _AMOUNT)
         )
-        .filter(more > 0, is_return | (~is_back & is_slight))
+        .filter(more > 0, is_return | is_charge | (~is_back & is_slight))
         .select("payment_id", more.cast(EUR), "count")
     )
 
 
 def _beside_reference(payments: pl.DataFrame, orders: pl.DataFrame) -> pl.DataFrame:
     """A return without an order's id undoes the latest sum with its reference that it can hold."""
-    ids = pl.concat([orders["order_id"], orders["batch_id"]]).implode()
+    ids = _ordered(orders).filter(count=1)["end_to_end_id"].implode()
     returns = payments.filter(
         _AMOUNT < 0,
         pl.col("return_reason").is_not_null(),

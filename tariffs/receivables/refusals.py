@@ -5,6 +5,7 @@ from typing import Any
 import polars as pl
 
 from tariffs.billing.covers import IBAN
+from tariffs.receivables.bank_costs import is_fee
 from tariffs.receivables.schemas import ORDERS, STATUS_REPORTS
 from tariffs.schema import Table
 
@@ -12,9 +13,11 @@ REFUSED = "RJCT"
 # The narrowest first, each with the column of ORDERS that it names.
 _SCOPES = {"order": "order_id", "group": "batch_id", "file": "message_id"}
 # ISO 20022 status reason codes. With these, the bank may well carry out its other copy.
-_DUPLICATE = ("AM05", "DUPL", "DU01", "DU02", "DU03", "DU04", "DU05")
+DUPLICATE = ("AM05", "DUPL", "DU01", "DU02", "DU03", "DU04", "DU05")
 # The order's form, date or creditor is at fault, and the customer is not.
 _OURS = ("AG02", "BE05", "CH03", "CH04", "CH11", "DT01", "ED05", "FF01", "FF05", "TM01")
+# Of a refund, these are about the supplier's account: its number, its funds, its limit.
+_PAYERS = ("AC02", "AC05", "AM02", "AM04", "AM14")
 # No later debit on these details can succeed.
 _LASTING = {
     "AC01": "wrong account number",
@@ -52,25 +55,22 @@ def refused(orders: pl.DataFrame, reports: pl.DataFrame) -> pl.DataFrame:
     """Each order once, however many reports refuse it. In a report, its narrowest status counts."""
     if REFUSED not in reports["status"]:
         return REFUSALS.empty()
-    reports = reports.filter((pl.col("status") == REFUSED).any().over("file", "report"))
-    said = pl.concat(
-        orders.join(reports.filter(scope=scope), left_on=key, right_on="subject")
-        for scope, key in _SCOPES.items()
-    )
+    suspects = _said(orders, reports.filter(status=REFUSED))
+    said = _said(orders.join(suspects, on="order_id", how="semi"), reports)
+    is_ours = _CODE.is_in(_OURS) | (_CODE.is_in(_PAYERS) & (_AMOUNT < 0))
     is_own, is_lasting = pl.col("scope") == "order", _CODE.is_in(list(_LASTING))
     outcome = (
-        pl.when(_CODE.is_in(_DUPLICATE))
+        pl.when(_CODE.is_in(DUPLICATE))
         .then(pl.lit("duplicate"))
         # Said of a whole file or group, it is about the supplier's own account.
         .when(is_lasting)
         .then(pl.when(is_own).then(pl.lit("barred")).otherwise(pl.lit("waits")))
-        .when(is_own & ~_CODE.is_in(_OURS).fill_null(False))
+        .when(is_own & ~is_ours.fill_null(False))
         .then(pl.lit("declined"))
         .otherwise(pl.lit("again"))
     )
     found = (
-        said.unique(["order_id", "file", "report"], keep="first")
-        .filter(status=REFUSED)
+        _standing(said)
         .with_columns(outcome=outcome)
         .sort(_OUTCOME == "duplicate", ~IS_DECLINED, "reported_on", "file")
         .unique("order_id", keep="first")
@@ -83,6 +83,31 @@ def refused(orders: pl.DataFrame, reports: pl.DataFrame) -> pl.DataFrame:
     return REFUSALS.conform(found.with_columns(outcome=waits))
 
 
+def _said(orders: pl.DataFrame, reports: pl.DataFrame) -> pl.DataFrame:
+    """What each report says of each order, and the `width` of the scope in which it says so."""
+    return pl.concat(
+        orders.join(reports.filter(scope=scope), left_on=key, right_on="subject").with_columns(
+            width=width
+        )
+        for width, (scope, key) in enumerate(_SCOPES.items())
+    ).unique(["order_id", "file", "report", "reported_on", "reported_time"], keep="first")
+
+
+def _standing(said: pl.DataFrame) -> pl.DataFrame:
+    """The refusals, but for those of what was sent again and then taken.
+
+    A later word on a whole file leaves the refusal of one of its orders standing.
+    """
+    said = said.with_columns(
+        at=pl.concat_str("reported_on", "reported_time", ignore_nulls=True)
+    ).with_row_index()
+    refusals, taken = said.filter(status=REFUSED), said.filter(pl.col("status") != REFUSED)
+    undone = refusals.join(taken.select("order_id", "at", "width"), on="order_id").filter(
+        pl.col("at_right") > pl.col("at"), pl.col("width_right") <= pl.col("width")
+    )
+    return refusals.join(undone, on="index", how="anti")
+
+
 def never_booked(
     refusals: pl.DataFrame, orders: pl.DataFrame, movements: pl.DataFrame
 ) -> pl.DataFrame:
@@ -90,7 +115,12 @@ def never_booked(
 
     Others book the group less the orders that they had refused by then.
     """
-    freed, ids = refusals.filter(IS_FREED), movements["end_to_end_id"].drop_nulls().implode()
+    freed = refusals.filter(IS_FREED)
+    own = movements.join(
+        freed.select(end_to_end_id="order_id", ordered=_AMOUNT), on="end_to_end_id"
+    )
+    is_cost = is_fee() | _AMOUNT.eq_missing(-pl.col("costs_eur"))
+    ids = own.filter(~is_cost)["end_to_end_id"].implode()
     totals = orders.group_by("batch_id").agg(total=_AMOUNT.sum())
     sums = (
         movements.join(totals, left_on="end_to_end_id", right_on="batch_id")
@@ -98,14 +128,22 @@ def never_booked(
         .group_by(batch_id="end_to_end_id")
         .agg(booked=_AMOUNT.sum().abs())
     )
-    # Charges make a sum inexact. It holds the order if it is more than it would be without it.
+    # Charges make a sum of debits smaller, and one of refunds larger.
     without = (pl.col("total") - _AMOUNT.cum_sum().over("batch_id")).abs()
+    booked = pl.col("booked")
+    lacks = pl.when(_AMOUNT > 0).then(booked <= without).otherwise(booked < without - _AMOUNT)
     return (
         freed.join(totals, on="batch_id")
         .join(sums, on="batch_id", how="left")
         .sort("reported_on", "file", "order_id")
-        .filter((pl.col("booked") <= without).fill_null(True), ~pl.col("order_id").is_in(ids))
+        .filter(lacks.fill_null(True), ~pl.col("order_id").is_in(ids))
     )
+
+
+def with_fees(movements: pl.DataFrame, gone: pl.DataFrame) -> pl.DataFrame:
+    """What is booked under the id of an order that was `never_booked` is the refusal's price."""
+    is_price = pl.col("end_to_end_id").is_in(gone["order_id"].implode())
+    return movements.with_columns(costs_eur=pl.when(is_price).then(-_AMOUNT).otherwise("costs_eur"))
 
 
 def with_booked(refusals: pl.DataFrame, payments: pl.DataFrame) -> pl.DataFrame:
@@ -143,7 +181,7 @@ def in_words(row: dict[str, Any]) -> str:
     other_account = "It waits for another IBAN in the contract."
     follows = {
         "again": f"The next `settle sepa {kind}s` orders it anew. Do not send the old file again.",
-        "waits": f"Mend the cause, then run `settle sepa cancel {row['message_id']}`.",
+        "waits": f"Mend the cause, then run `settle sepa cancel {row[_SCOPES[row['scope']]]}`.",
         "declined": f"Unpaid, the bill gets a reminder. To try again, run {cancel}."
         if is_debit
         else other_account,

@@ -106,6 +106,7 @@ STATUS_REPORTS = Table(
     {
         "report": (pl.String, "The bank's id of the report"),
         "reported_on": (pl.Date, "Day of the report"),
+        "reported_time": (pl.String, "Its time of day on the bank's clock, as HH:MM:SS"),
         "scope": (pl.String, "file, group or order"),
         "subject": (pl.String, "The id of that file, payment group or order"),
         "status": (pl.String, "The bank's code; RJCT is a refusal"),

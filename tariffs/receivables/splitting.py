@@ -218,8 +218,8 @@ def _stands_for(bill: _Row, other: _Row) -> bool:
 
 
 def _stated(names: list[_Row], claims: list[_Claim], amount: Decimal) -> _Shares:
-    """The payer's own amount for each document, if these add up."""
-    credits = {claim.number for claim in claims if claim.joint_total < 0}
+    """The payer's own amount for each document, if these add up and deduct no spent credit."""
+    credits = {claim.number: claim.joint_open for claim in claims if claim.joint_total < 0}
     blocks = defaultdict(list)
     for name in names:
         if name["eur"] is not None:
@@ -230,7 +230,11 @@ def _stated(names: list[_Row], claims: list[_Claim], amount: Decimal) -> _Shares
         if others:
             return {}
         shares[number] += -abs(eur) if number in credits else eur
-    return shares if sum(shares.values()) == amount else {}
+    is_spent = any(shares.get(number, _NIL) < left for number, left in credits.items())
+    is_whole = sum(shares.values()) == amount
+    # Between customers, only the payer's word says whose the money is.
+    is_plain = None not in shares and len({claim.customer_id for claim in claims}) == 1
+    return shares if is_whole and not (is_spent and is_plain) else {}
 
 
 def _exact(claims: list[_Claim], amount: Decimal) -> _Shares:

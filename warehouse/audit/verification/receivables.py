@@ -55,7 +55,9 @@ def faults(home: Home) -> Iterator[str]:
             yield f"{name}: twice in the {where}. {_REMEDY}"
     standing = orders.join(decisions.read(home, CANCELLATIONS), on="order_id", how="anti")
     if store.has_refusals(home):
-        freed = store.load_books(home).refusals.filter(IS_FREED)
+        books = store.load_books(home)
+        returned = books.payments.filter(status="returned")["order_id"].implode()
+        freed = books.refusals.filter(IS_FREED | pl.col("order_id").is_in(returned))
         standing = standing.join(freed, on="order_id", how="anti")
     debits = with_instalment(standing.filter(pl.col("amount_eur") > 0), arranged)
     each = debits.group_by(PRESENTED).agg(pl.col("order_id").unique().sort())

@@ -96,14 +96,17 @@ def cancel(home: Home, order_or_file: str, today: date) -> int:
     books = store.load_books(home)
     # What a customer's bank refused is tried again only if it is asked for by name.
     refused = books.refusals.filter(IS_FREED, ~IS_DECLINED | (pl.col("order_id") == wanted))
-    orders = pl.concat(map(ORDERS.conform, (books.pending, refused))).filter(named)
+    pending, refused = books.pending.filter(named), refused.filter(named)
+    # Whoever releases what waits does not mean the orders beside it that the bank has taken.
+    is_partly = "waits" in refused["outcome"] and not pending.is_empty()
+    orders = pl.concat(map(ORDERS.conform, [refused] if is_partly else [pending, refused]))
     if orders.is_empty():
         raise SettleError(
             f"No order of {order_or_file} is waiting for the bank.",
             "Give a SEPA file's name, or an EndToEndId in it that no statement shows.",
         )
     # The file goes first: left behind, it could be sent beside the one that replaces it.
-    if wanted in orders["message_id"]:
+    if wanted in orders["message_id"] and not is_partly:
         for name in (f"{wanted}.xml", f".{wanted}{STAGED}"):
             (sepa_files.folder(home) / name).unlink(missing_ok=True)
     store.append(home, CANCELLATIONS, orders.with_columns(cancelled_on=today))

@@ -205,6 +205,7 @@ def _books(
         if refused.height:
             gone = refusals.never_booked(refused, orders, movements)
             orders = orders.join(gone, on="order_id", how="anti")
+            movements = refusals.with_fees(movements, gone)
         matched = match(movements, bills, orders, assignments, numbering)
     payments = matched
     if has_lost:

@@ -9,7 +9,7 @@ import pytest
 from tariffs.errors import SettleError
 from tariffs.receivables import orders, refusals, scheme
 from tariffs.receivables.books import Books
-from tariffs.receivables.schemas import MATCHED, ORDERS
+from tariffs.receivables.schemas import MATCHED, ORDERS, PAYMENTS
 from tests import homes
 from tests.warehouse.delivery.receivables.bank import PAYER, Move
 from tests.warehouse.delivery.receivables.desk import MANDATE, day
@@ -177,7 +177,7 @@ def test_what_a_report_refuses_counts_once(status, groups, outcomes):
 @pytest.mark.parametrize(("booked", "gone"), [(30, []), (29, []), (20, ["1"]), (19, ["1"])])
 def test_a_group_is_booked_with_or_without_its_refused_order(booked, gone):
     found = refusals.refused(THREE, statuses(refusal(THREE.row(0, named=True), "AC04")))
-    movements = MATCHED.pad(pl.DataFrame({"end_to_end_id": ["G"], "amount_eur": booked}))
+    movements = PAYMENTS.pad(pl.DataFrame({"end_to_end_id": ["G"], "amount_eur": booked}))
     assert refusals.never_booked(found, THREE, movements)["order_id"].to_list() == gone
 
 

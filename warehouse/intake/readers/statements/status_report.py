@@ -8,7 +8,7 @@ from xml.etree.ElementTree import Element
 
 import polars as pl
 
-from tariffs.receivables.refusals import REFUSED
+from tariffs.receivables.refusals import DUPLICATE, REFUSED
 from tariffs.receivables.schemas import STATUS_REPORTS
 from warehouse.intake.readers.parsing import Parsed, Parsing, shown
 from warehouse.intake.readers.structured.xml_tree import parse, text_at
@@ -17,6 +17,7 @@ LAYOUT = "pain.002"
 _REMEDY = "Download the status report again from the bank, and do not edit it."
 _REPORTS = ("CstmrPmtStsRpt", "pain.002.001.02")
 _HARMLESS = ("PART", "PDNG", "RCVD", "PATC", "RCVC", "RVCM", "RVMC", "RVNM", "RVNA", "RVNC")
+_CODES = ("Rsn/Cd", "Rsn/Prtry", "StsRsn/Cd")
 _LONGEST_TEXT = 210
 
 Status = tuple[str, str | None, str, str | None, str | None]
@@ -29,7 +30,8 @@ def recognises(opening: str) -> bool:
 def read(text: str, parsing: Parsing) -> Parsed:
     root, rows = parse(text, parsing.name, _REMEDY), []
     for report in (each for tag in _REPORTS for each in root.iter(tag)):
-        heading = _plain(text_at(report, "GrpHdr/MsgId")), _day(report, parsing)
+        time = re.search(r"(?<=T)\d\d:\d\d:\d\d", text_at(report, "GrpHdr/CreDtTm"))
+        heading = _plain(text_at(report, "GrpHdr/MsgId")), _day(report, parsing), time and time[0]
         rows += [(*heading, *status) for status in _statuses(report, parsing)]
     if not rows:
         raise parsing.error("it gives no status of any file, payment group or order.", _REMEDY)
@@ -49,11 +51,7 @@ def _statuses(report: Element, parsing: Parsing) -> Iterator[Status]:
     def own(element: Element, scope: str, id_tag: str, tag: str, above: str) -> Iterator[Status]:
         subject = _plain(text_at(element, id_tag).upper())
         said = text_at(element, tag).upper()
-        code = _plain(
-            text_at(
-                element, "StsRsnInf/Rsn/Cd", "StsRsnInf/Rsn/Prtry", "StsRsnInf/StsRsn/Cd"
-            ).upper()
-        )
+        code = _reason_code(element)
         words = _plain(" ".join(one.text or "" for one in element.findall("StsRsnInf/AddtlInf")))
         status, name = said or above, f"{scope} {shown(subject)}"
         if not re.fullmatch("[A-Z]{4}|", said):
@@ -86,6 +84,13 @@ def _statuses(report: Element, parsing: Parsing) -> Iterator[Status]:
     details = (one.text or "" for tag in ("PmtInfSts", "TxSts") for one in report.iter(tag))
     if of_file == "PART" and REFUSED not in (text.strip().upper() for text in details):
         parsing.warn("The file is accepted in part, and no refusal is listed. Ask the bank.")
+
+
+def _reason_code(element: Element) -> str | None:
+    """Of several the first, unless one says that the bank has another copy."""
+    found = (one for path in _CODES for one in element.findall(f"StsRsnInf/{path}"))
+    codes = filter(None, (_plain((one.text or "").upper()) for one in found))
+    return min(codes, key=lambda code: code not in DUPLICATE, default=None)
 
 
 def _plain(text: str) -> str | None:
