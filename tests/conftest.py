@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 from pathlib import Path
@@ -18,6 +19,13 @@ _BOOK_FILES = (
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+# Collecting after every few allocations takes a seventh of a run.
+gc.set_threshold(100_000, 20, 20)
+
+
+def pytest_collection_modifyitems(items):
+    """The longest tests go first, so that no worker is left alone with them at the end."""
+    items.sort(key=lambda item: item.path.parent.name != "promises")
 
 
 @pytest.fixture(scope="session")

@@ -23,6 +23,7 @@ from warehouse.home.folder import SECTIONS, Home
 
 ROOT = Path(__file__).parents[1]
 PAGES = sorted((ROOT / "docs").glob("*.md"))
+FIRST_PAGES = ("getting-started", "going-live")
 
 
 def script_of(page):
@@ -40,7 +41,13 @@ def bring_own_files(folder):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", [*filter(script_of, PAGES)], ids=lambda page: page.stem)
+@pytest.mark.parametrize(
+    "page",
+    [
+        pytest.param(page, id=page.stem, marks=() if page.stem in FIRST_PAGES else pytest.mark.long)
+        for page in filter(script_of, PAGES)
+    ],
+)
 def test_the_commands_run(page, demo_home, tmp_path):
     shutil.copytree(demo_home.root, tmp_path / "settle-demo")
     bring_own_files(tmp_path)

@@ -21,6 +21,7 @@ def outcomes(result):
     }
 
 
+@pytest.mark.long
 @pytest.mark.slow
 def test_a_failed_check_warns_in_every_kind_of_run_and_stops_no_bill(tmp_path, capsys):
     home = january_home(tmp_path, "[documents]\npdf = false")

@@ -120,6 +120,7 @@ def assert_same_ledger(homes, bills):
     assert published.scan(homes[1], BILLS).collect().height == bills
 
 
+@pytest.mark.long
 @needs_extra
 @needs_servers
 @pytest.mark.slow

@@ -16,7 +16,7 @@ import pytest
 from tests import homes
 from tests.command_line import settle
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.long]
 D = Decimal
 
 
@@ -56,7 +56,6 @@ def test_each_customer_gets_the_bills_that_the_book_describes(book_home):
     assert "S21 profile" in reasons["B16"]
 
 
-@pytest.mark.long
 def test_running_it_again_issues_nothing(book_home, tmp_path):
     home = shutil.copytree(book_home.root, tmp_path / "home")
     done = settle("run", "--as-of", "2026-08-05", "--strict", home=home, status=1)

@@ -80,6 +80,7 @@ def ui_until_power_cut(home):
                 os.killpg(server.pid, signal.SIGKILL)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("state", STATES)
 def test_the_night_after_a_power_cut_still_bills(tmp_path, monkeypatch, state):
     home = billable_home(tmp_path / "home", SETTINGS)
@@ -154,6 +155,7 @@ def test_a_port_in_use_is_named(tmp_path):
     assert f"Port {port} cannot be used: address already in use" in done.stderr
 
 
+@pytest.mark.long
 def test_the_documented_workspace_bills_beside_an_assets_py_of_their_own(tmp_path):
     home = billable_home(tmp_path / "home", "[nightly]\nquiet_seconds = 0\n")
     page = (Path(__file__).parents[2] / "docs" / "operation.md").read_text()

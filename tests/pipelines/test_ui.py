@@ -235,6 +235,7 @@ def test_a_backfill_says_that_it_issues_and_refuses_a_wrong_day_at_launch(ui, ta
     assert ui.instance.get_runs_count() == before
 
 
+@pytest.mark.long
 def test_a_preview_says_who_would_be_corrected_and_why_and_issues_nothing(tab, correction):
     assert correction.after_preview["kind"].to_list() == ["final", "final"]
     foreseen = last_words(tab, correction.preview)
@@ -243,6 +244,7 @@ def test_a_preview_says_who_would_be_corrected_and_why_and_issues_nothing(tab, c
     assert "certificates" in foreseen
 
 
+@pytest.mark.long
 def test_a_run_shows_what_it_issued_itself(ui, tab, correction):
     bill = correction.bill
     # 310 kWh x 0.1 EUR/kWh
@@ -258,7 +260,8 @@ def test_a_run_shows_what_it_issued_itself(ui, tab, correction):
     tab.get_by_text(f"issued: {issued}").first.wait_for()
 
 
-@pytest.mark.parametrize("origin", [pytest.param("daemon", marks=pytest.mark.long), "terminal"])
+@pytest.mark.long
+@pytest.mark.parametrize("origin", ["daemon", "terminal"])
 def test_a_run_can_be_executed_again(ui, tab, origin):
     parent = ui.first_run
     if origin == "terminal":
@@ -276,6 +279,7 @@ def test_a_run_can_be_executed_again(ui, tab, origin):
     assert not any(b"run failed" in body for body in notices)
 
 
+@pytest.mark.long
 def test_a_backfill_from_the_graph_keeps_to_the_chosen_quarters(ui, tab):
     launch(tab, "/asset-groups", f"[{Q1}...{Q2}]")
     [backfill] = ui.instance.get_backfills()

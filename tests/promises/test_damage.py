@@ -24,7 +24,7 @@ from warehouse.home.folder import Home
 
 pytestmark = pytest.mark.slow
 EVERY_FILE = bool(os.environ.get("SETTLE_TEST_EVERY_FILE"))
-SHARES = 2
+SHARES = 8
 SETTINGS = """[documents]
 moved_after_sending = true
 [supplier]
@@ -99,7 +99,9 @@ def trials(home):
     return [(name, zlib.crc32(kind.encode()) % 2 == 1) for kind, name in kinds.items()]
 
 
-@pytest.mark.parametrize("share", [0, pytest.param(1, marks=pytest.mark.long)])
+@pytest.mark.parametrize(
+    "share", [0, *(pytest.param(n, marks=pytest.mark.long) for n in range(1, SHARES))]
+)
 def test_a_lost_or_cut_file_is_named_or_changes_nothing(whole, tmp_path, share, monkeypatch):
     expected = next_night(shutil.copytree(whole.root, tmp_path / "sound"))
     assert all(expected[0]) and expected[1]

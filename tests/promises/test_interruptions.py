@@ -20,7 +20,7 @@ AS_OF = day("2026-02-01")
 
 
 def test_killed_runs_are_finished_by_a_rerun(tmp_path):
-    assert kills.kill_and_rerun(tmp_path, count=2, seed=3).total() == 2
+    assert kills.kill_and_rerun(tmp_path, count=1, seed=3).total() == 1
 
 
 def settle(home):

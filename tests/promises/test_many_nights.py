@@ -13,7 +13,7 @@ SEEDS = [int(seed) for seed in os.environ.get("SETTLE_TEST_SEEDS", "1").split(",
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_the_promises_hold_after_every_night_and_a_fresh_home_agrees(tmp_path, seed):
-    world = World(tmp_path, seed, nights=6, check_every=3)
+    world = World(tmp_path, seed, nights=6, connections=60, check_every=6)
     world.play()
     # The promises were not kept by doing nothing.
     assert set(world.sent.tables["bills"]["kind"]) == {

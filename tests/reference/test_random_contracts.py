@@ -89,7 +89,8 @@ class TestRandomContracts:
 
     def test_the_sample_has_every_charge_card_region_and_meter(self, comparison):
         charged = {line.component for c in comparison.billed for line in comparison.expected[c.ean]}
-        assert charged == engine.CHARGES
+        # An adjustment is given, not calculated.
+        assert charged == engine.CHARGES - {"adjustment"}
         rows = [row for connection in comparison.billed for row in connection.rows]
         kinds = {(row["card"], region(row), row["meter"]) for row in rows}
         assert kinds >= set(product(shipped_cards(), REGIONS, ("digital", "classic")))

@@ -124,6 +124,12 @@ def test_commands_that_read_give_the_same_answers_and_migrate_nothing(
             # Excise has a row per class and band, which add up to the one that it had.
             key = pl.exclude("quantity", "amount_eur")
             new = new.group_by(key).agg(pl.sum("quantity", "amount_eur")).select(old.columns)
+        if name == "unbilled":
+            # What that release could give no amount for is estimated now.
+            assert sorted(new["ean"]) == sorted(old["ean"])
+            unread = old.drop_nulls("reason")
+            old, new = (rows.join(unread, on="ean", how="anti") for rows in (old, new))
+            assert old.height
         assert Counter(map(repr, new.rows())) == Counter(map(repr, old.rows())), name
     for name in set(settle.open_home(home).tables()) - set(QUESTIONS):
         today(home, "export", name)
@@ -181,6 +187,7 @@ def test_an_earlier_backup_restores_and_continues(today, earlier, tmp_path):
     assert_continues(today, home, earlier)
 
 
+@pytest.mark.long
 def test_a_migration_that_is_killed_at_any_file_is_finished_by_a_rerun(
     today, earlier, upgraded, tmp_path
 ):
@@ -202,6 +209,7 @@ def test_a_migration_that_is_killed_at_any_file_is_finished_by_a_rerun(
     assert_corrected(first, earlier)
 
 
+@pytest.mark.long
 def test_a_column_that_is_declared_later_breaks_no_home(upgraded, earlier, tmp_path):
     tree, declared = tmp_path / "release", 0
     for package in releases.PACKAGES:
@@ -239,6 +247,7 @@ def repriced(bills, lines):
     return {key: eur for key, eur in added.items() if eur}
 
 
+@pytest.mark.long
 def test_the_real_book_is_upgraded_and_nothing_is_issued_twice(today, tree, shared, tmp_path):
     home, run = tmp_path / "home", ("run", "--as-of", "2026-08-05")
     with releases.started(tree) as old:

@@ -164,6 +164,7 @@ def test_a_run_reports_refused_files_and_a_broken_rate_file(tmp_path):
     assert "Error: rates/mine.toml: not valid TOML" in done.stderr
 
 
+@pytest.mark.long
 @pytest.mark.slow
 def test_a_backfill_beside_the_nightly_run_issues_each_bill_once_while_sql_answers(tmp_path):
     home = homes.january_home(tmp_path / "home")

@@ -11,4 +11,5 @@ MANUAL = Path(__file__).parents[3] / "docs" / "billing.md"
 def test_the_manual_gives_each_setting_with_its_default(name):
     default = getattr(Rules(), name)
     shown = f'"{default}"' if isinstance(default, str) else str(default).lower()
-    assert f"| `{name}` | `{shown}` |" in MANUAL.read_text("utf-8")
+    cell = "Not set" if default is None else f"`{shown}`"
+    assert f"| `{name}` | {cell} |" in MANUAL.read_text("utf-8")

@@ -183,5 +183,6 @@ def test_the_command_names_an_edited_pdf_and_exits_1(demo_home, tmp_path):
     assert "Recalculated" in done.stderr
 
 
+@pytest.mark.long
 def test_the_real_book_has_no_fault(book_home):
     assert faults(book_home, quick=False) == []

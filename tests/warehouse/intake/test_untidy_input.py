@@ -70,11 +70,13 @@ def test_an_advance_is_not_estimated_from_a_reading_that_is_held(tmp_path):
     start = day("2025-01-01")
     home = home_with(tmp_path, [contract(1, start, **YEARLY)], start, JAN)
     deliver(home, "typo.csv", [reading(1, start, JAN, "365000")])
-    assert night(home, JAN)["period_start"].max() < JAN
-    assert sorted(homes.held(home)["kind"]) == ["advance", "regularisation"]
+    # No new amount was announced, so January keeps that of December.
+    december, january = night(home, JAN).sort("period_start")["total_eur"].tail(2)
+    assert january == december
+    assert homes.held(home)["kind"].to_list() == ["regularisation"]
     deliver(home, "right.csv", [reading(1, start, JAN, "3650")])
     # 3,650 kWh at 30 to 50 cents, over twelve months.
-    assert 91 < night(home, JAN).filter(kind="advance")["total_eur"].item() < 153
+    assert 91 < night(home, JAN).filter(kind="regularisation")["next_advance_eur"].item() < 153
 
 
 @pytest.mark.parametrize(

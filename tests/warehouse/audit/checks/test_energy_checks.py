@@ -250,6 +250,7 @@ def test_the_demo_raises_no_alarm(demo_home, tmp_path):
     assert alarms(demo_home, tmp_path) == []
 
 
+@pytest.mark.long
 def test_the_real_book_lacks_only_what_it_is_known_to_lack(book_home, tmp_path):
     alarm, unclaimed, no_peak = alarms(book_home, tmp_path)
     # Two real exports run past their synthetic contracts, and one meter has only readings.

@@ -90,6 +90,7 @@ def test_every_demo_document_has_a_page(reports):
         assert text.count("<svg") == (0 if report["kind"] == "advance" else 2)
 
 
+@pytest.mark.long
 def test_the_real_books_closing_bills_recompute(book_home):
     closing = bills(book_home).filter(kind="regularisation")["number"]
     assert len(closing) == 7

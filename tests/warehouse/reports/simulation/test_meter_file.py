@@ -80,6 +80,7 @@ def test_refusals(folder, given, problem):
         simulated(folder, **given)
 
 
+@pytest.mark.long
 def test_a_real_export_costs_what_the_real_book_billed_for_it(shared, book_home):
     [path] = (shared / "data" / "meters" / "files").glob("*1148_20250527*")
     bill = bills(book_home).filter(customer_id="B13", period_start=date(2025, 11, 1))
