@@ -6,7 +6,6 @@ from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import polars as pl
@@ -16,9 +15,9 @@ from tariffs.inputs import PRICES
 from warehouse.home.atomic import write_bytes
 from warehouse.home.folder import Home
 from warehouse.home.web import Client
-from warehouse.intake.readers import read_file
 from warehouse.intake.sources import price_services
 from warehouse.intake.sources.days import DAY, complete_days, in_words, periods
+from warehouse.intake.sources.replies import rows_in, rows_in_reply
 from warehouse.store import records
 
 # With more, the fault is not of a few days.
@@ -56,7 +55,7 @@ def days_in_hand(home: Home, market: str) -> set[date]:
     for name, service in SERVICES.items():
         for path in home.inbox.glob(f"{name}.*") if service.market == market else ():
             with suppress(SettleError, FileNotFoundError):
-                frames.append(_prices_in(path))
+                frames.append(rows_in(path, PRICES).lazy())
     return complete_days(pl.concat(frames), market)
 
 
@@ -99,13 +98,5 @@ def fetch_prices(
 
 
 def _days_in_reply(content: bytes, service: Service) -> set[date]:
-    """Read as the loader will, so that an error page or another zone never reaches the inbox."""
-    with TemporaryDirectory() as folder:
-        path = Path(folder) / f"reply.{service.suffix}"
-        path.write_bytes(content)
-        return complete_days(_prices_in(path), service.market)
-
-
-def _prices_in(path: Path) -> pl.LazyFrame:
-    chunks = [frame for table, frame in read_file(path).chunks if table is PRICES]
-    return pl.concat([PRICES.empty(), *chunks]).lazy()
+    prices = rows_in_reply(content, f".{service.suffix}", PRICES)
+    return complete_days(prices.lazy(), service.market)

@@ -9,7 +9,6 @@ import zipfile
 from collections.abc import Iterator
 from datetime import date
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from urllib.parse import unquote, urljoin, urlsplit
 
 from tariffs.errors import SettleError
@@ -17,7 +16,7 @@ from tariffs.inputs import PROFILES
 from warehouse.home.atomic import write_bytes
 from warehouse.home.folder import Home
 from warehouse.home.web import Client
-from warehouse.intake.readers import read_file
+from warehouse.intake.sources.replies import rows_in_reply
 from warehouse.intake.sources.settings import Synergrid
 
 # What a file's name must and must not hold, once its punctuation is spaces.
@@ -116,12 +115,9 @@ def _download(client: Client, url: str, before: dict[str, str]) -> tuple[bytes, 
 
 def _require_profile(content: bytes, name: Path, profile: str) -> None:
     """Read as the loader will. A workbook that counted as fetched would not be asked for again."""
-    with TemporaryDirectory() as folder:
-        path = Path(folder) / f"workbook{name.suffix}"
-        path.write_bytes(content)
-        try:
-            chunks = [rows for table, rows in read_file(path).chunks if table is PROFILES]
-        except SettleError as error:
-            raise SettleError(f"{unquote(name.name)} was refused: {error.problem}") from None
-    if not any(profile in rows["profile"] for rows in chunks):
+    try:
+        rows = rows_in_reply(content, name.suffix, PROFILES)
+    except SettleError as error:
+        raise SettleError(f"{unquote(name.name)} was refused: {error.problem}") from None
+    if profile not in rows["profile"]:
         raise SettleError(f"{unquote(name.name)} holds another profile.")
