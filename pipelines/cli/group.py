@@ -1,5 +1,7 @@
 """The `settle` group: it gives every command `--home`, and turns errors into messages."""
 
+import atexit
+import gc
 from typing import Any
 
 import click
@@ -30,6 +32,12 @@ class _Command(click.Command):
 
 class Commands(click.Group):
     command_class, group_class = _Command, type
+
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        """As a program of its own. Dagster's many objects make each collection slow."""
+        gc.set_threshold(30_000, 20, 20)
+        atexit.register(gc.freeze)
+        return super().__call__(*args, **kwargs)
 
     def invoke(self, ctx: click.Context) -> object:
         try:

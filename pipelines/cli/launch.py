@@ -12,6 +12,7 @@ import dagster as dg
 from assets.partitions import nearest_quarter
 from assets.run import AS_OF_TAG, BY_HAND_TAG, NIGHTLY_JOB, PROCESS_TAG, run_config, this_process
 from pipelines.definitions import definitions_for, job_of
+from pipelines.event_log import kept_open
 from pipelines.failures import (
     RunFailedError,
     fail_dead_runs,
@@ -66,9 +67,10 @@ class Launcher:
             ended = dg.execute_job(recipe.get_subset(**subset), self.instance, config, tags)
             result = dg.ExecuteInProcessResult(list(ended.all_events), ended.dagster_run, {}, job)
         else:
-            result = job.execute_in_process(
-                config, self.instance, partition_key=partition, tags=tags, raise_on_error=False
-            )
+            with kept_open(self.instance):
+                result = job.execute_in_process(
+                    config, self.instance, partition_key=partition, tags=tags, raise_on_error=False
+                )
         allow_reexecution(self.instance, limit=5)
         if not result.success:
             reason = failure_reason(self.home, result.all_events)
