@@ -16,8 +16,8 @@ from tariffs.outputs import SECTIONS
 from warehouse.demo import curves
 from warehouse.settlement.drafts import draft
 
-# By package: its module, and how many times faster Settle has to be.
-PEERS = {"NREL-PySAM": ("PySAM", 15), "energy-cost": ("energy_cost", 200)}
+# By package, its module.
+PEERS = {"NREL-PySAM": "PySAM", "energy-cost": "energy_cost"}
 # Peers do not round. A part of our bill is up to six lines, each rounded to the cent.
 TOLERANCE_EUR = 0.03
 _YEAR = date(2025, 1, 1), date(2026, 1, 1)
@@ -42,7 +42,7 @@ def installed(python: str) -> list[str]:
         probe = f"import importlib.util as u; raise SystemExit(not u.find_spec({module!r}))"
         return subprocess.run([python, "-c", probe], check=False).returncode == 0
 
-    return [package for package, (module, _) in PEERS.items() if has(module)]
+    return [package for package, module in PEERS.items() if has(module)]
 
 
 def compare(folder: Path, count: int, python: str, packages: list[str]) -> dict[str, Peer]:

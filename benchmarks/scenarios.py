@@ -8,10 +8,12 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 from itertools import pairwise
 from pathlib import Path
+from statistics import median_low
 
 import polars as pl
 
 from benchmarks import book, peers, tasks
+from benchmarks.before import RELEASE, Release
 from benchmarks.measure import Cost, Watched, apart, settle_run, stages_of, watched
 from benchmarks.report import Report
 from tariffs.outputs import BILLS
@@ -49,7 +51,7 @@ class Size:
     year_of_intervals: int
     year_of_readings: int
     memory_mb: int
-    # Short measurements are repeated, and the one with the least CPU time counts.
+    # Of a short measurement the least CPU time counts, and of a ratio to before the median.
     repeats: int
     # Without it, a night is its stages alone, and spares the seconds that Dagster takes.
     all_through_dagster: bool = True
@@ -58,7 +60,7 @@ class Size:
 SIZES = {
     "tiny": Size(10, 20, 1, 2, 2, 20, 2, 3, 2, 2, 5, 700, 1, all_through_dagster=False),
     "small": Size(1000, 10_000, 5, 10, 365, 50_000, 100, 14, 40, 500, 5000, 700, 1),
-    "full": Size(10_000, 100_000, 30, 50, 365, 1_000_000, 1000, 24, 400, 5000, 50_000, 1000, 3),
+    "full": Size(10_000, 100_000, 30, 50, 365, 1_000_000, 1000, 24, 1000, 5000, 50_000, 1000, 3),
 }
 
 
@@ -68,6 +70,7 @@ class Bench:
     folder: Path
     peers_python: str
     report: Report
+    before: Release | None = None
 
     def night(self, home: Home, as_of: date, work: str, documents: int) -> Cost:
         if self.size.all_through_dagster:
@@ -83,9 +86,44 @@ class Bench:
         self.report.cost(work, run.cost)
         return run
 
-    def close(self, count: int) -> tuple[Home, pl.DataFrame, Cost]:
+    def beside_before(
+        self, work: str, home: Home, measure: Callable[[Release, Path], Cost], most: float
+    ) -> None:
+        """Both releases in turn, on new homes with the inbox of this one."""
+        target = f"at most {most:.2f} of the time of `{RELEASE}`"
+        if self.before is None:
+            self.report.target(work, target, "not installed: see --before", None)
+            return
+        pairs = []
+        for _ in range(self.size.repeats):
+            old, new = (
+                measure(release, release.new_home(self.folder / "beside", home))
+                for release in (self.before, Release(sys.executable, is_installed=False))
+            )
+            pairs.append((new.wall / old.wall, old, new))
+        ratios = sorted(pair[0] for pair in pairs)
+        ratio, old, new = next(pair for pair in pairs if pair[0] == median_low(ratios))
+        self.report.cost(f"{work}: `{RELEASE}`", old)
+        self.report.cost("&emsp;this release", new)
+        spread = f" ({ratios[0]:.2f} to {ratios[-1]:.2f})" if len(ratios) > 1 else ""
+        self.report.target(work, target, f"{ratio:.2f}{spread}", ratio <= most)
+
+    def run_beside_before(
+        self, work: str, home: Home, as_of: date, documents: int, most: float
+    ) -> None:
+        def run(release: Release, root: Path) -> Cost:
+            cost = release.run(root, as_of)
+            _expect(release.documents(root), documents, f"documents from: {work}")
+            return cost
+
+        self.beside_before(work, home, run, most)
+
+    def close(self, count: int, most: float | None = None) -> tuple[Home, pl.DataFrame, Cost]:
         """A new home's first `settle run`, with a month of reads in its inbox."""
         home, contracts, rows = _month_home(self.folder / f"close-{count}", count)
+        if most:
+            work = f"Closing a month for {count:,} connections, PDFs off"
+            self.run_beside_before(work, home, _MONTH[1], count, most)
         work = f"Closing a month: {count:,} connections, {rows:,} reads"
         run = self.run(home, _MONTH[1], work, count)
         for stage, cost in stages_of(home, run).items():
@@ -157,15 +195,15 @@ def _beside_peers(bench: Bench, cpu_a_year: float) -> None:
     sample, python, report = bench.size.peer_sample, bench.peers_python, bench.report
     present = peers.installed(python)
     found = peers.compare(bench.folder / "peers", sample, python, present) if present else {}
-    for package, (_, times) in peers.PEERS.items():
-        work, target = "The same, per connection-year", f"at least {times} times {package}'s speed"
+    for package in peers.PEERS:
         if (peer := found.get(package)) is None:
-            report.target(work, target, "not installed: see the `bench` extra and --peers", None)
+            report.notes.append(f"{package} is not installed: see the `bench` extra and --peers.")
             continue
         theirs = peer.cost.cpu / sample
-        ratio = theirs / cpu_a_year
-        measured = f"{ratio:.1f} times: {cpu_a_year * 1000:.2f} against {theirs * 1000:.1f} CPU ms"
-        report.target(work, target, measured, ratio >= times)
+        report.notes.append(
+            f"Settle is {theirs / cpu_a_year:.1f} times as fast as {package}: "
+            f"{cpu_a_year * 1000:.2f} against {theirs * 1000:.1f} CPU ms a connection-year."
+        )
         report.cost(f"{peer.name}, {sample} connection-years", peer.cost)
         report.notes.append(
             f"{peer.name} agrees with Settle within EUR {peer.largest_difference:.3f} a year on "
@@ -198,7 +236,7 @@ def closing(bench: Bench) -> None:
     else:
         small_home = _month_home(bench.folder / "small", size.month)[0]
         small = bench.night(small_home, _MONTH[1], "Closing a smaller month", size.month)
-    home, contracts, close = bench.close(count)
+    home, contracts, close = bench.close(count, most=0.55)
     work, ratio = f"`settle run` closing a month, {count:,} connections", close.wall / small.wall
     _memory_target(report, work, close)
     target = f"at most 12 times the time of {size.month:,}"
@@ -232,7 +270,15 @@ def advances(bench: Bench) -> None:
         home, book.on_advances(count, _MONTH[0]), add_months(_MONTH[0], -3), _MONTH[0]
     )
     work = f"Advances for {count:,} contracts"
+    bench.run_beside_before(work, home, _MONTH[0], count, most=0.5)
     _memory_target(bench.report, work, bench.night(home, _MONTH[0], work, count))
+
+
+def million(bench: Bench) -> None:
+    """Only on request: it takes half an hour and 15 GB of disk."""
+    count = 10 * bench.size.large_month
+    work = f"`settle run` closing a month, {count:,} connections"
+    _memory_target(bench.report, work, bench.close(count)[2])
 
 
 def history(bench: Bench) -> None:
@@ -293,15 +339,23 @@ def memory(bench: Bench) -> None:
 
 
 def pdfs(bench: Bench) -> None:
-    home = _month_home(bench.folder / "home", bench.size.pdfs)[0]
+    count = bench.size.pdfs
+    home = _month_home(bench.folder / "home", count)[0]
+
+    def render(release: Release, root: Path) -> Cost:
+        release.run(root, _MONTH[1])
+        (root / SETTINGS_FILE).write_text("")
+        cost = release.settle(root, "render").cost
+        _expect(len(list(root.glob("outbox/*.pdf"))), count, "PDFs")
+        return cost
+
+    bench.beside_before(f"`settle render` for {count:,} bills", home, render, most=1 / 1.4)
     tasks.settle(str(home.root), str(_MONTH[1]))
     (home.root / SETTINGS_FILE).write_text("")
     cost, pages = apart(tasks.render, home.root)
     _expect(len(list(home.outbox.glob("*.pdf"))), bench.size.pdfs, "PDFs")
     bench.report.cost(f"{bench.size.pdfs} PDFs, {pages} pages", cost)
-    cores = cost.cpu / cost.wall
-    measured = f"{pages / cost.wall:.0f} pages a second, on {cores:.1f} cores"
-    bench.report.target("PDFs", "uses both cores: over 1.5", measured, cores > 1.5)
+    bench.report.notes.append(f"Rendering writes {count / cost.wall:.0f} PDFs a second.")
 
 
 def help_text(bench: Bench) -> None:
@@ -318,5 +372,6 @@ def help_text(bench: Bench) -> None:
 
 SCENARIOS = {
     each.__name__: each
-    for each in (rating, fluvius, closing, advances, history, pdfs, help_text, memory)
+    for each in (rating, fluvius, closing, advances, history, pdfs, help_text, memory, million)
 }
+ON_REQUEST = ("million",)
