@@ -1,11 +1,13 @@
 """Typesetting with typst. It runs outside Python's lock, so threads use every core."""
 
 import json
+import os
 import re
 import threading
 from functools import cache
 from importlib.resources import files
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import typst
@@ -22,30 +24,53 @@ def _fonts() -> typst.Fonts:
     return typst.Fonts(include_system_fonts=False, font_paths=[str(folder)])
 
 
-@cache
-def _source(template: str) -> bytes:
-    folder = files(__package__) / "templates"
-    names = ("common", "bill_pages", template)
-    return b"\n".join((folder / f"{name}.typ").read_bytes() for name in names)
+class _Press:
+    """A compiler with a folder of its own, which is all that it can read.
+
+    Typst reuses what it has laid out, and bills have much in common. It cannot when it is given
+    source text or `sys_inputs` anew, so template and content come as files.
+    """
+
+    def __init__(self, template: str) -> None:
+        self._scratch = TemporaryDirectory(prefix="settle-")
+        self._folder = Path(self._scratch.name)
+        for source in (files(__package__) / "templates").iterdir():
+            self._put(source.name, source.read_bytes())
+        self._compiler = typst.Compiler(
+            self._folder / f"{template}.typ", root=self._folder, font_paths=_fonts()
+        )
+
+    def _put(self, name: str, content: bytes) -> None:
+        # Written over an old one, a file would go to the disk at once.
+        (self._folder / name).unlink(missing_ok=True)
+        (self._folder / name).write_bytes(content)
+
+    def run(self, content: dict[str, Any], logo: Path | None) -> bytes:
+        name = None
+        if logo:
+            self._put(name := f"logo{logo.suffix}", logo.read_bytes())
+        self._put("content.json", json.dumps({**content, "logo": name}).encode())
+        return self._compiler.compile(format="pdf")
 
 
 class Typesetter:
     """Reads nothing but logos, and those only inside `root`."""
 
     def __init__(self, root: Path) -> None:
-        self._root = root
+        self._root = root.resolve()
         self._of_thread = threading.local()
 
     def typeset(self, template: str, content: dict[str, Any], logo: str) -> tuple[bytes, int]:
         """The PDF and its number of pages."""
-        if not hasattr(self._of_thread, "compiler"):
-            self._of_thread.compiler = typst.Compiler(root=str(self._root), font_paths=_fonts())
-        inputs = {"content": json.dumps({**content, "logo": f"/{logo}" if logo else None})}
+        presses = vars(self._of_thread)
+        if template not in presses:
+            presses[template] = _Press(template)
+        path = Path(os.path.normpath(self._root / logo)) if logo else None
+        remedy = f"Check that the logo {logo} is a PNG, JPEG or SVG file." if logo else ""
+        if path and not (path.is_relative_to(self._root) and path.is_file()):
+            raise SettleError("it cannot be typeset: its logo is not in the home.", remedy)
         try:
-            pdf = self._of_thread.compiler.compile(
-                _source(template), format="pdf", sys_inputs=inputs
-            )
+            pdf = presses[template].run(content, path)
         except typst.TypstError as error:
-            remedy = f"Check that the logo {logo} is a PNG, JPEG or SVG file." if logo else ""
             raise SettleError(f"it cannot be typeset: {error.message}.", remedy) from None
         return pdf, len(_PAGE.findall(pdf))

@@ -1,2 +1,3 @@
-// Follows common.typ and bill_pages.typ.
+#import "bill_pages.typ": *
+#properties
 #bill(data)

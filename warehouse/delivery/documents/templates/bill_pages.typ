@@ -1,4 +1,5 @@
-// Follows common.typ. Page one answers "how much, when, how and why"; the rest proves it.
+// Page one answers "how much, when, how and why"; the rest proves it.
+#import "common.typ": *
 
 #let chart(it, front) = block(breakable: false, above: 6mm, {
   [#heading(level: 2, [#it.title#h(2mm)#text(weight: "regular", small(it.unit))])#front]

@@ -1,6 +1,6 @@
 // What bills and letters share. All text arrives as JSON strings, which typst never
 // reads as markup.
-#let data = json(bytes(sys.inputs.content))
+#let data = json("content.json")
 
 #let logo = data.logo
 #let accent = rgb(data.supplier.colour)
@@ -72,41 +72,54 @@
   if row.style == "more" { first = text(fill: muted, first) }
   if row.remark != "" { first = [#first#h(1mm, weak: false) #box(text(size: 0.88em, fill: muted, row.remark))] }
   if row.style in ("subtotal", "total") { (table.hline(stroke: 0.7pt + ink),) }
-  (table.cell(colspan: width - rest.len(), first), ..rest)
+  let span = width - rest.len()
+  if row.style == "group" {
+    (table.cell(colspan: span, fill: tint, first), ..rest.map(table.cell.with(fill: tint)))
+  } else { (table.cell(colspan: span, first), ..rest) }
 }
 
 #let listing(part, size: 8.5pt, pad: 1.35mm) = block(breakable: part.rows.len() > if part.shape == "lines" { 8 } else { 16 }, above: 6mm, {
   let shape = shapes.at(part.shape)
-  let head = if part.head.len() > 0 { 1 } else { 0 }
+  let gap = shape.at("gap", default: 1mm)
   heading(level: 2, part.title)
   set text(size: size)
   set par(leading: 0.45em)
   table(
     columns: shape.columns, align: shape.align,
-    inset: (x, _) => (y: pad, left: if x == 0 { 0mm } else { shape.at("gap", default: 1mm) }, right: 0mm),
-    fill: (_, y) => if y >= head and part.rows.at(y - head).style == "group" { tint },
+    inset: (0mm, ..(gap,) * (shape.columns.len() - 1)).map(left => (y: pad, left: left, right: 0mm)),
     stroke: (_, y) => if y > 0 { (top: hairline) },
-    ..if head == 1 { (table.header(..part.head.map(small)),) },
+    ..if part.head.len() > 0 { (table.header(..part.head.map(small)),) },
     ..part.rows.map(row => cells(row, shape.columns.len())).flatten(),
   )
   if part.notes.len() > 0 { block(above: 2mm, small(part.notes.join(" "))) }
 })
 
-#set document(title: data.title + " " + data.number, author: data.supplier.name, date: none)
-#set document(keywords: data.imprint)
+// Typst reuses the layout of an earlier bill only under the very same styles. So no set rule that
+// reaches the body may hold anything of one bill: the properties and the footer are kept apart.
+#let properties = {
+  set document(title: data.title + " " + data.number, author: data.supplier.name, date: none)
+  set document(keywords: data.imprint)
+  metadata(none)
+}
+
+#let footer = context {
+  let end = query(<end>).find(it => it.location().page() >= here().page())
+  if end != none {
+    let pages = (here(), end.location()).map(at => str(counter(page).at(at).first()))
+    small(grid(
+      columns: (1fr, auto), column-gutter: 6mm,
+      wrapped(end.value.supplier), end.value.page + " " + pages.join("/"),
+    ))
+  }
+}
 
 // Starts a document on a page of its own. Of several in one PDF, each counts its own pages.
 #let stationery(body, data: data) = {
-  let end = label("end-" + data.number)
   set text(font: "Source Sans Pro", size: 9.5pt, fill: ink, lang: data.language, region: "BE")
   // Without ligatures, a search for "facture" or a name finds it in every viewer.
   set text(ligatures: false, hyphenate: false)
   set par(leading: 0.55em, spacing: 0.9em, linebreaks: "simple")
-  set page(paper: "a4", margin: (x: 18mm, top: 15mm, bottom: 19mm), footer: small(grid(
-    columns: (1fr, auto), column-gutter: 6mm,
-    wrapped(data.supplier.footer),
-    context [#data.number · #data.page #counter(page).display()/#counter(page).at(end).first()],
-  )))
+  set page(paper: "a4", margin: (x: 18mm, top: 15mm, bottom: 19mm), footer: footer)
   show heading.where(level: 1): set text(size: 20pt, weight: "bold")
   show heading.where(level: 1): set block(above: 5mm, below: 3mm)
   show heading.where(level: 2): set text(size: 11pt, weight: "semibold", fill: accent)
@@ -135,5 +148,5 @@
   heading(level: 1, data.title)
   text(size: 11pt, fill: muted, data.subtitle)
   body
-  [#metadata(none)#end]
+  [#metadata((supplier: data.supplier.footer, page: data.number + " · " + data.page))<end>]
 }

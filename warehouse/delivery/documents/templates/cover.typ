@@ -1,4 +1,5 @@
-// Follows common.typ and bill_pages.typ.
+#import "bill_pages.typ": *
+#properties
 #stationery({
   payment(data.payment)
   listing(data.summary, size: 9.5pt, pad: 1.8mm)

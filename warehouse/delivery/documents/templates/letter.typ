@@ -1,4 +1,5 @@
-// Follows common.typ.
+#import "common.typ": *
+#properties
 #show: stationery
 
 #payment(data.payment)
