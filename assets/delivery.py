@@ -1,5 +1,7 @@
 """After the ledger: payments and reminders, and the files that go out."""
 
+from collections.abc import Iterator
+
 import dagster as dg
 
 from assets.metadata import RELEASE, ROW_COUNT, Metadata, attention, columns
@@ -7,6 +9,7 @@ from assets.progress import progress
 from assets.run import HomeResource, as_of, is_preview, notify, waiting
 from tariffs.errors import SettleError
 from tariffs.receivables.schemas import MATCHED, REMINDERS
+from warehouse.delivery.documents import slices
 from warehouse.delivery.documents.outbox import render_pending
 from warehouse.delivery.mail import sending
 from warehouse.delivery.mail.log import MAILINGS
@@ -19,6 +22,10 @@ from warehouse.store.writing import writing
 _BOOKS = (
     *("bills", "bank_statements", "status_reports", "contracts", "earlier_bills"),
     "cards_and_rates",
+)
+_PRINTED = (
+    *("bills", "bill_lines", "reminders", "bank_statements", "earlier_bills"),
+    *("status_reports", "contracts", "meter_reads", "cards_and_rates"),
 )
 
 
@@ -57,24 +64,40 @@ def reminders(context: dg.AssetExecutionContext, home: HomeResource) -> dg.Mater
     return dg.MaterializeResult(metadata={"letters": letters, **attention(warnings)})
 
 
-@dg.asset(
-    group_name="delivery",
-    kinds={"pdf", "xml"},
-    deps=[
-        *("bills", "bill_lines", "reminders", "bank_statements", "earlier_bills"),
-        *("status_reports", "contracts", "meter_reads", "cards_and_rates"),
-    ],
-    code_version=RELEASE,
-)
-def documents(home: HomeResource) -> dg.MaterializeResult:
-    """A PDF per bill and letter, and a Peppol e-invoice per business bill, in the outbox."""
+@dg.op(ins={name: dg.In(dg.Nothing) for name in _PRINTED}, out=dg.DynamicOut())
+def plan_files(home: HomeResource) -> Iterator[dg.DynamicOutput]:
+    """In one process, slices would only add steps."""
+    for work in [] if home.embedded else slices.plan(home.open()):
+        yield dg.DynamicOutput(work, str(work.number))
+
+
+@dg.op
+def render(home: HomeResource, work: tuple) -> int:
+    return slices.render(home.open(), slices.Slice(*work))
+
+
+@dg.op(out=dg.Out(dg.Nothing))
+def finish_files(context: dg.OpExecutionContext, home: HomeResource, pages: list) -> None:
     rendered = render_pending(home.open(), progress("Rendering"))
     if failed := [failure for failure in rendered.failures if failure.retried]:
         remedy = f"The bills are issued; the next run retries the files not written: {len(failed)}."
         raise SettleError(str(failed[0]), remedy)
-    figures = {"pdfs": rendered.pdfs, "pages": rendered.pages, "ubl_files": rendered.ubl_files}
+    figures = {"pdfs": rendered.pdfs, "ubl_files": rendered.ubl_files}
+    figures["pages"] = rendered.pages + sum(pages)
     notes = [rendered.held] if rendered.held else rendered.failures
-    return dg.MaterializeResult(metadata=figures | attention(map(str, notes)))
+    context.add_output_metadata(figures | attention(map(str, notes)))
+
+
+@dg.graph_asset(
+    description="A PDF per bill and letter, and a Peppol e-invoice per business bill, in the "
+    "outbox.",
+    group_name="delivery",
+    kinds={"pdf", "xml"},
+    ins={name: dg.AssetIn(dagster_type=dg.Nothing) for name in _PRINTED},
+    code_version=RELEASE,
+)
+def documents(**upstream: None) -> None:
+    return finish_files(plan_files(**upstream).map(render).collect())
 
 
 @dg.asset(

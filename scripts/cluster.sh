@@ -8,7 +8,8 @@ usage() {
 Usage: $0 start FOLDER HOME [WORKERS]
        $0 stop FOLDER
 FOLDER holds the servers' data, passwords and logs. WORKERS defaults to 2.
-Environment: REDIS_PORT (6390), POSTGRES_PORT (5490), SETTLE (the settle command).
+Environment: REDIS_PORT (6390), POSTGRES_PORT (5490), SETTLE (the settle command),
+CORES (a core to pin each worker to, as "0 1").
 END
     exit 2
 }
@@ -101,7 +102,8 @@ start_redis() {
 }
 
 start() {
-    local home=$1 workers=$2 settle=${SETTLE:-settle} number
+    local home=$1 workers=$2 settle=${SETTLE:-settle} number core cores
+    read -ra cores <<<"${CORES:-}"
     local redis_port=${REDIS_PORT:-6390} postgres_port=${POSTGRES_PORT:-5490}
     local broker=redis://127.0.0.1:$redis_port/0
     [[ $workers =~ ^[0-9]+$ ]] || usage
@@ -125,7 +127,8 @@ start() {
         echo "Added [cluster] to $home/settle.toml. Remove it to run embedded again." >&2
     fi
     for ((number = 1; number <= workers; number++)); do
-        in_background "worker-$number" "$settle" worker --home "$home"
+        core=${cores[number - 1]:-}
+        in_background "worker-$number" ${core:+taskset -c "$core"} "$settle" worker --home "$home"
     done
     trap - EXIT
     echo "Started Redis, PostgreSQL and $workers workers. Before any run: source $folder/env" >&2

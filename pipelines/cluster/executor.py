@@ -32,7 +32,12 @@ _MOST_TRIES = 3
 _TICK_SECONDS = 0.2
 # Time for a worker that has taken a step to show it.
 _PICKUP_SECONDS = 3
-_STAGES = {"sum_intervals": "Summing intervals", "rate": "Rating"}
+_STAGES = {
+    "sum_intervals": "Summing intervals",
+    "rate": "Rating",
+    "render": "Rendering",
+    "count_reads": "Checking",
+}
 
 
 def executor_for(root: Path) -> dg.ExecutorDefinition:

@@ -35,6 +35,8 @@ from warehouse.store.records.contracts import CONTRACT_CHANGES
 
 # Up to here a book is tallied as a whole: its buckets would each be mostly overhead.
 SMALL_BOOK = 5000
+# Fewer connections with news are not worth a step of their own.
+CONNECTIONS_A_SLICE = 2500
 # The balances last: after a kill, their old stamp has the same work done again.
 _TABLES = (COVERAGE, UNCLAIMED, BALANCES)
 _SINCE, _DAY = pl.col("since"), pl.col("day")
@@ -49,6 +51,35 @@ class _Stamp(BaseModel, frozen=True):
 
 def tallied(subject: Subject, table: Table) -> Iterator[pl.LazyFrame]:
     """One of its tables, brought up to date, a bucket at a time (a small book at once)."""
+    tallies = _tallies(subject)
+    for done, tally in enumerate(tallies, 1):
+        with tally.locked():
+            if tally.refresh():
+                subject.on_progress(done, len(tallies))
+            rows = scan_whole(tally.path(table))
+        yield rows
+
+
+def slices(subject: Subject) -> list[list[int]]:
+    """The buckets that are behind, for any worker to `count`. None if one step does as well."""
+    tallies = _tallies(subject)
+    behind = [tally for tally in tallies if tally.is_behind()]
+    if len(tallies) == 1 or not behind:
+        return []
+    news = reach.of_connections(subject.records, min(tally.last_file() for tally in behind))
+    buckets = [tally.buckets[0] for tally in behind]
+    steps = min(len(buckets), news.height // CONNECTIONS_A_SLICE)
+    return [buckets[first::steps] for first in range(steps)] if steps > 1 else []
+
+
+def count(subject: Subject, buckets: list[int]) -> None:
+    for tally in _tallies(subject):
+        if tally.buckets[0] in buckets:
+            with tally.locked():
+                tally.refresh()
+
+
+def _tallies(subject: Subject) -> list["_Tally"]:
     root = subject.folder / "tally"
     root.mkdir(parents=True, exist_ok=True)
     batches = published.batch_list(subject.home)
@@ -58,13 +89,14 @@ def tallied(subject: Subject, table: Table) -> Iterator[pl.LazyFrame]:
         if _is_small(subject)
         else [_Tally(subject, root / f"b{each:04d}", [each], batches) for each in every]
     )
-    with FileLock(subject.folder / "tally.lock"):
-        for unused in set(root.iterdir()) - {tally.folder for tally in tallies}:
-            shutil.rmtree(unused)
-        for done, tally in enumerate(tallies, 1):
-            if tally.refresh():
-                subject.on_progress(done, len(tallies))
-            yield scan_whole(tally.path(table))
+    for unused in set(root.iterdir()) - {tally.folder for tally in tallies}:
+        with _lock_of(subject, unused):
+            shutil.rmtree(unused, ignore_errors=True)
+    return tallies
+
+
+def _lock_of(subject: Subject, folder: Path) -> FileLock:
+    return FileLock(subject.folder / f"tally-{folder.name}.lock")
 
 
 def _is_small(subject: Subject) -> bool:
@@ -100,14 +132,28 @@ class _Tally:
         )
         return published.scan(self.subject.home, table, batches["batch"])
 
-    def refresh(self) -> bool:
-        """True if there was anything to do."""
-        now = _Stamp(
+    def locked(self) -> FileLock:
+        return _lock_of(self.subject, self.folder)
+
+    @property
+    def _now(self) -> _Stamp:
+        return _Stamp(
             last_file=self.subject.records.last_file,
             last_batch=self.all_batches.height,
             max_gap_hours=self.subject.tariffs.rules.max_gap_hours,
             takeover_on=self.subject.tariffs.takeover_on,
         )
+
+    def is_behind(self) -> bool:
+        return self._stamp(self._now) != self._now
+
+    def last_file(self) -> int:
+        """The last that it has counted."""
+        return then.last_file if (then := self._stamp(self._now)) else 0
+
+    def refresh(self) -> bool:
+        """True if there was anything to do."""
+        now = self._now
         then = self._stamp(now)
         if then == now:
             return False

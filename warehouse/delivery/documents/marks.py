@@ -15,6 +15,8 @@ class Mark(BaseModel):
     done: int = 0
     # Number and batch of the documents that failed for a reason that may pass.
     retry: dict[str, int] = {}
+    # Workers write ahead of the mark. What the hash log holds from this byte on is done too.
+    sliced_from: int | None = None
 
 
 def folder(home: Home) -> Path:

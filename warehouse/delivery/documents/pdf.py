@@ -8,7 +8,7 @@ from functools import cache
 from importlib.resources import files
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import Any, cast
 
 import typst
 
@@ -50,7 +50,7 @@ class _Press:
         if logo:
             self._put(name := f"logo{logo.suffix}", logo.read_bytes())
         self._put("content.json", json.dumps({**content, "logo": name}).encode())
-        return self._compiler.compile(format="pdf")
+        return cast(bytes, self._compiler.compile(format="pdf"))
 
 
 class Typesetter:

@@ -1,24 +1,29 @@
 """The three series of files: bills as PDF, bills as UBL, and letters as PDF."""
 
 from abc import ABC, abstractmethod
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from datetime import date
-from functools import cached_property, lru_cache, partial
+from functools import cache, cached_property, partial
 from typing import Any
 
 import polars as pl
 
-from warehouse.delivery.documents import bill, letter, stored, ubl
+from tariffs.billing.covers import COVER
+from tariffs.errors import SettleError
+from tariffs.outputs import BILLS
+from warehouse.delivery.documents import bill, cover, letter, stored, ubl
 from warehouse.delivery.documents.document import Document
 from warehouse.delivery.documents.pdf import Typesetter
 from warehouse.delivery.documents.settings import Documents
 from warehouse.delivery.receivables import store
 from warehouse.home.folder import Home
 from warehouse.home.supplier import Supplier
-from warehouse.store.ledger import published
+from warehouse.store.ledger import published, writer
 
 # About 50 MB.
 KEPT_PDFS = 1000
+_NUMBER = pl.col("number")
 
 
 class Series(ABC):
@@ -30,20 +35,17 @@ class Series(ABC):
     def __init__(self, home: Home) -> None:
         self.home, self._typesetter = home, Typesetter(home.root)
         self.settings = home.section("documents", Documents)
-        self._standings_at = lru_cache(1)(partial(stored.standings_at, home))
 
     def last_batch(self) -> int:
         return published.last_batch(self.home)
 
+    @abstractmethod
     def numbers(self, batch: int) -> pl.Series:
-        return stored.numbers_in(self.home, batch)
+        """In order."""
 
+    @abstractmethod
     def load(self, batch: int, numbers: Sequence[str]) -> Iterator[tuple[str, Any]]:
-        return self.documents(batch, numbers)
-
-    def documents(self, batch: int, numbers: Sequence[str]) -> Iterator[tuple[str, Document]]:
-        documents = stored.load(self.home, batch, numbers, self._standings_at(batch))
-        return ((each.bill.number, each) for each in documents)
+        """Each number, with what `render` takes."""
 
     def issued_on(self, document: Any) -> date:
         return document.bill.issued_on
@@ -54,14 +56,50 @@ class Series(ABC):
 
 
 class BillPdfs(Series):
+    """A file for each cover, and for each document that has none."""
+
     name, suffix = "pdf", "pdf"
 
     def __init__(self, home: Home) -> None:
         super().__init__(home)
         self._ahead: dict[str, tuple[bytes, int]] = {}
+        self._unfinished: set[str] = set()
+        # An account's connections may be in every batch of a run.
+        self._standings_at = cache(partial(stored.standings_at, home))
+
+    def documents(self, batch: int, numbers: Sequence[str]) -> Iterator[tuple[str, Document]]:
+        documents = stored.load(self.home, batch, numbers, self._standings_at(batch))
+        return ((each.bill.number, each) for each in documents)
+
+    def numbers(self, batch: int) -> pl.Series:
+        return stored.numbers_in(self.home, batch, COVER == _NUMBER)
+
+    def load(self, batch: int, numbers: Sequence[str]) -> Iterator[tuple[str, list[Document]]]:
+        is_under = pl.col("cover").is_in(list(numbers))
+        followers: dict[str, list[Document]] = defaultdict(list)
+        if stored.numbers_in(self.home, batch, is_under).len():
+            self._unfinished = writer.await_covers(self.home)
+            later = published.scan(self.home, BILLS, range(batch, self.last_batch() + 1))
+            found = later.filter(is_under, COVER != _NUMBER).select("batch", "number", "cover")
+            for (own,), rows in (
+                found.sort("number").collect().group_by("batch", maintain_order=True)
+            ):
+                cover_of = dict(rows.select("number", "cover").iter_rows())
+                for number, document in self.documents(own, list(cover_of)):
+                    followers[cover_of[number]].append(document)
+        return ((n, [first, *followers[n]]) for n, first in self.documents(batch, numbers))
+
+    def issued_on(self, document: list[Document]) -> date:
+        return document[0].bill.issued_on
 
     def render(self, document: Any) -> tuple[bytes, int]:
-        return self.alone(document)
+        if document[0].bill.number in self._unfinished:
+            raise SettleError("a run was stopped while it issued this cover.", "Run it again.")
+        if len(document) == 1:
+            return self.alone(document[0])
+        for each in document:
+            each.check()
+        return self._typesetter.typeset("cover", cover.content(document), document[0].supplier.logo)
 
     def alone(self, document: Document) -> tuple[bytes, int]:
         document.check()
@@ -80,9 +118,9 @@ class BillPdfs(Series):
 class EInvoices(Series):
     name, suffix = "ubl", "xml"
 
-    def __init__(self, home: Home, pdfs: BillPdfs | None = None) -> None:
+    def __init__(self, home: Home, pdfs: BillPdfs) -> None:
         super().__init__(home)
-        self._pdfs = pdfs or BillPdfs(home)
+        self._pdfs = pdfs
 
     def load(self, batch: int, numbers: Sequence[str]) -> Iterator[tuple[str, Any]]:
         return self._pdfs.documents(batch, numbers)
@@ -118,3 +156,14 @@ class Letters(Series):
     def render(self, document: letter.Letter) -> tuple[bytes, int]:
         supplier = Supplier.model_validate_json(document["supplier"])
         return self._typesetter.typeset("letter", letter.content(document, supplier), supplier.logo)
+
+
+def every_series(home: Home) -> tuple[EInvoices, BillPdfs, Letters]:
+    pdfs = BillPdfs(home)
+    return EInvoices(home, pdfs), pdfs, Letters(home)
+
+
+def switched_on(home: Home) -> list[Series]:
+    e_invoices, pdfs, letters = every_series(home)
+    wanted: list[Series] = [e_invoices] if pdfs.settings.ubl else []
+    return [*wanted, pdfs, letters] if pdfs.settings.pdf else wanted

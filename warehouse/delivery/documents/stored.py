@@ -6,6 +6,7 @@ from dataclasses import fields
 
 import polars as pl
 
+from tariffs.billing.covers import COVER
 from tariffs.billing.earlier_lines import with_price_facts
 from tariffs.outputs import BILLS, LINES, VOLUMES
 from warehouse.delivery.documents import background
@@ -34,9 +35,10 @@ def numbers_in(home: Home, batch: int, only: pl.Expr | bool = True) -> pl.Series
     return bills.select("number").collect()["number"].sort()
 
 
-def batch_of(home: Home, number: str) -> int | None:
-    found = published.scan(home, BILLS).filter(pl.col("number") == number).select("batch").collect()
-    return found.item() if found.height else None
+def place_of(home: Home, number: str) -> tuple[int, str] | None:
+    """A document's batch, and the number of the document whose PDF holds it."""
+    found = published.scan(home, BILLS).filter(number=number).select("batch", COVER).collect()
+    return found.row(0) if found.height else None
 
 
 def standings_at(home: Home, batch: int) -> pl.DataFrame | None:

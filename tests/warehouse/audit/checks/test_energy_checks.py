@@ -170,6 +170,21 @@ def test_a_gap_stays_until_it_is_filled_and_the_tally_equals_a_fresh_one(
     assert stored() == incremental
 
 
+def test_slices_count_what_is_behind_and_leave_the_checks_nothing(tmp_path, monkeypatch):
+    monkeypatch.setattr(tally, "SMALL_BOOK", 0)
+    home, book = new_home(tmp_path), [contract(number, FIRST) for number in (1, 2)]
+    subject = loaded(home, book=book, slots=flat(1).filter(DAY != 12))
+    assert tally.slices(subject) == []
+    monkeypatch.setattr(tally, "CONNECTIONS_A_SLICE", 1)
+    first, second = tally.slices(subject)
+    assert sorted(first + second) == list(range(home.buckets))
+    for buckets in (second, first):
+        tally.count(subject, buckets)
+    assert tally.slices(subject) == []
+    monkeypatch.delattr(tally._Tally, "_changes")
+    assert spans(energy.no_gaps(subject)) == [("2026-01-12", "2026-01-13")]
+
+
 def test_days_without_a_supply_are_no_gap(tmp_path):
     book = [contract(1, FIRST, "2026-01-10"), contract(1, "2026-01-20", customer_id="next")]
     reads = flat(1).filter(~DAY.is_between(10, 19))

@@ -12,8 +12,7 @@ from tariffs.billing.number_format import USUAL
 from tariffs.errors import SettleError
 from tests.warehouse.delivery.documents import reading, samples
 from tests.warehouse.delivery.documents.samples import BUSINESS, advance
-from warehouse.delivery.documents import hashes, marks, stored
-from warehouse.delivery.documents import outbox as module
+from warehouse.delivery.documents import files, hashes, marks, stored
 from warehouse.delivery.documents.outbox import Rendered, outbox_faults, render_one, render_pending
 from warehouse.home.folder import SETTINGS_FILE, Home
 from warehouse.store import set_aside
@@ -116,7 +115,7 @@ def test_a_killed_run_is_resumed(home, tmp_path, monkeypatch):
         samples.issue(each, [advance(f"B{n}", n) for n in range(1, 10)])
     assert subprocess.run([sys.executable, "-c", KILLED, home.root], check=False).returncode == 9
     (home.outbox / ".0123.partial").write_text("half a file")
-    monkeypatch.setattr(module, "LOAD_SIZE", 2)
+    monkeypatch.setattr(files, "LOAD_SIZE", 2)
     assert render_pending(home).pdfs == 5
     render_pending(whole)
     assert written(home) == written(whole)

@@ -1,0 +1,83 @@
+"""A close with PDFs on one worker and on two, each pinned to a core."""
+
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from datetime import date
+from pathlib import Path
+from typing import TYPE_CHECKING
+from unittest.mock import patch
+
+import psutil
+
+from benchmarks import book
+from benchmarks.measure import settle_run
+from warehouse.home.folder import SETTINGS_FILE, Home
+
+if TYPE_CHECKING:
+    from benchmarks.scenarios import Bench
+
+_SCRIPT = Path(__file__).parents[1] / "scripts" / "cluster.sh"
+_MONTH = date(2026, 1, 1), date(2026, 2, 1)
+_WORK, _TIMES = "A close with PDFs on two workers, each pinned to a core", 1.7
+_TARGET = f"at least {_TIMES} times as fast as on one"
+
+
+def workers(bench: "Bench", count: int | None = None) -> None:
+    """The run itself, Redis and PostgreSQL are not pinned: they take what the workers leave."""
+    count, cores = count or bench.size.pdfs, sorted(os.sched_getaffinity(0))
+    if len(cores) < 2 or not shutil.which("redis-server"):
+        bench.report.target(_WORK, _TARGET, "needs two cores, Redis and PostgreSQL", None)
+        return
+    source, contracts = book.new_home(bench.folder / "home"), book.contracts(count, _MONTH[0])
+    book.deliver_book(source, contracts, *_MONTH)
+    book.deliver_reads(source, contracts, *_MONTH)
+    (source.root / SETTINGS_FILE).write_text("")
+    walls = []
+    for pinned in (cores[:1], cores[:2]):
+        home = bench.copy(source)
+        with _cluster(home, pinned):
+            walls.append(settle_run(home, _MONTH[1]).cost.wall)
+        if (found := len(list(home.outbox.glob("*.pdf")))) != count:
+            raise ValueError(f"{found:,} instead of {count:,} PDFs")
+    one, two = walls
+    measured = f"{one / two:.2f} times: {two:.0f} against {one:.0f} s for {count:,} connections"
+    bench.report.target(_WORK, _TARGET, measured, one / two >= _TIMES)
+
+
+@contextmanager
+def _cluster(home: Home, cores: Sequence[int]) -> Iterator[None]:
+    # Not in the benchmark's folder, which PostgreSQL's own user may not be able to enter.
+    with tempfile.TemporaryDirectory() as name:
+        settings = {
+            "REDIS_PORT": _free_port(),
+            "POSTGRES_PORT": _free_port(),
+            "SETTLE": str(Path(sys.executable).with_name("settle")),
+            "CORES": " ".join(map(str, cores)),
+        }
+        start = [str(each) for each in (_SCRIPT, "start", name, home.root, len(cores))]
+        subprocess.run(start, env=os.environ | settings, check=True, capture_output=True)
+        try:
+            lines = Path(name, "env").read_text().replace("export ", "").split()
+            with patch.dict(os.environ, [line.split("=") for line in lines]):
+                _await_workers(Path(name))
+                yield
+        finally:
+            subprocess.run([_SCRIPT, "stop", name], check=True)
+
+
+def _free_port() -> str:
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        return str(server.getsockname()[1])
+
+
+def _await_workers(folder: Path) -> None:
+    """Their start is no part of a night. It is over when they use no more CPU time."""
+    running = [psutil.Process(int(p.read_text().split()[0])) for p in folder.glob("worker-*.pid")]
+    while any(each.cpu_percent(1) > 5 for each in running):
+        pass
