@@ -2,6 +2,7 @@
 
 import shutil
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
@@ -37,6 +38,8 @@ from warehouse.store.records.contracts import CONTRACT_CHANGES
 SMALL_BOOK = 5000
 # Fewer connections with news are not worth a step of their own.
 CONNECTIONS_A_SLICE = 2500
+# A bucket takes hundreds of small queries, which keep only one core busy.
+_SIDE_BY_SIDE = 2
 # The balances last: after a kill, their old stamp has the same work done again.
 _TABLES = (COVERAGE, UNCLAIMED, BALANCES)
 _SINCE, _DAY = pl.col("since"), pl.col("day")
@@ -52,12 +55,15 @@ class _Stamp(BaseModel, frozen=True):
 def tallied(subject: Subject, table: Table) -> Iterator[pl.LazyFrame]:
     """One of its tables, brought up to date, a bucket at a time (a small book at once)."""
     tallies = _tallies(subject)
-    for done, tally in enumerate(tallies, 1):
-        with tally.locked():
-            if tally.refresh():
+    _refresh(subject, tallies)
+    return (scan_whole(tally.path(table)) for tally in tallies)
+
+
+def _refresh(subject: Subject, tallies: list["_Tally"]) -> None:
+    with ThreadPoolExecutor(_SIDE_BY_SIDE) as pool:
+        for done, was_behind in enumerate(pool.map(_Tally.refresh, tallies), 1):
+            if was_behind:
                 subject.on_progress(done, len(tallies))
-            rows = scan_whole(tally.path(table))
-        yield rows
 
 
 def slices(subject: Subject) -> list[list[int]]:
@@ -66,17 +72,15 @@ def slices(subject: Subject) -> list[list[int]]:
     behind = [tally for tally in tallies if tally.is_behind()]
     if len(tallies) == 1 or not behind:
         return []
-    news = reach.of_connections(subject.records, min(tally.last_file() for tally in behind))
+    # Connections are spread evenly, so one bucket speaks for all.
+    news = reach.of_connections(subject.records, behind[0].last_file(), buckets=behind[0].buckets)
     buckets = [tally.buckets[0] for tally in behind]
-    steps = min(len(buckets), news.height // CONNECTIONS_A_SLICE)
+    steps = min(len(buckets), news["ean"].n_unique() * len(buckets) // CONNECTIONS_A_SLICE)
     return [buckets[first::steps] for first in range(steps)] if steps > 1 else []
 
 
 def count(subject: Subject, buckets: list[int]) -> None:
-    for tally in _tallies(subject):
-        if tally.buckets[0] in buckets:
-            with tally.locked():
-                tally.refresh()
+    _refresh(subject, [tally for tally in _tallies(subject) if tally.buckets[0] in buckets])
 
 
 def _tallies(subject: Subject) -> list["_Tally"]:
@@ -132,9 +136,6 @@ class _Tally:
         )
         return published.scan(self.subject.home, table, batches["batch"])
 
-    def locked(self) -> FileLock:
-        return _lock_of(self.subject, self.folder)
-
     @property
     def _now(self) -> _Stamp:
         return _Stamp(
@@ -153,6 +154,10 @@ class _Tally:
 
     def refresh(self) -> bool:
         """True if there was anything to do."""
+        with _lock_of(self.subject, self.folder):
+            return self._refresh()
+
+    def _refresh(self) -> bool:
         now = self._now
         then = self._stamp(now)
         if then == now:
@@ -171,7 +176,7 @@ class _Tally:
 
     @property
     def _at_once(self) -> int:
-        return self.subject.home.engine.connection_months * 2
+        return self.subject.home.engine.connection_months * 2 // _SIDE_BY_SIDE
 
     def _stamp(self, now: _Stamp) -> _Stamp | None:
         """What the stored tally was made from, if it can be built on."""
@@ -203,11 +208,6 @@ class _Tally:
         spanning = stored.join(changes, on="ean").filter(START < _SINCE, END > _SINCE)
         return pl.concat([changes, spanning.select("ean", since=START)]).group_by("ean").min()
 
-    @cached_property
-    def _gas_eans(self) -> pl.Series:
-        book = contracts.current(self.subject.records).filter(commodity="gas")
-        return book.select("ean").collect()["ean"]
-
     def _recounted(
         self, since: pl.DataFrame, old: dict[str, pl.DataFrame]
     ) -> dict[str, pl.DataFrame]:
@@ -238,7 +238,8 @@ class _Tally:
             for edge in (START, END)
         )
         cuts = cuts.filter(_DAY.dt.day() > 1).unique()
-        spans = pl.concat([readings, *self._runs(since, timed, cuts)])
+        is_gas = of_eans(book.filter(commodity="gas")["ean"])
+        spans = pl.concat([readings, *self._runs(since, timed, cuts, is_gas)])
         standing = counted_once(spans)
 
         def kept(table: Table) -> pl.DataFrame:
@@ -266,10 +267,10 @@ class _Tally:
         return billed_periods(lines.join(bills, on="number")).collect(engine="streaming")
 
     def _runs(
-        self, since: pl.DataFrame, months: list[date], cuts: pl.DataFrame
+        self, since: pl.DataFrame, months: list[date], cuts: pl.DataFrame, is_gas: pl.Expr
     ) -> list[pl.DataFrame]:
         gap_hours = self.subject.tariffs.rules.max_gap_hours
-        is_gas, runs, gas = of_eans(self._gas_eans), [], [DAY_TOTALS.empty()]
+        runs, gas = [], [DAY_TOTALS.empty()]
         for month in months:
             eans = since.filter(_SINCE < add_months(month, 1))["ean"]
             totals = self._day_totals(month).filter(of_eans(eans)).collect()

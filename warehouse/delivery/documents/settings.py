@@ -15,7 +15,7 @@ class Documents(Strict):
     moved_after_sending: bool = False
     # A folder with a million files is too slow to list.
     folders: Literal["none", "month", "day"] = "none"
-    # Threads that typeset; 0 takes one per core, up to 8.
+    # Threads that typeset; 0 takes two per core, up to 8.
     workers: int = Field(0, ge=0, le=64)
 
     def folder_for(self, issued_on: date) -> str:

@@ -172,10 +172,10 @@ def test_a_gap_stays_until_it_is_filled_and_the_tally_equals_a_fresh_one(
 
 def test_slices_count_what_is_behind_and_leave_the_checks_nothing(tmp_path, monkeypatch):
     monkeypatch.setattr(tally, "SMALL_BOOK", 0)
-    home, book = new_home(tmp_path), [contract(number, FIRST) for number in (1, 2)]
+    home, book = new_home(tmp_path), [contract(number, FIRST) for number in range(1, 17)]
     subject = loaded(home, book=book, slots=flat(1).filter(DAY != 12))
     assert tally.slices(subject) == []
-    monkeypatch.setattr(tally, "CONNECTIONS_A_SLICE", 1)
+    monkeypatch.setattr(tally, "CONNECTIONS_A_SLICE", 8)
     first, second = tally.slices(subject)
     assert sorted(first + second) == list(range(home.buckets))
     for buckets in (second, first):
