@@ -4,10 +4,12 @@ import json
 import os
 import re
 import threading
+import weakref
 from functools import cache
 from importlib.resources import files
 from pathlib import Path
-from tempfile import TemporaryDirectory
+from shutil import rmtree
+from tempfile import mkdtemp
 from typing import Any, cast
 
 import typst
@@ -32,8 +34,8 @@ class _Press:
     """
 
     def __init__(self, template: str) -> None:
-        self._scratch = TemporaryDirectory(prefix="settle-")
-        self._folder = Path(self._scratch.name)
+        self._folder = Path(mkdtemp(prefix="settle-"))
+        weakref.finalize(self, rmtree, self._folder, ignore_errors=True)
         for source in (files(__package__) / "templates").iterdir():
             self._put(source.name, source.read_bytes())
         self._compiler = typst.Compiler(
