@@ -1,4 +1,4 @@
-"""The loading step. It reads the inbox once, and stores each kind of fact as an asset."""
+"""Loading the inbox: any worker parses a slice, and one writer stores each kind of fact."""
 
 import time
 from collections.abc import Callable, Iterator, Mapping
@@ -34,7 +34,7 @@ from tariffs.schema import Table
 from warehouse.home.clock import today
 from warehouse.home.folder import Home
 from warehouse.home.nightly import Nightly
-from warehouse.intake import inbox
+from warehouse.intake import inbox, slices
 from warehouse.intake.loading import load_inbox
 from warehouse.store.derived.prices import market_of
 from warehouse.store.records import adjustments, contracts, curves, earlier
@@ -44,12 +44,15 @@ from warehouse.store.writing import writing
 REFUSED, REJECTED = "refused_files", "files_with_rejected_rows"
 
 
-def _load(context: Context, home: Home) -> Metadata:
-    quiet = 0 if BY_HAND_TAG in context.run.tags else home.section("nightly", Nightly).quiet_seconds
-    if not all(each.is_quiet(quiet) for each in inbox.waiting(home)):
-        time.sleep(quiet)
+def _quiet_seconds(context: Context, home: Home) -> float:
+    return 0 if BY_HAND_TAG in context.run.tags else home.section("nightly", Nightly).quiet_seconds
+
+
+def _load(context: Context, home: Home, prepared: list[slices.Prepared]) -> Metadata:
+    run_id, quiet = context.run.run_id, _quiet_seconds(context, home)
     with writing(home, waiting(context)):
-        loaded = load_inbox(home, context.run.run_id, quiet, progress("Loading the inbox"))
+        loaded = load_inbox(home, run_id, quiet, progress("Loading the inbox"), prepared)
+    slices.clear(home, run_id)
     good = loaded.new.filter(status="loaded")
     rejected = good["rejected"].explode().drop_nulls().to_list()
     warnings = good.explode("warnings").select(pl.format("{}: {}", "name", "warnings")).to_series()
@@ -200,20 +203,56 @@ _FACTS: list[tuple[dg.AssetSpec, Callable[[Context, Records], Mapping[str, Any]]
 ]
 
 
-@dg.multi_asset(
-    specs=[_INBOX_FILES, *(spec for spec, _ in _FACTS)],
+_SPECS = {spec.key.to_user_string(): spec for spec in (_INBOX_FILES, *(s for s, _ in _FACTS))}
+
+
+@dg.op(ins={"live_sources": dg.In(dg.Nothing)}, out=dg.DynamicOut())
+def plan_parsing(context: dg.OpExecutionContext, home: HomeResource) -> Iterator[dg.DynamicOutput]:
+    opened = home.open()
+    quiet = _quiet_seconds(context, opened)
+    if quiet and not all(each.is_quiet(quiet) for each in inbox.waiting(opened)):
+        time.sleep(quiet)
+    # In one process steps run in turn, so slices would only make more and smaller parts.
+    if not home.embedded:
+        for number, files in enumerate(slices.plan(opened, quiet)):
+            yield dg.DynamicOutput(files, str(number))
+
+
+@dg.op
+def parse_files(context: dg.OpExecutionContext, home: HomeResource, files: list) -> list:
+    return slices.prepare(home.open(), files, context.run.run_id)
+
+
+@dg.op(out={name: dg.Out(dg.Nothing, is_required=False) for name in _SPECS})
+def commit_files(
+    context: dg.OpExecutionContext, home: HomeResource, parsed: list
+) -> Iterator[dg.Output]:
+    opened, wanted = home.open(), context.selected_output_names
+    loaded = _load(context, opened, [each for some in parsed for each in some])
+    if (name := _INBOX_FILES.key.to_user_string()) in wanted:
+        yield dg.Output(None, name, metadata=loaded)
+    records = Records.of(opened)
+    for spec, describe in _FACTS:
+        if (name := spec.key.to_user_string()) in wanted:
+            yield dg.Output(None, name, metadata=describe(context, records))
+
+
+@dg.graph(
+    name="inbox_files",
+    ins={"live_sources": dg.GraphIn()},
+    out={name: dg.GraphOut() for name in _SPECS},
+)
+def _loading(live_sources: None) -> dict[str, Any]:
+    """A file is loaded whole, whichever of these assets and quarters is asked for."""
+    return commit_files(plan_parsing(live_sources).map(parse_files).collect())._asdict()
+
+
+# Not `graph_multi_asset`: it gives all its assets the same partitions.
+inbox_files = dg.AssetsDefinition(
+    node_def=_loading,
+    specs=list(_SPECS.values()),
+    keys_by_input_name={"live_sources": dg.AssetKey("live_sources")},
+    keys_by_output_name={name: spec.key for name, spec in _SPECS.items()},
     can_subset=True,
     backfill_policy=A_RUN_PER_QUARTER,
 )
-def inbox_files(
-    context: dg.AssetExecutionContext, home: HomeResource
-) -> Iterator[dg.MaterializeResult]:
-    """A file is loaded whole, whichever of these assets and quarters is asked for."""
-    opened = home.open()
-    loaded = _load(context, opened)
-    if _INBOX_FILES.key in context.selected_asset_keys:
-        yield dg.MaterializeResult(asset_key=_INBOX_FILES.key, metadata=loaded)
-    records = Records.of(opened)
-    for spec, describe in _FACTS:
-        if spec.key in context.selected_asset_keys:
-            yield dg.MaterializeResult(asset_key=spec.key, metadata=describe(context, records))

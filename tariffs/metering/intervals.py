@@ -5,6 +5,8 @@ them is a matrix operation.
 """
 
 from datetime import timedelta
+from functools import reduce
+from operator import or_
 
 import numpy as np
 import polars as pl
@@ -66,7 +68,9 @@ def split_reads(reads: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
     in_days = (length >= 23 * _HOUR) & (
         (starts_a_day(START) & starts_a_day(END)) | (length >= 7 * 24 * _HOUR)
     )
-    readings = others.filter(in_days).with_columns(local(pl.col("start", "end")).dt.date())
+    readings = others.filter(in_days).with_columns(
+        local(pl.col("start", "end")).dt.date(), pl.col("ean").cast(pl.String)
+    )
     slots = slots.with_columns(quarter_hourly=True)
     if (longer := others.filter(~in_days)).height:
         # The shortest last: of rows that overlap, the last one written stands.
@@ -88,8 +92,10 @@ def _placed(slots: pl.DataFrame) -> pl.DataFrame:
     )
     calendar = slot_calendar(first, last + timedelta(days=1))
     origin = calendar["start"].cast(pl.Int64)[0]
-    place = (slots["start"].cast(pl.Int64) - origin) // SLOT_MICROSECONDS
-    return slots.with_columns(calendar["day"].gather(place), calendar["slot"].gather(place))
+    since = slots["start"].to_physical().to_numpy() - origin
+    since //= SLOT_MICROSECONDS
+    place = pl.Series(since.astype(np.uint32))
+    return slots.with_columns(calendar["day"][place], calendar["slot"][place])
 
 
 def day_rows(slots: pl.DataFrame) -> pl.DataFrame:
@@ -97,22 +103,30 @@ def day_rows(slots: pl.DataFrame) -> pl.DataFrame:
     if slots.is_empty():
         return INTERVALS.empty()
     # Files mostly list a meter's quarter-hours in a row, so only the first of a run is looked up.
-    runs = slots.select(pl.any_horizontal(pl.col(ROW_KEY).ne_missing(pl.col(ROW_KEY).shift())))
-    firsts = runs.to_series().arg_true()
-    keys = slots.select(ROW_KEY)[firsts]
+    firsts = run_starts(slots.select(ROW_KEY))
+    keys = slots.select(ROW_KEY)[firsts].cast({"ean": pl.String})
     key = packed(
         keys.with_columns(pl.col("ean").cast(pl.Enum(keys["ean"].unique(maintain_order=True))))
     )
     distinct = key.arg_unique()
     distinct = distinct.gather(key.gather(distinct).arg_sort())
     row = np.searchsorted(key.gather(distinct).to_numpy(), key.to_numpy())
-    row = row.repeat(np.diff(firsts.to_numpy(), append=slots.height))
-    matrix = np.full((MOST_SLOTS_A_DAY, len(distinct)), MISSING, dtype=np.int32)
+    cell = row.repeat(np.diff(firsts, append=slots.height))
+    cell += slots["slot"].to_numpy() * np.intp(height := len(distinct))
+    cells = np.full(MOST_SLOTS_A_DAY * height, MISSING, dtype=np.int32)
     # A clipped value is still far beyond low voltage, and is held as such.
-    matrix[slots["slot"].to_numpy(), row] = slots["wh"].clip(upper_bound=_MOST_WH).to_numpy()
-    values = pl.DataFrame(dict(zip(SLOT_COLUMNS, matrix, strict=True)))
-    values = values.select(pl.when(pl.all() != MISSING).then(pl.all()))
+    cells[cell] = slots["wh"].clip(upper_bound=_MOST_WH).cast(pl.Int32).to_numpy()
+    wh = pl.Series(cells)
+    wh = wh.set(wh == MISSING, None)
+    values = [wh.slice(n * height, height).alias(name) for n, name in enumerate(SLOT_COLUMNS)]
     return keys[distinct].cast({"file": pl.Int32}).hstack(values)
+
+
+def run_starts(rows: pl.DataFrame) -> NDArray[np.intp]:
+    """The first row, and each that differs from the one before it."""
+    columns = (column.to_physical() for column in rows)
+    differs = reduce(or_, (each[1:].ne_missing(each[:-1]) for each in columns))
+    return np.append(0, differs.arg_true().to_numpy() + 1)
 
 
 def packed(digits: pl.DataFrame) -> pl.Series:

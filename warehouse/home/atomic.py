@@ -42,6 +42,11 @@ def rename(source: Path, target: Path) -> Path:
     return target
 
 
+def move(source: Path, target: Path) -> None:
+    _make_folder(target.parent)
+    rename(source, target)
+
+
 def _make_folder(folder: Path) -> None:
     if not folder.is_dir():
         _make_folder(folder.parent)

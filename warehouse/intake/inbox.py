@@ -73,6 +73,10 @@ def waiting(home: Home) -> list[Delivery]:
     return sorted(found)
 
 
+def quiet(home: Home, seconds: float) -> list[Delivery]:
+    return [each for each in waiting(home) if each.is_quiet(seconds)]
+
+
 class StillWrittenError(Exception):
     """The file changed while it was being copied. The next run takes it."""
 

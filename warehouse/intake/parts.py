@@ -4,7 +4,9 @@ from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import date
+from pathlib import Path
 
+import numpy as np
 import polars as pl
 
 from tariffs.inputs import CONTRACT_PROBLEMS, METER_LOG
@@ -48,8 +50,9 @@ def adding_parts(records: Records) -> Iterator[None]:
 class PartWriter:
     """Gathers rows, so that many small files make few parts."""
 
-    def __init__(self, home: Home) -> None:
-        self._home = home
+    def __init__(self, home: Home, folder: Path | None = None) -> None:
+        self._home, self._folder = home, folder or catalog.folder(home)
+        self._most_rows = home.engine.connection_months * DAY_ROWS_A_MONTH
         self._reads: list[pl.DataFrame] = []
         self._read_count = self._row_count = self._serial = 0
         self._rows: dict[str, list[pl.DataFrame]] = defaultdict(list)
@@ -57,7 +60,7 @@ class PartWriter:
 
     @property
     def is_full(self) -> bool:
-        return self._row_count > self._home.engine.connection_months * DAY_ROWS_A_MONTH
+        return self._row_count > self._most_rows
 
     def add(self, table: Table, rows: pl.DataFrame, file: int | pl.Expr) -> None:
         # An empty list of problems is news too.
@@ -65,10 +68,14 @@ class PartWriter:
             self._rows[table.name].append(rows.with_columns(file=file).cast({"file": pl.Int32}))
 
     def add_reads(self, reads: pl.DataFrame, file: int) -> None:
+        if self._reads and self._reads[0]["ean"].dtype != reads["ean"].dtype:
+            self._split_reads()
         self._reads.append(reads.with_columns(file=pl.lit(file, pl.Int32)))
         self._read_count += reads.height
         if self._read_count >= _READS_AT_ONCE:
             self._split_reads()
+        if self.is_full:
+            self._spill(file)
 
     def _split_reads(self) -> None:
         if not self._reads:
@@ -93,10 +100,10 @@ class PartWriter:
             frames[:] = [kept for rows in frames if (kept := rows.filter(earlier)).height]
         for part in self.written:
             if part.last_file >= file:
-                (catalog.folder(self._home) / part.path).unlink()
+                (self._folder / part.path).unlink()
         self.written = [part for part in self.written if part.last_file < file]
 
-    def spill(self, file: int) -> None:
+    def _spill(self, file: int) -> None:
         """Free memory in the middle of a file. Its rows get parts of their own, to withdraw."""
         self._split_reads()
         for name, frames in self._rows.items():
@@ -122,22 +129,23 @@ class PartWriter:
             self._write_part(name, None, None, rows, file)
             return
         bucket = bucket_of(self._home) if name in _BUCKETED else pl.lit(None, pl.Int32)
-        groups = rows.with_columns(_month=_MONTH[name], _bucket=bucket).partition_by(
-            "_month", "_bucket", as_dict=True, include_key=False
-        )
-        for (month, number), group in groups.items():
-            self._write_part(name, month, number, group, file)
+        places = rows.select(month=_MONTH[name], bucket=bucket).with_row_index()
+        groups = places.group_by("month", "bucket", maintain_order=True).agg("index")
+        # Rows are picked much faster from one piece of memory than from many.
+        rows = rows.rechunk()
+        for n, (month, number) in enumerate(groups.drop("index").iter_rows()):
+            self._write_part(name, month, number, rows[groups["index"][n]], file)
 
     def _write_part(
         self, name: str, month: date | None, bucket: int | None, rows: pl.DataFrame, file: int
     ) -> None:
-        files = rows.select(pl.col("file").min(), last=pl.col("file").max()).fill_null(file)
-        first, last = files.row(0)
+        files = rows["file"].to_numpy() if rows.height else np.array([file])
+        first, last = int(files.min()), int(files.max())
         self._serial += 1
         folder = f"{name}/{month:%Y-%m}" if month else name
         where = "" if bucket is None else f"b{bucket:04d}-"
         relative = f"{folder}/{where}{first:08d}-{self._serial}.parquet"
-        path = catalog.folder(self._home) / relative
+        path = self._folder / relative
         write_parquet(path, rows)
         self.written.append(
             Part(name, month, bucket, first, last, rows.height, relative, sha256_of(path))

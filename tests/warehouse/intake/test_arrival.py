@@ -13,7 +13,7 @@ from tests.homes import JANUARY, contract, deliver, reading
 from warehouse.demo import curves
 from warehouse.demo.meters import ean_of
 from warehouse.home.folder import SETTINGS_FILE, Home
-from warehouse.intake import loading
+from warehouse.intake import known_files, loading, opening
 from warehouse.intake.readers import read_file
 from warehouse.reports import sql
 from warehouse.store import records
@@ -30,8 +30,8 @@ def load(home, refusing=()):
         return read_file(path, name=name, **options)
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(loading, "read_file", read)
-        patch.setattr(loading, "version", lambda package: repr(refusing))
+        patch.setattr(opening, "read_file", read)
+        patch.setattr(known_files, "version", lambda package: repr(refusing))
         return loading.load_inbox(Home.open(home.root), "run")
 
 
@@ -177,7 +177,7 @@ def test_a_refused_file_that_is_edited_is_a_new_file(tmp_path):
 
 
 def test_a_file_that_could_not_be_opened_keeps_its_place(tmp_path, monkeypatch):
-    home, sha256_of = home_of(tmp_path, reads), loading.sha256_of
+    home, sha256_of = home_of(tmp_path, reads), opening.sha256_of
 
     def forbidding(path):
         if path.name == "b.csv":
@@ -185,7 +185,7 @@ def test_a_file_that_could_not_be_opened_keeps_its_place(tmp_path, monkeypatch):
         return sha256_of(path)
 
     with monkeypatch.context() as patch:
-        patch.setattr(loading, "sha256_of", forbidding)
+        patch.setattr(opening, "sha256_of", forbidding)
         assert load(home).refused.height == 1
     (home.inbox / "b.csv").touch()
     load(home)

@@ -11,7 +11,7 @@ from tests.homes import JANUARY, contract, day, deliver, reading
 from warehouse.demo import curves, meters
 from warehouse.demo.meters import ean_of
 from warehouse.home.folder import SETTINGS_FILE, Home
-from warehouse.intake import loading, parts
+from warehouse.intake import opening, parts
 from warehouse.intake.loading import load_inbox, unread
 from warehouse.intake.readers import Parsed, read_file
 from warehouse.reports import sql
@@ -73,7 +73,7 @@ def test_nothing_counts_of_a_file_that_is_refused_part_way(home, monkeypatch, sp
 
         return Parsed("reads", "plain", chunks())
 
-    monkeypatch.setattr(loading, "read_file", breaking)
+    monkeypatch.setattr(opening, "read_file", breaking)
     monkeypatch.setattr(
         parts.PartWriter,
         "is_full",

@@ -25,13 +25,18 @@ def read_file(
     ean: str | None = None,
     options: ReaderOptions | None = None,
     only: Layout | None = None,
+    coded: bool = False,
 ) -> Parsed:
     """Recognise a file by its content. Any bad file raises `SettleError`, now or in `chunks`.
 
     `name` is what messages call the file, and `ean` serves where the file names none. An
     archive with files of several kinds is of kind "mixed". With `only`, it must be that table.
+    With `coded`, the `ean` of reads may be categorical.
     """
-    whole = Parsing(name or path.name, options or ReaderOptions(), ean)
+    return read_as(path, Parsing(name or path.name, options or ReaderOptions(), ean, coded), only)
+
+
+def read_as(path: Path, whole: Parsing, only: Layout | None = None) -> Parsed:
     found: list[tuple[Parsing, Parsed]] = []
     with _refusing(whole.name):
         for source in unpack(Source.of_path(path, whole.name)):

@@ -1,12 +1,15 @@
 """The last checks on reads, whatever their layout, and what becomes of faulty rows."""
 
 from decimal import Decimal
+from typing import cast
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from tariffs.errors import SettleError
 from tariffs.inputs import METER_LOG, READS, REGISTERS
+from tariffs.metering.intervals import run_starts
 from tariffs.metering.readings import family
 from tariffs.units import INSTANT, divide
 from tariffs.wording import counted, shortened
@@ -36,11 +39,28 @@ GAS_FACTOR_REMEDY = (
 
 def amounts(rows: Rows, columns: list[str], unit: str = "kwh") -> list[pl.Series]:
     """Columns that cannot be negative, in billionths of their unit."""
-    values = [each.to_physical().cast(pl.Int64) for each in rows.numbers(columns, FINE, unit)]
+    known = {column: _billionths(rows.frame[column]) for column in columns}
+    rest = [column for column, each in known.items() if each is None]
+    parsed = dict(zip(rest, rows.numbers(rest, FINE, unit), strict=True))
+    values = [
+        parsed[column].to_physical().cast(pl.Int64) if (each := known[column]) is None else each
+        for column in columns
+    ]
     for column, each in zip(columns, values, strict=True):
         remedy = "Correct the value. Injection is a positive amount in its own direction."
         rows.flag(each < 0, column, "which is negative.", remedy)
     return values
+
+
+def _billionths(values: pl.Series) -> pl.Series | None:
+    """Decimals that plainly fit in `FINE`, rescaled in 64 bits: in 128 it is far slower."""
+    if not isinstance(values.dtype, pl.Decimal) or values.dtype.scale > FINE.scale:
+        return None
+    whole = values.to_physical().cast(pl.Int64, strict=False)
+    factor, low, high = 10 ** (FINE.scale - values.dtype.scale), whole.min(), whole.max()
+    if whole.null_count() > values.null_count() or not isinstance(low, int):
+        return None
+    return whole * factor if max(-low, cast(int, high)) * factor < 10**18 else None
 
 
 def times(amount: pl.Series, factor: pl.Series | int, per: pl.Series | int) -> pl.Series:
@@ -129,7 +149,8 @@ class Intake:
         if frame.height:
             self._kept += frame.height
             frame = self._in_wh(frame)
-            yield READS, pl.DataFrame([frame[n].cast(dtype) for n, dtype in READS.schema.items()])
+            types = {**READS.schema, "ean": frame["ean"].dtype}
+            yield READS, pl.DataFrame([frame[name].cast(dtype) for name, dtype in types.items()])
             if (log := log_of(frame)).height:
                 yield METER_LOG, log
 
@@ -146,10 +167,9 @@ class Intake:
         remedy = "The end is exclusive: a read of 31 January ends on 1 February."
         backwards = frame["end"] <= frame["start"]
         frame = self.reject(frame, backwards, "the end is not after the start.", remedy)
-        uneven = (frame["start"] % QUARTER_HOUR != 0) | (frame["end"] % QUARTER_HOUR != 0)
-        if uneven.any():
+        if (uneven := _uneven(frame)).any():
             frame = _to_quarter_hours(frame, uneven, self.parsing)
-            uneven = (frame["start"] % QUARTER_HOUR != 0) | (frame["end"] % QUARTER_HOUR != 0)
+            uneven = _uneven(frame)
         problem = "the read does not start and end on a quarter-hour."
         return self.reject(frame, uneven, problem, "Give whole quarter-hours, or dates.")
 
@@ -197,9 +217,8 @@ class Intake:
         return frame
 
     def _in_wh(self, frame: pl.DataFrame) -> pl.DataFrame:
-        whole = frame["amount"] // PER_WH
-        if (whole * PER_WH == frame["amount"]).all():
-            return frame.with_columns(wh=whole)
+        if not _has_rest(frame["amount"], PER_WH).any():
+            return frame.with_columns(wh=frame["amount"].to_numpy() // PER_WH)
         self.parsing.warn(
             "Some values are finer than a Wh. They are rounded so that each register's "
             "running total stays within half a Wh."
@@ -223,25 +242,37 @@ class Intake:
             parsing.warn(f"{counted(self._repeats, 'repeated row')} counted once.")
 
 
+def _has_rest(values: pl.Series, step: int) -> NDArray[np.bool_]:
+    """NumPy divides by a constant several times faster than anything takes a remainder."""
+    numbers = values.to_numpy()
+    whole = numbers // step
+    whole *= step
+    return np.not_equal(whole, numbers)
+
+
+def _uneven(frame: pl.DataFrame) -> pl.Series:
+    return pl.Series(
+        _has_rest(frame["start"], QUARTER_HOUR) | _has_rest(frame["end"], QUARTER_HOUR)
+    )
+
+
 def _plainly_distinct(frame: pl.DataFrame) -> bool:
     """Whether no two rows of a series start together, nor a single and a banded one."""
     if frame.height < 2:
         return True
-    ean = frame["ean"]
-    firsts = np.concatenate([[0], np.flatnonzero((ean[1:] != ean[:-1]).to_numpy()) + 1])
-    connection = Distinct.of(ean[firsts]).codes.to_numpy().astype(np.int64)
+    firsts = run_starts(frame.select(SERIES))
+    series = frame.select(SERIES)[firsts]
+    connection = Distinct.of(series["ean"]).codes.to_numpy().astype(np.int64)
     register, direction = (
-        frame[name].to_physical().to_numpy() for name in ("register", "direction")
+        series[name].to_physical().to_numpy().astype(np.int64) for name in ("register", "direction")
     )
+    circuit = direction * 2 + (register == REGISTERS.index("exclusive_night"))
     # One integer per row: connection, direction, circuit, quarter-hour and register.
-    keys = np.repeat(connection << 29, np.diff(firsts, append=frame.height))
-    keys |= (direction * 2 + (register == REGISTERS.index("exclusive_night"))).astype(
-        np.int64
-    ) << 26
-    keys |= frame["start"].to_numpy() // QUARTER_HOUR << 3
-    keys |= register
+    keys = frame["start"].to_numpy() // QUARTER_HOUR
+    keys <<= 3
+    keys |= (connection << 29 | circuit << 26 | register).repeat(np.diff(firsts, append=len(keys)))
     if not (keys[1:] > keys[:-1]).all():
-        keys.sort()
+        keys.sort(kind="stable" if len(firsts) * 50 < len(keys) else None)
     earlier, later = keys[:-1], keys[1:]
     together = np.flatnonzero((earlier ^ later) < 8)
     earlier, later = earlier[together], later[together]

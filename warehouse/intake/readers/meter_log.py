@@ -42,6 +42,7 @@ def log_of(reads: pl.DataFrame) -> pl.DataFrame:
     figures = [name for name in FIGURES if name in reads]
     if not figures and "meter" not in reads:
         return METER_LOG.empty()
+    reads = reads.cast({"ean": pl.String})
     if "meter" not in reads:
         reads = reads.with_columns(meter=pl.lit(""))
     found = [METER_LOG.empty()]

@@ -49,6 +49,10 @@ class Parsing(Notes):
     name: str
     options: ReaderOptions
     ean: str | None = None
+    # Reads may give their EANs as categories, which spares comparing text in every row.
+    coded: bool = False
+    # The rows are those of many files, so that none may serve as evidence for another.
+    joined: bool = False
     # In an archive, a warning has to say which file it is about.
     prefix: str = ""
     # What a message calls a row. JSON has none, and names the entry.
@@ -63,6 +67,10 @@ class Parsing(Notes):
     def error(self, problem: str, remedy: str, row: int | None = None) -> SettleError:
         place = self.name if row is None else f"{self.name}, {self.row_name(row)}"
         return SettleError(problem, remedy, place=place)
+
+    def needs_evidence(self, is_needed: bool) -> None:
+        if is_needed and self.joined:
+            raise self.error("a value depends on the rest of its file.", "Read the file alone.")
 
     def given_ean(self) -> str:
         """The user's EAN, for a file that names none."""

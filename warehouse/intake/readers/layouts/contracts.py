@@ -49,11 +49,15 @@ def _contracts(sheet: Sheet) -> Chunks:
     frame = _without_invalid(rows, frame, "vat_number", _is_vat_number)
     sent = frame.with_columns(
         lacks=pl.lit(" ".join(name for name in CONTRACTS.columns if name not in rows)),
-        place=pl.lit(f"{sheet.parsing.name}, row ") + pl.lit(rows.frame[ROW].cast(pl.String)),
+        place=place_of(pl.lit(sheet.parsing.name), pl.lit(rows.frame[ROW])),
     )
     yield SENT_CONTRACTS, sent.filter(~faulty & ~repeated)
     if faulty.any():
         yield CONTRACT_PROBLEMS, _problems(rows, frame)
+
+
+def place_of(name: pl.Expr, row: pl.Expr) -> pl.Expr:
+    return pl.format("{}, row {}", name, row)
 
 
 def _no_valid_ean(rows: Rows) -> bool:

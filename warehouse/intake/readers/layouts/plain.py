@@ -23,6 +23,7 @@ from warehouse.intake.readers.tabular.timestamps import (
     read_timestamps,
 )
 
+READS_NAME = "plain reads"
 CHUNK_ROWS = 500_000
 QUALITIES = {"measured": False, "estimated": True, "": False}
 PRICE_UNIT = f"(?:{EURO})(?: ?/ ?mwh)?"
@@ -32,9 +33,9 @@ def one_of(rows: Rows, column: str, names: tuple[str, ...], dtype: pl.DataType) 
     return rows.choice(column, {name: name for name in names}, dtype)
 
 
-def eans(rows: Rows, column: str | None = "ean") -> pl.Series:
+def eans(rows: Rows, column: str | None = "ean", *, coded: bool = False) -> pl.Series:
     if column and column in rows:
-        return rows.ean(column)
+        return rows.ean(column, pl.Categorical if coded else pl.String)
     return pl.repeat(rows.parsing.given_ean(), rows.frame.height, eager=True)
 
 
@@ -82,7 +83,7 @@ def _reads(sheet: Sheet) -> Chunks:
     def sound(rows: Rows) -> pl.DataFrame:
         columns = {
             ROW: rows.frame[ROW],
-            "ean": eans(rows),
+            "ean": eans(rows, coded=rows.parsing.coded),
             **_period(rows),
             "register": one_of(rows, "register", REGISTERS, REGISTER),
             "direction": one_of(rows, "direction", DIRECTIONS, DIRECTION),
@@ -196,8 +197,8 @@ def _indices(sheet: Sheet) -> Chunks:
 _READ = ("start", "end", "register", "direction")
 _READ_OPTIONS = ("ean", "quality", "m3", "kwh_per_m3", "meter", "index_start", "index_end")
 LAYOUTS = [
-    Layout("plain reads", "reads", _reads, exactly(*_READ, "kwh"), exactly(*_READ_OPTIONS)),
-    Layout("plain reads", "reads", _reads, exactly(*_READ, "m3"), exactly(*_READ_OPTIONS)),
+    Layout(READS_NAME, "reads", _reads, exactly(*_READ, "kwh"), exactly(*_READ_OPTIONS)),
+    Layout(READS_NAME, "reads", _reads, exactly(*_READ, "m3"), exactly(*_READ_OPTIONS)),
     Layout("plain peaks", "reads", _peaks, exactly("month", "kw"), exactly("ean")),
     Layout("plain prices", "prices", _prices, exactly("market", "start", "end", "eur_per_mwh")),
     Layout(

@@ -23,6 +23,8 @@ class Distinct:
 
     @classmethod
     def of(cls, column: pl.Series) -> "Distinct":
+        if isinstance(column.dtype, pl.Categorical) and len(column) and not column.has_nulls():
+            return cls._of_coded(column)
         texts = column if column.dtype == pl.String else column.cast(pl.String)
         if texts.has_nulls():
             texts = texts.fill_null("")
@@ -33,6 +35,15 @@ class Distinct:
         coded = texts.cast(pl.Categorical(categories))
         values = pl.Series([(text or "").strip(PADDING) for text in categories], dtype=pl.String)
         return cls(values, coded.to_physical().rechunk())
+
+    @classmethod
+    def _of_coded(cls, column: pl.Series) -> "Distinct":
+        """Its categories also hold the values of other chunks, which must not count here."""
+        codes = column.to_physical().to_numpy()
+        changes = np.append(0, np.flatnonzero(codes[1:] != codes[:-1]) + 1)
+        runs = cls.of(column[changes].cast(pl.String))
+        lengths = np.diff(changes, append=len(codes))
+        return cls(runs.values, pl.Series(runs.codes.to_numpy().repeat(lengths)))
 
     def spread(self, parsed: pl.Series) -> pl.Series:
         """From one result per distinct value to one per row."""

@@ -45,7 +45,7 @@ def gathered(frames: Iterator[pl.DataFrame], least: int) -> Iterator[pl.DataFram
     for frame in frames:
         held.append(frame)
         if (height := height + frame.height) >= least:
-            yield pl.concat(held)
+            yield pl.concat(held, rechunk=True)
             held, height = [], 0
     if held:
-        yield pl.concat(held)
+        yield pl.concat(held, rechunk=True)

@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from warehouse.intake.readers import limits
+from warehouse.intake.readers.ahead import ahead
 from warehouse.intake.readers.parsing import Parsing
 from warehouse.intake.readers.source import Source
 from warehouse.intake.readers.tabular.grid import ROW, Grid, gathered
@@ -44,7 +45,8 @@ def grids(source: Source, parsing: Parsing) -> Iterator[Grid]:
         row = 1
         with _intact(parsing):
             # Arrow ends a chunk with each row group, however small.
-            for frame in gathered(_decoded(content, titles), CHUNK_ROWS // 2):
+            decoded = gathered(_decoded(content, titles), CHUNK_ROWS)
+            for frame in ahead(decoded) if height > CHUNK_ROWS else decoded:
                 yield frame.with_row_index(ROW, row)
                 row += frame.height
             if row != height + 1:
@@ -55,6 +57,7 @@ def grids(source: Source, parsing: Parsing) -> Iterator[Grid]:
 
 def _decoded(content: object, titles: dict[str, str]) -> Iterator[pl.DataFrame]:
     wanted = list(titles.values())
+    coded = {name: pl.Categorical(pl.Categories.random()) for name in titles}
     with pq.ParquetFile(
         content,
         read_dictionary=wanted,
@@ -64,11 +67,16 @@ def _decoded(content: object, titles: dict[str, str]) -> Iterator[pl.DataFrame]:
     ) as file:
         for chunk in file.iter_batches(CHUNK_ROWS, columns=wanted, use_threads=False):
             chunk.validate(full=True)
-            yield pl.DataFrame({name: _series(chunk[title]) for name, title in titles.items()})
+            yield pl.DataFrame({n: _series(chunk[title], coded[n]) for n, title in titles.items()})
 
 
-def _series(array: pa.Array) -> pl.Series:
-    """Text is several times faster to spread from its dictionary than to decode by row."""
-    if pa.types.is_dictionary(array.type):
-        return pl.Series(array.dictionary).gather(pl.Series(array.indices))
-    return pl.Series(array)
+def _series(array: pa.Array, coded: pl.Categorical) -> pl.Series:
+    """Text stays a number per row, as in the file: only its dictionary has to be parsed."""
+    if not pa.types.is_dictionary(array.type):
+        return pl.Series(array)
+    values = pl.Series(array.dictionary)
+    if values.dtype == pl.String:
+        values = values.cast(coded)
+    if len(values) == 1 and not array.null_count:
+        return values.new_from_index(0, len(array))
+    return values[pl.Series(array.indices)]

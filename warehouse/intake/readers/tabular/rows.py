@@ -7,6 +7,7 @@ from decimal import Decimal
 from typing import cast
 
 import polars as pl
+from polars._typing import PolarsDataType
 
 from tariffs.errors import SettleError
 from tariffs.inputs import is_ean
@@ -143,7 +144,7 @@ class Rows:
         self.flag_values(column, unknown, "which is not known.", f"Write one of: {labels}.")
         return distinct.spread(distinct.map(lambda label: known.get(key(label)), dtype))
 
-    def ean(self, column: str) -> pl.Series:
+    def ean(self, column: str, dtype: PolarsDataType = pl.String) -> pl.Series:
         """The digits as written, valid or not; null for an empty cell."""
         distinct = self.distinct(column)
         eans = distinct.map(lambda text: re.sub(r"^=|[\"'\s]", "", text) or None, pl.String)
@@ -156,7 +157,7 @@ class Rows:
             remedy = "Look for a typing error."
             self.flag_values(column, complete, "an EAN with a wrong check digit.", remedy)
             self.flag_values(column, invalid, "not an EAN.", "Write the connection's 18 digits.")
-        return distinct.spread(eans)
+        return distinct.spread(eans.cast(dtype))
 
     def numbers(self, columns: list[str], dtype: pl.Decimal, unit: str = "") -> list[pl.Series]:
         """Exact values, null where empty. The columns together show the decimal mark."""
@@ -166,7 +167,7 @@ class Rows:
             if not self.frame[column].dtype.is_decimal()
         }
         for column, classified in written.items():
-            if self.frame[column].dtype == pl.String:
+            if isinstance(self.frame[column].dtype, pl.String | pl.Categorical):
                 self.style.marks |= numbers.marks_shown(classified)
         return [
             self._number(column, written[column], dtype)
@@ -192,11 +193,21 @@ class Rows:
         self.flag_values(column, unread, "not a number in the possible range.", remedy)
         return self.distinct(column).spread(values)
 
+    def _rests_on_proof(self, classified: pl.DataFrame) -> bool:
+        """Whether the doubtful values would be read otherwise, or not at all, by themselves."""
+        chosen = self.parsing.options.decimal_mark
+        mark = chosen or self.style.usual_mark
+        if mark is None or self.style.marks - {mark}:
+            return True
+        doubtful = classified["text"].filter(classified["ambiguous"])
+        return not chosen and not doubtful.str.contains(mark, literal=True).all()
+
     def _mark(self, column: str, classified: pl.DataFrame) -> DecimalMark | None:
         doubtful = classified["ambiguous"]
         if not doubtful.any():
             return None
         style = self.style
+        self.parsing.needs_evidence(self.parsing.joined and self._rests_on_proof(classified))
         proven = numbers.marks_shown(classified) or style.marks
         if len(proven) == 1:
             return next(iter(proven))

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import polars as pl
+import polars.selectors as cs
 
 from tariffs.errors import SettleError
 from warehouse.intake.readers import limits
@@ -15,6 +16,7 @@ from warehouse.intake.readers.tabular.distinct import PADDING, key
 from warehouse.intake.readers.tabular.grid import OVERFLOW, ROW, Grid
 from warehouse.intake.readers.tabular.rows import Rows, Style
 
+IGNORED_COLUMNS = "Ignored columns: "
 _TOTAL = r"(?i)^(grand |sub|eind)?(total|totaal|totals|totalen|sum|som|somme)\W*$"
 
 
@@ -95,7 +97,7 @@ class Sheet:
     def warn_of_unknown_columns(self) -> None:
         cells, known = enumerate(self.grid.top[self.header]), self.columns.values()
         if unknown := [shown(cell) for index, cell in cells if key(cell) and index not in known]:
-            self.parsing.warn(f"Ignored columns: {', '.join(unknown[:20])}.")
+            self.parsing.warn(f"{IGNORED_COLUMNS}{', '.join(unknown[:20])}.")
 
     def chunks(self) -> Iterator[Rows]:
         return map(self._rows, self._frames())
@@ -103,7 +105,8 @@ class Sheet:
     def whole(self, *, skip: int = 0) -> Rows:
         """All rows at once, less `skip` more rows of header."""
         frames, height, size = [], 0, 0
-        for frame in self._frames(skip):
+        for coded in self._frames(skip):
+            frame = _as_text(coded) if self.grid.typed else coded
             frames.append(frame)
             height, size = height + frame.height, size + int(frame.estimated_size())
             check_size(height, size + 16 * height * frame.width, self.parsing)
@@ -169,6 +172,10 @@ class Sheet:
                 f"Row {row} is not data and is skipped: {shown(' '.join(text.split()))}."
             )
         return frame.filter(~pl.col(ROW).is_in(other_rows[ROW].implode()))
+
+
+def _as_text(frame: pl.DataFrame) -> pl.DataFrame:
+    return frame.with_columns(cs.categorical().cast(pl.String))
 
 
 def check_size(height: int, size: int, parsing: Parsing) -> None:

@@ -130,6 +130,7 @@ def _order(rows: Rows, fields: list[_Written]) -> DateOrder:
     if style.order:
         return style.order
     texts = {text for field in fields for text in field.days.values.to_list()}
+    rows.parsing.needs_evidence(any(len({*dates.meanings(text)} - {None}) > 1 for text in texts))
     orders = dates.possible_orders(texts, dates.ORDERS)
     if len(orders) > 1:
         doubtful = {text for text in texts if len({dates.under(text, o) for o in orders}) > 1}
@@ -200,7 +201,11 @@ def plain_instants(
 ) -> pl.Series:
     """The rule of the plain files: a time has an offset, and a date is a Brussels day."""
     if timestamps.offset is not None and not timestamps.offset.has_nulls():
-        return timestamps.clock - timestamps.offset
+        return (
+            timestamps.clock - timestamps.offset
+            if (timestamps.offset != 0).any()
+            else timestamps.clock
+        )
     timed = timestamps.clock % DAY != 0
     rows.flag(
         timed if timestamps.offset is None else timed & timestamps.offset.is_null(),
