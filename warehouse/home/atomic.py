@@ -2,9 +2,11 @@
 
 import hashlib
 import os
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Literal
 from uuid import uuid4
 
 import polars as pl
@@ -12,6 +14,7 @@ import polars as pl
 from warehouse.home import small_files
 
 PARTIAL_SUFFIX = ".partial"
+_SYNCS_AT_ONCE = 16
 # What reading a damaged file raises. Polars panics on some.
 UNREADABLE = (
     OSError,
@@ -23,14 +26,20 @@ UNREADABLE = (
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """Yield a scratch path that takes the place of `path` once it is written."""
+def replacing(path: Path, *, synced: bool = True) -> Iterator[Path]:
+    """Yield a scratch path that takes the place of `path` once it is written.
+
+    Unless it is `synced`, a power cut can damage it until `sync_all` has had it.
+    """
     _make_folder(path.parent)
     scratch = path.with_name(f".{uuid4().hex}{PARTIAL_SUFFIX}")
     try:
         yield scratch
-        _sync(scratch)
-        rename(scratch, path)
+        if synced:
+            _sync(scratch)
+            rename(scratch, path)
+        else:
+            scratch.replace(path)
     finally:
         scratch.unlink(missing_ok=True)
 
@@ -40,6 +49,12 @@ def rename(source: Path, target: Path) -> Path:
     source.replace(target)
     _sync(target.parent)
     return target
+
+
+def sync_all(paths: Collection[Path]) -> None:
+    """Many at once, so that they share the wait for the disk, and each folder once."""
+    with ThreadPoolExecutor(_SYNCS_AT_ONCE) as threads:
+        list(threads.map(_sync, [*paths, *{path.parent for path in paths}]))
 
 
 def move(source: Path, target: Path) -> None:
@@ -76,10 +91,16 @@ def keep_bytes(path: Path, content: bytes) -> None:
         write_bytes(path, content)
 
 
-def write_parquet(path: Path, frame: pl.DataFrame, stamp: str | None = None) -> None:
+def write_parquet(
+    path: Path,
+    frame: pl.DataFrame,
+    stamp: str | None = None,
+    compression: Literal["zstd", "snappy"] = "zstd",
+) -> None:
     """`stamp` travels inside the file, so that the two can never disagree."""
+    metadata = None if stamp is None else {"settle": stamp}
     with replacing(path) as scratch:
-        frame.write_parquet(scratch, metadata=None if stamp is None else {"settle": stamp})
+        frame.write_parquet(scratch, compression=compression, metadata=metadata)
 
 
 def read_stamp(path: Path) -> str | None:

@@ -82,9 +82,10 @@ class StillWrittenError(Exception):
 
 
 def keep(home: Home, delivery: Delivery, sha256: str) -> Path:
+    """The copy is not synced yet. One that a power cut damaged is made again."""
     kept = raw_path(home, sha256)
     if not kept.exists() or sha256_of(kept) != sha256:
-        with replacing(kept) as scratch:
+        with replacing(kept, synced=False) as scratch:
             shutil.copyfile(delivery.path, scratch)
             if not delivery.is_unchanged(home):
                 raise StillWrittenError

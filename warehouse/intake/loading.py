@@ -239,6 +239,7 @@ class _Load:
         for table, added, file in self._batch.additions(self.records) if self._batch else ():
             self._writer.add(table, added, file)
         parts = self._staged + self._writer.flush(rows["file"][-1])
+        self._opener.sync()
         self.records = self.records.committed(rows, parts)
         for delivery, row in self._pending:
             if row["status"] != "refused" and delivery.is_unchanged(self.home):

@@ -4,9 +4,10 @@ import hashlib
 from contextlib import suppress
 from dataclasses import replace
 from datetime import UTC, datetime
+from pathlib import Path
 
 from tariffs.errors import SettleError
-from warehouse.home.atomic import sha256_of
+from warehouse.home.atomic import sha256_of, sync_all
 from warehouse.home.folder import Home
 from warehouse.intake import inbox
 from warehouse.intake.inbox import Delivery
@@ -46,6 +47,7 @@ class Opener:
         self._small = [each for each in deliveries if each.size <= joined.FILE_BYTES]
         self._untried = {each: place for place, each in enumerate(self._small)}
         self._joined: dict[tuple[str, str], Parsed] = {}
+        self._unsynced: set[Path] = set()
 
     def keep(self, delivery: Delivery, row: Row) -> None:
         """Fills in the `sha256` of its row."""
@@ -59,7 +61,12 @@ class Opener:
             raise SettleError(
                 "no permission to read it.", "Grant it.", place=delivery.name
             ) from None
-        inbox.keep(self._home, delivery, row["sha256"])
+        self._unsynced.add(inbox.keep(self._home, delivery, row["sha256"]))
+
+    def sync(self) -> None:
+        """The copies must be on the disk before the list of files names them."""
+        sync_all(self._unsynced)
+        self._unsynced.clear()
 
     def read(self, delivery: Delivery, sha256: str, *, coded: bool = True) -> Parsed:
         """The rows of its kept copy."""

@@ -53,7 +53,7 @@ class PartWriter:
     def __init__(self, home: Home, folder: Path | None = None) -> None:
         self._home, self._folder = home, folder or catalog.folder(home)
         self._most_rows = home.engine.connection_months * DAY_ROWS_A_MONTH
-        self._reads: list[pl.DataFrame] = []
+        self._reads: list[tuple[pl.DataFrame, int]] = []
         self._read_count = self._row_count = self._serial = 0
         self._rows: dict[str, list[pl.DataFrame]] = defaultdict(list)
         self.written: list[Part] = []
@@ -68,9 +68,9 @@ class PartWriter:
             self._rows[table.name].append(rows.with_columns(file=file).cast({"file": pl.Int32}))
 
     def add_reads(self, reads: pl.DataFrame, file: int) -> None:
-        if self._reads and self._reads[0]["ean"].dtype != reads["ean"].dtype:
+        if self._reads and self._reads[0][0].dtypes != reads.dtypes:
             self._split_reads()
-        self._reads.append(reads.with_columns(file=pl.lit(file, pl.Int32)))
+        self._reads.append((reads, file))
         self._read_count += reads.height
         if self._read_count >= _READS_AT_ONCE:
             self._split_reads()
@@ -80,7 +80,9 @@ class PartWriter:
     def _split_reads(self) -> None:
         if not self._reads:
             return
-        intervals, readings = split_reads(pl.concat(self._reads, rechunk=True))
+        frames, files = zip(*self._reads, strict=True)
+        file = np.array(files, np.int32).repeat([each.height for each in frames])
+        intervals, readings = split_reads(pl.concat(frames, rechunk=True).with_columns(file=file))
         self._reads, self._read_count = [], 0
         readings = READINGS.conform(readings)
         for table, rows in (
@@ -95,7 +97,7 @@ class PartWriter:
     def withdraw(self, file: int) -> None:
         """Forget the files from `file` on: it was refused part-way."""
         earlier = pl.col("file") < file
-        self._reads = [reads for reads in self._reads if reads.height and reads["file"][0] < file]
+        self._reads = [(reads, number) for reads, number in self._reads if number < file]
         for frames in self._rows.values():
             frames[:] = [kept for rows in frames if (kept := rows.filter(earlier)).height]
         for part in self.written:
@@ -146,7 +148,8 @@ class PartWriter:
         where = "" if bucket is None else f"b{bucket:04d}-"
         relative = f"{folder}/{where}{first:08d}-{self._serial}.parquet"
         path = self._folder / relative
-        write_parquet(path, rows)
+        # Measured energy hardly shrinks, so the faster method serves.
+        write_parquet(path, rows, compression="snappy" if name == INTERVALS.name else "zstd")
         self.written.append(
             Part(name, month, bucket, first, last, rows.height, relative, sha256_of(path))
         )

@@ -102,6 +102,7 @@ def prepare(home: Home, files: Slice, run_id: str) -> list[Prepared]:
         else:
             close()
     close()
+    opener.sync()
     return prepared
 
 

@@ -77,7 +77,7 @@ def test_nothing_counts_of_a_file_that_is_refused_part_way(home, monkeypatch, sp
     monkeypatch.setattr(
         parts.PartWriter,
         "is_full",
-        property(lambda self: spills and self._reads[-1]["file"][0] == 2),
+        property(lambda self: spills and self._reads[-1][1] == 2),
     )
     for number, name in enumerate(("first", "second", "third"), 1):
         deliver(home, f"{name}.parquet", meters.quarter_hours(ean_of(number), *JANUARY, 3000))

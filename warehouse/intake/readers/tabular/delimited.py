@@ -43,7 +43,7 @@ def _unwrapped(block: bytes, separator: str, least: int) -> bytes:
     A spreadsheet that expects another separator sees one cell per line. It saves that cell in
     quotes, often only where the line has quotes of its own, and may add empty cells.
     """
-    if not block.startswith(b'"') and b'\n"' not in block:
+    if b'"' not in block or not text.starts_a_line('"', block):
         return block
 
     def bare(line: re.Match[bytes]) -> bytes:

@@ -79,4 +79,4 @@ def _series(array: pa.Array, coded: pl.Categorical) -> pl.Series:
         values = values.cast(coded)
     if len(values) == 1 and not array.null_count:
         return values.new_from_index(0, len(array))
-    return values[pl.Series(array.indices)]
+    return values.gather(pl.Series(array.indices))

@@ -3,12 +3,16 @@
 import codecs
 from collections.abc import Iterator
 
+import numpy as np
+
 from warehouse.intake.decoding import unicode_form
 from warehouse.intake.readers import limits
 from warehouse.intake.readers.source import Source
 
 BLOCK_BYTES = 16 * limits.MB
 BLOCK_LINES = 500_000
+# NumPy finds a byte several times faster than the methods of `bytes` do.
+_LINE_FEED = ord("\n")
 
 
 def blocks(source: Source, size: int) -> Iterator[tuple[bytes, int]]:
@@ -23,6 +27,12 @@ def blocks(source: Source, size: int) -> Iterator[tuple[bytes, int]]:
             yield from _bounded(block)
     if rest:
         yield rest, 1
+
+
+def starts_a_line(letter: str, block: bytes) -> bool:
+    content = np.frombuffer(block, np.uint8)
+    firsts = content[np.flatnonzero(content[:-1] == _LINE_FEED) + 1]
+    return block.startswith(letter.encode()) or ord(letter) in firsts
 
 
 def _with_line_feeds(source: Source, size: int) -> Iterator[bytes]:
@@ -49,7 +59,9 @@ def _check_line_length(block: bytes, name: str) -> None:
 
 def _bounded(block: bytes) -> Iterator[tuple[bytes, int]]:
     """A parsed row takes memory however short its line is."""
-    if (lines := block.count(b"\n")) <= BLOCK_LINES:
+    if (
+        lines := int(np.count_nonzero(np.frombuffer(block, np.uint8) == _LINE_FEED))
+    ) <= BLOCK_LINES:
         yield block, lines
     else:
         middle = block.index(b"\n", len(block) // 2) + 1
