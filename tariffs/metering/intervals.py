@@ -56,9 +56,9 @@ def split_reads(reads: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
     length = END.cast(pl.Int64) - START.cast(pl.Int64)
     is_slot = reads.select(length == SLOT_MICROSECONDS).to_series()
     if is_slot.all():
-        slots, others = reads, reads.clear()
-    else:
-        slots, others = reads.filter(is_slot), reads.filter(~is_slot)
+        none = reads.clear().cast({"ean": pl.String, "start": pl.Date, "end": pl.Date})
+        return day_rows(_placed(reads.with_columns(quarter_hourly=True))), none
+    slots, others = reads.filter(is_slot), reads.filter(~is_slot)
 
     def starts_a_day(instant: pl.Expr) -> pl.Expr:
         clock = local(instant)
@@ -124,8 +124,7 @@ def day_rows(slots: pl.DataFrame) -> pl.DataFrame:
 
 def run_starts(rows: pl.DataFrame) -> NDArray[np.intp]:
     """The first row, and each that differs from the one before it."""
-    columns = (column.to_physical() for column in rows)
-    differs = reduce(or_, (each[1:].ne_missing(each[:-1]) for each in columns))
+    differs = reduce(or_, (each[1:].ne_missing(each[:-1]) for each in rows))
     return np.append(0, differs.arg_true().to_numpy() + 1)
 
 

@@ -11,6 +11,8 @@ import numpy as np
 import polars as pl
 from polars._typing import PolarsDataType
 
+from tariffs.metering.intervals import run_starts
+
 PADDING = " \t\r\n\u00a0\u202f\u200b\ufeff\x1a\0"
 
 
@@ -39,10 +41,11 @@ class Distinct:
     @classmethod
     def _of_coded(cls, column: pl.Series) -> "Distinct":
         """Its categories also hold the values of other chunks, which must not count here."""
-        codes = column.to_physical().to_numpy()
-        changes = np.append(0, np.flatnonzero(codes[1:] != codes[:-1]) + 1)
-        runs = cls.of(column[changes].cast(pl.String))
-        lengths = np.diff(changes, append=len(codes))
+        firsts = run_starts(column.to_frame())
+        runs = cls.of(column[firsts].cast(pl.String))
+        if len(runs.values) == 1:
+            return cls(runs.values, pl.zeros(len(column), pl.UInt32, eager=True))
+        lengths = np.diff(firsts, append=len(column))
         return cls(runs.values, pl.Series(runs.codes.to_numpy().repeat(lengths)))
 
     def spread(self, parsed: pl.Series) -> pl.Series:

@@ -45,7 +45,7 @@ def grids(source: Source, parsing: Parsing) -> Iterator[Grid]:
         row = 1
         with _intact(parsing):
             # Arrow ends a chunk with each row group, however small.
-            decoded = gathered(_decoded(content, titles), CHUNK_ROWS)
+            decoded = gathered(_side_by_side(content, titles, schema), CHUNK_ROWS)
             for frame in ahead(decoded) if height > CHUNK_ROWS else decoded:
                 yield frame.with_row_index(ROW, row)
                 row += frame.height
@@ -53,6 +53,21 @@ def grids(source: Source, parsing: Parsing) -> Iterator[Grid]:
                 raise pa.ArrowInvalid
 
     yield Grid([schema.names], frames, typed=True)
+
+
+def _side_by_side(
+    content: object, titles: dict[str, str], schema: pa.Schema
+) -> Iterator[pl.DataFrame]:
+    """Only text is cut at each row group. Read apart, the wide columns need no joining up."""
+    fixed = {f.name for f in schema if pa.types.is_primitive(f.type) or pa.types.is_decimal(f.type)}
+    figures = {name: title for name, title in titles.items() if title in fixed}
+    texts = {name: title for name, title in titles.items() if title not in fixed}
+    if not (figures and texts):
+        yield from _decoded(content, titles)
+        return
+    sides = (gathered(_decoded(content, each), CHUNK_ROWS) for each in (figures, texts))
+    for left, right in zip(*sides, strict=True):
+        yield left.hstack(right)
 
 
 def _decoded(content: object, titles: dict[str, str]) -> Iterator[pl.DataFrame]:
