@@ -48,7 +48,7 @@ def match(
     )
     so_far = running_sum(matched.select("number", "amount_eur"), "number", "amount_eur")
     matched = matched.with_columns(status=_status(pl.lit(so_far)))
-    return MATCHED.conform(_suggest(_without_id(matched, orders), bills))
+    return MATCHED.conform(with_suggestions(_without_id(matched, orders), bills))
 
 
 def _by_order(payments: pl.DataFrame, orders: pl.DataFrame) -> pl.DataFrame:
@@ -183,11 +183,13 @@ def _turn() -> pl.Expr:
     return pl.struct("booked_on", "payment_id").rank("dense")
 
 
-def _suggest(matched: pl.DataFrame, bills: pl.DataFrame) -> pl.DataFrame:
+def with_suggestions(
+    matched: pl.DataFrame, bills: pl.DataFrame, *earlier: pl.DataFrame
+) -> pl.DataFrame:
     """An account is a hint and no proof: a landlord or a parent pays for several customers."""
-    paid_from = matched.select("counterparty_iban", "customer_id")
+    paid_from = (rows.select("counterparty_iban", "customer_id") for rows in (matched, *earlier))
     accounts = (
-        pl.concat([bills.select(counterparty_iban="iban", customer_id="customer_id"), paid_from])
+        pl.concat([bills.select(counterparty_iban="iban", customer_id="customer_id"), *paid_from])
         .drop_nulls()
         .unique()
         .unique("counterparty_iban", keep="none")

@@ -93,11 +93,18 @@ def split(
     )
 
 
-def _names(
-    payments: pl.DataFrame, bills: pl.DataFrame, by_reference: pl.DataFrame, numbering: Numbering
-) -> pl.DataFrame:
-    """Each reference and number with its `bill`, where a payment names more than its match."""
-    key, text, name = ("payment_id", "block", "eur"), pl.col("text"), pl.col("name")
+def _old_numbers(bills: pl.DataFrame, numbering: Numbering) -> pl.DataFrame:
+    """An old system's numbers have no known form. A few bare digits could as well be a date."""
+    name = pl.col("name")
+    old = bills.filter(numbering.serial(pl.col("number")).is_null()).select(
+        name=pl.col("number").str.to_uppercase(), bill="number"
+    )
+    return old.filter(~name.str.contains("^[0-9]{1,8}$")).unique("name", keep="none")
+
+
+def quoted(payments: pl.DataFrame, bills: pl.DataFrame, numbering: Numbering) -> pl.DataFrame:
+    """Each reference and number, as a `name`, of the payments that have a message or documents."""
+    key, text = ("payment_id", "block", "eur"), pl.col("text")
     loose = payments.with_columns(block=pl.lit(None, pl.UInt32), eur=pl.lit(None, pl.String))
     loose = loose.filter(pl.any_horizontal(pl.col("message", "documents").is_not_null()))
     documents = (
@@ -110,20 +117,9 @@ def _names(
     texts = pl.concat([loose.select(*key, text="message"), documents.select(*key, "text")])
     typed = texts.filter(text.str.contains(DIGITS))
     references = pl.Series(list(map(references_in, typed["text"])), dtype=pl.List(pl.String))
-    # An old system's numbers have no known form. A few bare digits could as well be a date.
-    old = bills.filter(numbering.serial(pl.col("number")).is_null()).select(
-        name=pl.col("number").str.to_uppercase(), bill="number"
-    )
-    old = old.filter(~name.str.contains("^[0-9]{1,8}$")).unique("name", keep="none")
+    old = _old_numbers(bills, numbering)
     words = text.str.to_uppercase().str.extract_all(r"\w+(?:[/.-]\w+)*")
-    known = pl.concat(
-        [
-            by_reference.select(name="reference", bill="referred"),
-            bills.select(name="number", bill="number"),
-            old,
-        ]
-    )
-    found = pl.concat(
+    return pl.concat(
         [
             loose.select(*key, name="reference"),
             typed.select(*key, name=references).explode("name"),
@@ -134,6 +130,20 @@ def _names(
             .join(old, on="name", how="semi"),
         ]
     ).drop_nulls("name")
+
+
+def _names(
+    payments: pl.DataFrame, bills: pl.DataFrame, by_reference: pl.DataFrame, numbering: Numbering
+) -> pl.DataFrame:
+    """Each reference and number with its `bill`, where a payment names more than its match."""
+    found, name = quoted(payments, bills, numbering), pl.col("name")
+    known = pl.concat(
+        [
+            by_reference.select(name="reference", bill="referred"),
+            bills.select(name="number", bill="number"),
+            _old_numbers(bills, numbering),
+        ]
+    )
     is_issued = pl.col("issued_on") <= pl.col("booked_on")
     return (
         found.join(payments.select("payment_id", "booked_on", "number"), on="payment_id")

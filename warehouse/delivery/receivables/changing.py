@@ -37,7 +37,9 @@ def _awaiting_new_bill(home: Home, proposed: pl.DataFrame) -> pl.DataFrame:
         | of_eans(contracts.problems(Records.of(home))["ean"].drop_nulls())
         | pl.struct(_PERIOD).is_in(waiting.to_struct().implode())
     )
-    notes = bills.filter("cancels", is_open)
-    later = bills.filter(pl.col("cancels").is_null()).select(*_PERIOD, billed_in="batch")
-    rebilled = notes.join(later, on=_PERIOD).filter(pl.col("billed_in") > pl.col("batch"))
-    return notes.join(rebilled, on="number", how="anti").collect()
+    if (notes := bills.filter("cancels", is_open).collect()).is_empty():
+        return notes
+    since = published.scan(home, BILLS, range(min(notes["batch"]), published.last_batch(home) + 1))
+    later = since.filter(pl.col("cancels").is_null(), of_eans(notes["ean"]))
+    rebilled = notes.join(later.select(*_PERIOD, billed_in="batch").collect(), on=_PERIOD)
+    return notes.join(rebilled.filter(pl.col("billed_in") > pl.col("batch")), "number", "anti")

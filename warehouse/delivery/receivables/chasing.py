@@ -11,13 +11,14 @@ from tariffs.outputs import BILLS
 from tariffs.receivables import late_payment
 from tariffs.receivables.books import Books
 from tariffs.receivables.late_payment import WHERE, LatePaymentRules
-from tariffs.receivables.schemas import ADDRESSEE, BALANCES, REMINDERS
+from tariffs.receivables.schemas import ADDRESSEE, REMINDERS
 from warehouse.delivery.receivables import arranging, store
+from warehouse.delivery.receivables.brought_forward import match_all
 from warehouse.delivery.receivables.opening import old_bills
 from warehouse.home.folder import Home
 from warehouse.home.supplier import Supplier
 from warehouse.intake.tariff_files import stored_tariffs
-from warehouse.store import derived, restored, set_aside
+from warehouse.store import restored, set_aside
 from warehouse.store.ledger import published
 from warehouse.store.records.catalog import Records
 from warehouse.store.set_aside import DOCUMENT_SERIES
@@ -58,13 +59,9 @@ def refresh(home: Home, as_of: date) -> Summary:
 
 def match_payments(home: Home) -> Summary:
     """Store every bank movement with its bill, and each customer's balance."""
-    days = store.covered(home)
-    if days.is_empty():
+    if not (matched := match_all(home)):
         return Summary()
-    stored, books = store.matches(home), store.load_books(home)
-    balances = books.balances()
-    derived.write(stored.path, books.payments, stored.stamp)
-    derived.write(derived.folder(home) / BALANCES.name / "balances.parquet", balances, stored.stamp)
+    books, days = matched.books, matched.days
     warnings = [
         f"Statements of {account} are missing between {last_day} and {resumes_on}. Load them."
         for account, _, last_day, resumes_on in days.drop_nulls("resumes_on").iter_rows()
@@ -75,9 +72,9 @@ def match_payments(home: Home) -> Summary:
         warnings.append(f"Unknown payments: {unknown}. See `settle export payments`.")
     return Summary(
         statements_until=max(days["last_day"]),
-        payments=books.payments.height,
+        payments=matched.payments,
         unknown=unknown,
-        overdue_eur=Decimal(balances["overdue_eur"].sum()),
+        overdue_eur=Decimal(matched.balances["overdue_eur"].sum()),
         warnings=tuple(warnings),
     )
 

@@ -28,17 +28,18 @@ from tariffs.receivables.schemas import (
     STATUS_REPORTS,
     WAIVERS,
 )
+from tariffs.receivables.settled import History
 from tariffs.receivables.statements import coverage, each_once
 from tariffs.schema import Table
 from tariffs.validation import Strict
 from warehouse.delivery.receivables.changing import changing
 from warehouse.delivery.receivables.opening import old_bills
+from warehouse.delivery.receivables.stored_matches import StoredMatches
 from warehouse.home.folder import Home
 from warehouse.home.supplier import Supplier
-from warehouse.store import derived, set_aside
+from warehouse.store import set_aside
 from warehouse.store.decisions import append as append
 from warehouse.store.decisions import paths, read, scan
-from warehouse.store.derived import Derived
 from warehouse.store.ledger import published
 from warehouse.store.records import contracts
 from warehouse.store.records.catalog import Records
@@ -104,21 +105,20 @@ def takeover(home: Home) -> Takeover:
     return home.section("takeover", Takeover)
 
 
-def matches(home: Home) -> Derived:
+def matches(home: Home) -> StoredMatches:
     """Every bank movement with its bill. Letters and waivers change no match."""
     decided = [len(paths(home, t.name)) for t in (ORDERS, CANCELLATIONS, ASSIGNMENTS, SET_ASIDE)]
     stamp = (
         f"{Records.of(home).last_file} {published.last_batch(home)} {decided} {track_from(home)}"
         f" {takeover(home).on}"
     )
-    path = derived.folder(home) / MATCHED.name / "matched.parquet"
-    return Derived(path, stamp, lambda: load_books(home).payments)
+    return StoredMatches(home, stamp, lambda: load_books(home).payments)
 
 
 def books_of(home: Home, customer_id: str) -> Books:
     """Books that are right for this customer. They have no others if the stored matches allow."""
-    is_own, stored = pl.col("customer_id") == customer_id, matches(home)
-    payments = derived.read_stamped(stored.path, stored.stamp, is_own)
+    is_own = pl.col("customer_id") == customer_id
+    payments = matches(home).current(is_own)
     if payments is None and not Records.of(home).parts(STATEMENTS):
         payments = MATCHED.empty()
     # After a restore, an order for a lost bill may be anybody's.
@@ -149,20 +149,11 @@ def load_books(
     days = coverage(records.scan(STATEMENTS).collect(), since)
     if end is not None:
         days = days.with_columns(pl.col("last_day").clip(upper_bound=end - timedelta(days=1)))
-    bills = track(known(_bills(home, only=whose), "issued_on"), days, since)
-    old = old_bills(records, whose)
-    opening = takeover(home).on or EARLIEST
-    if old.height:
-        opening = opening_day(old, takeover(home).on)
-        account = pl.lit(home.section("supplier", Supplier).iban)
-        old = track(old.select(*BILL_COLUMNS, "stated", account=account), days, since)
-        old = known(old, "issued_on").with_columns(tracked="stated", is_old=True).drop("stated")
-        bills = pl.concat([bills, old])
+    bills, is_ours = _with_old(records, bills_of(home, only=whose), days, whose)
     books = _books(
         records,
-        bills,
-        # What moved before the take-over is in the old system's open amounts.
-        lambda: known(_movements(records).filter(pl.col("booked_on") >= opening), "booked_on"),
+        known(bills, "issued_on"),
+        lambda: known(movements_of(records).filter(is_ours), "booked_on"),
         lambda table: (
             read(home, table)
             if table is CANCELLATIONS or table is SET_ASIDE
@@ -174,6 +165,34 @@ def load_books(
     return replace(books, changing=changing(home))
 
 
+def books_over(records: Records, days: pl.DataFrame, history: History) -> Books:
+    """For matches and balances alone. `days` are those that the statements cover."""
+    bills, is_ours = _with_old(records, history.bills, days)
+    return _books(
+        records,
+        bills,
+        lambda: history.movements.filter(is_ours),
+        lambda table: history.orders if table is ORDERS else read(records.home, table),
+        status_reports(records),
+    )
+
+
+def _with_old(
+    records: Records, bills: pl.DataFrame, days: pl.DataFrame, only: pl.Expr | bool = True
+) -> tuple[pl.DataFrame, pl.Expr]:
+    """These bills and the earlier system's, after `track`, and which movements count for them."""
+    home = records.home
+    since, opening = track_from(home), takeover(home).on or EARLIEST
+    bills, old = track(bills, days, since), old_bills(records, only)
+    if old.height:
+        opening = opening_day(old, takeover(home).on)
+        account = pl.lit(home.section("supplier", Supplier).iban)
+        old = track(old.select(*BILL_COLUMNS, "stated", account=account), days, since)
+        bills = pl.concat([bills, old.with_columns(tracked="stated", is_old=True).drop("stated")])
+    # What moved before the take-over is in the old system's open amounts.
+    return bills, pl.col("booked_on") >= opening
+
+
 def books_before(records: Records, batch: int) -> Books:
     """The books as that ledger batch found them. Settings change, so `track_from` is left out."""
     home = records.home
@@ -181,8 +200,8 @@ def books_before(records: Records, batch: int) -> Books:
     return _books(
         # What was paid does not depend on the contracts.
         records.rewound(0, contracts.CONTRACT_TABLES),
-        track(_bills(home, range(1, batch)), days, None),
-        lambda: _movements(records),
+        track(bills_of(home, range(1, batch)), days, None),
+        lambda: movements_of(records),
         lambda table: read(home, table, before_batch=batch),
         status_reports(records),
     )
@@ -228,11 +247,11 @@ def _books(
     )
 
 
-def _movements(records: Records) -> pl.DataFrame:
+def movements_of(records: Records) -> pl.DataFrame:
     return each_once(records.scan(STATEMENTS).collect(), records.scan(PAYMENTS).collect())
 
 
-def _bills(
+def bills_of(
     home: Home, batches: Iterable[int] | None = None, only: pl.Expr | bool = True
 ) -> pl.DataFrame:
     account = pl.col("supplier").str.json_path_match("$.iban")
