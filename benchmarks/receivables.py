@@ -85,7 +85,7 @@ class _Bank:
 
 def matching(bench: "Bench") -> None:
     """The same advances every month, paid over twenty days. Some pay an old bill once more."""
-    count, home = bench.size.month // 2, book.new_home(bench.folder / "home")
+    count, home = bench.size.month // 4, book.new_home(bench.folder / "home")
     months, days = ((6, 54), 20) if bench.size.all_through_dagster else ((1, 2), 2)
     contracts = book.on_advances(count, _START).with_columns(advance_eur=80)
     contracts.write_csv(home.inbox / "contracts.csv")

@@ -363,6 +363,8 @@ def _less_write_offs(items: pl.DataFrame) -> pl.DataFrame:
 
 def _reopened(items: pl.DataFrame) -> pl.DataFrame:
     """A credit that was refunded cannot also lower its bill, once the payment of that is gone."""
+    if not (items["paid_out"] + items["refunding"] < 0).any():
+        return items.sort("due_on", "number")
     customer, charges = "customer_id", pl.col("charges")
     refunded = -(pl.col("paid_out") + pl.col("refunding")).sum().over(customer)
     short, unpaid = _up_to(refunded, -pl.col("pool")), pl.col("billed") - pl.col("paid")

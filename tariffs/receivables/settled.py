@@ -40,7 +40,7 @@ def named(history: History, numbering: Numbering) -> pl.Series:
         _by_bills(history.bills),
         _listed(history.bills, ("cover",)),
         _listed(history.orders, ("number", "reference")),
-        _listed(history.movements, ("reference", "end_to_end_id")),
+        _listed(history.movements, ("reference", "end_to_end_id", "fingerprint")),
         quoted(history.movements, history.bills, numbering),
     )
     return pl.concat(rows["name"] for rows in lists)
@@ -79,13 +79,14 @@ def settled(
     paid = _paid_at_once(history, books)
     bills = books.bills.with_columns(head=COVER).join(paid, on="head", how="semi")
     orders = history.orders.join(paid.select("head", "order_id"), on="order_id")
+    prints = history.movements.select("payment_id", "fingerprint")
     names = pl.concat(
         [
             _listed(bills, ("number", "reference"), "head"),
             _listed(orders, _ORDER_IDS, "head"),
-            _listed(paid, ("payment_id",), "head"),
+            _listed(paid.join(prints, on="payment_id"), ("payment_id", "fingerprint"), "head"),
         ]
-    )
+    ).unique()
     # A payer's own id means nothing here, unless it is that of an order.
     ids = _listed(history.orders, _ORDER_IDS)["name"].implode()
     end_to_end = pl.col("end_to_end_id")

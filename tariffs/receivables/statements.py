@@ -50,14 +50,21 @@ def each_once(statements: pl.DataFrame, payments: pl.DataFrame) -> pl.DataFrame:
     kept = key.join(pl.DataFrame(repeats, key.schema, orient="row"), on=key.columns, how="anti")
     once = payments.join(kept, on=key.columns, how="semi").rename(_SWAP)
     once = once.sort("booked_on", *_FIRST_PAGE, *_STATEMENT, "position").drop(_FIRST_PAGE)
-    occurrence = running_sum(once.select("fingerprint", one=1), "fingerprint", "one")
-    return once.with_columns(payment_id=pl.format("P{}-{}", "fingerprint", pl.lit(occurrence)))
+    return with_ids(once)
+
+
+def with_ids(movements: pl.DataFrame) -> pl.DataFrame:
+    """Counts each fingerprint in row order. It is short, so unlike movements can share one."""
+    occurrence = running_sum(movements.select("fingerprint", one=1), "fingerprint", "one")
+    return movements.with_columns(payment_id=pl.format("P{}-{}", "fingerprint", pl.lit(occurrence)))
 
 
 def _with_first_page(statements: pl.DataFrame) -> pl.DataFrame:
     """A page goes on in the statement that opens with its balance. Adds each one's `page` too."""
-    rows = statements.sort("last_day", "first_day", *_STATEMENT).to_dicts()
-    opening = defaultdict(list)
+    statements = statements.sort("last_day", "first_day", *_STATEMENT)
+    if not statements["continued"].any():
+        return statements.with_columns(first_file="file", first_statement="statement", page=1)
+    rows, opening = statements.to_dicts(), defaultdict(list)
     for index, row in enumerate(rows):
         opening[row["account"], row["opening_eur"]].append(index)
     before: dict[int, int] = {}

@@ -26,7 +26,7 @@ from tariffs.receivables.schemas import (
     STATEMENTS,
 )
 from tariffs.receivables.settled import History
-from tariffs.receivables.statements import coverage, each_once
+from tariffs.receivables.statements import coverage, each_once, with_ids
 from warehouse.delivery.receivables import store
 from warehouse.delivery.receivables.stored_matches import PLACE, path_of
 from warehouse.home.atomic import read_parquet, scan_parquet, sha256_of
@@ -175,6 +175,8 @@ def _from_last_count(records: Records) -> Matched | None:
             for kept, back, rows in zip(still_open, reopened, vars(new).values(), strict=True)
         )
     )
+    in_order = history.movements.sort("booked_on", maintain_order=True)
+    history = replace(history, movements=_counted_on(in_order))
     days = coverage(pl.concat([before, told]), store.track_from(home))
     books = store.books_over(records, days, history)
     if _has_lost(history.orders, books):
@@ -189,6 +191,15 @@ def _from_last_count(records: Records) -> Matched | None:
     left_out = stored("settled_matches").select(pl.len()).collect().item() - undone.height
     balances = settled.with_settled(books.balances(), paid)
     return Matched(books, books.payments.height + left_out, balances, days)
+
+
+def _counted_on(movements: pl.DataFrame) -> pl.DataFrame:
+    """New ids where a new movement has the fingerprint of an earlier one."""
+    clashes = pl.col("payment_id").is_duplicated().any().over("fingerprint")
+    if not movements["payment_id"].is_duplicated().any():
+        return movements
+    anew = with_ids(movements)["payment_id"]
+    return movements.with_columns(payment_id=pl.when(clashes).then(anew).otherwise("payment_id"))
 
 
 def _of_heads(rows: pl.LazyFrame, heads: pl.Series) -> pl.DataFrame:

@@ -20,7 +20,6 @@ from tariffs.receivables.opening import opening_day
 from tariffs.receivables.schemas import (
     ASSIGNMENTS,
     CANCELLATIONS,
-    MATCHED,
     ORDERS,
     PAYMENTS,
     REMINDERS,
@@ -119,8 +118,6 @@ def books_of(home: Home, customer_id: str) -> Books:
     """Books that are right for this customer. They have no others if the stored matches allow."""
     is_own = pl.col("customer_id") == customer_id
     payments = matches(home).current(is_own)
-    if payments is None and not Records.of(home).parts(STATEMENTS):
-        payments = MATCHED.empty()
     # After a restore, an order for a lost bill may be anybody's.
     is_clear = scan(home, ORDERS).filter(pl.col("customer_id").is_null()).collect().is_empty()
     if payments is None or not is_clear:

@@ -6,9 +6,10 @@ from pathlib import Path
 
 import polars as pl
 
-from tariffs.receivables.schemas import MATCHED
+from tariffs.receivables.schemas import MATCHED, STATEMENTS
 from warehouse.home.folder import Home
 from warehouse.store import derived
+from warehouse.store.records.catalog import Records
 
 PLACE = ("statement", "position")
 
@@ -32,6 +33,8 @@ class StoredMatches:
 
     def current(self, only: pl.Expr | bool = True) -> pl.DataFrame | None:
         """None if something has come since they were stored."""
+        if not Records.of(self.home).parts(STATEMENTS):
+            return MATCHED.empty()
         count = self._count()
         recent = derived.read_stamped(path_of(self.home, "matched"), f"{self.stamp} {count}")
         if recent is None:

@@ -4,6 +4,8 @@ import random
 from datetime import date, timedelta
 from decimal import Decimal
 from functools import partial
+from hashlib import sha256
+from types import SimpleNamespace
 
 import pytest
 from polars.testing import assert_frame_equal
@@ -17,6 +19,7 @@ from tests.warehouse.delivery.receivables.bank import Move
 from warehouse.delivery.receivables import brought_forward, store
 from warehouse.delivery.receivables.brought_forward import match_all
 from warehouse.home.supplier import Supplier
+from warehouse.intake.readers.statements import statement
 from warehouse.intake.withdrawing import withdraw
 from warehouse.store.records.catalog import Records
 
@@ -172,3 +175,14 @@ def test_a_change_in_the_past_has_everything_counted_again(desk, change):
     else:
         brought_forward.path_of(book.home, "names").unlink()
     assert book.night() == 0
+
+
+def test_movements_of_other_days_that_share_a_fingerprint_keep_their_own_ids(desk, monkeypatch):
+    def short(facts):
+        return SimpleNamespace(hexdigest=lambda: sha256(facts).hexdigest()[:2])
+
+    monkeypatch.setattr(statement, "hashlib", SimpleNamespace(sha256=short))
+    book = counted(desk, 0, rounds=3)
+    book.routine()
+    book.deliver()
+    assert book.night() > 0
