@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import polars as pl
 
-from tariffs.billing.rating import ESTIMATED, as_lines, price
+from tariffs.billing.rating import ESTIMATED, price
 from tariffs.billing.totals import totals
 from tariffs.charges.capacity import with_billed_peak
 from tariffs.charges.faults import fault, holds
@@ -25,7 +25,7 @@ from tariffs.periods import (
     months_between,
     plus_days,
 )
-from tariffs.units import KILO, count, divide, scaled, thousandths, wide
+from tariffs.units import EUR, KILO, VAT_RATE, as_decimal, count, divide, scaled, thousandths, wide
 
 # For some connections, what their regularisations measured: `ean`, `start`, `end`,
 # `direction` and `wh`.
@@ -75,8 +75,12 @@ def estimated_years(
         .group_by("bill")
         .agg(carried=pl.col("component").unique().sort().str.join(", "))
     )
+    amounts = lines.group_by("bill", "vat").agg(pl.sum("cents")).join(held, on="bill", how="anti")
+    amounts = amounts.select(
+        "bill", amount_eur=as_decimal("cents", EUR), vat_rate=as_decimal("vat", VAT_RATE)
+    )
     years = (
-        totals(as_lines(lines.join(held, on="bill", how="anti")), "bill")
+        totals(amounts, "bill")
         .join(expected.filter(direction="offtake"), on="bill")
         .join(carried, on="bill", how="left")
         .with_columns(
@@ -91,12 +95,15 @@ def estimated_years(
         )
     )
     whose = advances.select("bill", "year")
-    charges = lines.select("component", "start", year="bill", end=plus_days(START, 1)).unique()
+    on_peaks = lines.filter(component="capacity")["bill"].implode()
+    days = pieces.select(
+        "start", year="bill", end=plus_days(START, 1), on_peaks=pl.col("bill").is_in(on_peaks)
+    )
     return Years(
         whose.join(years.rename({"bill": "year"}), on="year"),
         whose.join(held.rename({"bill": "year"}), on="year"),
         peaks,
-        ESTIMATED.conform(whose.join(charges, on="year")),
+        ESTIMATED.conform(whose.join(days, on="year")),
     )
 
 

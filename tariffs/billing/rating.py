@@ -53,8 +53,11 @@ _AS_CHARGED = (
 )
 ESTIMATED = Table(
     "estimated",
-    "One row per estimated advance and charge, with the one day whose prices it takes.",
-    {name: CHARGED.columns[name] for name in ("bill", "component", "start", "end")},
+    "One row per estimated advance, with the one day whose prices it takes.",
+    {
+        **{name: CHARGED.columns[name] for name in ("bill", "start", "end")},
+        "on_peaks": (pl.Boolean, "Its year has a capacity charge"),
+    },
 )
 
 
@@ -65,7 +68,7 @@ class Due:
     lines: pl.DataFrame
     volumes: pl.DataFrame
     holds: pl.DataFrame
-    # What they rest on: `MONTH_PEAKS`, and the charges in an estimated advance's year.
+    # What they rest on: `MONTH_PEAKS`, and the advances that are estimated.
     peaks: pl.DataFrame = field(default_factory=capacity.MONTH_PEAKS.empty)
     estimates: pl.DataFrame = field(default_factory=ESTIMATED.empty)
 

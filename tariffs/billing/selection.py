@@ -113,7 +113,9 @@ def _earliest(*since: pl.DataFrame) -> pl.DataFrame:
 
 
 def _orphans(planned: pl.DataFrame, billed: Billed) -> pl.DataFrame:
-    return billed.accounts.join(planned, on=ACCOUNT, how="anti")
+    if billed.accounts.is_empty():
+        return billed.accounts
+    return billed.accounts.join(planned.select(ACCOUNT), on=ACCOUNT, how="anti")
 
 
 def _starting_in(rows: pl.DataFrame, periods: pl.DataFrame) -> pl.DataFrame:
@@ -125,13 +127,18 @@ def _starting_in(rows: pl.DataFrame, periods: pl.DataFrame) -> pl.DataFrame:
 
 def _due(planned: pl.DataFrame, scope: Scope, limit: date) -> pl.DataFrame:
     """What is unbilled and due, or billed and correctable. A closing bill ends its months."""
-    is_closed = (IS_CLOSING & _BILLED).any().over(_CLOSING)
     is_wanted = (
         pl.when(_BILLED)
         .then(~IS_ADVANCE & (END > limit))
         .otherwise(pl.col("due_on") <= scope.as_of)
     )
-    return planned.filter(IS_CLOSING | ~is_closed, is_wanted)
+    closed = planned.filter(IS_CLOSING, _BILLED).select(*_CLOSING, is_closed=True).unique()
+    return (
+        planned.filter(is_wanted)
+        .join(closed, on=_CLOSING, how="left", maintain_order="left")
+        .filter(IS_CLOSING | pl.col("is_closed").is_null())
+        .drop("is_closed")
+    )
 
 
 def _without_paid_for(due: pl.DataFrame, billed: Billed) -> pl.DataFrame:
@@ -175,6 +182,8 @@ def _cancelled(
 
 def _reopened(planned: pl.DataFrame, undone: pl.DataFrame, scope: Scope) -> pl.DataFrame:
     """The advances and months within `undone` closing bills that no other is about to close."""
+    if undone.is_empty():
+        return planned.clear()
     unclosed = planned.filter(~_settles(scope).any().over(_CLOSING), ~IS_CLOSING, ~_BILLED)
     spans = undone.select(*_CUSTOMER, _first=START, _after=END)
     within = unclosed.join(spans, on=_CUSTOMER).filter(

@@ -8,7 +8,7 @@ from tariffs.billing.proposal import Proposal
 from tariffs.billing.review import PROGRESS, Review, review
 from tariffs.outputs import BILLS, FORGONE, HELD, LINES, VOLUMES
 from tariffs.schema import Table
-from warehouse.home.atomic import read_parquet, write_parquet
+from warehouse.home.atomic import read_parquet, replacing, scan_whole
 from warehouse.home.buckets import buckets_of
 from warehouse.home.folder import Home
 from warehouse.intake.tariff_files import load_snapshot
@@ -47,7 +47,9 @@ def rate_slice(home: Home, plan: Plan, number: int) -> int:
         # Last, so that it tells a finished slice from one that was killed.
         (PROGRESS, reviewed.progress),
     ):
-        write_parquet(plan.path(home, number, table.name), rows)
+        # Read once and whole, so speed counts and size does not.
+        with replacing(plan.path(home, number, table.name)) as scratch:
+            rows.write_parquet(scratch, compression="lz4", statistics=False)
     return proposal.bills.height
 
 
@@ -56,7 +58,8 @@ def staged_corrections(home: Home, plan: Plan) -> Iterator[Proposal]:
     for number in range(plan.slices):
         if not plan.path(home, number, PROGRESS.name).exists():
             rate_slice(home, plan, number)
-        if read_parquet(plan.path(home, number, BILLS.name))["corrects"].count():
+        bills = scan_whole(plan.path(home, number, BILLS.name))
+        if bills.select(pl.count("corrects")).collect().item():
             yield staged_review(home, plan, number).proposal
 
 

@@ -13,7 +13,7 @@ from tariffs.units import KILO, thousandths
 def odd_peaks(
     rated: pl.DataFrame, lines: pl.DataFrame, peaks: pl.DataFrame, limits: HoldLimits
 ) -> pl.DataFrame:
-    """The bills whose capacity line takes in a peak over the limit, or far from its reads."""
+    """The bills whose capacity `lines` take in a peak over the limit, or far from its reads."""
     watts, measured, month = pl.col("watts"), pl.col("measured_watts"), pl.col("month")
     is_far = (watts - measured).abs() > limits.peak_difference_kw * KILO
     odd = peaks.filter(
@@ -27,9 +27,7 @@ def odd_peaks(
     # An estimate, whose lines last a day, takes the peaks of the months before its own.
     oldest = pl.when("is_estimate").then(oldest.dt.offset_by("-1mo")).otherwise(oldest)
     concerned = (
-        lines.filter(component="capacity")
-        .select("bill", "start", "end", "is_estimate")
-        .join(rated.select("bill", "ean", "supply_start", "customer_class"), on="bill")
+        lines.join(rated.select("bill", "ean", "supply_start", "customer_class"), on="bill")
         .join(odd, on=["ean", "supply_start"])
         .filter(month >= oldest, month < END, is_far | is_over)
     )

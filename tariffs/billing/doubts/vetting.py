@@ -38,15 +38,18 @@ def doubted(
         terms,
         "customer_class",
     )
-    priced = pl.concat(
-        rows.select("bill", "component", "start", "end", is_estimate=rows is due.estimates)
-        for rows in (due.lines, due.estimates)
+    on_peaks = pl.concat(
+        rows.select("bill", "start", "end", is_estimate=is_estimate)
+        for rows, is_estimate in (
+            (due.lines.filter(component="capacity"), False),
+            (due.estimates.filter("on_peaks"), True),
+        )
     )
     still_open = partial(unreleased, releases=scope.releases)
     doubts = pl.concat(
         [
             odd_use(rated, due.volumes, terms, ledger, (rules, limits), still_open),
-            odd_peaks(rated, priced, due.peaks, limits),
+            odd_peaks(rated, on_peaks, due.peaks, limits),
             outlying_prices(due.lines, facts, scope.checks),
             unlisted_bills(rated),
             large_bills(rated, rules),
