@@ -31,8 +31,7 @@ def _key_the_ledger(home: Home) -> None:
     with database.connected(home) as old:
         old.execute("checkpoint")
     with database.created(home) as new:
-        quoted = str(path).replace("'", "''")
-        new.execute(f"attach '{quoted}' as earlier (read_only)")
+        new.execute(f"attach {database.quoted(path)} as earlier (read_only)")
         for table in database.TABLES:
             new.execute(f"insert into {table.name} by name from earlier.{table.name}")
         new.execute("detach earlier")

@@ -39,6 +39,9 @@ _NOT_NULL = {
     ),
 }
 
+# A batch that fills no row group is written to the log, and compressed again with each later one.
+_ROW_GROUP = 8192
+
 Connection = duckdb.DuckDBPyConnection
 
 
@@ -46,13 +49,20 @@ def path_of(home: Home) -> Path:
     return published.folder(home) / "ledger.duckdb"
 
 
+def quoted(path: Path) -> str:
+    return "'" + str(path).replace("'", "''") + "'"
+
+
 @contextmanager
 def connected(home: Home, path: Path | None = None) -> Iterator[Connection]:
     """The caller holds the writer lock. Closing rolls back what was not committed."""
-    limit = f"{home.engine.memory_mb // 4}MB"
+    path = path or path_of(home)
+    limit, spill = f"{home.engine.memory_mb // 4}MB", f"{path}.tmp"
     try:
-        with duckdb.connect(path or path_of(home), config={"memory_limit": limit}) as connection:
+        with duckdb.connect(config={"memory_limit": limit, "temp_directory": spill}) as connection:
             connection.execute("set enable_progress_bar = false")
+            connection.execute(f"attach {quoted(path)} as ledger (row_group_size {_ROW_GROUP})")
+            connection.execute("use ledger")
             yield connection
     except (
         duckdb.IOException,
