@@ -143,6 +143,17 @@ def test_a_peak_in_watts_holds_the_bills_that_take_it_in_and_no_earlier_one():
     assert held["reason"][0].startswith("The peak of 2024-08 is 4481 kW, over the 70 kW")
 
 
+@pytest.mark.parametrize(("agreed", "held"), [(None, ["advance"]), (Decimal(90), [])])
+def test_a_peak_over_the_limit_holds_an_advance_that_is_estimated_on_it(agreed, held):
+    supply = Supply(billing="advance", advance_eur=agreed)
+    # Over the limit for a peak, and too little for the amount to be in doubt.
+    supply.peaks = PEAKS.pad(
+        pl.DataFrame([{"ean": EAN, "month": date(2024, 6, 1), "watts": 71_000}])
+    )
+    assert supply.night(FIRST) == held
+    assert all(why.startswith("The peak of 2024-06") for why in supply.ledger.held["reason"])
+
+
 def test_a_year_that_was_billed_twice_counts_once_in_an_estimate():
     supply = Supply(billing="advance")
     supply.night(SECOND, months(FIRST, *[300] * 12))
