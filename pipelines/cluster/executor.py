@@ -104,10 +104,13 @@ class _Step:
             executor.done[self._stage] += 1
             self._show()
             return True
+        # Not at every tick: with many slices, asking takes time from the workers' machine.
+        if now - self._seen <= _PICKUP_SECONDS:
+            return False
         if executor.redis.is_alive(self._result.id):
             executor.last_life = self._seen = now
             self._is_missing = False
-        elif now - self._seen > _PICKUP_SECONDS:
+        else:
             self._look_for_it()
         return False
 
