@@ -33,6 +33,7 @@ _TICK_SECONDS = 0.2
 # Time for a worker that has taken a step to show it.
 _PICKUP_SECONDS = 3
 _STAGES = {
+    "parse_files": "Parsing the inbox",
     "sum_intervals": "Summing intervals",
     "rate": "Rating",
     "render": "Rendering",
