@@ -112,13 +112,13 @@ def _from_the_start(records: Records) -> Matched | None:
     names = settled.settled(history, books, _decided(records), published.numbering(home))
     if _has_lost(history.orders, books):
         names = names.clear()
-    tables = {"statements": statements, "names": names.sort("name")}
+    tables = {"statements": statements, "names": names}
     keys = COVER, pl.col("payment_id"), pl.col("order_id")
     for (name, rows), key in zip(vars(history).items(), keys, strict=True):
         rows = rows.with_row_index().join(names, left_on=key, right_on="name", how="left")
         rows = rows.select("index", "head", *getattr(history, name).columns)
         tables[f"open_{name}"] = rows.filter(_HEAD.is_null())
-        tables[f"settled_{name}"] = rows.drop_nulls("head").sort("head")
+        tables[f"settled_{name}"] = rows.drop_nulls("head")
     placed = _placed(books.payments, history.movements)
     is_settled = pl.col("payment_id").is_in(tables["settled_movements"]["payment_id"].implode())
     tables["settled_matches"] = placed.filter(is_settled)
