@@ -7,8 +7,9 @@ from pathlib import Path
 import click
 
 from benchmarks.before import RELEASE, Release
+from benchmarks.bench import SIZES, Bench
 from benchmarks.report import Report
-from benchmarks.scenarios import ON_REQUEST, SCENARIOS, SIZES, Bench
+from benchmarks.scenarios import ON_REQUEST, SCENARIOS
 
 
 @click.command()

@@ -23,11 +23,11 @@ _ROOT = Path(__file__).parents[1]
 _SAMPLE_SECONDS = 0.02
 # Every other step, the start and Dagster itself count as "rest".
 _STAGE_OF_STEP = {
-    "inbox_files": "load",
-    "daily_usage.sum_intervals": "sum",
-    "charges_due.rate": "rate",
+    "commit_files": "load",
+    "sum_intervals": "sum",
+    "rate": "rate",
     "ledger": "issue",
-    "checks": "check",
+    "run_checks": "check",
 }
 
 
@@ -106,7 +106,7 @@ def stages_of(home: Home, run: Watched) -> dict[str, Cost]:
         steps = instance.get_run_step_stats(instance.get_runs(limit=1)[0].run_id)
     spans: dict[str, list[tuple[float, float]]] = {}
     for step in steps:
-        stage = _STAGE_OF_STEP.get(step.step_key.partition("[")[0])
+        stage = _STAGE_OF_STEP.get(step.step_key.partition("[")[0].rpartition(".")[2])
         if stage and step.start_time and step.end_time:
             spans.setdefault(stage, []).append((step.start_time, step.end_time))
 

@@ -7,11 +7,11 @@ from dataclasses import replace
 from datetime import date, timedelta
 from decimal import Decimal
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import polars as pl
 
 from benchmarks import book, tasks
+from benchmarks.bench import Bench
 from benchmarks.measure import Cost, apart
 from tariffs.periods import add_months, each_day, plus_days
 from warehouse.delivery.receivables.chasing import match_payments
@@ -22,9 +22,6 @@ from warehouse.settlement.drafts import draft
 from warehouse.settlement.plan import Order, make_plan
 from warehouse.settlement.rating import review_slice
 from warehouse.store.ledger import writer
-
-if TYPE_CHECKING:
-    from benchmarks.scenarios import Bench
 
 _START, _END = date(2025, 1, 1), date(2026, 1, 1)
 # One payment in so many comes in two halves, and so is never left out of a night's books.
@@ -83,7 +80,7 @@ class _Bank:
         )
 
 
-def matching(bench: "Bench") -> None:
+def matching(bench: Bench) -> None:
     """The same advances every month, paid over twenty days. Some pay an old bill once more."""
     count, home = bench.size.month // 4, book.new_home(bench.folder / "home")
     months, days = ((6, 54), 20) if bench.size.all_through_dagster else ((1, 2), 2)
@@ -124,7 +121,7 @@ def matching(bench: "Bench") -> None:
     bench.report.target(work, target, f"{ratio:.2f} times", ratio <= 1.5)
 
 
-def unbilled(bench: "Bench") -> None:
+def unbilled(bench: Bench) -> None:
     """Customers on advances who came on each day of a year, with a reading of every day."""
     count, home = bench.size.year_of_intervals, book.new_home(bench.folder / "home")
     contracts = book.contracts(count, _START, billing="advance", pricing="variable")

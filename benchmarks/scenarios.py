@@ -2,182 +2,37 @@
 
 import shutil
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
 from datetime import date, timedelta
 from itertools import pairwise
 from pathlib import Path
-from statistics import median_low
 
 import polars as pl
 
 from benchmarks import book, peers, tasks
-from benchmarks.before import RELEASE, Release
-from benchmarks.measure import Cost, Watched, apart, settle_run, stages_of, watched
+from benchmarks.before import Release
+from benchmarks.bench import MONTH, Bench, checked, expect, month_home
+from benchmarks.measure import Cost, apart, settle_run, watched
+from benchmarks.receivables import matching, unbilled
 from benchmarks.report import Report
-from tariffs.outputs import BILLS
+from benchmarks.small_files import small_files
+from benchmarks.workers import workers
 from tariffs.periods import add_months
 from warehouse.home.folder import SETTINGS_FILE, Home
-from warehouse.store.ledger import published
 
-_MONTH = date(2026, 1, 1), date(2026, 2, 1)
 _YEAR = date(2025, 1, 1), date(2026, 1, 1)
 _DAY = timedelta(days=1)
 _FOUR_GB = 4000
-_STAGES = {
-    "load": "load the inbox",
-    "sum": "sum intervals",
-    "rate": "rate",
-    "issue": "issue",
-    "check": "check",
-    "rest": "start, Dagster and all other steps",
-}
-
-
-@dataclass(frozen=True)
-class Size:
-    """Counts are connections, unless named otherwise."""
-
-    month: int
-    large_month: int
-    peer_sample: int
-    fluvius_files: int
-    fluvius_days: int
-    advances: int
-    history: int
-    history_months: int
-    pdfs: int
-    year_of_intervals: int
-    year_of_readings: int
-    memory_mb: int
-    # Of a short measurement the least CPU time counts, and of a ratio to before the median.
-    repeats: int
-    # Without it, a night is its stages alone, and spares the seconds that Dagster takes.
-    all_through_dagster: bool = True
-
-
-SIZES = {
-    "tiny": Size(10, 20, 1, 2, 2, 20, 2, 3, 2, 2, 5, 700, 1, all_through_dagster=False),
-    "small": Size(1000, 10_000, 5, 10, 365, 50_000, 100, 14, 40, 500, 5000, 700, 1),
-    "full": Size(10_000, 100_000, 30, 50, 365, 1_000_000, 1000, 24, 1000, 5000, 50_000, 1000, 3),
-}
-
-
-@dataclass(frozen=True)
-class Bench:
-    size: Size
-    folder: Path
-    peers_python: str
-    report: Report
-    before: Release | None = None
-
-    def night(self, home: Home, as_of: date, work: str, documents: int) -> Cost:
-        if self.size.all_through_dagster:
-            return self.run(home, as_of, work, documents).cost
-        with _issuing(home, documents, work):
-            cost = apart(tasks.settle, home.root, as_of)[0]
-        self.report.cost(work, cost)
-        return cost
-
-    def run(self, home: Home, as_of: date, work: str, documents: int) -> Watched:
-        with _issuing(home, documents, work):
-            run = settle_run(home, as_of)
-        self.report.cost(work, run.cost)
-        return run
-
-    def beside_before(
-        self, work: str, home: Home, measure: Callable[[Release, Path], Cost], most: float
-    ) -> None:
-        """Both releases in turn, on new homes with the inbox of this one."""
-        target = f"at most {most:.2f} of the time of `{RELEASE}`"
-        if self.before is None:
-            self.report.target(work, target, "not installed: see --before", None)
-            return
-        pairs = []
-        for _ in range(self.size.repeats):
-            old, new = (
-                measure(release, release.new_home(self.folder / "beside", home))
-                for release in (self.before, Release(sys.executable, is_installed=False))
-            )
-            pairs.append((new.wall / old.wall, old, new))
-        ratios = sorted(pair[0] for pair in pairs)
-        ratio, old, new = next(pair for pair in pairs if pair[0] == median_low(ratios))
-        self.report.cost(f"{work}: `{RELEASE}`", old)
-        self.report.cost("&emsp;this release", new)
-        spread = f" ({ratios[0]:.2f} to {ratios[-1]:.2f})" if len(ratios) > 1 else ""
-        self.report.target(work, target, f"{ratio:.2f}{spread}", ratio <= most)
-
-    def run_beside_before(
-        self, work: str, home: Home, as_of: date, documents: int, most: float
-    ) -> None:
-        def run(release: Release, root: Path) -> Cost:
-            cost = release.run(root, as_of)
-            _expect(release.documents(root), documents, f"documents from: {work}")
-            return cost
-
-        self.beside_before(work, home, run, most)
-
-    def close(self, count: int, most: float | None = None) -> tuple[Home, pl.DataFrame, Cost]:
-        """A new home's first `settle run`, with a month of reads in its inbox."""
-        home, contracts, rows = _month_home(self.folder / f"close-{count}", count)
-        if most:
-            work = f"Closing a month for {count:,} connections, PDFs off"
-            self.run_beside_before(work, home, _MONTH[1], count, most)
-        work = f"Closing a month: {count:,} connections, {rows:,} reads"
-        run = self.run(home, _MONTH[1], work, count)
-        for stage, cost in stages_of(home, run).items():
-            self.report.cost(f"&emsp;{_STAGES[stage]}", cost)
-        megabytes = sum(path.stat().st_size for path in home.warehouse.rglob("*")) / 2**20
-        self.report.notes.append(
-            f"The closed month of {count:,} takes {megabytes:,.0f} MB of disk."
-        )
-        return home, contracts, run.cost
-
-    def best(self, measure: Callable[[], Cost]) -> Cost:
-        return min((measure() for _ in range(self.size.repeats)), key=lambda cost: cost.cpu)
-
-    def copy(self, home: Home) -> Home:
-        shutil.rmtree(self.folder / "copy", ignore_errors=True)
-        return Home.open(shutil.copytree(home.root, self.folder / "copy"))
-
-
-@contextmanager
-def _issuing(home: Home, documents: int, work: str) -> Iterator[None]:
-    def issued() -> int:
-        return int(published.scan(home, BILLS).select(pl.len()).collect().item())
-
-    before = issued()
-    yield
-    _expect(issued() - before, documents, f"documents from: {work}")
-
-
-def _expect(found: int, wanted: int, what: str) -> None:
-    if found != wanted:
-        raise ValueError(f"{found:,} instead of {wanted:,} {what}")
-
-
-def _checked(wanted: int, task: Callable[..., int], *arguments: object) -> Cost:
-    cost, found = apart(task, *arguments)
-    _expect(found, wanted, f"from {task.__name__}")
-    return cost
-
-
-def _month_home(root: Path, count: int) -> tuple[Home, pl.DataFrame, int]:
-    home, contracts = book.new_home(root), book.contracts(count, _MONTH[0])
-    book.deliver_book(home, contracts, *_MONTH)
-    return home, contracts, book.deliver_reads(home, contracts, *_MONTH)
 
 
 def rating(bench: Bench) -> None:
     count, report = bench.size.month, bench.report
-    home, _, rows = _month_home(bench.folder / "home", count)
+    home, _, rows = month_home(bench.folder / "home", count)
     plain = shutil.copytree(home.inbox, bench.folder / "plain") / "reads-*.parquet"
     tasks.load(str(home.root))
     tasks.index(str(home.root))
     wh = tasks.stored_wh(home)
-    scan = bench.best(lambda: _checked(wh, tasks.bare_scan, plain))
-    ours = bench.best(lambda: _checked(count, tasks.rate, bench.copy(home).root, _MONTH[1]))
+    scan = bench.best(lambda: checked(wh, tasks.bare_scan, plain))
+    ours = bench.best(lambda: checked(count, tasks.rate, bench.copy(home).root, MONTH[1]))
     work = f"Stored quarter-hours to bill lines, {count:,} connections"
     report.cost(f"Bare scan of {rows:,} reads", scan)
     report.cost(work, ours)
@@ -220,8 +75,8 @@ def fluvius(bench: Bench) -> None:
         [reads] = book.quarter_hours(one, *days)
         book.write_fluvius_export(reads, home.inbox / f"{one['ean'][0]}.csv")
         rows += reads.height
-    bare = bench.best(lambda: _checked(rows, tasks.bare_read, home.inbox))
-    ours = bench.best(lambda: _checked(rows, tasks.load, bench.copy(home).root))
+    bare = bench.best(lambda: checked(rows, tasks.bare_read, home.inbox))
+    ours = bench.best(lambda: checked(rows, tasks.load, bench.copy(home).root))
     bench.report.cost(f"Bare Polars read of {size.fluvius_files} Fluvius files", bare)
     bench.report.cost(f"Loading them: {rows:,} reads", ours)
     ratio = ours.cpu / bare.cpu
@@ -234,8 +89,8 @@ def closing(bench: Bench) -> None:
     if size.all_through_dagster:
         small = bench.close(size.month)[2]
     else:
-        small_home = _month_home(bench.folder / "small", size.month)[0]
-        small = bench.night(small_home, _MONTH[1], "Closing a smaller month", size.month)
+        small_home = month_home(bench.folder / "small", size.month)[0]
+        small = bench.night(small_home, MONTH[1], "Closing a smaller month", size.month)
     home, contracts, close = bench.close(count, most=0.55)
     work, ratio = f"`settle run` closing a month, {count:,} connections", close.wall / small.wall
     _memory_target(report, work, close)
@@ -243,19 +98,19 @@ def closing(bench: Bench) -> None:
     report.target("The same", target, f"{ratio:.1f} times", ratio <= 12)
 
     def short_night(work: str, days_on: int, documents: int) -> None:
-        share = bench.night(home, _MONTH[1] + days_on * _DAY, work, documents).wall / close.wall
+        share = bench.night(home, MONTH[1] + days_on * _DAY, work, documents).wall / close.wall
         report.target(work, "under a tenth of that close", f"{share:.3f} of it", share < 0.1)
 
     short_night("A night with nothing new", 1, 0)
-    [reads] = book.quarter_hours(contracts.head(1), *_MONTH)
+    [reads] = book.quarter_hours(contracts.head(1), *MONTH)
     corrected = reads.head(1).with_columns(pl.col("wh") + 900)
     book.write_reads(corrected, home.inbox / "corrected.parquet")
     short_night("A night with one corrected read", 2, 1)
     if size.all_through_dagster:
-        day = _MONTH[1], _MONTH[1] + _DAY
+        day = MONTH[1], MONTH[1] + _DAY
         book.deliver_prices(home, *day)
         book.deliver_reads(home, contracts, *day)
-        bench.night(home, _MONTH[1] + 3 * _DAY, "A night with a day of everyone's reads", 0)
+        bench.night(home, MONTH[1] + 3 * _DAY, "A night with a day of everyone's reads", 0)
 
 
 def _memory_target(report: Report, work: str, cost: Cost, limit_mb: int = _FOUR_GB) -> None:
@@ -266,12 +121,10 @@ def _memory_target(report: Report, work: str, cost: Cost, limit_mb: int = _FOUR_
 
 def advances(bench: Bench) -> None:
     count, home = bench.size.advances, book.new_home(bench.folder / "home")
-    book.deliver_book(
-        home, book.on_advances(count, _MONTH[0]), add_months(_MONTH[0], -3), _MONTH[0]
-    )
+    book.deliver_book(home, book.on_advances(count, MONTH[0]), add_months(MONTH[0], -3), MONTH[0])
     work = f"Advances for {count:,} contracts"
-    bench.run_beside_before(work, home, _MONTH[0], count, most=0.5)
-    _memory_target(bench.report, work, bench.night(home, _MONTH[0], work, count))
+    cost = bench.run_beside_before(work, home, MONTH[0], count, most=0.5)
+    _memory_target(bench.report, "The same", cost or bench.night(home, MONTH[0], work, count))
 
 
 def million(bench: Bench) -> None:
@@ -340,20 +193,20 @@ def memory(bench: Bench) -> None:
 
 def pdfs(bench: Bench) -> None:
     count = bench.size.pdfs
-    home = _month_home(bench.folder / "home", count)[0]
+    home = month_home(bench.folder / "home", count)[0]
 
     def render(release: Release, root: Path) -> Cost:
-        release.run(root, _MONTH[1])
+        release.run(root, MONTH[1])
         (root / SETTINGS_FILE).write_text("")
         cost = release.settle(root, "render").cost
-        _expect(len(list(root.glob("outbox/*.pdf"))), count, "PDFs")
+        expect(len(list(root.glob("outbox/*.pdf"))), count, "PDFs")
         return cost
 
     bench.beside_before(f"`settle render` for {count:,} bills", home, render, most=1 / 1.4)
-    tasks.settle(str(home.root), str(_MONTH[1]))
+    tasks.settle(str(home.root), str(MONTH[1]))
     (home.root / SETTINGS_FILE).write_text("")
     cost, pages = apart(tasks.render, home.root)
-    _expect(len(list(home.outbox.glob("*.pdf"))), bench.size.pdfs, "PDFs")
+    expect(len(list(home.outbox.glob("*.pdf"))), bench.size.pdfs, "PDFs")
     bench.report.cost(f"{bench.size.pdfs} PDFs, {pages} pages", cost)
     bench.report.notes.append(f"Rendering writes {count / cost.wall:.0f} PDFs a second.")
 
@@ -372,6 +225,9 @@ def help_text(bench: Bench) -> None:
 
 SCENARIOS = {
     each.__name__: each
-    for each in (rating, fluvius, closing, advances, history, pdfs, help_text, memory, million)
+    for each in (
+        *(rating, fluvius, small_files, closing, advances, history, pdfs, workers),
+        *(matching, unbilled, help_text, memory, million),
+    )
 }
 ON_REQUEST = ("million",)

@@ -1,17 +1,14 @@
 """Many small files against the same rows in one file, as whole `settle run` commands."""
 
 from datetime import date, timedelta
-from typing import TYPE_CHECKING
 
 import polars as pl
 
 from benchmarks import book
+from benchmarks.bench import Bench
 from tariffs.units import KWH, as_decimal
 from warehouse.home.folder import Home
 from warehouse.store.records.catalog import Records
-
-if TYPE_CHECKING:
-    from benchmarks.scenarios import Bench
 
 _DAY = date(2026, 1, 1)
 _NEXT_DAY = _DAY + timedelta(days=1)
@@ -19,7 +16,7 @@ _NEXT_DAY = _DAY + timedelta(days=1)
 _FULL = 10_000
 
 
-def small_files(bench: "Bench") -> None:
+def small_files(bench: Bench) -> None:
     """A contract per file, and a connection's day of quarter-hours per file. Nothing is due."""
     share = min(1, bench.size.month / _FULL)
     _compare(bench, "contract", book.contracts(round(1000 * share), _DAY), None)
@@ -28,7 +25,7 @@ def small_files(bench: "Bench") -> None:
     _compare(bench, "read", reads.with_columns(kwh=as_decimal("wh", KWH)).drop("wh"), contracts)
 
 
-def _compare(bench: "Bench", kind: str, rows: pl.DataFrame, contracts: pl.DataFrame | None) -> None:
+def _compare(bench: Bench, kind: str, rows: pl.DataFrame, contracts: pl.DataFrame | None) -> None:
     many, walls = rows.partition_by("ean"), []
     for files, name in (([rows], "one"), (many, "many")):
         home = book.new_home(bench.folder / f"{kind}-{name}")

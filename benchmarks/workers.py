@@ -8,41 +8,35 @@ import sys
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING
 from unittest.mock import patch
 
 import psutil
 
-from benchmarks import book
+from benchmarks.bench import MONTH, Bench, month_home
 from benchmarks.measure import settle_run
 from warehouse.home.folder import SETTINGS_FILE, Home
 
-if TYPE_CHECKING:
-    from benchmarks.scenarios import Bench
-
 _SCRIPT = Path(__file__).parents[1] / "scripts" / "cluster.sh"
-_MONTH = date(2026, 1, 1), date(2026, 2, 1)
 _WORK, _TIMES = "A close with PDFs on two workers, each pinned to a core", 1.7
 _TARGET = f"at least {_TIMES} times as fast as on one"
 
 
-def workers(bench: "Bench", count: int | None = None) -> None:
+def workers(bench: Bench) -> None:
     """The run itself, Redis and PostgreSQL are not pinned: they take what the workers leave."""
-    count, cores = count or bench.size.pdfs, sorted(os.sched_getaffinity(0))
+    count, cores = bench.size.year_of_intervals, sorted(os.sched_getaffinity(0))
+    if not bench.size.all_through_dagster:
+        return
     if len(cores) < 2 or not shutil.which("redis-server"):
         bench.report.target(_WORK, _TARGET, "needs two cores, Redis and PostgreSQL", None)
         return
-    source, contracts = book.new_home(bench.folder / "home"), book.contracts(count, _MONTH[0])
-    book.deliver_book(source, contracts, *_MONTH)
-    book.deliver_reads(source, contracts, *_MONTH)
+    source = month_home(bench.folder / "home", count)[0]
     (source.root / SETTINGS_FILE).write_text("")
     walls = []
     for pinned in (cores[:1], cores[:2]):
         home = bench.copy(source)
         with _cluster(home, pinned):
-            walls.append(settle_run(home, _MONTH[1]).cost.wall)
+            walls.append(settle_run(home, MONTH[1]).cost.wall)
         if (found := len(list(home.outbox.glob("*.pdf")))) != count:
             raise ValueError(f"{found:,} instead of {count:,} PDFs")
     one, two = walls

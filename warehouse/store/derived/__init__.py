@@ -36,7 +36,8 @@ def scan(home: Home, table: Table, months: Iterable[date] | None = None) -> pl.L
 
 
 def write(path: Path, rows: pl.DataFrame, stamp: str) -> None:
-    write_parquet(path, rows, f"{calculation_version()} {stamp}")
+    # Twice as fast as the default, for a third more disk.
+    write_parquet(path, rows, f"{calculation_version()} {stamp}", "snappy")
 
 
 def stamp_of(path: Path) -> str | None:
