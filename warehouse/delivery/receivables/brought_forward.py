@@ -131,7 +131,8 @@ def _from_the_start(records: Records) -> Matched | None:
         past=_past(records, last_batch),
     ).model_dump_json()
     # A killed night must not leave tables of two counts that bear one stamp.
-    path_of(home, _STORED[-1]).unlink(missing_ok=True)
+    for name in ("matched", _STORED[-1]):
+        path_of(home, name).unlink(missing_ok=True)
     for name in _STORED:
         derived.write(path_of(home, name), tables[name], stamp)
     store.matches(home).write(placed.filter(~is_settled))

@@ -6,6 +6,7 @@ from decimal import Decimal
 from functools import partial
 from hashlib import sha256
 from types import SimpleNamespace
+from unittest.mock import Mock
 
 import pytest
 from polars.testing import assert_frame_equal
@@ -18,6 +19,7 @@ from tests.warehouse.delivery.receivables import bank
 from tests.warehouse.delivery.receivables.bank import Move
 from warehouse.delivery.receivables import brought_forward, store
 from warehouse.delivery.receivables.brought_forward import match_all
+from warehouse.delivery.receivables.stored_matches import StoredMatches
 from warehouse.home.supplier import Supplier
 from warehouse.intake.readers.statements import statement
 from warehouse.intake.withdrawing import withdraw
@@ -186,3 +188,17 @@ def test_movements_of_other_days_that_share_a_fingerprint_keep_their_own_ids(des
     book.routine()
     book.deliver()
     assert book.night() > 0
+
+
+def test_a_count_that_is_killed_at_its_end_loses_no_payment(desk, monkeypatch):
+    book = counted(desk, 0, rounds=2)
+    whole = store.load_books(book.home).payments
+    # This changes what is settled, and no stamp.
+    for bill in book.bills[:2]:
+        about = {name: bill[name] for name in ("number", "customer_id")}
+        book.decide(DISPUTES, **about, disputed=True, decided_on=book.day)
+    brought_forward.path_of(book.home, "names").unlink()
+    monkeypatch.setattr(StoredMatches, "write", Mock(side_effect=KeyboardInterrupt))
+    with pytest.raises(KeyboardInterrupt):
+        match_all(book.home)
+    assert_frame_equal(store.matches(book.home).read(), whole)
