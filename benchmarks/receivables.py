@@ -11,8 +11,7 @@ from pathlib import Path
 import polars as pl
 
 from benchmarks import book, tasks
-from benchmarks.bench import Bench
-from benchmarks.measure import Cost, apart
+from benchmarks.bench import Bench, checked
 from tariffs.periods import add_months, each_day, plus_days
 from warehouse.delivery.receivables.chasing import match_payments
 from warehouse.home.folder import Home
@@ -42,12 +41,6 @@ def export_unbilled(root: str) -> int:
 def draft_year(root: str) -> int:
     """Gives the number of connections with lines."""
     return draft(Home.open(Path(root)), _START, _END, as_of=_END).lines["ean"].n_unique()
-
-
-def _checked(measured: tuple[Cost, int], wanted: int) -> Cost:
-    if measured[1] != wanted:
-        raise ValueError(f"{measured[1]:,} instead of {wanted:,} rows")
-    return measured[0]
 
 
 class _Bank:
@@ -110,9 +103,9 @@ def matching(bench: Bench) -> None:
             if month in months and day in (0, days // 2):
                 tasks.load(str(home.root))
                 night = "A night" if day else "The month's full count"
-                cost = _checked(apart(match, home.root), bank.payments)
+                cost = checked(bank.payments, match, home.root)
                 if day:
-                    cost = bench.best(lambda: _checked(apart(match, home.root), bank.payments))
+                    cost = bench.best(lambda: checked(bank.payments, match, home.root))
                     costs.append(cost)
                 bench.report.cost(f"{night} of payments in month {month}, {count:,} payers", cost)
     ratio = costs[1].cpu / costs[0].cpu
@@ -141,8 +134,8 @@ def unbilled(bench: Bench) -> None:
         kwh=pl.col("yearly_kwh") // 365,
     ).write_csv(home.inbox / "readings.csv")
     tasks.settle(str(home.root), str(_END - timedelta(1)))
-    one = bench.best(lambda: _checked(apart(draft_year, home.root), count))
-    ours = bench.best(lambda: _checked(apart(export_unbilled, home.root), count))
+    one = bench.best(lambda: checked(count, draft_year, home.root))
+    ours = bench.best(lambda: checked(count, export_unbilled, home.root))
     work = f"`export unbilled`, {count:,} connections with {min(count, 365)} anniversaries"
     bench.report.cost("A draft of the same days", one)
     bench.report.cost(work, ours)

@@ -128,7 +128,7 @@ def advances(bench: Bench) -> None:
 
 
 def million(bench: Bench) -> None:
-    """Only on request: it takes half an hour and 15 GB of disk."""
+    """Only on request: it takes up to an hour, and 15 GB of disk."""
     count = 10 * bench.size.large_month
     work = f"`settle run` closing a month, {count:,} connections"
     _memory_target(bench.report, work, bench.close(count)[2])

@@ -13,7 +13,7 @@ from unittest.mock import patch
 
 import psutil
 
-from benchmarks.bench import MONTH, Bench, month_home
+from benchmarks.bench import MONTH, Bench, expect, month_home
 from benchmarks.measure import settle_run
 from warehouse.home.folder import SETTINGS_FILE, Home
 
@@ -32,14 +32,16 @@ def workers(bench: Bench) -> None:
         return
     source = month_home(bench.folder / "home", count)[0]
     (source.root / SETTINGS_FILE).write_text("")
-    walls = []
-    for pinned in (cores[:1], cores[:2]):
+
+    def close(pinned: list[int]) -> float:
         home = bench.copy(source)
         with _cluster(home, pinned):
-            walls.append(settle_run(home, MONTH[1]).cost.wall)
-        if (found := len(list(home.outbox.glob("*.pdf")))) != count:
-            raise ValueError(f"{found:,} instead of {count:,} PDFs")
-    one, two = walls
+            wall = settle_run(home, MONTH[1]).cost.wall
+        expect(len(list(home.outbox.glob("*.pdf"))), count, "PDFs")
+        return wall
+
+    pairs = [(close(cores[:1]), close(cores[:2])) for _ in range(bench.size.repeats)]
+    one, two = sorted(pairs, key=lambda pair: pair[0] / pair[1])[(len(pairs) - 1) // 2]
     measured = f"{one / two:.2f} times: {two:.0f} against {one:.0f} s for {count:,} connections"
     bench.report.target(_WORK, _TARGET, measured, one / two >= _TIMES)
 
