@@ -5,6 +5,7 @@ import sys
 from datetime import date, timedelta
 from itertools import pairwise
 from pathlib import Path
+from statistics import median
 
 import polars as pl
 
@@ -97,20 +98,22 @@ def closing(bench: Bench) -> None:
     target = f"at most 12 times the time of {size.month:,}"
     report.target("The same", target, f"{ratio:.1f} times", ratio <= 12)
 
-    def short_night(work: str, days_on: int, documents: int) -> None:
-        share = bench.night(home, MONTH[1] + days_on * _DAY, work, documents).wall / close.wall
-        report.target(work, "under a tenth of that close", f"{share:.3f} of it", share < 0.1)
-
-    short_night("A night with nothing new", 1, 0)
+    nights = (MONTH[1] + days * _DAY for days in range(1, 28))
     [reads] = book.quarter_hours(contracts.head(1), *MONTH)
-    corrected = reads.head(1).with_columns(pl.col("wh") + 900)
-    book.write_reads(corrected, home.inbox / "corrected.parquet")
-    short_night("A night with one corrected read", 2, 1)
+    for work, changed in (("A night with nothing new", 0), ("A night with one corrected read", 1)):
+        walls = []
+        for turn in range(1, min(size.repeats, 9) + 1):
+            if changed:
+                corrected = reads.head(1).with_columns(pl.col("wh") + 900 * turn)
+                book.write_reads(corrected, home.inbox / "corrected.parquet")
+            walls.append(bench.night(home, next(nights), work, changed).wall)
+        share = median(walls) / close.wall
+        report.target(work, "under a tenth of that close", f"{share:.3f} of it", share < 0.1)
     if size.all_through_dagster:
         day = MONTH[1], MONTH[1] + _DAY
         book.deliver_prices(home, *day)
         book.deliver_reads(home, contracts, *day)
-        bench.night(home, MONTH[1] + 3 * _DAY, "A night with a day of everyone's reads", 0)
+        bench.night(home, next(nights), "A night with a day of everyone's reads", 0)
 
 
 def _memory_target(report: Report, work: str, cost: Cost, limit_mb: int = _FOUR_GB) -> None:
@@ -128,7 +131,7 @@ def advances(bench: Bench) -> None:
 
 
 def million(bench: Bench) -> None:
-    """Only on request: it takes up to an hour, and 15 GB of disk."""
+    """Only on request: it takes up to an hour, and 20 GB of disk."""
     count = 10 * bench.size.large_month
     work = f"`settle run` closing a month, {count:,} connections"
     _memory_target(bench.report, work, bench.close(count)[2])
