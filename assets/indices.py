@@ -5,7 +5,6 @@ from datetime import date
 import dagster as dg
 import polars as pl
 
-from assets.index_chart import chart_markdown
 from assets.metadata import PARTITION_ROW_COUNT, ROW_COUNT, Metadata, columns, report, shown
 from assets.partitions import A_RUN_PER_QUARTER, QUARTERS
 from assets.run import HomeResource, in_scope
@@ -13,6 +12,7 @@ from tariffs.market.indices import DAILY_SUMS, in_use
 from tariffs.outputs import INDICES, MONTHLY_INDICES
 from tariffs.periods import add_months, quarter_name
 from warehouse.intake.tariff_files import stored_tariffs
+from warehouse.reports.index_chart import chart_markdown
 from warehouse.store import derived
 from warehouse.store.calculation import calculation_version
 from warehouse.store.derived.prices import Market, market_of

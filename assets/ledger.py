@@ -33,6 +33,7 @@ from assets.summary import held_lines, issued_in_words, proposed_in_words
 from tariffs.errors import SettleError
 from tariffs.outputs import BILLS, HELD, LINES, SECTIONS
 from tariffs.periods import plus_days, quarter_label, quarter_name
+from warehouse.home.desk import Desk
 from warehouse.home.folder import Home
 from warehouse.settlement import approval, issuing, proposals
 from warehouse.settlement.plan import staged_order
@@ -96,6 +97,7 @@ def ledger(context: dg.AssetExecutionContext, home: HomeResource) -> Iterator[dg
     if is_preview(context):
         return
     opened = home.open()
+    desk = opened.section("desk", Desk)
     with writing(opened, waiting(context)):
         held_before, proposed = state.read(opened, HELD), proposals.waiting(opened)
         if scope_of(context) == PROPOSAL:
@@ -120,9 +122,8 @@ def ledger(context: dg.AssetExecutionContext, home: HomeResource) -> Iterator[dg
     new = published.scan(opened, BILLS, issued.batches)
     changed = new.select(_LAST_DAY.dt.month_start().unique()).collect().to_series()
     of_bills = report(context, "bills", changed, partial(_of_bills, opened))
-    yield dg.MaterializeResult(
-        asset_key="bills", metadata={"issued_by_this_run": this_run, **of_bills, **attention(notes)}
-    )
+    own = {"issued_by_this_run": this_run, **_at_desk(desk, f"issued?run={context.run.run_id}")}
+    yield dg.MaterializeResult(asset_key="bills", metadata={**own, **of_bills, **attention(notes)})
     of_lines = report(context, "bill_lines", changed, partial(_of_lines, opened))
     yield dg.MaterializeResult(asset_key="bill_lines", metadata=of_lines)
     subject = f"more bills are held ({issued.held.height} in all)"
@@ -131,7 +132,13 @@ def ledger(context: dg.AssetExecutionContext, home: HomeResource) -> Iterator[dg
     differing = pl.concat([held_before, issued.held]).unique(keep="none")
     days = differing.select(_LAST_DAY.drop_nulls().unique()).to_series()
     of_held = report(context, "held_bills", [*days, *changed], partial(_of_held, issued.held))
-    yield dg.MaterializeResult(asset_key="held_bills", metadata={**of_held, **attention(unsent)})
+    yield dg.MaterializeResult(
+        asset_key="held_bills", metadata={**of_held, **_at_desk(desk, "held"), **attention(unsent)}
+    )
+
+
+def _at_desk(desk: Desk, queue: str) -> Metadata:
+    return {"desk": dg.MetadataValue.url(f"{desk.address}/queues/{queue}")}
 
 
 def _approved(context: dg.AssetExecutionContext, home: HomeResource) -> issuing.Issued:

@@ -39,7 +39,7 @@ class Index(NamedTuple):
     by_day: bool = False
 
 
-# Any other index is known only as published. docs/indices.md says who bills on which.
+# Any other index is known only as published. docs/prices.md says who bills on which.
 COMPUTED = {
     **{
         f"belpex_{profile}{suffix}": Index("epex_be", profile, hourly=bool(suffix))

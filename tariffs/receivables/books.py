@@ -25,6 +25,12 @@ BILL_COLUMNS = (
 OWED = pl.col("open") + pl.col("open_charges")
 DISPUTED = OWED * pl.col("disputed")
 IN_PLAN = OWED * (pl.col("plan").is_not_null() & ~pl.col("disputed"))
+IS_OVERDUE = (
+    (pl.col("due_on") <= pl.col("statements_until"))
+    & (pl.col("open") > 0)
+    & ~pl.col("disputed")
+    & pl.col("plan").is_null()
+)
 # Of `ORDERS`. A SEPA file does not say, so after a restore a debit is taken to be for its cover.
 IS_JOINT = pl.col("joint").fill_null(True) & (pl.col("amount_eur") > 0)
 
@@ -282,16 +288,14 @@ class Books:
         )
 
     def balances(self) -> pl.DataFrame:
-        is_overdue = (pl.col("due_on") <= pl.col("statements_until")) & (pl.col("open") > 0)
         known = pl.col("statements_until").is_not_null()
-        is_overdue &= ~pl.col("disputed") & pl.col("plan").is_null()
         sums = ("billed", "charges", "ordered", "untracked", "written_off", "disputed", "in_plan")
         summed = self.items.group_by("customer_id").agg(
             pl.col("billed", "charges", "paid", "ordered", "untracked", "written_off").sum(),
             pl.col("name").sort_by("issued_on", "number").last(),
             pl.col("statements_until").max(),
-            overdue=pl.col("open").filter(is_overdue).sum(),
-            oldest_due_on=pl.col("due_on").filter(is_overdue).min(),
+            overdue=pl.col("open").filter(IS_OVERDUE).sum(),
+            oldest_due_on=pl.col("due_on").filter(IS_OVERDUE).min(),
             disputed=DISPUTED.sum(),
             in_plan=IN_PLAN.sum(),
         )

@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from tariffs.billing.doubts.releases import WHO_AND_WHY
 from tariffs.outputs import BILLS
 from tariffs.schema import Table
 from tariffs.units import EUR
@@ -75,6 +76,7 @@ ASSIGNMENTS = Table(
         "payment_id": (pl.String, "The payment"),
         "number": (pl.String, "The bill; empty for money that is no customer's"),
         "assigned_on": (pl.Date, "Day of the decision"),
+        **WHO_AND_WHY,
     },
 )
 

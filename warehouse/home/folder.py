@@ -23,8 +23,7 @@ DEMO_HOME = "settle-demo"
 SECTIONS = (
     *("supplier", "billing", "nightly", "engine", "readers", "sources", "notices", "checks"),
     *("documents", "payments", "late_payment", "accounts", "cluster", "holds", "numbering"),
-    "takeover",
-    "mail",
+    *("takeover", "mail", "desk"),
 )
 # Python, Dagster, Polars and one batch of a file, whatever the size of the book.
 _RESIDENT_MB = 600

@@ -1,6 +1,6 @@
 """Giving a goodwill credit or a one-off fee by command."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from decimal import Decimal
 
@@ -11,6 +11,8 @@ from tariffs.inputs import ADJUSTMENTS
 from tariffs.periods import END, OPEN_END, START, add_months
 from warehouse.home.clock import today
 from warehouse.home.folder import Home
+from warehouse.intake.readers.tabular.numbers import classify
+from warehouse.intake.readers.tabular.rows import EURO
 from warehouse.intake.typed_files import TypedFile
 from warehouse.store.records import adjustments, contracts
 from warehouse.store.records.catalog import Records
@@ -29,6 +31,7 @@ class Adjusted:
     name: str | None
     # The amount that this id had before, if it had one.
     replaces_eur: Decimal | None
+    vat_rate: Decimal
 
 
 def adjust(
@@ -44,10 +47,30 @@ def adjust(
     customer_id: str | None = None,
     reason: str | None = None,
 ) -> Adjusted:
-    """The caller holds the writer lock, and has loaded the inbox. An earlier id is replaced.
+    """The caller holds the writer lock, and has loaded the inbox. An earlier id is replaced."""
+    facts = (ean, day, description, amount_eur, vat_rate, adjustment_id, customer_id)
+    adjusted, file = foreseen(home, *facts)
+    return replace(adjusted, file=file.record(*file.read(), by, reason))
 
-    The customer goes on record, so that a move which is reported later passes it to no other.
-    """
+
+def foreseen(
+    home: Home,
+    ean: str,
+    day: date | None,
+    description: str,
+    amount_eur: str | Decimal,
+    vat_rate: str | Decimal,
+    adjustment_id: str | None = None,
+    customer_id: str | None = None,
+) -> tuple[Adjusted, TypedFile]:
+    """The customer goes on record, so that a move which is reported later passes it to no other."""
+    # The reader would settle this by the VAT rate's point, which says nothing of the typist.
+    if (
+        isinstance(amount_eur, str)
+        and classify(pl.Series([amount_eur.strip()]), EURO)["ambiguous"][0]
+    ):
+        problem = f"The amount {amount_eur} may be in thousands or have three decimals."
+        raise SettleError(problem, "Write it like 1250 or 1.25. Nothing was recorded.")
     records = Records.of(home)
     name = _new_id(records) if adjustment_id is None else adjustment_id
 
@@ -74,8 +97,8 @@ def adjust(
         day, whose_day, named = day or was_on, was_on, named or was_named
     named, customer = _customer(records, ean, whose_day, named) if amount else (named, None)
     before = known["amount_eur"][0] if known.height else None
-    file = typed(day or today(), named)
-    return Adjusted(file.record(*file.read(), by, reason), name, amount, named, customer, before)
+    facts = (name, amount, named, customer, before, rows["vat_rate"][0])
+    return Adjusted(records.last_file + 1, *facts), typed(day or today(), named)
 
 
 def _customer(records: Records, ean: str, day: date | None, named: str | None) -> tuple[str, str]:

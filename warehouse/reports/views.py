@@ -24,6 +24,7 @@ from tariffs.metering.readings import LONG_READINGS, READINGS
 from tariffs.metering.usage import MEASURED_PEAKS, USAGE
 from tariffs.outputs import BILLS, FORGONE, HELD, INDICES, LINES, MONTHLY_INDICES
 from tariffs.periods import END, SLOT, START, instant_of
+from tariffs.receivables.schemas import ASSIGNMENTS
 from tariffs.schema import Table
 from warehouse.home.atomic import scan_whole
 from warehouse.home.folder import Home
@@ -106,7 +107,10 @@ VIEWS: dict[str, Callable[[Home], pl.LazyFrame]] = {
     HELD.name: lambda home: state.read(home, HELD).lazy(),
     FORGONE.name: lambda home: state.read(home, FORGONE).lazy(),
     RELEASES.name: lambda home: state.read(home, RELEASES).lazy(),
-    **{table.name: partial(_decided, table=table) for table in (APPROVALS, CANCELLED_BILLS)},
+    **{
+        table.name: partial(_decided, table=table)
+        for table in (APPROVALS, CANCELLED_BILLS, ASSIGNMENTS)
+    },
     INDICES.name: _indices,
     MONTHLY_INDICES.name: _monthly_indices,
     FILES.name: lambda home: Records.of(home).files(),

@@ -19,6 +19,8 @@ from warehouse.home.atomic import UNREADABLE, read_parquet, read_stamp, write_pa
 from warehouse.home.folder import RESTORE, Home
 from warehouse.store import inventory
 
+SAME_RELEASE = ["ean", "period_start", "period_end", "total_eur", "doubts"]
+
 
 class Known(BaseModel, frozen=True):
     """The inputs that the stored progress was made from."""
@@ -66,11 +68,16 @@ def scope(home: Home, as_of: date, span: tuple[date, date] | None = None) -> Sco
 
 def release(home: Home, eans: Sequence[str], by: str, reason: str | None = None) -> pl.DataFrame:
     """Under the writer lock: let these connections' doubted figures through, as they are now."""
+    waiting = releasable(home, eans)
+    record_releases(home, waiting, by, reason)
+    return waiting
+
+
+def releasable(home: Home, eans: Sequence[str]) -> pl.DataFrame:
     waiting = read(home, HELD).filter(pl.col("total_eur").is_not_null(), pl.col("ean").is_in(eans))
     if unheld := set(eans) - set(waiting["ean"]):
         remedy = "`settle export held` lists the held bills, and what frees each."
         raise SettleError(f"No bill of {min(unheld)} is held as implausible.", remedy)
-    record_releases(home, waiting, by, reason)
     return waiting
 
 
@@ -78,15 +85,13 @@ def record_releases(home: Home, doubted: pl.DataFrame, by: str, reason: str | No
     """`doubted` has columns of `HELD`."""
     rows = doubted.with_columns(held_for="reason", **signed(by, reason))
     released = pl.concat([read(home, RELEASES), RELEASES.conform(rows)]).unique(
-        ["ean", "period_start", "period_end", "total_eur", "doubts"],
-        keep="first",
-        maintain_order=True,
+        SAME_RELEASE, keep="first", maintain_order=True
     )
     write_parquet(path_of(home, RELEASES), released)
     inventory.record(home, **{RELEASES.name: released.height})
 
 
-def signed(by: str, reason: str | None) -> dict[str, pl.Expr]:
+def signed(by: str | None, reason: str | None) -> dict[str, pl.Expr]:
     """The columns `WHO_AND_WHY`."""
     values = {"decided_at": datetime.now(UTC), "decided_by": by, "reason": reason}
     return {name: pl.lit(value, WHO_AND_WHY[name][0]) for name, value in values.items()}

@@ -143,26 +143,12 @@ def cancel_command(number: str, reason: str, as_of: date | None, by: str) -> Non
 
     The next run bills its period anew, from the facts then known. So put those right first.
     """
-    from tariffs.receivables.books import CHARGES
-    from tariffs.receivables.overtaken import in_words, overtaken
-    from warehouse.delivery.documents.outbox import render_pending
-    from warehouse.delivery.receivables.store import load_books
+    from warehouse.delivery.after_cancelling import follow_up
     from warehouse.settlement.cancelling import cancel
 
     if not reason.strip():
         raise click.BadParameter("say why.", param_hint="--reason")
     with writing_home() as home:
         notes = cancel(home, number, by, reason, warn_if_ahead(as_of))
-    for note, original, total in notes.select("number", "corrects", "total_eur").rows():
-        say(f"Issued {note} for EUR {total}: it cancels {original}.")
-    say(*(printable(str(failure)) for failure in render_pending(home).failures))
-    books = load_books(home)
-    orders = overtaken(books).filter(customer_id=notes["customer_id"][0])
-    say(*(printable(in_words(order)) for order in orders.iter_rows(named=True)))
-    letters = books.charged.join(notes.select(bill="corrects"), on="bill")
-    for letter, *charges in letters.select("number", *CHARGES).rows():
-        if charged := sum(charges):
-            say(
-                f"{letter} charged EUR {charged} for paying late: `settle waive {letter}` drops it."
-            )
-    say("The next run bills that period anew, from the facts then known.")
+    for line in follow_up(home, notes):
+        say(printable(line))

@@ -6,7 +6,7 @@ from typing import Literal
 
 import click
 
-from pipelines.cli.commands._options import Day, say, writing_home
+from pipelines.cli.commands._options import Day, by_option, say, writing_home
 from pipelines.cli.group import main
 from warehouse.home.clock import today
 
@@ -17,7 +17,11 @@ _order_day_option = click.option("--as-of", type=Day(), help="The day of orderin
 @click.argument("payment_id")
 @click.argument("number", required=False)
 @click.option("--none", "to_nobody", is_flag=True, help="It is no customer's money.")
-def assign_command(payment_id: str, number: str | None, to_nobody: bool) -> None:
+@click.option("--reason", help="Why, for the record.")
+@by_option
+def assign_command(
+    payment_id: str, number: str | None, to_nobody: bool, reason: str | None, by: str
+) -> None:
     """Put a payment on the bill NUMBER by hand.
 
     `settle export payments` lists the ids. What exceeds the bill goes to the customer's others.
@@ -27,7 +31,7 @@ def assign_command(payment_id: str, number: str | None, to_nobody: bool) -> None
     from warehouse.delivery.receivables import by_hand
 
     with writing_home() as home:
-        by_hand.assign(home, payment_id, number, today())
+        by_hand.assign(home, payment_id, number, today(), by, reason)
     say(f"{payment_id} is now on {number or 'no bill'}.")
 
 

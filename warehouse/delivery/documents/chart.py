@@ -19,9 +19,7 @@ _WIDTH_MM, _HEIGHT_MM = 174, 26
 
 
 def standing(document: Document, direction: str) -> dict[date, list[Volume]]:
-    """Per month, the volumes to add up: where documents overlap, the newest counts."""
     bill = document.bill
-    months: dict[date, list[Volume]] = defaultdict(list)
     # What was billed for days before the supply may have turned out to be another's use.
     first = bill.supply_start or date.min
     usable = [
@@ -33,7 +31,13 @@ def standing(document: Document, direction: str) -> dict[date, list[Volume]]:
             or first <= each.period_start < each.period_end <= bill.period_start
         )
     ]
-    for volume in sorted(usable, key=lambda each: each.number, reverse=True):
+    return newest(usable)
+
+
+def newest(volumes: list[Volume]) -> dict[date, list[Volume]]:
+    """Per month, the volumes to add up: where documents overlap, the newest counts."""
+    months: dict[date, list[Volume]] = defaultdict(list)
+    for volume in sorted(volumes, key=lambda each: each.number, reverse=True):
         kept = months[add_months(volume.month, 0)]
         if not any(
             volume.number != other.number

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import polars as pl
 
@@ -110,6 +111,24 @@ def mark_of(home: Home, series: Series) -> Mark:
 
 def render_one(home: Home, number: str) -> Rendered:
     """Write one document's files, whether or not they were written before or are switched off."""
+    rendered = Rendered()
+    for series, name, document in _files_of(home, number):
+        rendered.count(series, files.write(series, name, document))
+    hashes.sync(home)
+    return rendered
+
+
+def pdf_of(home: Home, number: str) -> bytes:
+    """The file in the outbox. One that is not there is typeset from the ledger, and not kept."""
+    series, name, document = next(_files_of(home, number))
+    path = home.outbox / series.settings.folder_for(series.issued_on(document)) / f"{name}.pdf"
+    if path.is_file() and path.resolve().is_relative_to(home.outbox.resolve()):
+        return path.read_bytes()
+    return series.render(document)[0]
+
+
+def _files_of(home: Home, number: str) -> Iterator[tuple[Series, str, Any]]:
+    """Each with its name, and what its series renders. The PDF comes first."""
     e_invoices, pdfs, letters = every_series(home)
     candidates: list[tuple[Series, str, int]] = [(letters, number, 1)]
     if place := stored.place_of(home, number):
@@ -120,12 +139,8 @@ def render_one(home: Home, number: str) -> Rendered:
     having = [(series, n, batch) for series, n, batch in candidates if n in series.numbers(batch)]
     if not having:
         raise SettleError(f"There is no document {number!r}.", "`settle export bills` lists them.")
-    rendered = Rendered()
     for series, name, batch in having:
-        for _, document in series.load(batch, [name]):
-            rendered.count(series, files.write(series, name, document))
-    hashes.sync(home)
-    return rendered
+        yield from ((series, name, document) for _, document in series.load(batch, [name]))
 
 
 def outbox_faults(home: Home) -> Iterator[str]:

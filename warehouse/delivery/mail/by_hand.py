@@ -39,7 +39,7 @@ def _decide(
     if held := restored.hold(home):
         raise held
     with log.only_sender(home):
-        items = _named(home, {number.strip().upper() for number in numbers})
+        items = named(home, {number.strip().upper() for number in numbers})
         if status:
             items = pl.concat([items, standing.unsent(home).filter(status=status)])
         items = items.unique("number", maintain_order=True)
@@ -48,7 +48,7 @@ def _decide(
     return items
 
 
-def _named(home: Home, numbers: set[str]) -> pl.DataFrame:
+def named(home: Home, numbers: set[str]) -> pl.DataFrame:
     """A document under a cover stands for that cover."""
     items = standing.standing(home, pl.col("number").is_in(list(numbers)))
     if not (others := numbers - set(items["number"])):

@@ -54,9 +54,11 @@ def unsent(home: Home) -> pl.DataFrame:
     return standing(home, (is_new & ~pl.col("number").is_in(done)) | pl.col("number").is_in(begun))
 
 
-def standing(home: Home, chosen: pl.Expr) -> pl.DataFrame:
+def standing(home: Home, chosen: pl.Expr, batches: list[int] | None = None) -> pl.DataFrame:
     """The items that are `chosen`, with what their message says and their `status`."""
-    items = pl.concat([_documents(home, chosen), _letters(home, chosen)], how="diagonal_relaxed")
+    items = pl.concat(
+        [_documents(home, chosen, batches), _letters(home, chosen)], how="diagonal_relaxed"
+    )
     found = items.sort("issued_on", "number").collect()
     found = found.join(_last_events(home, found["number"]), "number", "left", maintain_order="left")
     event = pl.col("event")
@@ -79,9 +81,9 @@ def standing(home: Home, chosen: pl.Expr) -> pl.DataFrame:
     )
 
 
-def _documents(home: Home, chosen: pl.Expr) -> pl.LazyFrame:
+def _documents(home: Home, chosen: pl.Expr, batches: list[int] | None) -> pl.LazyFrame:
     lost = set_aside.read(home, *set_aside.DOCUMENT_SERIES)["number"].implode()
-    bills = published.scan(home, BILLS).with_columns(own="number", number=COVER)
+    bills = published.scan(home, BILLS, batches).with_columns(own="number", number=COVER)
     # A pile is known by all of a day's bills, also those that were sent.
     days = bills.filter(chosen).select(pl.col("customer_id", "issued_on").unique().implode())
     customers, dates = days.collect().get_columns()

@@ -5,14 +5,33 @@ from datetime import date
 import polars as pl
 
 from tariffs.errors import SettleError
+from tariffs.receivables.books import Books
 from tariffs.receivables.schemas import ASSIGNMENTS, WAIVERS
 from warehouse.delivery.receivables import store
 from warehouse.home.folder import Home
+from warehouse.store import state
 
 
-def assign(home: Home, payment_id: str, number: str | None, today: date) -> None:
+def assign(
+    home: Home,
+    payment_id: str,
+    number: str | None,
+    today: date,
+    by: str | None = None,
+    reason: str | None = None,
+) -> None:
     """Put a payment on a bill, or with no `number` set it aside as no customer's money."""
-    books = store.load_books(home)
+    rows = assignable(store.load_books(home), payment_id, number).select(
+        "payment_id",
+        number=pl.lit(number, pl.String),
+        assigned_on=today,
+        **state.signed(by, reason),
+    )
+    store.append(home, ASSIGNMENTS, rows)
+
+
+def assignable(books: Books, payment_id: str, number: str | None) -> pl.DataFrame:
+    """The payment, or its parts."""
     named = books.payments.filter(payment_id=payment_id)
     if named.is_empty() and "-" in payment_id:
         # The id of a movement that was split stands for all its parts.
@@ -29,8 +48,7 @@ def assign(home: Home, payment_id: str, number: str | None, today: date) -> None
             f"{payment_id} belongs to SEPA order {order['order_id'][0]}.",
             "It stays with that order's bill, or the amount would be ordered again.",
         )
-    rows = named.select("payment_id", number=pl.lit(number, pl.String), assigned_on=today)
-    store.append(home, ASSIGNMENTS, rows)
+    return named
 
 
 def waive(home: Home, letter: str, today: date) -> None:

@@ -40,6 +40,7 @@ from warehouse.store import set_aside
 from warehouse.store.decisions import append as append
 from warehouse.store.decisions import paths, read, scan
 from warehouse.store.ledger import published
+from warehouse.store.ledger.by_customer import batches_of
 from warehouse.store.records import contracts
 from warehouse.store.records.catalog import Records
 from warehouse.store.set_aside import SEPA_SERIES, SET_ASIDE
@@ -122,7 +123,7 @@ def books_of(home: Home, customer_id: str) -> Books:
     is_clear = scan(home, ORDERS).filter(pl.col("customer_id").is_null()).collect().is_empty()
     if payments is None or not is_clear:
         return load_books(home)
-    return load_books(home, matched=payments, only=is_own)
+    return load_books(home, matched=payments, only=is_own, batches=batches_of(home, customer_id))
 
 
 def load_books(
@@ -130,6 +131,7 @@ def load_books(
     end: date | None = None,
     matched: pl.DataFrame | None = None,
     only: pl.Expr | None = None,
+    batches: Iterable[int] | None = None,
 ) -> Books:
     """The books as they stand, or as they stood before the day `end`; of `only` some customers."""
     whose = pl.lit(True) if only is None else only
@@ -146,7 +148,7 @@ def load_books(
     days = coverage(records.scan(STATEMENTS).collect(), since)
     if end is not None:
         days = days.with_columns(pl.col("last_day").clip(upper_bound=end - timedelta(days=1)))
-    bills, is_ours = _with_old(records, bills_of(home, only=whose), days, whose)
+    bills, is_ours = _with_old(records, bills_of(home, batches, whose), days, whose)
     books = _books(
         records,
         known(bills, "issued_on"),

@@ -18,7 +18,7 @@ from warehouse.reports.explaining.wording import (
 Row = dict[str, Any]
 _MOST_ROWS = 24
 _MOST_MATCHES = 50
-_BALANCE = {
+BALANCE = {
     "billed_eur": "Billed",
     "charges_eur": "Late charges",
     "paid_eur": "Paid",
@@ -29,7 +29,7 @@ _BALANCE = {
     "ordered_eur": "Ordered at the bank, on no statement yet",
     "untracked_eur": "Outside the balance: billed before the statements begin",
 }
-_MAIL = {
+MAIL = {
     "sent": "mailed",
     "done": "sending settled by hand",
     "post": "to be posted",
@@ -50,7 +50,7 @@ def outline(report: Report) -> Outline:
         verdict = "The balance is unknown without bank statements"
     sums = [
         Item(label, value=euros(balance[name]))
-        for name, label in _BALANCE.items()
+        for name, label in BALANCE.items()
         if amount and Decimal(balance[name] or 0)
     ]
     emails = dict.fromkeys(row["email"] for row in report["contracts"] if not row["end"])
@@ -95,7 +95,7 @@ def _dotted(*parts: object) -> str:
 
 
 def _mail(row: Row) -> str | None:
-    return row["mail"] and _MAIL.get(row["mail"], "not mailed yet")
+    return row["mail"] and MAIL.get(row["mail"], "not mailed yet")
 
 
 def _held(row: Row) -> Item:

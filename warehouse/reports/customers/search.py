@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from functools import lru_cache
 
 import polars as pl
 
@@ -12,8 +13,9 @@ from tariffs.schema import Table
 from warehouse.home.folder import Home
 from warehouse.store import decisions
 from warehouse.store.ledger import published
+from warehouse.store.ledger.by_customer import batches_of
 from warehouse.store.records import contracts, earlier
-from warehouse.store.records.catalog import Records
+from warehouse.store.records.catalog import WITHDRAWALS, Records
 
 MATCHES = Table(
     "matches",
@@ -24,6 +26,7 @@ MATCHES = Table(
     },
 )
 _ID = pl.col("customer_id")
+_NAMING = (*contracts.CONTRACT_TABLES, WITHDRAWALS)
 _LONGEST_QUERY = 200
 # Letters that are no letter with an accent, as people type them.
 _SPELLED = {"ß": "ss", "æ": "ae", "œ": "oe", "ø": "o", "ł": "l", "đ": "d", "ı": "i"}
@@ -36,51 +39,71 @@ def search(home: Home, query: str) -> pl.DataFrame:
         remedy = "Give a name, customer id, account, EAN, document number or payment reference."
         raise SettleError(f"A query has 1 to {_LONGEST_QUERY} characters.", remedy)
     records = Records.of(home)
-    book, bills = contracts.with_withdrawn(records), published.scan(home, BILLS)
-    for rows in _candidates(records, book, bills, query):
-        if (found := rows.select(_ID.unique()).collect().to_series()).len():
+    book, customers = _directory(home, tuple(map(tuple, map(records.parts, _NAMING))))
+    for rows in _candidates(records, book.lazy(), query):
+        if (found := rows.select(_ID).collect().to_series()).len():
             break
-    listed = _listed(book.sort("start"), found)
-    # A customer whose contracts were taken back may still have documents.
+    listed = customers.filter(_ID.is_in(found.implode()))
+    if listed.height == found.n_unique():
+        # Jan Peeters comes before Annejan Peetersen.
+        exact = book.filter(name=pl.select(_squeezed(pl.lit(query))).item())["customer_id"]
+        return listed.sort(~_ID.is_in(exact.implode()), maintain_order=True)
+    # A customer without a contract may still have documents, ours or an earlier system's.
     others = found.filter(~found.is_in(listed["customer_id"].implode()))
-    if others.len():
-        listed = pl.concat([listed, _listed(bills, others)])
-    return listed.sort(_folded(pl.col("name")), "customer_id")
+    billed = published.scan(home, BILLS).filter(_ID.is_in(others.implode()))
+    old = earlier.current(records).filter(_ID.is_in(others.implode()))
+    old = old.select(_ID, "ean", name=_ID, address=pl.lit(None, pl.String))
+    billed = pl.concat([old, billed.select(_ID, "ean", "name", "address")])
+    return _by_name(pl.concat([listed, _listed(billed)]))
 
 
-def _candidates(
-    records: Records, book: pl.LazyFrame, bills: pl.LazyFrame, query: str
-) -> Iterator[pl.LazyFrame]:
-    folded = pl.select(_folded(pl.lit(query))).item()
+@lru_cache(maxsize=1)
+def _directory(home: Home, parts: object) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """What each contract is found by, and `MATCHES` of all. Kept while those `parts` stand."""
+    book = contracts.with_withdrawn(Records.of(home)).sort("start")
+    name = _squeezed(pl.col("name"))
+    keys = book.select(_ID, "ean", folded(pl.col("account", "email")), name, id=folded(_ID))
+    return keys.collect(), _by_name(_listed(book))
+
+
+def _candidates(records: Records, book: pl.LazyFrame, query: str) -> Iterator[pl.LazyFrame]:
+    home, plain = records.home, pl.select(folded(pl.lit(query))).item()
     digits = re.sub(r"[\s+*/.-]", "", query)
     yield book.filter(_ID == query)
-    yield book.filter(_folded(_ID) == folded)
+    yield book.filter(id=plain)
     yield book.filter(
-        pl.any_horizontal(_folded(pl.col("account", "email")) == folded, pl.col("ean") == digits)
+        pl.any_horizontal(pl.col("account", "email") == plain, pl.col("ean") == digits)
     )
-    reference = f"+++{digits[:3]}/{digits[3:7]}/{digits[7:]}+++"
-    is_named = pl.any_horizontal(
-        pl.col("number").is_in([query, query.upper()]),
-        pl.col("reference") == reference,
-        _ID == query,
-    )
-    for documents in (bills, decisions.scan(records.home, REMINDERS), earlier.current(records)):
-        yield documents.filter(is_named)
-    # "dhondt" finds D'Hondt, and "vandenberghe" Van den Berghe.
-    name = _folded(pl.col("name")).str.replace_all(r"\W", "")
-    if words := re.findall(r"\w+", re.sub("['’]", "", folded)):
-        yield book.filter(name.str.contains(word, literal=True) for word in words)
+    is_named = pl.col("number").is_in([query, query.upper()])
+    if re.fullmatch(r"\d{12}", digits):
+        is_named |= pl.col("reference") == f"+++{digits[:3]}/{digits[3:7]}/{digits[7:]}+++"
+    if re.search(r"\d", query):
+        yield published.scan(home, BILLS).filter(is_named)
+    yield published.scan(home, BILLS, batches_of(home, query)).filter(_ID == query)
+    for documents in (decisions.scan(home, REMINDERS), earlier.current(records)):
+        yield documents.filter(is_named | (_ID == query))
+    if words := re.findall(r"\w+", re.sub("['’]", "", plain)):
+        yield book.filter(pl.col("name").str.contains(word, literal=True) for word in words)
 
 
-def _folded(text: pl.Expr) -> pl.Expr:
+def _squeezed(name: pl.Expr) -> pl.Expr:
+    """So that "dhondt" finds D'Hondt, and "vandenberghe" Van den Berghe."""
+    return folded(name).str.replace_all(r"\W", "")
+
+
+def folded(text: pl.Expr) -> pl.Expr:
+    """Without case and accents."""
     plain = text.str.normalize("NFKD").str.replace_all(r"\p{M}", "").str.to_lowercase()
     return plain.str.replace_many(_SPELLED)
 
 
-def _listed(rows: pl.LazyFrame, customers: pl.Series) -> pl.DataFrame:
+def _listed(rows: pl.LazyFrame) -> pl.DataFrame:
     return MATCHES.conform(
-        rows.filter(_ID.is_in(customers.implode()))
-        .group_by("customer_id")
+        rows.group_by("customer_id")
         .agg(pl.col("name", "address").last(), eans=pl.col("ean").unique().sort())
         .collect()
     )
+
+
+def _by_name(matches: pl.DataFrame) -> pl.DataFrame:
+    return matches.sort(folded(pl.col("name")), "customer_id")

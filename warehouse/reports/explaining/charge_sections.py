@@ -68,16 +68,21 @@ def _sum(lines: list[Report]) -> str:
     return euros(sum((Decimal(line["amount_eur"]) for line in lines), Decimal(0)))
 
 
-def _line(line: Report) -> Item:
+def charge_name(line: Report) -> str:
     label = _NAMES.get(line["component"], spaced(line["component"]).capitalize())
     label = line["description"] or label
     if line["register"] not in (None, "single"):
         label += f", {spaced(line['register'])}"
+    return label
+
+
+def _line(line: Report) -> Item:
+    label, place = charge_name(line), line["position"]
     period, amount = days(line["start"], line["end"]), euros(line["amount_eur"])
     if line["reverses"]:
         label = f"{label}, reversed"
         note = f"Line {line['reverses_position']} of {line['reverses']}"
-        return Item(label, period, amount, line["working"], (note,), is_reversal=True)
+        return Item(label, period, amount, line["working"], (note,), is_reversal=True, line=place)
     legends = (_LEGENDS.get(line[name]) for name in ("index", "variant", "component", "unit"))
     about = [
         next(filter(None, legends), ""),
@@ -88,4 +93,5 @@ def _line(line: Report) -> Item:
     source = (
         f"Rate for {rate}. Source: {line['source']}" if line["area"] else capital(line["source"])
     )
-    return Item(label, period, amount, line["working"], (" · ".join(filter(None, about)), source))
+    notes = (" · ".join(filter(None, about)), source)
+    return Item(label, period, amount, line["working"], notes, line=place)

@@ -10,9 +10,9 @@ from warehouse.reports.explaining.reports import Report
 from warehouse.reports.explaining.wording import day_name
 
 _MOST_DAY_LABELS = 5
-_INK, _MISSING = "var(--soft)", "var(--red)"
-_COLOURS = {"offtake": "var(--blue)", "injection": "var(--gold)"}
-_PALE = {"offtake": "var(--pale-blue)", "injection": "var(--pale-gold)"}
+INK, _MISSING = "var(--soft)", "var(--red)"
+COLOURS = {"offtake": "var(--blue)", "injection": "var(--gold)"}
+PALE = {"offtake": "var(--pale-blue)", "injection": "var(--pale-gold)"}
 
 
 class Chart(NamedTuple):
@@ -32,14 +32,14 @@ def charts(report: Report) -> list[Chart]:
 
 
 def _plot(days: list[date], values: list[float], *, signed: bool) -> Plot:
-    plot = Plot.with_grid(len(days), values, 370, _INK, signed=signed)
+    plot = Plot.with_grid(len(days), values, 370, INK, signed=signed)
     if len(days) > 100:
         marks = [(n, f"{day:%b} ’{day:%y}") for n, day in enumerate(days) if day.day == 1]
     else:
         every = 7 if len(days) > 10 else 1
         marks = [(n, f"{day.day} {day:%b}") for n, day in enumerate(days) if n % every == 0]
     for number, name in marks[:: math.ceil(len(marks) / _MOST_DAY_LABELS)]:
-        plot.label(number + 0.5, plot.low, name, _INK, down=18)
+        plot.label(number + 0.5, plot.low, name, INK, down=18)
     return plot
 
 
@@ -61,7 +61,7 @@ def _usage(report: Report, days: list[date]) -> Chart:
         for side, sign in signs.items():
             if value := kwh.get((str(day), side)):
                 is_derived = (str(day), side) in unmeasured
-                colour = (_PALE if is_derived else _COLOURS)[side]
+                colour = (PALE if is_derived else COLOURS)[side]
                 plot.bar(*across, value * sign, colour, f"{day_name(day)}: {value:,.3f} kWh {side}")
                 legend[colour] = side.capitalize() + ", spread or estimated" * is_derived
     return Chart("Energy", "kWh a day", plot.svg(), legend)
@@ -81,13 +81,13 @@ def _prices(report: Report, days: list[date]) -> Chart:
     plot = _plot(days, [*means.values(), *(index for _, index in billed)], signed=True)
     for number, value in means.items():
         step = [(number, means.get(number - 1, value)), (number, value), (number + 1, value)]
-        plot.line(step, _INK, 0.6)
-    legend = {_INK: "Day’s mean market price"}
+        plot.line(step, INK, 0.6)
+    legend = {INK: "Day’s mean market price"}
     is_dynamic = any(line["variant"] == "dynamic" for line in report["lines"])
     for line, index in billed:
         side = "offtake" if line["component"] == "energy" else "injection"
-        plot.line([(place(line[edge]), index) for edge in ("start", "end")], _COLOURS[side], 2.5)
-        legend[_COLOURS[side]] = f"{'Own mean price' if is_dynamic else 'Index'} of the {side}"
+        plot.line([(place(line[edge]), index) for edge in ("start", "end")], COLOURS[side], 2.5)
+        legend[COLOURS[side]] = f"{'Own mean price' if is_dynamic else 'Index'} of the {side}"
     for number, value in means.items():
         hint = f"{day_name(days[number])}: {value:,.2f} EUR/MWh"
         plot.bar(number, 1, plot.high, "transparent", hint, plot.low)

@@ -7,6 +7,7 @@ import polars as pl
 from tariffs.billing.doubts.releases import RELEASES, WHO_AND_WHY
 from tariffs.outputs import BILLS
 from tariffs.receivables import refusals
+from tariffs.receivables.schemas import ASSIGNMENTS
 from warehouse.delivery.receivables import store
 from warehouse.home.folder import Home
 from warehouse.settlement.approval import APPROVALS
@@ -93,7 +94,11 @@ def _about_the_debt(home: Home, number: str) -> dict[str, pl.DataFrame]:
     ends = arranged.plan_ends.filter(is_own).with_columns(
         about=pl.format("Plan {}, on {}.", "plan", "decided_on")
     )
+    assigned = decisions.read(home, ASSIGNMENTS).filter(is_own)
     return {
+        "payment assigned": assigned.with_columns(
+            about=pl.format("{}, on {}.", "payment_id", "assigned_on")
+        ),
         "written off": write_offs.filter(amount > 0),
         "write-off undone": write_offs.filter(amount < 0),
         "dispute opened": disputes.filter("disputed"),

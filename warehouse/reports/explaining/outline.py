@@ -14,6 +14,8 @@ class Item:
     # A hash, path or id, which is copied rather than read.
     code: str = ""
     is_reversal: bool = False
+    # A charge's place on its document, by which a correction cites it.
+    line: int | None = None
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from importlib.resources import files
 
-from jinja2 import Environment, StrictUndefined
+from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 
 from warehouse.reports.explaining.charts import charts
 from warehouse.reports.explaining.outline import Outline
@@ -16,13 +16,20 @@ def page(report: Report) -> str:
 
 
 def outline_page(shown: Outline, drawn: Sequence[object] = ()) -> str:
-    own = files("warehouse.reports.explaining")
+    return templates().get_template("page.html").render(outline=shown, charts=drawn, style=style())
+
+
+def style() -> str:
+    return (files(__package__) / "page.css").read_text("utf-8")
+
+
+def templates(*more: PackageLoader) -> Environment:
     environment = Environment(
-        autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+        loader=ChoiceLoader([*more, PackageLoader(__package__, "")]),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
     )
     environment.filters["minus"] = lambda figure: figure.replace("-", "−")
-    return environment.from_string((own / "page.html").read_text("utf-8")).render(
-        outline=shown,
-        charts=drawn,
-        style=(own / "page.css").read_text("utf-8"),
-    )
+    return environment

@@ -109,7 +109,7 @@ def explain_connection(home: Home, ean: str) -> Report:
         raise SettleError(f"No contract or document has EAN {ean!r}.", remedy)
     report: Report = {"ean": ean, "held": held.drop("ean"), "documents": bills}
     report["forgone"] = state.read(home, FORGONE).filter(of_ean).drop("ean")
-    report["adjustments"] = with_bills(home).filter(of_ean).drop("ean").collect()
+    report["adjustments"] = with_bills(home, pl.Series([ean])).drop("ean").collect()
     report["unread_files"] = [delivery.name for delivery in unread(home)]
     if (dated := held.drop_nulls("period_start").filter(pl.col("kind") != "adjustment")).height:
         # The first held bill's customer: a later occupant's reads are another matter.

@@ -82,7 +82,7 @@ def matched(*contents, orders=None, assigned=None):
     assignments = ASSIGNMENTS.empty()
     if assigned:
         chosen = once.select("payment_id", number=pl.lit(assigned), assigned_on=day(LATER))
-        assignments = ASSIGNMENTS.conform(chosen)
+        assignments = ASSIGNMENTS.conform(chosen, ASSIGNMENTS.columns)
     found = match(once, BOOK, ORDERS.empty() if orders is None else orders, assignments, USUAL)
     assert found["amount_eur"].sum() == heads["closing_eur"][-1]
     assert found["payment_id"].is_unique().all()

@@ -14,7 +14,7 @@ from warehouse.intake.readers.tabular.timestamps import calendar_days, read_time
 _REQUIRED = [name for name in ADJUSTMENTS.columns if name != "customer_id"]
 _MOST_CHARACTERS = {"adjustment_id": 64, "description": 200}
 _MOST_EUR = 1_000_000
-_BELGIAN_RATES = pl.Series(
+BELGIAN_RATES = pl.Series(
     [Decimal(rate) for rate in ("0", "0.06", "0.12", "0.21")], dtype=ADJUSTMENTS.schema["vat_rate"]
 )
 
@@ -41,7 +41,7 @@ def _adjustments(sheet: Sheet) -> Chunks:
         rows.flag(too_long, name, f"longer than {most} characters.", "Shorten it.")
     too_large = frame["amount_eur"].abs() >= _MOST_EUR
     rows.flag(too_large, "amount_eur", f"{_MOST_EUR:,} EUR or more.", "Check its decimal mark.")
-    foreign = ~frame["vat_rate"].is_in(_BELGIAN_RATES.implode())
+    foreign = ~frame["vat_rate"].is_in(BELGIAN_RATES.implode())
     rows.flag(foreign, "vat_rate", "not a Belgian VAT rate.", "Take 0, 0.06, 0.12 or 0.21.")
     repeated = ~frame.select(pl.struct(pl.all()).is_first_distinct()).to_series()
     twice = ~frame["adjustment_id"].is_first_distinct() & ~repeated

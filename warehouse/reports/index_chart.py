@@ -1,4 +1,4 @@
-"""The quarterly indices as a line chart, for the Dagster UI."""
+"""The quarterly indices as a line chart, for the Dagster UI and the desk."""
 
 import base64
 
@@ -18,6 +18,13 @@ _INK = "#7a8494"
 
 
 def chart_markdown(indices: pl.DataFrame) -> str:
+    if not (svg := index_chart(indices)):
+        return "No index yet."
+    encoded = base64.b64encode(svg.encode()).decode()
+    return f"![Indices by quarter](data:image/svg+xml;base64,{encoded})"
+
+
+def index_chart(indices: pl.DataFrame, width: int = 570) -> str | None:
     """The single-register value of the main indices, per quarter."""
     value = pl.col("billed_eur_per_mwh").cast(pl.Float64)
     points = (
@@ -26,10 +33,10 @@ def chart_markdown(indices: pl.DataFrame) -> str:
         .drop_nulls()
     )
     if points.is_empty():
-        return "No index yet."
+        return None
     quarters = sorted(set(points["quarter"]))
-    plot = Plot.with_grid(len(quarters), points["value"].to_list(), 570, _INK)
-    for quarter in quarters[:: -(-len(quarters) // 8)]:
+    plot = Plot.with_grid(len(quarters), points["value"].to_list(), width, _INK)
+    for quarter in quarters[:: -(-len(quarters) // (width // 70))]:
         plot.label(quarters.index(quarter) + 0.5, plot.low, quarter, _INK, down=18)
     plot.label(0, plot.high, "EUR/MWh", _INK, down=-16)
     for place, ((name,), line) in enumerate(points.group_by("index", maintain_order=True), 1):
@@ -40,5 +47,4 @@ def chart_markdown(indices: pl.DataFrame) -> str:
             plot.line([dot, dot], colour, 6)
             # No line over quarters that have no value.
             plot.line([dot, dots.get(add_months(start, 3), dot)], colour, 2)
-    encoded = base64.b64encode(plot.svg(top=32).encode()).decode()
-    return f"![Indices by quarter](data:image/svg+xml;base64,{encoded})"
+    return plot.svg(top=32)
