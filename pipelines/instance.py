@@ -17,6 +17,11 @@ from warehouse.home.cluster import PLACE, Cluster, cluster_of
 from warehouse.home.folder import Home
 
 
+def has_history(home: Home) -> bool:
+    """Tells without making one."""
+    return bool(os.environ.get("DAGSTER_HOME")) or (home.warehouse / "dagster").exists()
+
+
 def dagster_home(home: Home) -> Path:
     """DAGSTER_HOME for those who run a Dagster of their own, else a folder in the warehouse."""
     if named := os.environ.get("DAGSTER_HOME"):

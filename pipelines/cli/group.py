@@ -9,6 +9,17 @@ import click
 from pipelines.cli.commands._options import NAMED_HOME, OPENED_HOME
 from tariffs.errors import SettleError
 
+_TASKS = {
+    "Getting started": ("demo", "init", "ui", "desk"),
+    "Billing": ("run", "backfill", "draft", "fetch", "render", "send", "worker"),
+    "Before and after a bill leaves": ("release", "accept", "review", "approve", "cancel"),
+    "Customers": ("customer", "explain", "contract", "adjust"),
+    "Payments and debts": ("sepa", "assign", "waive", "dispute", "plan", "write-off"),
+    "Files and cards": ("inspect", "withdraw", "card"),
+    "Analysis": ("export", "sql", "simulate", "compare"),
+    "Keeping a home safe": ("verify", "backup", "restore", "resume"),
+}
+
 
 def _keep_home(ctx: click.Context, _: click.Parameter, value: str | None) -> None:
     if value:
@@ -31,7 +42,8 @@ class _Command(click.Command):
 
 
 class Commands(click.Group):
-    command_class, group_class = _Command, type
+    command_class = _Command
+    group_class: type[click.Group] | type[type] = type
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
         """As a program of its own. Dagster's many objects make each collection slow."""
@@ -55,7 +67,22 @@ class Commands(click.Group):
             raise
 
 
-@click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"]})
+class _ByTask(Commands):
+    group_class = Commands
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        width = max(map(len, self.commands))
+        for task, names in _TASKS.items():
+            with formatter.section(task):
+                formatter.write_dl(
+                    [
+                        (name.ljust(width), self.commands[name].get_short_help_str(200))
+                        for name in names
+                    ]
+                )
+
+
+@click.group(cls=_ByTask, context_settings={"help_option_names": ["-h", "--help"]})
 @_home_option
 @click.version_option(package_name="settle-billing")
 def main() -> None:

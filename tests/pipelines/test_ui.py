@@ -86,8 +86,13 @@ def ui(tmp_path_factory):
     ]
     deliver(home, "contracts.csv", contracts)
     deliver(home, "indices.csv", [PUBLISHED])
-    with socket.create_server(("127.0.0.1", 0)) as free:
-        port = free.getsockname()[1]
+    with (
+        socket.create_server(("127.0.0.1", 0)) as one,
+        socket.create_server(("127.0.0.1", 0)) as two,
+    ):
+        port, desk_port = (free.getsockname()[1] for free in (one, two))
+    with (home.root / "settle.toml").open("a") as settings:
+        settings.write(f"[desk]\nport = {desk_port}\n")
     command = [*SETTLE, "ui", "--port", str(port), "--home", home.root]
     with serving() as webhook, pytest.MonkeyPatch.context() as patch:
         patch.setenv("SETTLE_WEBHOOK_URL", webhook.url)
@@ -168,6 +173,14 @@ def test_the_sensor_starts_a_run_that_issues_bills(ui):
     assert ui.first_run.tags["dagster/sensor_name"] == "new_inbox_files"
     assert homes.bills(ui.home).filter(kind="final")["customer_id"].sort().to_list() == ["C1", "C2"]
     assert list(ui.home.inbox.iterdir()) == []
+
+
+def test_a_run_links_to_the_desk_and_its_bill_there_links_back(ui):
+    made = ui.instance.get_latest_materialization_event(dg.AssetKey("bills"))
+    listed = made.asset_materialization.metadata["desk"].value
+    assert "B00000001" in requests.get(listed).text
+    bill = requests.get(f"{listed.partition('/queues')[0]}/documents/B00000001").text
+    assert f'href="{ui.url}/runs/{ui.first_run.run_id}"' in bill
 
 
 def test_a_browser_walks_from_bills_to_prices(tab):

@@ -25,16 +25,22 @@ _STOP_SECONDS = 10
 @main.command("ui")
 @click.option("--port", type=click.IntRange(1, 65535), default=3000, show_default=True)
 def ui_command(port: int) -> None:
-    """Start the Dagster UI and daemon on this home, on loopback.
+    """Start the Dagster UI, its daemon and the billing desk, on loopback.
 
     While it runs, so do the nightly schedule and the inbox sensor.
     """
+    from warehouse.home.desk import Desk
+
     home = open_home()
-    try:
-        socket.create_server(("127.0.0.1", port)).close()
-    except OSError as error:
-        problem = f"Port {port} cannot be used: {os.strerror(error.errno or 0).lower()}."
-        raise SettleError(problem, "Stop what uses it, or give another with --port.") from None
+    desk = home.section("desk", Desk)
+    with _listening(port):
+        try:
+            _listening(desk.port).close()
+            has_desk = True
+        except SettleError as error:
+            # The nights must go on without it.
+            say(f"The desk is not started. {error.problem} Give another as [desk] port.")
+            has_desk = False
     from pipelines.failures import fail_dead_runs
     from pipelines.history import LOCATION, allow_reexecution
     from pipelines.instance import dagster_home, open_instance
@@ -59,8 +65,48 @@ def ui_command(port: int) -> None:
             "dagster-webserver": [*shared, *address, "--dagster-log-level", "warning"],
             "dagster-daemon": ["run", *shared, *quiet],
         }
+        if has_desk:
+            ours = desk.dagster_url or f"http://127.0.0.1:{port}"
+            programs["settle"] = ["desk", "--dagster-url", ours]
         # Dagster reads .env and looks for modules in the current folder.
         _run_together(programs, code, home.root, env)
+
+
+@main.command("desk")
+@click.option("--port", type=click.IntRange(1, 65535), help="Default: [desk] port, or 3100.")
+@click.option("--read-only", is_flag=True, help="Offer no action.")
+@click.option("--dagster-url", help="For links to runs. Default: http://127.0.0.1:3000.")
+def desk_command(port: int | None, read_only: bool, dagster_url: str | None) -> None:
+    """Start the billing desk, for a browser on this machine.
+
+    Find a customer or a bill there, and clear the holds, the proposal and unknown payments.
+    """
+    import uvicorn
+
+    from pipelines.desk.app import desk_for
+    from warehouse.home.desk import Desk
+
+    home = open_home()
+    desk = home.section("desk", Desk)
+    given = {
+        "port": port or desk.port,
+        "read_only": read_only or desk.read_only,
+        "dagster_url": dagster_url or desk.dagster_url or "http://127.0.0.1:3000",
+    }
+    desk = desk.model_copy(update=given)
+    with _listening(desk.port) as listener:
+        say(f"The desk is at {desk.address}.")
+        config = uvicorn.Config(desk_for(home.root, desk), log_level="warning", ws="none")
+        with suppress(KeyboardInterrupt):
+            uvicorn.Server(config).run([listener])
+
+
+def _listening(port: int) -> socket.socket:
+    try:
+        return socket.create_server(("127.0.0.1", port))
+    except OSError as error:
+        problem = f"Port {port} cannot be used: {os.strerror(error.errno or 0).lower()}."
+        raise SettleError(problem, "Stop what uses it, or give another with --port.") from None
 
 
 def _run_together(
