@@ -43,7 +43,7 @@ def draft_year(root: str) -> int:
     return draft(Home.open(Path(root)), _START, _END, as_of=_END).lines["ean"].n_unique()
 
 
-class _Bank:
+class Bank:
     """Writes a synthetic camt.053 statement for each day."""
 
     def __init__(self, home: Home) -> None:
@@ -83,7 +83,7 @@ def matching(bench: Bench) -> None:
     plan = make_plan(home, Order(run_id="benchmark", as_of=_START))
     advances = review_slice(home, plan, 0).proposal
     stamps = {"supplier": Supplier().model_dump_json(), "last_file": 1, "run_id": "benchmark"}
-    bank, oldest, costs = _Bank(home), None, []
+    bank, oldest, costs = Bank(home), None, []
     for month in range(1, months[1] + 1):
         first = add_months(_START, month - 1)
         dated = advances.bills.with_columns(issued_on=first, due_on=first + timedelta(days))

@@ -12,6 +12,7 @@ import polars as pl
 from benchmarks import book, peers, tasks
 from benchmarks.before import Release
 from benchmarks.bench import MONTH, Bench, checked, expect, month_home
+from benchmarks.desk import desk
 from benchmarks.measure import Cost, apart, settle_run, watched
 from benchmarks.receivables import matching, unbilled
 from benchmarks.report import Report
@@ -230,7 +231,7 @@ SCENARIOS = {
     each.__name__: each
     for each in (
         *(rating, fluvius, small_files, closing, advances, history, pdfs, workers),
-        *(matching, unbilled, help_text, memory, million),
+        *(matching, unbilled, desk, help_text, memory, million),
     )
 }
 ON_REQUEST = ("million",)

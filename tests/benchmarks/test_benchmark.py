@@ -22,7 +22,7 @@ def test_the_tiny_benchmark_measures_every_target():
     )
     assert done.returncode == 0, done.stderr
     targets = done.stdout.split("\n\n")[1].splitlines()[2:]
-    assert len(targets) == 18
+    assert len(targets) == 20
     assert all("not installed" in row for row in targets if row.endswith("| skipped |"))
     assert "| imports neither | met |" in done.stdout
 
