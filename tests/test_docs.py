@@ -11,6 +11,7 @@ from datetime import date
 from pathlib import Path
 
 import pytest
+from click.testing import CliRunner
 
 from pipelines.cli import main
 from tariffs.catalogue.cards import Card
@@ -83,9 +84,11 @@ def test_links_lead_to_a_page_and_heading():
     assert broken == []
 
 
-def test_the_reference_names_every_command_and_table_of_settings():
-    commands, settings = ((ROOT / f"docs/{n}.md").read_text() for n in ("commands", "settings"))
-    assert [name for name in main.list_commands(None) if f"`{name}" not in commands] == []
+def test_the_help_and_the_manual_name_every_command_and_table_of_settings():
+    manual, settings = "".join(map(Path.read_text, PAGES)), (ROOT / "docs/commands.md").read_text()
+    listed = re.findall(r"^  ([a-z][a-z-]*)  ", CliRunner().invoke(main, ["--help"]).output, re.M)
+    assert sorted(listed) == main.list_commands(None)
+    assert [name for name in listed if f"settle {name}" not in manual] == []
     assert [name for name in SECTIONS if f"`[{name}]`" not in settings] == []
 
 
