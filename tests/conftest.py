@@ -24,8 +24,13 @@ gc.set_threshold(100_000, 20, 20)
 
 
 def pytest_collection_modifyitems(items):
-    """The longest tests go first, so that no worker is left alone with them at the end."""
-    items.sort(key=lambda item: item.path.parent.name != "promises")
+    """The longest tests go first, so that no worker is left alone with them at the end.
+
+    Those of the UI lead: each worker that stole one of them would start a UI of its own.
+    """
+    items.sort(
+        key=lambda item: (item.path.name != "test_ui.py", item.path.parent.name != "promises")
+    )
 
 
 @pytest.fixture(scope="session")

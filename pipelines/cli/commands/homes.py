@@ -58,7 +58,7 @@ def demo_command() -> None:
     where = f"--home {named_home() or DEMO_HOME}"
     say(f"Its PDF           {home.outbox / number}.pdf")
     say(f"Its arithmetic    settle explain {number} {where}")
-    say(f"Lineage and runs  settle ui {where}")
+    say(f"Lineage and desk  settle ui {where}")
 
 
 def _show_bill(home: "Home") -> str:

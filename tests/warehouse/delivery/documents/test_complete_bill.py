@@ -53,7 +53,7 @@ def said(home, number):
             return [text for each in part for text in texts(each)]
         return [part] if isinstance(part, str) else []
 
-    (document,) = stored.load(home, stored.batch_of(home, number), [number])
+    (document,) = stored.load(home, stored.place_of(home, number)[0], [number])
     return " ".join(" ".join(texts(bill.content(document))).split())
 
 
