@@ -344,7 +344,7 @@ def test_a_correction_shows_the_old_rate_beside_the_new_one(desk, home):
     def publish(index, day):
         row = {"index": "belpex_rlp", "quarter": "2026-Q1", "register": "single"}
         deliver(home, "index.csv", [row | {"eur_per_mwh": index}])
-        return night(home, date(2026, 2, day))["number"].item()
+        return night(home, date(2026, 4, day)).filter(customer_id="C10")["number"].item()
 
     deliver(home, "read.csv", [reading(10, *JANUARY, "300")])
     publish("100", 7)
