@@ -342,13 +342,15 @@ def test_an_assignment_that_was_stored_without_who_and_why_still_counts(desk, ho
 
 def test_a_correction_shows_the_old_rate_beside_the_new_one(desk, home):
     def publish(index, day):
-        row = {"index": "belpex_rlp", "quarter": "2026-Q1", "register": "single"}
+        row = {"index": "belpex_rlp", "period": "2026-01", "register": "single"}
         deliver(home, "index.csv", [row | {"eur_per_mwh": index}])
-        return night(home, date(2026, 4, day)).filter(customer_id="C10")["number"].item()
+        return night(home, date(2026, 2, day))["number"].item()
 
     deliver(home, "read.csv", [reading(10, *JANUARY, "300")])
+    card = homes.monthly_card(home, "belpex_rlp")
+    deliver(home, "card.csv", [contract(10, JANUARY[0], meter="classic", card=card)])
     publish("100", 7)
     page = words(desk.page(f"/documents/{publish('110', 8)}"))
-    # The card's (1.1192 x index + 13.94) / 1000, and 41.12 - 37.76.
-    was, now = (f"300 kWh × € {rate} 1 – 31 Jan 2026" for rate in ("0.12586", "0.137052"))
-    assert f"Energy {was} {now} 3.36" in page
+    # The card's (index + 10) / 1000, and 36.00 - 33.00.
+    was, now = (f"300 kWh × € {rate} 1 – 31 Jan 2026" for rate in ("0.11", "0.12"))
+    assert f"Energy {was} {now} 3.00" in page
