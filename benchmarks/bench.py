@@ -1,6 +1,7 @@
 """The sizes of the books, and the ways in which scenarios run and check their work."""
 
 import shutil
+import socket
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -157,6 +158,11 @@ def checked(wanted: int, task: Callable[..., int], *arguments: object) -> Cost:
     cost, found = apart(task, *arguments)
     expect(found, wanted, f"from {task.__name__}")
     return cost
+
+
+def free_port() -> str:
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        return str(server.getsockname()[1])
 
 
 def month_home(root: Path, count: int) -> tuple[Home, pl.DataFrame, int]:

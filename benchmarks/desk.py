@@ -1,6 +1,5 @@
 """The billing desk's answers, over HTTP, on books with a year of bills."""
 
-import socket
 import subprocess
 import sys
 import time
@@ -14,7 +13,7 @@ import polars as pl
 import requests
 
 from benchmarks import book, tasks
-from benchmarks.bench import Bench, expect
+from benchmarks.bench import Bench, expect, free_port
 from benchmarks.receivables import Bank
 from tariffs.billing.proposal import Proposal
 from tariffs.outputs import BILLS
@@ -78,7 +77,7 @@ def _later(proposal: Proposal, months: int) -> Proposal:
 
 
 def _answers(home: Home) -> dict[str, float]:
-    """Per kind of question, the median over customers whom the desk was not asked about yet."""
+    """Per kind of question, the median over a sample of customers."""
     bills = published.scan(home, BILLS).select("customer_id", "name", "ean", "number", "reference")
     sample = bills.collect().sample(_SAMPLE, seed=1).to_dicts()
     with _serving(home) as address, requests.Session() as session:
@@ -110,8 +109,7 @@ def _answers(home: Home) -> dict[str, float]:
 
 @contextmanager
 def _serving(home: Home) -> Iterator[str]:
-    with socket.create_server(("127.0.0.1", 0)) as free:
-        port = free.getsockname()[1]
+    port = free_port()
     command = [
         sys.executable,
         "-m",
@@ -123,7 +121,7 @@ def _serving(home: Home) -> Iterator[str]:
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as server:
         try:
             # It says where it is once it listens.
-            assert server.stderr and str(port) in server.stderr.readline()
+            assert server.stderr and port in server.stderr.readline()
             yield f"http://127.0.0.1:{port}"
         finally:
             server.terminate()

@@ -1,46 +1,23 @@
-"""Scenarios on what customers owe. Run as a module, it times one task and prints JSON."""
+"""Scenarios on what customers owe."""
 
-import json
-import sys
-import time
 from dataclasses import replace
 from datetime import date, timedelta
 from decimal import Decimal
-from pathlib import Path
 
 import polars as pl
 
 from benchmarks import book, tasks
 from benchmarks.bench import Bench, checked
 from tariffs.periods import add_months, each_day, plus_days
-from warehouse.delivery.receivables.chasing import match_payments
 from warehouse.home.folder import Home
 from warehouse.home.supplier import Supplier
-from warehouse.reports.accounting import EXPORTS
-from warehouse.settlement.drafts import draft
 from warehouse.settlement.plan import Order, make_plan
 from warehouse.settlement.rating import review_slice
 from warehouse.store.ledger import writer
 
-_START, _END = date(2025, 1, 1), date(2026, 1, 1)
+_START, _END = tasks.YEAR
 # One payment in so many comes in two halves, and so is never left out of a night's books.
 _HALVED = 50
-
-
-def match(root: str) -> int:
-    """Gives the number of payments."""
-    return match_payments(Home.open(Path(root))).payments
-
-
-def export_unbilled(root: str) -> int:
-    """Gives the number of connections with an amount."""
-    rows = EXPORTS["unbilled"].build(Home.open(Path(root)), None, _END)
-    return rows.drop_nulls("unbilled_eur")["ean"].n_unique()
-
-
-def draft_year(root: str) -> int:
-    """Gives the number of connections with lines."""
-    return draft(Home.open(Path(root)), _START, _END, as_of=_END).lines["ean"].n_unique()
 
 
 class Bank:
@@ -103,9 +80,9 @@ def matching(bench: Bench) -> None:
             if month in months and day in (0, days // 2):
                 tasks.load(str(home.root))
                 night = "A night" if day else "The month's full count"
-                cost = checked(bank.payments, match, home.root)
+                cost = checked(bank.payments, tasks.match, home.root)
                 if day:
-                    cost = bench.best(lambda: checked(bank.payments, match, home.root))
+                    cost = bench.best(lambda: checked(bank.payments, tasks.match, home.root))
                     costs.append(cost)
                 bench.report.cost(f"{night} of payments in month {month}, {count:,} payers", cost)
     ratio = costs[1].cpu / costs[0].cpu
@@ -134,18 +111,11 @@ def unbilled(bench: Bench) -> None:
         kwh=pl.col("yearly_kwh") // 365,
     ).write_csv(home.inbox / "readings.csv")
     tasks.settle(str(home.root), str(_END - timedelta(1)))
-    one = bench.best(lambda: checked(count, draft_year, home.root))
-    ours = bench.best(lambda: checked(count, export_unbilled, home.root))
+    one = bench.best(lambda: checked(count, tasks.draft_year, home.root))
+    ours = bench.best(lambda: checked(count, tasks.export_unbilled, home.root))
     work = f"`export unbilled`, {count:,} connections with {min(count, 365)} anniversaries"
     bench.report.cost("A draft of the same days", one)
     bench.report.cost(work, ours)
     ratio = ours.cpu / one.cpu
     target = "at most 4 times the CPU time of a draft of the same days"
     bench.report.target(work, target, f"{ratio:.1f} times", ratio <= 4)
-
-
-if __name__ == "__main__":
-    name, *arguments = sys.argv[1:]
-    wall, cpu = time.perf_counter(), time.process_time()
-    value = globals()[name](*arguments)
-    print(json.dumps([time.perf_counter() - wall, time.process_time() - cpu, value]))

@@ -11,10 +11,13 @@ import polars as pl
 
 from tariffs.metering.intervals import INTERVALS, SLOT_COLUMNS
 from warehouse.delivery.documents.outbox import render_pending
+from warehouse.delivery.receivables.chasing import match_payments
 from warehouse.home.folder import Home
 from warehouse.intake.loading import load_inbox
 from warehouse.intake.tariff_files import current_facts
+from warehouse.reports.accounting import EXPORTS
 from warehouse.settlement import issuing
+from warehouse.settlement.drafts import draft
 from warehouse.settlement.plan import Order, make_plan
 from warehouse.settlement.rating import rate_slice
 from warehouse.store.derived.prices import market_of
@@ -22,6 +25,7 @@ from warehouse.store.records.catalog import Records
 from warehouse.store.records.curves import CURVES
 
 _RUN = "benchmark"
+YEAR = date(2025, 1, 1), date(2026, 1, 1)
 
 
 def load(root: str) -> int:
@@ -67,6 +71,22 @@ def render(root: str) -> int:
     if rendered.failures:
         raise ValueError(rendered.failures[0])
     return rendered.pages
+
+
+def match(root: str) -> int:
+    """Gives the number of payments."""
+    return match_payments(Home.open(Path(root))).payments
+
+
+def export_unbilled(root: str) -> int:
+    """Gives the number of connections with an amount."""
+    rows = EXPORTS["unbilled"].build(Home.open(Path(root)), None, YEAR[1])
+    return rows.drop_nulls("unbilled_eur")["ean"].n_unique()
+
+
+def draft_year(root: str) -> int:
+    """Gives the number of connections with lines."""
+    return draft(Home.open(Path(root)), *YEAR, as_of=YEAR[1]).lines["ean"].n_unique()
 
 
 def bare_scan(pattern: str) -> int:

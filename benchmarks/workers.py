@@ -2,7 +2,6 @@
 
 import os
 import shutil
-import socket
 import subprocess
 import sys
 import tempfile
@@ -13,7 +12,7 @@ from unittest.mock import patch
 
 import psutil
 
-from benchmarks.bench import MONTH, Bench, expect, month_home
+from benchmarks.bench import MONTH, Bench, expect, free_port, month_home
 from benchmarks.measure import settle_run
 from warehouse.home.folder import SETTINGS_FILE, Home
 
@@ -51,8 +50,8 @@ def _cluster(home: Home, cores: Sequence[int]) -> Iterator[None]:
     # Not in the benchmark's folder, which PostgreSQL's own user may not be able to enter.
     with tempfile.TemporaryDirectory() as name:
         settings = {
-            "REDIS_PORT": _free_port(),
-            "POSTGRES_PORT": _free_port(),
+            "REDIS_PORT": free_port(),
+            "POSTGRES_PORT": free_port(),
             "SETTLE": str(Path(sys.executable).with_name("settle")),
             "CORES": " ".join(map(str, cores)),
         }
@@ -65,11 +64,6 @@ def _cluster(home: Home, cores: Sequence[int]) -> Iterator[None]:
                 yield
         finally:
             subprocess.run([_SCRIPT, "stop", name], check=True)
-
-
-def _free_port() -> str:
-    with socket.create_server(("127.0.0.1", 0)) as server:
-        return str(server.getsockname()[1])
 
 
 def _await_workers(folder: Path) -> None:
