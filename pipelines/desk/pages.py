@@ -7,11 +7,11 @@ from starlette.responses import RedirectResponse, Response
 
 from pipelines.desk import charts
 from pipelines.desk.visit import PAGE_ROWS, Visit, link
-from tariffs.outputs import BILLS
 from warehouse.delivery.documents.outbox import pdf_of
+from warehouse.delivery.documents.stored import place_of
 from warehouse.intake.readers.layouts.adjustments import BELGIAN_RATES
 from warehouse.reports.customers.file import customer_file
-from warehouse.reports.customers.outline import BALANCE, MAIL, outline
+from warehouse.reports.customers.outline import BALANCE, mail_status, outline
 from warehouse.reports.customers.search import search
 from warehouse.reports.explaining import report_outline
 from warehouse.reports.explaining.charts import charts as explained_charts
@@ -19,7 +19,6 @@ from warehouse.reports.explaining.old_and_new import old_and_new
 from warehouse.reports.explaining.reports import Report, explain_connection, explain_document
 from warehouse.reports.explaining.wording import percent
 from warehouse.reports.holds import held_by_cause
-from warehouse.store.ledger import published
 
 _TOLD_AS_LISTS = ("Ordered at the bank", "Adjustments, ex VAT", "Plans", "Disputes", "Write-offs")
 
@@ -52,7 +51,7 @@ def customer_page(visit: Visit) -> Response:
         timeline=_timeline(report),
         charts=charts.use(report),
         BALANCE=BALANCE,
-        MAIL=MAIL,
+        mail_status=mail_status,
         VAT_RATES=[(rate, percent(rate)) for rate in BELGIAN_RATES],
     )
 
@@ -100,9 +99,8 @@ def document_page(visit: Visit) -> Response:
         "Corrected by": report["corrected_by"],
         "Sent with": [number for number in cover if number != report["number"]],
     }
-    ours = published.scan(visit.home, BILLS).select("number")
     # What a first correction after a take-over corrects is the earlier system's.
-    if report["corrects"] and ours.filter(number=report["corrects"]).collect().is_empty():
+    if report["corrects"] and not place_of(visit.home, report["corrects"]):
         del related["Corrects"]
     return visit.show(
         "document.html",

@@ -25,6 +25,7 @@ from warehouse.home.folder import Home
 from warehouse.reports.views import VIEWS
 from warehouse.store import derived
 from warehouse.store.ledger import published
+from warehouse.store.ledger.database import quoted
 from warehouse.store.records.catalog import Records, with_file
 from warehouse.store.records.curves import curves_of
 
@@ -106,7 +107,7 @@ def _views(home: Home) -> dict[str, tuple[pl.Schema, list[str]]]:
 
 def _over(query: str, paths: list[Path], *, widened: bool = False) -> list[str]:
     """`widened` is for files with other columns, at the cost of opening each."""
-    names = ", ".join("'" + glob.escape(str(path)).replace("'", "''") + "'" for path in paths)
+    names = ", ".join(quoted(glob.escape(str(path))) for path in paths)
     files = f"read_parquet([{names}], hive_partitioning = false, union_by_name = {widened})"
     return [query.replace("{}", files)] if paths else []
 

@@ -71,6 +71,12 @@ class Action(ABC):
             problem = "Things have changed since you looked, so nothing was done."
             raise SettleError(problem, "Go back, and look again.")
 
+    def await_turn(self, home: Home, shown: Effect, wait: Say) -> None:
+        """For work that takes the writer lock itself."""
+        with home.locked(wait):
+            self.require_same(home, shown)
+        wait("")
+
     @contextmanager
     def as_shown(self, home: Home, shown: Effect, wait: Say) -> Iterator[None]:
         with writing(home, wait):

@@ -17,7 +17,7 @@ from warehouse.delivery.mail.settings import required
 from warehouse.delivery.receivables.store import books_of
 from warehouse.home.clock import today
 from warehouse.home.folder import Home
-from warehouse.reports.customers.outline import MAIL
+from warehouse.reports.customers.outline import mail_status
 from warehouse.reports.explaining.wording import KINDS, day_name, days
 from warehouse.reports.holds import held_by_cause
 from warehouse.settlement import approval, cancelling
@@ -89,9 +89,7 @@ class Approve(Action):
 
     def carry_out(self, home: Home, shown: Effect, signed: Signature, wait: Say) -> Iterator[str]:
         """By its command: that is a Dagster run, which checks the proposal again under the lock."""
-        with home.locked(wait):
-            self.require_same(home, shown)
-        wait("")
+        self.await_turn(home, shown, wait)
         options = [f"--proposal={self.asked('proposal')}", f"--home={home.root}"]
         options += [f"--by={signed.by}", f"--reason={signed.reason}"]
         options += [f"--except={ean}" for ean in self._asked.getlist("left_out")]
@@ -146,7 +144,7 @@ class SendAgain(Action):
         required(home)
         items = standing.addressed(home, by_hand.named(home, {self.asked("number").upper()}))
         [item] = items.to_dicts()
-        so_far = MAIL.get(item["status"], "not mailed yet")
+        so_far = mail_status(item["status"])
         since = f", since {item['since']:%Y-%m-%d %H:%M:%S} UTC" if item["since"] else ""
         return Effect(
             f"Send {item['number']} to {item['name']} again",
@@ -163,10 +161,7 @@ class SendAgain(Action):
         )
 
     def carry_out(self, home: Home, shown: Effect, signed: Signature, wait: Say) -> Iterator[str]:
-        # Sending takes this lock itself, now and then.
-        with home.locked(wait):
-            self.require_same(home, shown)
-        wait("")
+        self.await_turn(home, shown, wait)
         mailed = by_hand.send_again(home, [self.asked("number")], *signed)
         if mailed.faults:
             raise SettleError(" ".join(mailed.faults), "The next run tries again.")

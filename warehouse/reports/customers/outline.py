@@ -29,7 +29,7 @@ BALANCE = {
     "ordered_eur": "Ordered at the bank, on no statement yet",
     "untracked_eur": "Outside the balance: billed before the statements begin",
 }
-MAIL = {
+_MAIL = {
     "sent": "mailed",
     "done": "sending settled by hand",
     "post": "to be posted",
@@ -94,8 +94,12 @@ def _dotted(*parts: object) -> str:
     return " · ".join(str(part) for part in parts if part)
 
 
+def mail_status(status: str) -> str:
+    return _MAIL.get(status, "not mailed yet")
+
+
 def _mail(row: Row) -> str | None:
-    return row["mail"] and MAIL.get(row["mail"], "not mailed yet")
+    return row["mail"] and mail_status(row["mail"])
 
 
 def _held(row: Row) -> Item:

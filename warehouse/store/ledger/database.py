@@ -49,7 +49,7 @@ def path_of(home: Home) -> Path:
     return published.folder(home) / "ledger.duckdb"
 
 
-def quoted(path: Path) -> str:
+def quoted(path: Path | str) -> str:
     return "'" + str(path).replace("'", "''") + "'"
 
 
